@@ -1,0 +1,154 @@
+"""What the API returns. Attributes are in radians; `to_dict` gives degrees, and says so in its keys."""
+
+from dataclasses import dataclass, field, fields
+from enum import StrEnum
+from math import degrees
+from typing import Any
+
+FORMAT_VERSION = 1
+_ANGLES = ("stray", "lock_before", "lock_after", "error")
+
+
+class Kind(StrEnum):
+    WRAP = "WRAP"
+    SOLUTION = "SOLUTION"
+    LOCK = "LOCK"
+    SIGN = "SIGN"
+    SPIN = "SPIN"
+    TUMBLE = "TUMBLE"
+    COVERED = "COVERED"
+    STRAY = "STRAY"
+    CONVERTED_FLIP = "CONVERTED_FLIP"
+    EXTRAPOLATION = "EXTRAPOLATION"
+
+
+FLIPS = frozenset({Kind.WRAP, Kind.SOLUTION, Kind.LOCK, Kind.SIGN})
+# A short label and an explanation for each kind.
+WORDING = {
+    Kind.WRAP: ("Wrap", "A channel jumps by a whole turn"),
+    Kind.SOLUTION: ("Flip", "The key uses the other Euler solution"),
+    Kind.LOCK: ("Lock", "The key has arbitrary angles at gimbal lock"),
+    Kind.SIGN: ("Sign", "The quaternion changes sign"),
+    Kind.SPIN: ("Spin?", "It turns the long way round, which may be meant"),
+    Kind.TUMBLE: ("Tumble?", "The other solution is shorter, but this move may be meant"),
+    Kind.COVERED: ("Spin?", "It turns the long way round; shortening it moves another channel's key inside it"),
+    Kind.STRAY: ("Stray", "It strays in either solution; use a tolerance or another rotation order"),
+    Kind.CONVERTED_FLIP: ("Kept", "A flip was converted as it played; fix before converting to lose it"),
+    Kind.EXTRAPOLATION: ("End", "Extrapolation is keyed up to this frame, and differs beyond it"),
+}
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+@dataclass(slots=True)
+class Entry:
+    """`bone` is None for the object itself, and `action` where no single action is concerned."""
+
+    object: str
+    bone: str | None
+    action: str | None
+
+    @property
+    def target(self) -> str:
+        return self.object if self.bone is None else f"{self.object} / {self.bone}"
+
+    def to_dict(self) -> dict[str, Any]:
+        result: dict[str, Any] = {}
+        for item in fields(self):
+            value = getattr(self, item.name)
+            if item.name in _ANGLES:
+                result[f"{item.name}_degrees"] = None if value is None else round(degrees(value), 4)
+            elif item.repr:
+                result[item.name] = str(value) if isinstance(value, Kind) else value
+        return result
+
+
+@dataclass(slots=True)
+class Finding(Entry):
+    """A step, named by its second key: `frame` in the action, `scene_frame` where that plays."""
+
+    channel: str
+    frame: float
+    scene_frame: float
+    kind: Kind
+    stray: float
+    fixed: bool = False
+    # Lets `fix_findings` find the track again, and tell whether it has changed since.
+    origin: Any = field(default=None, repr=False, compare=False)
+
+    @property
+    def is_flip(self) -> bool:
+        return self.kind in FLIPS
+
+    @property
+    def message(self) -> str:
+        return WORDING[self.kind][1]
+
+    def to_dict(self) -> dict[str, Any]:
+        return Entry.to_dict(self) | {"is_flip": self.is_flip, "message": self.message}
+
+
+@dataclass(slots=True)
+class Change(Entry):
+    description: str
+    keys_added: int = 0
+
+
+@dataclass(slots=True, kw_only=True)
+class Conversion(Change):
+    """One target and all its actions. Keys are counted as keyed frames; lock is None without Euler angles."""
+
+    actions: list[str]
+    mode_before: str
+    mode_after: str
+    lock_before: float | None
+    lock_after: float | None
+    keys_before: int
+    keys_after: int
+    error: float
+
+
+@dataclass(slots=True)
+class Skip(Entry):
+    reason: str
+
+
+@dataclass
+class Report:
+    findings: list[Finding] = field(default_factory=list)
+    changes: list[Change] = field(default_factory=list)
+    skips: list[Skip] = field(default_factory=list)
+
+    @property
+    def flips(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.is_flip]
+
+    @property
+    def notes(self) -> list[Finding]:
+        return [finding for finding in self.findings if not finding.is_flip]
+
+    def summary(self) -> str:
+        """One line, such as "3 flips fixed, 1 note"."""
+        fixed = sum(finding.fixed for finding in self.flips)
+        mended = sum(finding.fixed for finding in self.notes)
+        converted = sum(isinstance(change, Conversion) for change in self.changes)
+        parts = (
+            (converted, "target", " converted"),
+            (0 if converted or fixed or mended else len(self.changes), "target", " changed"),
+            (fixed, "flip", " fixed"),
+            (mended, "step", " mended"),
+            (len(self.flips) - fixed, "flip", " left" if self.changes else ""),
+            (len(self.notes) - mended, "note", ""),
+            (len(self.skips), "skip", ""),
+        )
+        return ", ".join(count(number, noun) + verb for number, noun, verb in parts if number) or "No flips"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "findings": [finding.to_dict() for finding in self.findings],
+            "changes": [change.to_dict() for change in self.changes],
+            "skips": [skip.to_dict() for skip in self.skips],
+        }
