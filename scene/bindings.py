@@ -1,0 +1,124 @@
+"""The F-Curves of one rotation property in one clip, read as a track and written from one."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from ..core.curves import VALUES, Curve
+from ..core.evidence import looks_clean
+from ..core.rotations import ORDERS, Array, channel_names
+from ..core.tracks import Track
+from .actions import Clip
+from .journal import Journal
+from .keys import FIELDS, read_keys, read_values, relax_handles, write_keys
+from .targets import Target, expand
+from .uses import Use, Uses
+
+
+@dataclass(frozen=True)
+class Binding:
+    target: Target
+    use: Use
+    name: str  # Of the property, such as "rotation_euler".
+    mode: str
+
+    @property
+    def clip(self) -> Clip:
+        return self.use.clip
+
+    @property
+    def path(self) -> str:
+        return self.target.prefix + self.name
+
+    @property
+    def identity(self) -> tuple[Clip, str]:
+        """Equal for all users of the same curves."""
+        return self.clip, self.path
+
+    @cached_property
+    def fcurves(self) -> list[Any]:
+        """Per channel, the F-Curve or None. `write` keeps this up to date."""
+        found = self.clip.by_path.get(self.path, {})
+        return [found.get(channel) for channel in range(len(channel_names(self.mode)))]
+
+    @property
+    def keyed(self) -> dict[int, Any]:
+        """The F-Curves that hold anything, by channel."""
+        return {
+            channel: fcurve
+            for channel, fcurve in enumerate(self.fcurves)
+            if fcurve is not None and (len(fcurve.keyframe_points) or len(fcurve.sampled_points))
+        }
+
+    def for_user(self, obj: Any) -> "Binding":
+        return replace(self, target=Target(obj, self.target.bone))
+
+    def looks_clean(self) -> bool:
+        columns = [() if fcurve is None else read_values(fcurve) for fcurve in self.fcurves]
+        if not all(len(column) for column in columns):
+            rest = self.target.values(self.name)
+            columns = [c if len(c) else rest[n : n + 1] for n, c in enumerate(columns)]
+        return looks_clean(columns, self.mode)  # type: ignore[arg-type]
+
+    def read(self) -> Track:
+        curves: list[Curve | None] = [None] * len(self.fcurves)
+        for channel, fcurve in self.keyed.items():
+            curves[channel] = Curve(read_keys(fcurve), fcurve.extrapolation == "LINEAR")
+        return Track(self.mode, tuple(curves), self.target.values(self.name))
+
+    def write(self, journal: Journal, channel: int, curve: Curve, model: Any) -> Any:
+        """Replace one channel's keys. A new F-Curve takes its group and looks from the F-Curve `model`."""
+        fcurve = self.fcurves[channel]
+        journal.touch(self.clip.action)
+        if fcurve is None:
+            fcurve = self.clip.new_fcurve(self.path, channel, model.group.name if model.group else None)
+            journal.on_error(self.clip.fcurves.remove, fcurve)
+            self.fcurves[channel] = fcurve
+            fcurve.select, fcurve.hide, fcurve.auto_smoothing = model.select, model.hide, model.auto_smoothing
+            if model.color_mode in ("AUTO_RGB", "AUTO_YRGB"):
+                fcurve.color_mode = "AUTO_RGB" if self.mode in ORDERS else "AUTO_YRGB"
+        else:
+            journal.on_error(write_keys, fcurve, read_keys(fcurve))
+        write_keys(fcurve, curve.keys)
+        return fcurve
+
+    def write_changes(self, journal: Journal, before: Track, after: Track, relax: dict[int, Array]) -> None:
+        """Write the channels that differ between the track as it was read and an edit of it."""
+        model = next(iter(self.keyed.values()))
+        for channel, (old, new) in enumerate(zip(before.curves, after.curves)):
+            if new is None or new is old:
+                continue
+            if old is None:
+                self.write(journal, channel, new, model)
+            else:
+                journal.touch(self.clip.action)
+                journal.on_error(write_keys, self.fcurves[channel], old.keys)
+                write_keys(self.fcurves[channel], new.keys, VALUES if len(new.keys) == len(old.keys) else FIELDS)
+            if channel in relax:
+                relax_handles(self.fcurves[channel], new.keys, relax[channel])
+
+
+def bindings_of(target: Target, uses: list[Use], mode: str | None = None) -> Iterator[Binding]:
+    """One for each clip and rotation property that has keys, in the target's mode unless another is given."""
+    if not uses:
+        return
+    mode = mode or target.mode
+    seen = set()
+    for name in target.rotation_properties(mode):
+        for use in uses:
+            if target.prefix + name in use.clip.by_path and (use.clip, name) not in seen:
+                seen.add((use.clip, name))
+                binding = Binding(target, use, name, mode)
+                if binding.keyed:
+                    yield binding
+
+
+def targets_of(fcurves: Iterable[Any], objects: Iterable[Any]) -> list[Target]:
+    """The targets among `objects` and their bones that these F-Curves rotate through the active action."""
+    wanted, uses = set(fcurves), Uses()
+    return [
+        target
+        for target in expand(obj for obj in objects if obj.animation_data)
+        if any(wanted.intersection(b.fcurves) for b in bindings_of(target, uses.of(target.object, "ACTIVE")))
+    ]

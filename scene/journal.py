@@ -1,0 +1,42 @@
+"""Whole or not at all: every write leaves a way back."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Self
+
+
+class Journal:
+    """A context that takes its writes back, last first, if an error or an interrupt leaves it."""
+
+    def __init__(self) -> None:
+        self._undo: list[Callable[[], Any]] = []
+        self._final: list[Callable[[], Any]] = []
+        self._actions: set[Any] = set()
+
+    def on_error(self, function: Callable[..., Any], *arguments: Any) -> None:
+        self._undo.append(partial(function, *arguments))
+
+    def on_success(self, function: Callable[..., Any], *arguments: Any) -> None:
+        """Put off what cannot be taken back, such as removing a curve, until all else has worked."""
+        self._final.append(partial(function, *arguments))
+
+    def remember(self, owner: Any, name: str) -> None:
+        old = getattr(owner, name)
+        self.on_error(setattr, owner, name, old if isinstance(old, str) else tuple(old))
+
+    def set(self, owner: Any, name: str, value: Any) -> None:
+        self.remember(owner, name)
+        setattr(owner, name, value)
+
+    def touch(self, action: Any) -> None:
+        """Have the scene evaluate this action again."""
+        self._actions.add(action)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: type | None, *_: Any) -> None:
+        for step in self._final if error_type is None else reversed(self._undo):
+            step()
+        for action in self._actions:
+            action.update_tag()

@@ -1,0 +1,105 @@
+"""Objects and pose bones, behind one type."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..core.rotations import AXIS_ANGLE, QUATERNION, Array
+
+
+def rotation_property(mode: str, delta: bool = False) -> str:
+    name = {QUATERNION: "rotation_quaternion", AXIS_ANGLE: "rotation_axis_angle"}.get(mode, "rotation_euler")
+    return f"delta_{name}" if delta else name
+
+
+@dataclass(frozen=True)
+class Target:
+    """An object, or with `bone` one of its pose bones. An armature's `Target` does not include its bones."""
+
+    object: Any
+    bone: str | None = None
+
+    @classmethod
+    def of(cls, item: Any) -> "Target":
+        if isinstance(item, Target):
+            return item
+        if isinstance(item, bpy.types.Object):
+            return cls(item.original)
+        if isinstance(item, bpy.types.PoseBone):
+            return cls(item.id_data.original, item.name)
+        raise TypeError(f"A target must be an object or a pose bone, not {type(item).__name__} {item!r}")
+
+    @cached_property
+    def owner(self) -> Any:
+        """What holds the rotation; None if the object has no such bone."""
+        if self.bone is None:
+            return self.object
+        return self.object.pose.bones.get(self.bone) if self.object.pose else None
+
+    @property
+    def name(self) -> str:
+        return self.object.name if self.bone is None else self.bone
+
+    @property
+    def mode(self) -> str:
+        return str(self.owner.rotation_mode)
+
+    @cached_property
+    def prefix(self) -> str:
+        return "" if self.bone is None else f'pose.bones["{bpy.utils.escape_identifier(self.bone)}"].'
+
+    @property
+    def group(self) -> str:
+        """The channel group that Blender would key it in."""
+        return "Object Transforms" if self.bone is None else self.bone
+
+    def rotation_properties(self, mode: str | None = None) -> list[str]:
+        """The rotation, and the delta rotation where Blender offers one."""
+        mode = mode or self.mode
+        has_delta = self.bone is None and mode != AXIS_ANGLE
+        return [rotation_property(mode, delta) for delta in (False, True)[: 1 + has_delta]]
+
+    def values(self, name: str | None = None) -> Array:
+        return np.array(getattr(self.owner, name or rotation_property(self.mode))[:], float)
+
+
+def expand(items: Any) -> list[Target]:
+    """Each target once, an armature object followed by its bones. A single item is accepted too."""
+    single = isinstance(items, bpy.types.Object | bpy.types.PoseBone | str) or not isinstance(items, Iterable)
+    targets: dict[Target, None] = {}
+    for item in [items] if single else items:
+        target = Target.of(item)
+        targets[target] = None
+        if isinstance(item, bpy.types.Object) and item.pose:
+            targets.update(dict.fromkeys(Target(target.object, name) for name in item.pose.bones.keys()))  # noqa: SIM118
+    return list(targets)
+
+
+def active_target(context: Any) -> Target | None:
+    if context.mode == "POSE":
+        return Target.of(context.active_pose_bone) if context.active_pose_bone else None
+    active = context.active_object
+    return Target(active) if active and active.select_get() else None
+
+
+def select_only(context: Any, target: Target) -> None:
+    """Make the target active and selected, in Pose Mode if it is a bone."""
+    wanted = "OBJECT" if target.bone is None else "POSE"
+    if context.mode != "OBJECT" and (context.active_object != target.object or wanted != "POSE"):
+        bpy.ops.object.mode_set(mode="OBJECT")
+    for other in context.selected_objects:
+        other.select_set(False)
+    target.object.select_set(True)
+    context.view_layer.objects.active = target.object
+    if target.bone is None:
+        return
+    if target.object.mode != "POSE":
+        bpy.ops.object.mode_set(mode="POSE")
+    for bone in target.object.pose.bones:
+        holder = bone if hasattr(bone, "select") else bone.bone  # On the pose bone from 5.0.
+        holder.select = bone.name == target.bone
+    target.object.data.bones.active = target.owner.bone
