@@ -1,0 +1,1 @@
+"""The command line. The parent process finds files and writes reports; workers run Blender."""

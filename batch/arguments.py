@@ -1,0 +1,121 @@
+"""The command line's options."""
+
+import argparse
+from math import isfinite, radians
+from pathlib import Path
+from typing import Any
+
+from ..core.rotations import MODES
+
+_EXAMPLES = """\
+examples:
+  {prog} check shots/ --html flips.html
+  {prog} fix shots/ -o fixed/ --jobs 4 --json report.json
+  {prog} fix shot.blend --in-place --tolerance 0.5 --bone "hand*"
+  {prog} convert shots/ -o converted/ --mode AUTO
+
+exit status:
+  0  clean, or all fixed (notes about spins and lock do not count)
+  1  flips found by check, or something skipped by fix or convert
+  2  wrong usage, or a file failed
+"""
+
+
+def parser(prog: str) -> argparse.ArgumentParser:
+    looks: dict[str, Any] = {
+        "epilog": _EXAMPLES.format(prog=prog),
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
+    root = argparse.ArgumentParser(prog, description="Check, fix and convert rotations in .blend files.", **looks)
+    commands = root.add_subparsers(dest="command", required=True)
+    for name, summary in (
+        ("check", "list flips, and change nothing"),
+        ("fix", "remove flips without moving a keyed pose"),
+        ("convert", "change rotation modes without changing the motion"),
+    ):
+        command = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.", **looks)
+        command.add_argument("paths", nargs="+", type=Path, metavar="PATH", help=".blend files, or folders to search")
+        if name == "check":
+            command.set_defaults(output=None, in_place=False)
+        else:
+            where = command.add_mutually_exclusive_group(required=True)
+            where.add_argument("-o", "--output", type=Path, metavar="DIR", help="write here, with the same sub-folders")
+            where.add_argument("--in-place", action="store_true", help="replace changed files, and keep a backup")
+        (_convert_options if name == "convert" else _fix_options)(command.add_argument_group(f"{name} options"))
+        _shared_options(command)
+    return root
+
+
+def _fix_options(group: Any) -> None:
+    group.add_argument(
+        "--actions",
+        type=str.upper,
+        choices=("ACTIVE", "USED", "ALL"),
+        default="USED",
+        help="the active action, also NLA strips (default), or also each rig's unassigned actions",
+    )
+    group.add_argument("--frame-range", nargs=2, type=_finite, metavar=("FIRST", "LAST"), help="look only here")
+    group.add_argument("--tolerance", type=_tolerance, metavar="DEG", help="add sub-frame keys to stray no further")
+    group.add_argument("--unwind", action="store_true", help="also shorten what may be a deliberate spin")
+
+
+def _convert_options(group: Any) -> None:
+    group.add_argument(
+        "--mode", type=str.upper, choices=("AUTO", *MODES), default="AUTO", help="default: each target's best order"
+    )
+    group.add_argument("--tolerance", type=_tolerance, default=0.5, metavar="DEG", help="largest error (default 0.5)")
+    group.add_argument("--keep-keys", action="store_true", help="add no keys, and report the drift")
+
+
+def _shared_options(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("filters (glob patterns; each may be repeated)")
+    for kind, text in (("object", "only these objects"), ("bone", "only these bones"), ("action", "only these actions")):
+        group.add_argument(f"--{kind}", action="append", metavar="GLOB", help=text)
+    group = command.add_argument_group("running")
+    group.add_argument("--force", action="store_true", help="do not skip for drivers, constraints, strips or modifiers")
+    group.add_argument("-j", "--jobs", type=_jobs, default=1, metavar="N", help="files at once (default 1)")
+    group.add_argument("--timeout", type=_seconds, default=600, metavar="SECONDS", help="limit per file (default 600)")
+    group.add_argument("--run-scripts", action="store_true", help="let scripts inside the files run")
+    group.add_argument("--json", type=Path, metavar="FILE", help="write a report for programs")
+    group.add_argument("--html", type=Path, metavar="FILE", help="write a report for people")
+
+
+def options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """What shapes the result, as it was typed; this goes to the workers and into the JSON report."""
+    own = ("mode", "keep_keys") if arguments.command == "convert" else ("actions", "frame_range", "unwind")
+    shared = ("force", "object", "bone", "action", "run_scripts")
+    return {"tolerance_degrees": arguments.tolerance} | {name: getattr(arguments, name) for name in (*own, *shared)}
+
+
+def api_options(typed: dict[str, Any]) -> dict[str, Any]:
+    passed = ("mode", "keep_keys", "actions", "frame_range", "unwind", "force")
+    tolerance = typed["tolerance_degrees"] and radians(typed["tolerance_degrees"])
+    return {name: typed[name] for name in passed if name in typed} | {"tolerance": tolerance, "action_names": typed["action"]}
+
+
+def _finite(text: str) -> float:
+    try:
+        if isfinite(number := float(text)):
+            return number
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number")
+
+
+def _tolerance(text: str) -> float:
+    if _finite(text) < 0.001:
+        raise argparse.ArgumentTypeError("must be 0.001 degrees or more")
+    return float(text)
+
+
+def _seconds(text: str) -> float:
+    if _finite(text) <= 0:
+        raise argparse.ArgumentTypeError("must be more than 0")
+    return min(float(text), 1e6)
+
+
+def _jobs(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError("must be a whole number, 1 or more")
+    return int(text)

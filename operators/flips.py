@@ -1,0 +1,169 @@
+"""Check and fix."""
+
+from math import radians
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
+
+from .. import api, state
+from ..scene.bindings import targets_of
+from ..scene.targets import Target
+from .common import poll_selection, progress, refuse, selected_rigs, tell
+
+
+class FlipOptions:
+    actions: EnumProperty(
+        name="Actions",
+        description="Which actions to go through",
+        items=(
+            ("ACTIVE", "Active", "Only the action being edited"),
+            ("USED", "Active and NLA", "The active action and those in NLA strips"),
+            ("ALL", "All", "Also this rig's actions that are not assigned anywhere"),
+        ),
+        default="USED",
+    )
+    use_frame_range: BoolProperty(name="Frame Range", description="Only look for flips between two frames")
+    frame_start: IntProperty(name="Start", description="First frame on which to look for flips", default=1)
+    frame_end: IntProperty(name="End", description="Last frame on which to look for flips", default=250)
+    use_tolerance: BoolProperty(
+        name="Sub-Frame Keys", description="Add keys between frames where baked animation swings wide near lock"
+    )
+    tolerance: FloatProperty(
+        name="Tolerance",
+        description="How far the motion may swing wide between two frames",
+        subtype="ANGLE",
+        default=api.DEFAULT_TOLERANCE,
+        min=radians(0.01),
+        max=radians(45),
+    )
+    unwind: BoolProperty(name="Unwind Spins", description="Also shorten long turns that may be deliberate")
+    force: BoolProperty(
+        name="Force", description="Fix even where a driver, blended strip or modifier will then act differently"
+    )
+    selected_keys: BoolProperty(
+        name="Selected Keys", description="Only look at selected keys", options={"HIDDEN", "SKIP_SAVE"}
+    )
+    listed: BoolProperty(
+        name="Listed",
+        description="Work on what was last checked, instead of the selection",
+        options={"HIDDEN", "SKIP_SAVE"},
+    )
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        in_graph = context.area is not None and context.area.type == "GRAPH_EDITOR"
+        listed = state.checked is not None and context.mode in ("OBJECT", "POSE")
+        return in_graph or listed or poll_selection(cls, context, whole_rig=True)
+
+    def draw(self: Any, _context: Any) -> None:
+        layout = self.layout
+        layout.use_property_split = True
+        layout.prop(self, "actions")
+        for switch, names in (("use_frame_range", ("frame_start", "frame_end")), ("use_tolerance", ("tolerance",))):
+            layout.prop(self, switch)
+            column = layout.column(align=True)
+            column.active = getattr(self, switch)
+            for name in names:
+                column.prop(self, name)
+        layout.prop(self, "unwind")
+        layout.prop(self, "force")
+
+    def targets(self, context: Any) -> list[Target]:
+        if self.listed and state.checked:
+            return state.checked.targets()
+        if self.selected_keys and context.area and context.area.type == "GRAPH_EDITOR":
+            return targets_of(context.visible_fcurves or (), context.view_layer.objects)
+        return selected_rigs(context)
+
+    def api_options(self) -> dict[str, Any]:
+        return {
+            "actions": "ACTIVE" if self.selected_keys else self.actions,
+            "frame_range": tuple(sorted((self.frame_start, self.frame_end))) if self.use_frame_range else None,
+            "tolerance": self.tolerance if self.use_tolerance else None,
+            "unwind": self.unwind,
+            "force": self.force,
+            "selected_keys": self.selected_keys,
+        }
+
+    def invoke(self: Any, context: Any, _event: Any) -> set[str]:
+        if self.listed and state.checked:  # Go on with the options that made the list.
+            options = state.checked.options
+            self.actions, self.unwind, self.force = options["actions"], options["unwind"], options["force"]
+            self.use_frame_range, self.use_tolerance = bool(options["frame_range"]), bool(options["tolerance"])
+            self.frame_start, self.frame_end = options["frame_range"] or (self.frame_start, self.frame_end)
+            self.tolerance = options["tolerance"] or self.tolerance
+        else:  # These two lose work, so they are never carried over from the last time.
+            for name in ("unwind", "force"):
+                if not self.properties.is_property_set(name, ghost=False):
+                    setattr(self, name, False)
+        return self.execute(context)
+
+    def execute(self: Any, context: Any) -> set[str]:
+        if targets := self.targets(context):
+            return self.run(context, targets)
+        self.report({"WARNING"}, "Select an animated object or bone")
+        return {"CANCELLED"}
+
+
+def _check(context: Any, targets: list[Target], options: dict[str, Any]) -> api.Report:
+    with progress(context) as update:
+        report = api.check(targets, progress=update, **options)
+    state.remember_check(context, targets, options, report)
+    return report
+
+
+def _refresh_list(context: Any) -> None:
+    if state.checked:
+        _check(context, state.checked.targets(), state.checked.options)
+
+
+class EULER_UNFLIP_OT_check(FlipOptions, bpy.types.Operator):
+    bl_idname = "euler_unflip.check"
+    bl_label = "Check Euler Flips"
+    bl_description = "List the flips in the selection's animation, without changing anything"
+    bl_options = {"REGISTER", "UNDO"}  # Blender only offers the options panel for operators with an undo step.
+
+    def run(self, context: Any, targets: list[Target]) -> set[str]:
+        tell(self, _check(context, targets, self.api_options()))
+        return {"FINISHED"}
+
+
+class EULER_UNFLIP_OT_fix(FlipOptions, bpy.types.Operator):
+    bl_idname = "euler_unflip.fix"
+    bl_label = "Fix Euler Flips"
+    bl_description = "Remove the flips from the animation. Keyed poses and deliberate spins stay"
+    bl_options = {"REGISTER", "UNDO"}
+
+    def run(self, context: Any, targets: list[Target]) -> set[str]:
+        with progress(context) as update:
+            report = api.fix(targets, progress=update, **self.api_options())
+        _refresh_list(context)
+        tell(self, report)
+        return {"FINISHED"}  # Even without a change, so that the options can be adjusted.
+
+
+class EULER_UNFLIP_OT_fix_finding(bpy.types.Operator):
+    bl_idname = "euler_unflip.fix_finding"
+    bl_label = "Fix This One"
+    bl_description = "Take the short way at this frame only, even if it may be a deliberate spin"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    index: IntProperty(name="Index", description="The row in the list", min=0)
+
+    @classmethod
+    def poll(cls, _context: Any) -> bool:
+        if state.checked is None:
+            return refuse(cls, "Run Check first")
+        return not state.checked.stale or refuse(cls, "The animation has changed; check again")
+
+    def execute(self, context: Any) -> set[str]:
+        assert state.checked
+        options = state.checked.options
+        findings = state.checked.report.findings[self.index : self.index + 1]
+        report = api.fix_findings(findings, tolerance=options["tolerance"] or api.DEFAULT_TOLERANCE, force=options["force"])
+        _refresh_list(context)
+        return tell(self, report, None if report.changes or report.skips else "Nothing can be shortened here")
+
+
+CLASSES = (EULER_UNFLIP_OT_check, EULER_UNFLIP_OT_fix, EULER_UNFLIP_OT_fix_finding)

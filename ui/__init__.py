@@ -1,0 +1,22 @@
+"""Panels, menus and overlays. Drawing never writes data or reads animation."""
+
+import bpy
+
+from . import flips_panel, menus, orders_panel, settings, solutions_panel
+
+CLASSES = (*solutions_panel.CLASSES, *flips_panel.CLASSES, *orders_panel.CLASSES, *menus.CLASSES)
+_register_classes, _unregister_classes = bpy.utils.register_classes_factory(CLASSES)
+
+
+def register() -> None:
+    settings.register()
+    _register_classes()
+    menus.attach()
+    bpy.app.handlers.frame_change_post.append(solutions_panel.follow_playback)
+
+
+def unregister() -> None:
+    bpy.app.handlers.frame_change_post.remove(solutions_panel.follow_playback)
+    menus.detach()
+    _unregister_classes()
+    settings.unregister()
