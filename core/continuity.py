@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .curves import VALUES, copy_keys
-from .edits import Edit, accumulate, rewrite
+from .edits import Edit, accumulate, map_breaks, rewrite
 from .errors import Unsafe
 from .evidence import HALF_TURN, Jumps, euler_jumps, quaternion_jumps, whole_turns
 from .lock import settle_locked_keys
@@ -94,6 +94,8 @@ def _choose(track: Track, scope: Scope, inside: Array) -> tuple[Array, Array, di
     frozen = track.stepped & (lacking[:, :-1] | lacking[:, 1:]).any(axis=0)
     may_slide = inside & ~(np.append(frozen, False) | np.insert(frozen, 0, False))
 
+    keyed = track.keyed.copy()
+
     # One repair can be the evidence for another. Going on until none is left makes a second fix idle.
     for _ in range(_PASSES):
         slid = np.zeros(len(times), bool)
@@ -105,7 +107,7 @@ def _choose(track: Track, scope: Scope, inside: Array) -> tuple[Array, Array, di
                 moved = np.flatnonzero(np.abs(settled - values).max(axis=0) > 1e-6)
                 repaired.update(dict.fromkeys((moved - 1).tolist(), (Kind.LOCK, True)))
                 offset, values = offset + (settled - values), settled
-            jumps = euler_jumps(times, values, track.mode, track.keyed)
+            jumps = euler_jumps(times, values, track.mode, keyed)
 
         steps = jumps.steps
         certain = jumps.certain | slid[steps]
@@ -121,7 +123,12 @@ def _choose(track: Track, scope: Scope, inside: Array) -> tuple[Array, Array, di
         if take.any():
             flip, shift = accumulate(len(times), steps[take], jumps.sign[:, take], jumps.half_turns[:, take])
             sign, offset, values = flip * sign, flip * offset + shift, flip * values + shift
-        if not (slid.any() or (take.any() and not take.all())):
+        gains_keys = False
+        if not track.aligned:
+            breaks = np.pad(map_breaks(sign, offset), ((0, 0), (1, 1)))
+            gained = (breaks[:, 1:] | breaks[:, :-1]) & ~keyed
+            keyed, gains_keys = keyed | gained, gained.any()
+        if not (slid.any() or (take.any() and (gains_keys or jumps.spared or not take.all()))):
             break
     offset[np.abs(offset) < 1e-9] = 0
     return sign, offset, notes | repaired

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .curves import ALIGNED, AUTO_CLAMPED, FREE, SELECTION, Curve, copy_keys, merged, new_keys
-from .easing import BEZIER, CONSTANT, LINEAR
+from .easing import BEZIER, CONSTANT, ELASTIC, LINEAR
 from .errors import Unsafe
 from .fitting import Fitter, Motion, Pieces
 from .rotations import Array, angle_between, quaternion_from
@@ -80,7 +80,7 @@ def _fit(source: Track, original: Track, mode: str, tolerance: float, keep_keys:
     motion = Motion(source, mode, tolerance)
     if len(source.times) == 1:
         return _assemble(motion, None, original), 0.0
-    pieces = Fitter(motion, tolerance).fit(keep_keys)
+    pieces = Fitter(motion, tolerance, keep_keys).fit()
     error = float(pieces.error.max())
     if error > tolerance and not keep_keys:
         raise Unsafe(
@@ -126,6 +126,7 @@ def _assemble(motion: Motion, pieces: Pieces | None, original: Track) -> Track:
     for channel, value in enumerate(values):
         keys = copy_keys(template)
         keys["value"] = value
+        keys["interpolation"][:-1][(keys["interpolation"][:-1] == ELASTIC) & (np.diff(value) == 0)] = LINEAR
         keys["left_value"], keys["right_value"] = value + rise[0, channel], value + rise[1, channel]
         kind = np.where(shaping, np.where(smooth[channel], ALIGNED, FREE), AUTO_CLAMPED)
         keys["handle_left_type"] = keys["handle_right_type"] = kind

@@ -134,7 +134,10 @@ class Curve:
         for index in bezier:
             self._split(keys, int(index))
         self._continue_ends(keys)
-        return replace(self, keys=keys)
+        result = replace(self, keys=keys)
+        if not np.allclose(result.end_slopes, self.end_slopes, rtol=1e-3, atol=1e-6):
+            raise Unsafe("it needs a key that would turn its linear extrapolation; key all rotation channels alike")
+        return result
 
     def _split(self, keys: Array, index: int) -> None:
         """Set the handles of the pieces that one Bézier segment has become in `keys`."""
@@ -149,6 +152,12 @@ class Curve:
             tangent = a * (1 - p) ** 2 + 2 * b * p * (1 - p) + c * p**2
             pieces[f"right_{axis}"][:-1] = pieces[axis][:-1] + tangent[:-1] * np.diff(p)
             pieces[f"left_{axis}"][1:] = pieces[axis][1:] - tangent[1:] * np.diff(p)
+        times = pieces["time"]
+        if (pieces["right_time"][:-1] > times[1:] + 1e-4).any() or (pieces["left_time"][1:] < times[:-1] - 1e-4).any():
+            raise Unsafe(
+                f"it needs a key on frame {times[1]:g}, where overlapping handles cannot be split; "
+                "key all rotation channels there"
+            )
 
     def _continue_ends(self, keys: Array) -> None:
         """Lay the handles of keys added beyond either end along the extrapolated line."""

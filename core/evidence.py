@@ -9,6 +9,7 @@ import numpy as np
 
 from .rotations import (
     AT_LOCK,
+    ORDERS,
     QUATERNION,
     TURN,
     Array,
@@ -20,11 +21,12 @@ from .rotations import (
     quaternion_from,
 )
 from .stray import linear_stray
-from .variants import other_solution
+from .variants import candidates, other_solution
 
 HALF_TURN = np.pi + 1e-4  # A step of exactly 180° is never a wrap, however it was rounded.
 ONE_FRAME = 1.001
 SMALL_STEP = np.radians(25)  # No step whose channels all change by less strays 5°.
+_WIDE_STEP = np.radians(80)  # Below this the other solution is always farther.
 _CALM = np.radians(90)
 _SAME_STRAY = np.radians(0.05)
 
@@ -38,6 +40,7 @@ class Jumps:
     half_turns: Array
     switched: Array  # To the other solution or sign, rather than by whole turns.
     certain: Array
+    spared: bool = False  # Other steps were left out because they look like a rotor's.
 
 
 def looks_clean(columns: list[Array], mode: str) -> bool:
@@ -84,7 +87,7 @@ def quaternion_jumps(times: Array, values: Array) -> Jumps:
 def euler_jumps(times: Array, values: Array, order: str, keyed: Array) -> Jumps:
     """`keyed` (3, keys) says which values are keys; the rest are interpolated and never wrap."""
     changes, durations = np.diff(values), np.diff(times)
-    steps = np.flatnonzero(np.abs(changes).max(axis=0) > np.radians(80))
+    steps = np.flatnonzero(np.abs(changes).max(axis=0) > _WIDE_STEP)
     start, change, baked = values[:, steps], changes[:, steps], is_baked(durations)[steps]
     turn, leap = turns_around(times, values, order, steps)
     calm = turn < _CALM
@@ -93,8 +96,7 @@ def euler_jumps(times: Array, values: Array, order: str, keyed: Array) -> Jumps:
     other = other_solution(values[:, steps + 1], order) - start
     other_turns = whole_turns(other)
     same, other = change - TURN * turns, other - TURN * other_turns
-    ratio = norm(other) / np.maximum(norm(same), 1e-9)
-    switched = _prefer_other(start, same, other, ratio, baked, order)
+    switched, ratio = _prefer_other(start, same, other, baked, order)
 
     meant = (turns != 0) & ~(keyed[:, steps] & keyed[:, steps + 1])
     spinning, beside_spin = _rotors(changes / durations, durations, steps, (turns != 0) & baked, calm, switched)
@@ -102,7 +104,8 @@ def euler_jumps(times: Array, values: Array, order: str, keyed: Array) -> Jumps:
     switched &= ~meant.any(axis=0)
     turns[meant] = 0
 
-    certain = (calm | ~leap) & ~(beside_spin & (turns != 0)).any(axis=0)
+    # A leap is a cut, which may be meant as it stands; but a cut needs a shot before it.
+    certain = (calm | ~leap | (switched & (steps == 0))) & ~(beside_spin & (turns != 0)).any(axis=0)
     if not baked.all():
         between_keys = _sparse_evidence(values, changes, durations, steps, turns, switched, ratio, certain & baked)
         certain = np.where(baked, certain, between_keys)
@@ -111,15 +114,32 @@ def euler_jumps(times: Array, values: Array, order: str, keyed: Array) -> Jumps:
     sign[axes(order).middle, switched] = -1
     half_turns = np.where(switched, 1 - 2 * other_turns, -2 * turns)
     found = switched | turns.any(axis=0)
-    return Jumps(steps[found], sign[:, found], half_turns[:, found], switched[found], certain[found])
+    return Jumps(steps[found], sign[:, found], half_turns[:, found], switched[found], certain[found], spinning.any())
+
+
+def reads_as_flip(start: Array, end: Array, durations: Array, mode: str) -> Array:
+    """Whether check might take steps between these values (channels, n) for a change of solution or sign."""
+    if mode == QUATERNION:
+        return dot(start, end) < 0
+    result = np.zeros(len(durations), bool)
+    wide = np.flatnonzero(np.abs(end - start).max(axis=0) > _WIDE_STEP) if mode in ORDERS else ()
+    if len(wide):
+        start = start[:, wide]
+        same, other = (variant - start for variant in candidates(end[:, wide], start, mode))
+        result[wide] = _prefer_other(start, same, other, durations[wide] <= 3, mode)[0]
+    return result
 
 
 def whole_turns(changes: Array) -> Array:
     return np.sign(changes) * np.ceil((np.abs(changes) - HALF_TURN) / TURN)
 
 
-def _prefer_other(start: Array, same: Array, other: Array, ratio: Array, baked: Array, order: str) -> Array:
-    """Far from lock the shorter solution is the straighter one. Near it they can differ, and stray decides."""
+def _prefer_other(start: Array, same: Array, other: Array, baked: Array, order: str) -> tuple[Array, Array]:
+    """Where the change `other` is the better way, and its length relative to `same`.
+
+    Far from lock the shorter solution is the straighter one. Near it they can differ, and stray decides.
+    """
+    ratio = norm(other) / np.maximum(norm(same), 1e-9)
     switched = ratio < 0.9
     close = np.flatnonzero((ratio > 0.3) & (ratio < 3))
     if len(close):
@@ -127,7 +147,7 @@ def _prefer_other(start: Array, same: Array, other: Array, ratio: Array, baked: 
         gain = both[: len(close)] - both[len(close) :]
         shorter = switched[close] & (gain > -_SAME_STRAY)
         switched[close] = shorter | (baked[close] & (gain > _SAME_STRAY))
-    return switched
+    return switched, ratio
 
 
 def _rotors(

@@ -6,11 +6,11 @@ import numpy as np
 
 from .curves import CLOSEST_KEYS
 from .easing import BEZIER, CONSTANT, LINEAR
-from .evidence import HALF_TURN
-from .rotations import ORDERS, QUATERNION, Array, angle_between, dot, identity, quaternion_from
+from .evidence import HALF_TURN, reads_as_flip
+from .rotations import ORDERS, Array, angle_between, dot, identity, quaternion_from
 from .segments import STYLE, Segments, plain_style, spread
 from .tracks import Track
-from .variants import lift, nearest
+from .variants import clearance, lift, nearest
 
 _MARGIN = 0.97  # For the peak that falls between two samples, and for float32.
 _LIFT_STEP = np.radians(20)
@@ -21,19 +21,19 @@ _SPLITS = 12  # Places tried at once for the next key.
 class Motion:
     """A source track as continuous channel values in another mode."""
 
-    def __init__(self, source: Track, mode: str, tolerance: float, start: Array | None = None) -> None:
+    def __init__(self, source: Track, mode: str, tolerance: float) -> None:
         self.source, self.mode = source, mode
         self._lock = tolerance / 20  # Any closer to lock, the free angle only follows noise.
-        if start is None:
-            start = source.values[:, 0] if source.mode in ORDERS and mode in ORDERS else identity(mode)
+        start = source.values[:, 0] if source.mode in ORDERS and mode in ORDERS else identity(mode)
         times = source.sample_times(_LIFT_STEP)
         poses = source.poses_at(times)
-        # Whether a path goes through a pole or around it only shows up close, so look closer where it swings.
+        # Whether a path goes through a pole or around it only shows up close, so look closer there.
         for _ in range(12):
             values = lift(poses, start, mode, self._lock)
-            coarse = np.flatnonzero(np.abs(np.diff(values)).max(axis=0) > 1.5 * _LIFT_STEP)
-            wide = angle_between(poses[:, coarse], poses[:, coarse + 1]) > tolerance / 2
-            coarse = coarse[wide & (times[coarse + 1] - times[coarse] > CLOSEST_KEYS / 2)]
+            turn, room = angle_between(poses[:, :-1], poses[:, 1:]), clearance(values, mode)
+            tight = (np.minimum(room[:-1], room[1:]) < turn) & (np.maximum(room[:-1], room[1:]) > self._lock)
+            wide = (tight & (turn > tolerance)) | (turn > 1.5 * _LIFT_STEP)
+            coarse = np.flatnonzero(wide & (np.diff(times) > CLOSEST_KEYS / 2))
             coarse = coarse[source.travel[np.searchsorted(source.times, times[coarse], side="right") - 1] > 0]
             if not len(coarse):
                 break
@@ -85,10 +85,11 @@ class Pieces:
 
 
 class Fitter:
-    def __init__(self, motion: Motion, tolerance: float) -> None:
+    def __init__(self, motion: Motion, tolerance: float, keep_keys: bool) -> None:
         self.motion, self.source, self.limit = motion, motion.source, tolerance * _MARGIN
+        self.keep_keys = keep_keys
 
-    def fit(self, keep_keys: bool) -> Pieces:
+    def fit(self) -> Pieces:
         """Pieces in order of time. One that cannot be split further may exceed the tolerance."""
         pieces = self._like_source()
         failing = np.flatnonzero((pieces.error > self.limit) & (self.source.travel > 0))
@@ -96,7 +97,7 @@ class Fitter:
             return pieces
         old = pieces[failing]
         pieces.take_better(failing, self._smooth(old.start, old.end, old.step, old.values[0], old.values[3]))
-        if keep_keys:
+        if self.keep_keys:
             return self._closest(pieces)
         done, pending = [], pieces
         while True:
@@ -194,7 +195,7 @@ class Fitter:
 
     def _measured(self, start: Array, end: Array, step: Array, values: Array, handles: Array, style: Array) -> Pieces:
         source = self.source
-        segments = Segments(end - start, values, handles, style)
+        segments = Segments(end - start, values, handles, style, holds=True)
         share = np.minimum(2 * (end - start) / (source.times[step + 1] - source.times[step]), 1)
         source_travel = source.travel[step] * share
         travel = source_travel + segments.travel.sum(axis=0)
@@ -210,12 +211,11 @@ class Fitter:
         counts = np.where(even[index], 13, 120) + np.minimum(travel[index] / _SAMPLE_STEP, 400).astype(int)
         error[index] = self._errors(segments, start, index, counts, bunched=~even[index])
 
-        # A piece that takes the long way would read as a flip, unless the source spins there too.
-        if self.motion.mode == QUATERNION:
-            long_way = dot(values[0], values[3]) < 0
-        else:
-            long_way = (np.abs(values[3] - values[0]).max(axis=0) > HALF_TURN) & (source_travel < np.pi)
-        error[long_way & (travel > 0)] += 2 * self.limit
+        if not self.keep_keys:
+            # A swing around a pole, or a wrap that the source lacks, fits in one piece but reads as a flip.
+            flips = reads_as_flip(values[0], values[3], end - start, self.motion.mode)
+            flips |= (np.abs(values[3] - values[0]).max(axis=0) > HALF_TURN) & (source_travel < np.pi)
+            error[flips & (source_travel > 0) & (end - start >= 2 * CLOSEST_KEYS)] += 2 * self.limit
         return Pieces(start, end, step, error, values, handles, style)
 
     def _errors(self, segments: Segments, start: Array, index: Array, counts: Array, bunched: Array | None = None) -> Array:

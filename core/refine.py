@@ -1,5 +1,6 @@
 """Steps that stray whichever solution is chosen: find them, and hold them to the arc with sub-frame keys."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from .continuity import Event, Scope
 from .curves import CLOSEST_KEYS, Curve, merged, new_keys, pick, segments_between
 from .easing import LINEAR
 from .edits import Edit, accumulate, rewrite
-from .evidence import HALF_TURN, ONE_FRAME, SMALL_STEP, turns_around
+from .evidence import HALF_TURN, ONE_FRAME, SMALL_STEP, reads_as_flip, turns_around
 from .report import Kind
 from .rotations import NEAR_LOCK, QUATERNION, Array, axes, dot, lock_distance, quaternion_from, slerp
 from .stray import FRACTIONS, linear_stray, played_stray, stray_of
@@ -19,16 +20,17 @@ VISIBLE_STRAY = float(np.radians(5))
 _MARGIN = 0.98  # For the peak that falls between two samples.
 
 
-def straying_steps(track: Track, scope: Scope, tolerance: float | None) -> list[Event]:
+def straying_steps(track: Track, scope: Scope, tolerance: float | None, noted: Sequence[float] = ()) -> list[Event]:
     """Steps over `tolerance` (or 5°) that are neither spins, cuts, stepped nor an artist's arcs.
 
-    Those that sub-frame keys would mend are marked as repaired, if there is a tolerance.
+    Steps that end on the frames `noted` are passed over: they may be meant. Those that sub-frame keys would mend are marked as repaired, if there is a tolerance.
     """
     if len(track.times) < 2:
         return []
     values, times = track.values, track.times
     size = np.abs(np.diff(values)).max(axis=0)
     wanted = size > (SMALL_STEP if tolerance is None else -1)
+    wanted[np.searchsorted(times, noted) - 1] = False
     if track.mode == QUATERNION:
         wanted &= dot(values[:, :-1], values[:, 1:]) >= 0
     steps = np.flatnonzero(wanted & (size <= HALF_TURN) & ~track.stepped & scope.keys(track)[1:])
@@ -107,7 +109,7 @@ def _route(track: Track, step: int, limit: float) -> tuple[Array, Array, bool]:
     count = int((finish - begin) / CLOSEST_KEYS + 1e-6)
     times = np.linspace(begin, finish, count + 1).astype(np.float32).astype(float)
     poses = quaternion_from(ends, mode)
-    arc = slerp(poses[:, 0], poses[:, 1], (times - begin) / (finish - begin))
+    arc = slerp(poses[:, :1], poses[:, 1:], (times - begin) / (finish - begin))
 
     node, here, switched = 0, ends[:, :1], False
     nodes, chosen = [], []
@@ -121,12 +123,19 @@ def _route(track: Track, step: int, limit: float) -> tuple[Array, Array, bool]:
             strays[:, -1] = np.inf
         else:
             strays = linear_stray(here, options - here, mode).reshape(2, width)
-        if mode == QUATERNION:  # The long way round lies on the arc's own circle.
-            strays[dot(options, here).reshape(2, width) < 0] = np.inf
-        least = strays.min(axis=0)
+        brief = np.zeros(2 * width)
+        strays[reads_as_flip(here.repeat(2 * width, axis=1), options, brief, mode).reshape(2, width)] = np.inf
+        solution, least = strays.argmin(axis=0), strays.min(axis=0)
         within = np.flatnonzero(least <= limit)
         stride = int(within[-1]) if len(within) else int(least.argmin())
-        switched = bool(strays[1, stride] < strays[0, stride])
+        if len(within) and stride < width - 1:
+            # If one more key is enough, put it where it does most good rather than as late as can be.
+            stops = options[:, within + width * solution[within]]
+            finals = candidates(ends[:, 1:].repeat(len(within), axis=1), stops, mode)
+            rest = np.minimum(*(linear_stray(stops, final - stops, mode) for final in finals))
+            if rest.min() <= limit:
+                stride = int(within[np.maximum(rest, least[within]).argmin()])
+        switched = bool(solution[stride])
         node, here = node + 1 + stride, options[:, stride + width * switched, None]
         nodes.append(node)
         chosen.append(here)
@@ -143,4 +152,4 @@ def _first_stray(track: Track, begin: float, times: Array, options: Array) -> Ar
         starts, ends = _first_pieces(key, new_keys(times, options[channel], LINEAR))
         played[channel] = segments_between([starts], [ends]).at(index, fractions).reshape(count, -1)
     played[..., -1] = options
-    return stray_of(quaternion_from(played, track.mode))
+    return stray_of(played, track.mode)

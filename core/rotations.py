@@ -104,11 +104,11 @@ def angle_between(a: Array, b: Array) -> Array:
 
 
 def slerp(a: Array, b: Array, fractions: Array) -> Array:
-    """Poses (4, n) along the shortest arc from the quaternion `a` to `b`."""
-    half = max(float(angle_between(a, b)) / 2, 1e-9)
-    b = b if dot(a, b) >= 0 else -b
-    blend = np.outer(a, np.sin((1 - fractions) * half)) + np.outer(b, np.sin(fractions * half))
-    return blend / norm(blend)
+    """Poses along the shortest arc from quaternions `a` to `b` (4, ..., 1), at `fractions` (..., n)."""
+    cos = dot(a, b)
+    half = np.arccos(np.minimum(np.abs(cos), 1 - 1e-15))
+    weight = np.sin(fractions * half) / np.sin(half)
+    return a * (np.cos(fractions * half) - weight * np.cos(half)) + b * (weight * np.copysign(1, cos))
 
 
 def lock_distance(middle: Array) -> Array:

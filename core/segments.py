@@ -21,13 +21,15 @@ class Segments:
     """n segments, on any number of channels that share their timing.
 
     `values` (4, channels, n) are the four Bézier control values. `handles` (2, n) are the times of the
-    middle two, as fractions of `duration` (n,). `style` (n,) has the fields of `STYLE`.
+    middle two, as fractions of `duration` (n,). `style` (n,) has the fields of `STYLE`. With `holds`, a
+    channel whose value does not change is exempt from Elastic, which would swing it all the same.
     """
 
     duration: Array
     values: Array
     handles: Array
     style: Array
+    holds: bool = False
 
     @cached_property
     def kind(self) -> Array:
@@ -65,7 +67,8 @@ class Segments:
                 where = (kind == easing) & (u > 0)
                 own = index[where]
                 change = self.values[3][:, own] - self.values[0][:, own]
-                result[:, where] += eased(easing, u[where], change, self.duration[own], self.style[own])
+                moved = eased(easing, u[where], change, self.duration[own], self.style[own])
+                result[:, where] += moved * (change != 0) if self.holds else moved
         return result
 
     def parameter(self, index: Array, u: Array) -> Array:

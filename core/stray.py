@@ -3,30 +3,28 @@
 import numpy as np
 
 from .curves import pick, segments_between
-from .rotations import Array, dot, norm, quaternion_from
+from .rotations import Array, angle_between, dot, quaternion_from, slerp
 from .tracks import Track
 
 # Unevenly spaced, so that the samples of a spin do not all land on whole turns.
 FRACTIONS = np.array([0, 0.07, 0.14, 0.21, 0.27, 0.33, 0.39, 0.445, 0.5, 0.555, 0.61, 0.67, 0.73, 0.79, 0.86, 0.93, 1])
 
 
-def stray_of(poses: Array) -> Array:
-    """(n,) for quaternions (4, n, samples) whose first and last samples are the keys."""
-    start, end = poses[..., :1], poses[..., -1:]
-    cos_arc = dot(start, end)
-    end = np.where(cos_arc < 0, -end, end)
-    cos_arc = np.abs(cos_arc)
-    across = end - cos_arc * start
-    sin_arc = norm(across)
-    x, y = dot(poses, start), dot(poses, across / np.maximum(sin_arc, 1e-12))
-    beside = (x * y >= 0) & (np.abs(y) * cos_arc <= np.abs(x) * sin_arc)
-    nearest = np.where(beside, np.hypot(x, y), np.maximum(np.abs(x), np.abs(x * cos_arc + y * sin_arc)))
-    return 2 * np.arccos(np.minimum(nearest.min(axis=-1), 1))
+def stray_of(values: Array, mode: str) -> Array:
+    """(n,) for channel values (channels, n, samples) whose first and last samples are the keys.
+
+    Each sample is compared with the pose as far along the arc as the channels are along their way. With
+    linear keys that is the pose at the same time; easing in and out of a key does not count as straying.
+    """
+    moved = values - values[..., :1]
+    progress = np.clip(dot(moved, moved[..., -1:]) / np.maximum(dot(moved[..., -1:], moved[..., -1:]), 1e-30), 0, 1)
+    poses = quaternion_from(values, mode)
+    return angle_between(poses, slerp(poses[..., :1], poses[..., -1:], progress)).max(axis=-1)
 
 
 def linear_stray(starts: Array, changes: Array, mode: str) -> Array:
     """(n,) for channels that go in a straight line from `starts` by `changes` (channels, n)."""
-    return stray_of(quaternion_from(starts[..., None] + changes[..., None] * FRACTIONS, mode))
+    return stray_of(starts[..., None] + changes[..., None] * FRACTIONS, mode)
 
 
 def played_stray(track: Track, steps: Array) -> Array:
@@ -48,4 +46,4 @@ def played_stray(track: Track, steps: Array) -> Array:
         times = track.times[steps, None] + np.diff(track.times)[steps, None] * FRACTIONS
         values = track.values_at(times.ravel()).reshape(-1, *shape)
     values[..., -1] = track.values[:, steps + 1]
-    return stray_of(quaternion_from(values, track.mode))
+    return stray_of(values, track.mode)

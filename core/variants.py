@@ -98,6 +98,13 @@ def channels_from(poses: Array, reference: Array, mode: str, limit: float = AT_L
     return np.vstack([2 * np.arctan2(length * ~free, poses[0]), axis]), free
 
 
+def clearance(values: Array, mode: str) -> Array:
+    """Radians from the nearest pose that has a free part."""
+    if mode == QUATERNION:
+        return np.full(values.shape[1:], np.inf)
+    return np.abs(wrap(values[0])) if mode == AXIS_ANGLE else lock_distance(values[axes(mode).middle])
+
+
 def nearest(poses: Array, reference: Array, mode: str, limit: float = AT_LOCK) -> Array:
     """The channel values of quaternions (4, n) that lie nearest to `reference` (channels, n or 1)."""
     same, other = candidates(channels_from(poses, reference, mode, limit)[0], reference, mode)

@@ -45,6 +45,7 @@ class Job:
     rewrite: Rewrite
     repair: Edit | None
     scope: Scope
+    noted: list[float]
     repaired: list[Finding]
     strays: list[Finding]
 
@@ -120,8 +121,8 @@ class Fixer:
             track.require_sound()
             repair = plan_repair(track, scope)
             after = repair.edit.after if repair.edit else track
-            # A flip that stays because of a problem is listed already.
-            strays = [] if repair.problem else straying_steps(after, scope, tolerance)
+            noted = [event.frame for event in repair.events if not event.repaired]
+            strays = [] if repair.problem else straying_steps(after, scope, tolerance, noted)
             events = repair.events + strays
             if not events:
                 return None
@@ -141,7 +142,7 @@ class Fixer:
         if not edits and not refinement:
             return None
         repaired = [finding for finding, event in zip(findings, repair.events) if event.repaired]
-        job = Job(rewrite, repair.edit, scope, repaired, findings[len(repair.events) :])
+        job = Job(rewrite, repair.edit, scope, noted, repaired, findings[len(repair.events) :])
         rewrite.edits += [refinement] if refinement else []
         return job
 
@@ -185,7 +186,7 @@ class Fixer:
         """Blender has just recomputed the handles around the repairs, which changes what strays there."""
         rewrite = job.rewrite
         rewrite.after = rewrite.binding.read()
-        strays = straying_steps(rewrite.after, job.scope, self.options.tolerance)
+        strays = straying_steps(rewrite.after, job.scope, self.options.tolerance, job.noted)
         outdated = {id(finding) for finding in job.strays}
         job.strays = findings_from(rewrite.binding, strays)
         self.report.findings = [f for f in self.report.findings if id(f) not in outdated] + job.strays

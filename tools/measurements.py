@@ -1,0 +1,224 @@
+"""The parts of the benchmark that run on the bpy wheel. Each prints a Markdown table."""
+
+import importlib
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import bpy
+import judge
+import numpy as np
+import rigs
+from extension import MODULE, build, install
+from mathutils import Matrix
+from scipy.spatial.transform import Rotation
+
+
+def row(*cells: Any) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def table(title: str, *headings: str) -> None:
+    print(f"# {title} (Blender {bpy.app.version_string}, numpy {np.__version__})")
+    row(*headings)
+    row(*["---"] * len(headings))
+
+
+def seconds(action: Callable[..., Any], setup: Callable[[], Any] | None = None, runs: int = 5) -> float:
+    """The median. `action` gets what `setup` returns, afresh for each run."""
+    times = []
+    for _ in range(runs):
+        arguments = (setup(),) if setup else ()
+        start = time.perf_counter()
+        action(*arguments)
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))
+
+
+def ms(time_taken: float) -> str:
+    return f"{time_taken * 1000:,.1f} ms"
+
+
+def clip(name: str) -> rigs.Tracks | None:
+    path = rigs.SAMPLES / f"{name}.bvh"
+    if not path.exists():
+        print(f"# {name}: skipped, the sample is absent")
+    return rigs.raw_channels(path) if path.exists() else None
+
+
+def posed_rig(tracks: rigs.Tracks, interpolation: str = "BEZIER") -> Any:
+    """In Pose Mode with everything selected, as Blender's filter needs it."""
+    rigs.reset()
+    rig = rigs.rig_from(tracks, interpolation)
+    bpy.ops.object.mode_set(mode="POSE")
+    bpy.ops.pose.select_all(action="SELECT")
+    for fcurve in rigs.fcurves_in(rig.animation_data.action):
+        fcurve.select = True
+    bpy.context.window_manager.windows[0].screen.areas[0].type = "GRAPH_EDITOR"
+    bpy.context.view_layer.update()
+    return rig
+
+
+def euler_filter(_rig: Any) -> None:
+    window = bpy.context.window_manager.windows[0]
+    with bpy.context.temp_override(window=window, area=window.screen.areas[0]):
+        assert bpy.ops.graph.euler_filter() == {"FINISHED"}
+
+
+def solve(_api: Any) -> None:
+    core = importlib.import_module(f"{MODULE}.core")
+    matrices = Rotation.random(1_000_000, random_state=1).as_matrix()
+    blender = [Matrix(matrix) for matrix in matrices.tolist()]
+    ours = seconds(lambda: core.solve(matrices))
+    table("A million matrices", "solver", "solutions", "time", "against `core.solve`")
+    for name, found, taken in (
+        ("`core.solve`", 2, ours),
+        ("SciPy", 1, seconds(lambda: Rotation.from_matrix(matrices).as_euler("xyz"), runs=3)),
+        ("`mathutils`, on ready `Matrix` objects", 1, seconds(lambda: [m.to_euler() for m in blender], runs=3)),
+    ):
+        row(name, found, ms(taken), f"{taken / ours:.1f}×")
+
+
+def fix(api: Any) -> None:
+    table("Fix: speed", "rig", "`api.fix`", "`graph.euler_filter`", "faster by")
+    for name, tracks in (("cmu_85_02", clip("cmu_85_02")), ("100 bones × 5,000 frames", rigs.wrapping_tracks(100, 5000))):
+        if tracks:
+            setup, runs = partial(posed_rig, tracks), 15 if name.startswith("cmu") else 5
+            ours, theirs = seconds(lambda rig: api.fix([rig]), setup, runs), seconds(euler_filter, setup, runs)
+            row(name, ms(ours), ms(theirs), f"{theirs / ours:.1f}×")
+
+    table("Fix: results", "clip", "method", "steps over 5°", "worst stray", "keyed poses moved", "keys added")
+    methods = {
+        "raw": lambda _rig: None,
+        "Blender's filter": euler_filter,
+        "fix": lambda rig: api.fix([rig]),
+        "fix, tolerance 0.5°": lambda rig: api.fix([rig], tolerance=np.radians(0.5)),
+    }
+    for name in rigs.CLIPS:
+        for method, action in methods.items() if (tracks := clip(name)) else ():
+            rig = posed_rig(tracks, "LINEAR")
+            frames, bones = judge.key_times(rig.pose.bones[0]), rig.pose.bones
+            before = [judge.played(bone, frames) for bone in bones]
+            action(rig)
+            moved = sum((judge.degrees_apart(old, judge.played(b, frames)) > 0.001).sum() for old, b in zip(before, bones))
+            strays = np.concatenate([judge.strays(bone) for bone in bones])
+            added = len(strays) - len(bones) * (len(frames) - 1)
+            row(name, method, (strays > 5).sum(), f"{strays.max():.2f}°", moved, added)
+
+
+def scaling(api: Any) -> None:
+    table("Fix: scaling", "bones × frames", "time", "peak memory", "against the first")
+    first = None
+    for bones, frames in ((10, 5000), (100, 5000), (10, 50000)):
+        setup = partial(posed_rig, rigs.wrapping_tracks(bones, frames))
+        taken, rig = seconds(lambda rig: api.fix([rig]), setup), setup()
+        tracemalloc.start()
+        api.fix([rig])
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        first = first or (taken, peak)
+        row(f"{bones} × {frames:,}", ms(taken), f"{peak / 1e6:.0f} MB", f"{taken / first[0]:.1f}×, {peak / first[1]:.1f}×")
+
+
+def convert(api: Any) -> None:
+    def blenders(owners: list[Any], mode: str, bake: bool) -> None:
+        for owner in owners:
+            owner.convert_rotation_mode(mode, bake=bake)
+
+    def hand_keyed(seed: int) -> list[Any]:
+        rigs.reset()
+        frames, angles = rigs.hand_keyed(seed)
+        return [rigs.animate(rigs.empty(), angles, frames, "BEZIER")]
+
+    def measure(setup: Callable[[], list[Any]], action: Callable[..., Any], runs: int) -> tuple[float, int, float]:
+        owners = setup()
+        frames = np.random.default_rng(0).uniform(*judge.key_times(owners[0])[[0, -1]], 5000)
+        before = [judge.played(owner, frames) for owner in owners]
+        action(owners)
+        error = max(judge.degrees_apart(old, judge.played(owner, frames)).max() for old, owner in zip(before, owners))
+        return error, sum(len(judge.key_times(owner)) for owner in owners), seconds(action, setup, runs)
+
+    methods: dict[str, Any] = {"`api.convert`": api.convert}
+    if "convert_rotation_mode" in bpy.types.Object.bl_rna.functions:
+        methods |= {"Blender": partial(blenders, bake=False), "Blender, baked": partial(blenders, bake=True)}
+    table("Convert to ZXY", "motion", "method", "largest error", "keys", "time")
+    for method, action in methods.items():
+        results = [measure(partial(hand_keyed, seed), partial(action, mode="ZXY"), 1) for seed in range(31)]
+        error, keys, taken = np.median(results, axis=0)
+        row("21 Bézier keys, median of 31", method, f"{error:.2f}°", int(keys), ms(taken))
+    for interpolation in ("LINEAR", "BEZIER") if (tracks := clip("cmu_85_02")) else ():
+        for method, action in methods.items():
+            setup = lambda kind=interpolation: list(posed_rig(tracks, kind).pose.bones)  # noqa: E731
+            error, keys, taken = measure(setup, partial(action, mode="ZXY"), 7)
+            row(f"cmu_85_02, {interpolation.lower()}", method, f"{error:.2f}°", f"{keys:,}", ms(taken))
+
+    table("Bone-frames within 15° of lock", "clip", "before", "after AUTO", "bones converted")
+    for name in rigs.CLIPS:
+        if tracks := clip(name):
+            rig = posed_rig(tracks, "LINEAR")
+            api.fix([rig])
+            frames = judge.key_times(rig.pose.bones[0])
+            before = sum(judge.frames_near_lock(bone, frames) for bone in rig.pose.bones)
+            changes = api.convert([rig]).changes
+            row(name, before, sum(judge.frames_near_lock(bone, frames) for bone in rig.pose.bones), len(changes))
+
+
+_OPEN_AND_SAVE = """
+import bpy, pathlib, sys
+for path in sorted(pathlib.Path(sys.argv[1]).iterdir()):
+    bpy.ops.wm.open_mainfile(filepath=str(path), use_scripts=False)
+    with path.open("rb") as file:
+        compress = file.read(7) != b"BLENDER"
+    bpy.ops.wm.save_as_mainfile(filepath=str(pathlib.Path(sys.argv[2], path.name)), copy=True, compress=compress)
+"""
+_COMMAND_LINE = """
+import json, resource, sys
+sys.path.insert(0, sys.argv.pop(1))
+from euler_unflip.batch.cli import main
+assert main() == 0
+print(json.dumps([resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]))
+"""
+
+
+def batch(api: Any) -> None:
+    clips = [tracks for name in rigs.CLIPS if (tracks := clip(name))] or [rigs.wrapping_tracks(43, 400)]
+    with tempfile.TemporaryDirectory() as folder:
+        root = Path(folder)
+        for number, tracks in enumerate(clips):
+            rigs.reset()
+            rigs.rig_from(tracks, chain=True)
+            bpy.ops.wm.save_as_mainfile(filepath=str(root / f"{number}.blend"), compress=True)
+        for count in (10, 100):
+            (root / f"in{count}").mkdir()
+            for number in range(count):
+                shutil.copy(root / f"{number % len(clips)}.blend", root / f"in{count}" / f"shot{number:03}.blend")
+        (root / "out").mkdir()
+        output = []
+
+        def run(*arguments: Any) -> None:
+            # Through a shell that forks, since a process inherits the peak memory of the one it replaces.
+            command = ["sh", "-c", '"$@"; exit $?', "sh", sys.executable, "-c", *map(str, arguments)]
+            output.append(subprocess.run(command, text=True, capture_output=True, check=True).stdout)
+
+        base = seconds(lambda: run(_OPEN_AND_SAVE, root / "in100", root / "out"), runs=3)
+        table("Batch, every file needing a fix", "run", "time", "against open and save", "peak memory: parent, worker")
+        row("100 files, only opened and saved", f"{base:.1f} s", "1.0×", "")
+        for count, jobs in ((100, 1), (100, 2), (10, 1)):
+            arguments = Path(api.__file__).parents[1], "fix", root / f"in{count}", "-o", root / "out", "--jobs", jobs
+            taken = seconds(partial(run, _COMMAND_LINE, *arguments), runs=3)
+            memory = ", ".join(f"{size / 1024:.0f} MB" for size in json.loads(output[-1].splitlines()[-1]))
+            row(f"{count} files, `--jobs {jobs}`", f"{taken:.1f} s", f"{taken / base:.1f}×" if count == 100 else "", memory)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as built:
+        installed = install(build(Path(built)))
+    {"solve": solve, "fix": fix, "scaling": scaling, "convert": convert, "batch": batch}[sys.argv[1]](installed)
