@@ -1,6 +1,7 @@
 """Find the flips of a track and plan their repair."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from .evidence import HALF_TURN, Jumps, euler_jumps, quaternion_jumps, whole_tur
 from .lock import settle_locked_keys
 from .report import Kind
 from .rotations import QUATERNION, TURN, Array
-from .stray import played_stray
+from .stray import FEW_FRACTIONS, played_stray
 from .tracks import Track
 
 _PASSES = 8
@@ -46,8 +47,7 @@ class Scope:
         return self.unwind or self.frames is not None
 
 
-@dataclass(frozen=True)
-class Event:
+class Event(NamedTuple):
     frame: float
     kind: Kind
     stray: float
@@ -72,7 +72,7 @@ def plan_repair(track: Track, scope: Scope) -> Repair:
     sign, offset, verdicts = _choose(source, scope, inside)
 
     steps = np.array(sorted(verdicts), int)
-    found = zip(track.times[steps + 1].tolist(), steps.tolist(), played_stray(track, steps).tolist())
+    found = zip(track.times[steps + 1].tolist(), steps.tolist(), played_stray(track, steps, FEW_FRACTIONS).tolist())
     repair = Repair([*covered, *(Event(t, verdicts[s][0], stray, verdicts[s][1]) for t, s, stray in found)])
     if any(event.repaired for event in repair.events):
         try:
@@ -90,10 +90,11 @@ def _choose(track: Track, scope: Scope, inside: Array) -> tuple[Array, Array, di
     repaired: dict[int, tuple[Kind, bool]] = {}
     notes: dict[int, tuple[Kind, bool]] = {}
     # Stepped animation never gets keys, so there only whole turns can change unless every channel is keyed.
-    lacking = ~track.keyed & (track.values != 0 if track.mode == QUATERNION else True)
-    frozen = track.stepped & (lacking[:, :-1] | lacking[:, 1:]).any(axis=0)
-    may_slide = inside & ~(np.append(frozen, False) | np.insert(frozen, 0, False))
-
+    frozen, may_slide = track.stepped, inside
+    if frozen.any():
+        lacking = ~track.keyed & (track.values != 0 if track.mode == QUATERNION else True)
+        frozen = frozen & (lacking[:, :-1] | lacking[:, 1:]).any(axis=0)
+        may_slide = inside & ~(np.append(frozen, False) | np.insert(frozen, 0, False))
     keyed = track.keyed.copy()
 
     # One repair can be the evidence for another. Going on until none is left makes a second fix idle.
@@ -106,7 +107,7 @@ def _choose(track: Track, scope: Scope, inside: Array) -> tuple[Array, Array, di
             if slid.any():
                 moved = np.flatnonzero(np.abs(settled - values).max(axis=0) > 1e-6)
                 repaired.update(dict.fromkeys((moved - 1).tolist(), (Kind.LOCK, True)))
-                offset, values = offset + (settled - values), settled
+                offset, values = offset + np.where(np.abs(settled - values) > 1e-9, settled - values, 0), settled
             jumps = euler_jumps(times, values, track.mode, keyed)
 
         steps = jumps.steps
@@ -114,15 +115,14 @@ def _choose(track: Track, scope: Scope, inside: Array) -> tuple[Array, Array, di
         possible = ~(frozen[steps] & jumps.switched)
         wanted = inside[steps + 1] | slid[steps]
         take = wanted & possible & (certain | scope.takes_ambiguous)
-        if take.any() and scope.frames is None:  # The step out of the scope often undoes the one into it.
+        if take.any() and scope.frames is None and not wanted.all():  # The step out of the scope often undoes the one into it.
             take |= inside[steps] & possible & certain & (steps > steps[take][0])
         kinds = _kinds(jumps, certain, track.mode)
         notes = {int(steps[n]): (kinds[n], False) for n in np.flatnonzero(wanted & ~take & ~certain)}
-        for n in np.flatnonzero(take).tolist():
-            repaired.setdefault(int(steps[n]), (kinds[n], True))
         if take.any():
             flip, shift = accumulate(len(times), steps[take], jumps.sign[:, take], jumps.half_turns[:, take])
-            sign, offset, values = flip * sign, flip * offset + shift, flip * values + shift
+            sign, offset = (flip * sign, flip * offset + shift) if repaired else (flip, shift)
+            repaired = {s: (kind, True) for s, kind, taken in zip(steps.tolist(), kinds, take.tolist()) if taken} | repaired
         gains_keys = False
         if not track.aligned:
             breaks = np.pad(map_breaks(sign, offset), ((0, 0), (1, 1)))
@@ -130,7 +130,7 @@ def _choose(track: Track, scope: Scope, inside: Array) -> tuple[Array, Array, di
             keyed, gains_keys = keyed | gained, gained.any()
         if not (slid.any() or (take.any() and (gains_keys or jumps.spared or not take.all()))):
             break
-    offset[np.abs(offset) < 1e-9] = 0
+        values = sign * track.values + offset
     return sign, offset, notes | repaired
 
 

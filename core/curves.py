@@ -17,13 +17,21 @@ SELECTION = ("select_left_handle", "select_control_point", "select_right_handle"
 # Blender merges keys within 0.01 frames of each other.
 CLOSEST_KEYS = 1 / 64
 
-KEY = np.dtype(
-    [(name, "f4") for name in ("left_time", "left_value", "time", "value", "right_time", "right_value")]
-    + STYLE.descr
-    + [(name, "u1") for name in ("handle_left_type", "handle_right_type", "type")]
-    + [(name, "?") for name in SELECTION],
-    align=True,
-)
+POINTS = ("left_time", "left_value", "time", "value", "right_time", "right_value")
+
+# Laid out like Blender's own BezTriple, so that whole curves can be copied as they are.
+_FIELDS = {
+    **{name: ("f4", offset) for name, offset in zip(POINTS, (0, 4, 12, 16, 24, 28))},
+    **{name: ("u1", offset) for offset, name in enumerate(("interpolation", "handle_left_type", "handle_right_type"), 48)},
+    **{name: ("?", offset) for offset, name in enumerate(SELECTION, 51)},
+    "type": ("u1", 54),
+    "easing": ("u1", 55),
+    "back": ("f4", 56),
+    "amplitude": ("f4", 60),
+    "period": ("f4", 64),
+}
+_FORMATS, _OFFSETS = zip(*_FIELDS.values())
+KEY = np.dtype({"names": list(_FIELDS), "formats": _FORMATS, "offsets": _OFFSETS, "itemsize": 72})
 _RECORD = np.dtype((np.void, KEY.itemsize))
 
 
@@ -48,8 +56,18 @@ def copy_keys(keys: Array) -> Array:
     return keys.view(_RECORD).copy().view(KEY)
 
 
+def replaced(keys: Array, index: Array, others: Array) -> Array:
+    result = copy_keys(keys)
+    result.view(_RECORD)[index] = others.view(_RECORD)
+    return result
+
+
+def joined(parts: list[Array]) -> Array:
+    return np.concatenate([part.view(_RECORD) for part in parts]).view(KEY)
+
+
 def merged(*parts: Array) -> Array:
-    keys = np.concatenate([part.view(_RECORD) for part in parts]).view(KEY)
+    keys = joined(list(parts))
     return pick(keys, np.argsort(keys["time"], kind="stable"))
 
 
@@ -65,7 +83,7 @@ def segments_between(starts: list[Array], ends: list[Array]) -> Segments:
         scale = 1 / np.maximum(reach, 1)
         values[1] = values[0] + (values[1] - values[0]) * scale[0]
         values[2] = values[3] + (values[2] - values[3]) * scale[1]
-    handles = np.clip(reach, 0, 1)
+    handles = reach.clip(0, 1)
     handles[1] = 1 - handles[1]
     return Segments(duration, values, handles, start)
 
@@ -80,6 +98,16 @@ class Curve:
     @cached_property
     def times(self) -> Array:
         return self.keys["time"].astype(float)
+
+    @property
+    def points(self) -> Array:
+        """Each key's time and value as one 64-bit word."""
+        return self.keys.view(np.uint32)[3:-1].view(np.uint64)[:: KEY.itemsize // 8]
+
+    @property
+    def is_finite(self) -> bool:
+        # All bytes at once is much the quicker test, and can only err towards "no".
+        return bool(np.isfinite(self.keys.view(np.float32)).all() or np.isfinite([self.keys[n] for n in POINTS]).all())
 
     @cached_property
     def segments(self) -> Segments:
@@ -178,8 +206,8 @@ def evaluate_together(curves: list[Curve], segments: Segments, times: Array) -> 
     """Values (len(curves), n) of curves that share their timing; `segments` holds them all."""
     key_times = curves[0].times
     if len(key_times) > 1:
-        index = np.clip(np.searchsorted(key_times, times, side="right") - 1, 0, len(key_times) - 2)
-        u = np.clip((times - key_times.take(index)) / segments.duration.take(index), 0, 1)
+        index = key_times[1:-1].searchsorted(times, side="right")
+        u = ((times - key_times.take(index)) / segments.duration.take(index)).clip(0, 1)
         result = segments.at(index, u)
     else:
         result = np.empty((len(curves), len(times)))

@@ -1,6 +1,6 @@
 """Rewriting a track's keys while every keyed pose stays."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from .tracks import Track
 
 POSE_TOLERANCE = float(np.radians(0.001))
 # A flip bends the automatic handles around it, about four times less with each key; here it is gone.
-_HANDLE_REACH = 12
+_HANDLE_REACH = 8
 
 
 @dataclass(frozen=True)
@@ -82,10 +82,11 @@ def accumulate(count: int, steps: Array, sign: Array, half_turns: Array) -> tupl
     A step's map does not depend on how the key before it is written, so solutions are a running product
     and turns a running sum.
     """
-    signs = np.cumprod(np.hstack([np.ones((len(sign), 1), np.int8), sign]), axis=1).astype(np.int8)
-    offsets = np.zeros(signs.shape)
-    offsets[:, 1:] = np.cumsum(signs[:, :-1] * half_turns, axis=1) * np.pi
-    lengths = np.diff(np.concatenate([[0], steps + 1, [count]]))
+    signs, offsets = np.ones((len(sign), len(steps) + 1), np.int8), np.zeros((len(sign), len(steps) + 1))
+    signs[:, 1:] = sign.cumprod(axis=1)
+    offsets[:, 1:] = (signs[:, :-1] * half_turns).cumsum(axis=1) * np.pi
+    edges = np.concatenate([[-1], steps, [count - 1]])
+    lengths = edges[1:] - edges[:-1]
     return signs.repeat(lengths, axis=1), offsets.repeat(lengths, axis=1)
 
 
@@ -104,7 +105,7 @@ def rewrite(track: Track, sign: Array, offset: Array, anchored: Array | None = N
         breaks[:, anchored] = True
     curves, relax = list(track.curves), {}
     for channel, old in enumerate(track.curves):
-        steps = np.flatnonzero(breaks[channel])
+        steps = breaks[channel].nonzero()[0]
         if not len(steps):
             continue
         values = track.values[channel]
@@ -115,11 +116,12 @@ def rewrite(track: Track, sign: Array, offset: Array, anchored: Array | None = N
         keys = copy_keys(curve.keys)
         whole = len(keys) == len(track.times)
         at = slice(None) if whole else np.searchsorted(track.times, curve.times)
+        mirrors = sign[channel].min() < 0
         for field in VALUES:
-            keys[field] = keys[field] * sign[channel, at] + offset[channel, at]
-        if sign[channel].min() < 0:
+            keys[field] = (keys[field] * sign[channel, at] if mirrors else keys[field]) + offset[channel, at]
+        if mirrors:
             _require_mirrorable(curve, sign[channel, at])
-        curves[channel] = replace(curve, keys=keys)
+        curves[channel] = Curve(keys, curve.extrapolates)
         relax[channel] = _relaxed_segments(track, old, curve, steps)
     edit = Edit(track, track.with_curves(curves), sign, offset, np.flatnonzero(breaks.any(axis=0)), relax)
     if not track.aligned:
@@ -143,7 +145,7 @@ def _keyed_around(track: Track, curve: Curve | None, channel: int, steps: Array)
 
 def _near(steps: Array, count: int) -> Array:
     near = np.zeros(count, bool)
-    near[np.clip(steps[:, None] + np.arange(-_HANDLE_REACH, _HANDLE_REACH + 1), 0, count - 1)] = True
+    near.put(steps[:, None] + np.arange(-_HANDLE_REACH, _HANDLE_REACH + 1), True, mode="clip")
     return near
 
 

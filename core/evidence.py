@@ -27,6 +27,7 @@ HALF_TURN = np.pi + 1e-4  # A step of exactly 180° is never a wrap, however it 
 ONE_FRAME = 1.001
 SMALL_STEP = np.radians(25)  # No step whose channels all change by less strays 5°.
 _WIDE_STEP = np.radians(80)  # Below this the other solution is always farther.
+_AROUND = np.arange(-1, 3)[:, None]
 _CALM = np.radians(90)
 _SAME_STRAY = np.radians(0.05)
 
@@ -67,10 +68,11 @@ def is_baked(durations: Array) -> Array:
 
 def turns_around(times: Array, values: Array, mode: str, steps: Array) -> tuple[Array, Array]:
     """How far the pose turns in each step, and whether that is a leap: 8 times its neighbours' speed."""
-    keys = np.clip(steps + np.arange(-1, 3)[:, None], 0, len(times) - 1)
-    poses = quaternion_from(values[:, keys], mode)
+    keys = (steps + _AROUND).clip(0, len(times) - 1)
+    poses = quaternion_from(values.take(keys, axis=1), mode)
     turn = angle_between(poses[:, :-1], poses[:, 1:])
-    durations = np.diff(times[keys], axis=0)
+    frames = times[keys]
+    durations = frames[1:] - frames[:-1]
     speed = turn / np.where(durations > 0, durations, np.inf)
     return turn[1], speed[1] > 8 * np.maximum(speed[0], speed[2])
 
@@ -86,8 +88,10 @@ def quaternion_jumps(times: Array, values: Array) -> Jumps:
 
 def euler_jumps(times: Array, values: Array, order: str, keyed: Array) -> Jumps:
     """`keyed` (3, keys) says which values are keys; the rest are interpolated and never wrap."""
-    changes, durations = np.diff(values), np.diff(times)
-    steps = np.flatnonzero(np.abs(changes).max(axis=0) > _WIDE_STEP)
+    changes, durations = values[:, 1:] - values[:, :-1], times[1:] - times[:-1]
+    steps = (np.abs(changes) > _WIDE_STEP).any(axis=0).nonzero()[0]
+    if not len(steps):
+        return Jumps(steps, np.empty((3, 0)), np.empty((3, 0)), np.empty(0, bool), np.empty(0, bool))
     start, change, baked = values[:, steps], changes[:, steps], is_baked(durations)[steps]
     turn, leap = turns_around(times, values, order, steps)
     calm = turn < _CALM
@@ -99,7 +103,7 @@ def euler_jumps(times: Array, values: Array, order: str, keyed: Array) -> Jumps:
     switched, ratio = _prefer_other(start, same, other, baked, order)
 
     meant = (turns != 0) & ~(keyed[:, steps] & keyed[:, steps + 1])
-    spinning, beside_spin = _rotors(changes / durations, durations, steps, (turns != 0) & baked, calm, switched)
+    spinning, beside_spin = _rotors(changes, durations, steps, (turns != 0) & baked, calm, switched)
     meant |= spinning
     switched &= ~meant.any(axis=0)
     turns[meant] = 0
@@ -143,31 +147,35 @@ def _prefer_other(start: Array, same: Array, other: Array, baked: Array, order: 
     switched = ratio < 0.9
     close = np.flatnonzero((ratio > 0.3) & (ratio < 3))
     if len(close):
-        both = linear_stray(np.tile(start[:, close], 2), np.hstack([same[:, close], other[:, close]]), order)
+        both = linear_stray(start[:, np.concatenate([close, close])], np.concatenate([same[:, close], other[:, close]], axis=1), order)
         gain = both[: len(close)] - both[len(close) :]
         shorter = switched[close] & (gain > -_SAME_STRAY)
         switched[close] = shorter | (baked[close] & (gain > _SAME_STRAY))
     return switched, ratio
 
 
+def _keeps_speed(before: Array, after: Array) -> Array:
+    return np.abs(after - before) < 0.35 * np.maximum(np.abs(before), np.abs(after))
+
+
 def _rotors(
-    speeds: Array, durations: Array, steps: Array, wide: Array, calm: Array, switched: Array
+    changes: Array, durations: Array, steps: Array, wide: Array, calm: Array, switched: Array
 ) -> tuple[Array, Array]:
     """(3, steps) twice: channels that keep up over half a turn a key, and the steps next to those."""
     nothing = np.zeros_like(wide)
     wide = wide & ~(switched & calm)
-    if not wide.any():
-        return nothing, nothing
     # Wraps come alone; a rotor's step has a neighbour of about its own speed.
-    before, after = speeds[:, :-1], speeds[:, 1:]
-    linked = np.abs(after - before) < 0.35 * np.maximum(np.abs(before), np.abs(after))
-    flips = steps[switched & calm]
-    linked[:, flips[flips < linked.shape[1]]] = False
-    linked[:, flips[flips > 0] - 1] = False
-    padded = np.zeros((3, len(durations) + 1), bool)
-    padded[:, 1:-1] = linked
-    if not (wide & (padded[:, steps] | padded[:, steps + 1])).any():
+    beside = np.array([steps - 1, steps, steps + 1])
+    speeds = (changes.take(beside, axis=1, mode="clip") / durations.take(beside, mode="clip")) * (
+        (beside >= 0) & (beside < len(durations))
+    )
+    if not (wide & _keeps_speed(speeds[:, :-1], speeds[:, 1:]).any(axis=1)).any():
         return nothing, nothing
+    speeds = changes / durations
+    padded = np.zeros((3, len(durations) + 1), bool)
+    padded[:, 1:-1] = _keeps_speed(speeds[:, :-1], speeds[:, 1:])
+    flips = steps[switched & calm]
+    padded[:, flips] = padded[:, flips + 1] = False
 
     # Two wraps in a row also look like that, so a run must show more: poses far apart, or length.
     telling = durations > 3

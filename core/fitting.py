@@ -7,7 +7,7 @@ import numpy as np
 from .curves import CLOSEST_KEYS
 from .easing import BEZIER, CONSTANT, LINEAR
 from .evidence import HALF_TURN, reads_as_flip
-from .rotations import ORDERS, Array, angle_between, dot, identity, quaternion_from
+from .rotations import ORDERS, Array, angle_between, dot, identity, norm, quaternion_from
 from .segments import STYLE, Segments, plain_style, spread
 from .tracks import Track
 from .variants import clearance, lift, nearest
@@ -15,7 +15,7 @@ from .variants import clearance, lift, nearest
 _MARGIN = 0.97  # For the peak that falls between two samples, and for float32.
 _LIFT_STEP = np.radians(20)
 _SAMPLE_STEP = np.radians(8)
-_SPLITS = 12  # Places tried at once for the next key.
+_FRAME_SPLITS, _SUB_FRAME_SPLITS = 24, 8  # Places tried at once for the next key.
 
 
 class Motion:
@@ -25,8 +25,7 @@ class Motion:
         self.source, self.mode = source, mode
         self._lock = tolerance / 20  # Any closer to lock, the free angle only follows noise.
         start = source.values[:, 0] if source.mode in ORDERS and mode in ORDERS else identity(mode)
-        times = source.sample_times(_LIFT_STEP)
-        poses = source.poses_at(times)
+        times, poses = source.samples(_LIFT_STEP)
         # Whether a path goes through a pole or around it only shows up close, so look closer there.
         for _ in range(12):
             values = lift(poses, start, mode, self._lock)
@@ -88,6 +87,8 @@ class Fitter:
     def __init__(self, motion: Motion, tolerance: float, keep_keys: bool) -> None:
         self.motion, self.source, self.limit = motion, motion.source, tolerance * _MARGIN
         self.keep_keys = keep_keys
+        # Sines are several times as fast in float32, which serves while its rounding is far below the limit.
+        self._precision = np.float32 if 1e-4 * (1 + np.abs(self.source.values).max()) < tolerance else np.float64
 
     def fit(self) -> Pieces:
         """Pieces in order of time. One that cannot be split further may exceed the tolerance."""
@@ -226,10 +227,10 @@ class Fitter:
         if bunched is not None and bunched.any():  # Easings and short handles change fastest at their ends.
             u = np.where(bunched[item], (1 - np.cos(np.pi * u)) / 2, u)
         piece = index[item]
-        fitted = quaternion_from(segments.at(piece, u), self.motion.mode)
-        played = self.source.poses_at(start[piece] + u * segments.duration[piece])
-        closeness = np.minimum.reduceat(np.abs(dot(fitted, played)), np.cumsum(counts) - counts)
-        return 2 * np.arccos(np.minimum(closeness, 1))
+        fitted = quaternion_from(segments.at(piece, u).astype(self._precision), self.motion.mode)
+        played = self.source.poses_at(start[piece] + u * segments.duration[piece], self._precision)
+        chords = norm(np.where(dot(fitted, played) < 0, fitted + played, fitted - played))
+        return 4 * np.arcsin(np.maximum.reduceat(chords, np.cumsum(counts) - counts).astype(float) / 2)
 
 
 def _thirds(count: int) -> Array:
@@ -247,7 +248,7 @@ def _split_times(start: Array, end: Array) -> tuple[Array, Array]:
     grid = np.where(has_frame, 1, CLOSEST_KEYS)
     low, high = np.ceil((start + CLOSEST_KEYS) / grid), np.floor((end - CLOSEST_KEYS) / grid)
     choices = np.maximum(high - low + 1, 1)
-    counts = np.minimum(choices, np.where(has_frame, 2 * _SPLITS, _SPLITS)).astype(int)
+    counts = np.minimum(choices, np.where(has_frame, _FRAME_SPLITS, _SUB_FRAME_SPLITS)).astype(int)
     owner, number = spread(counts)
     # Denser near the start, where the next key of a long spin lies.
     spare = (choices - counts)[owner] * (number / np.maximum(counts[owner] - 1, 1)) ** 2

@@ -13,7 +13,9 @@ def settle_locked_keys(times: Array, values: Array, order: str, allowed: Array) 
     `allowed` (keys,) limits which keys may start a repair. Returns the values and the keys that were
     slid. The first key is never one of them.
     """
-    locked = lock_distance(values[axes(order).middle]) <= AT_LOCK
+    locked = np.abs(np.cos(values[axes(order).middle].astype(np.float32))) < 1e-3  # A quick sieve.
+    if locked.any():
+        locked[locked] = lock_distance(values[axes(order).middle, locked]) <= AT_LOCK
     locked[0] = False
     slid = np.zeros(len(times), bool)
     if not locked.any():

@@ -8,7 +8,7 @@ from .rotations import NEAR_LOCK, ORDERS, Array, axes, matrix_from_quaternion
 from .tracks import Track
 
 _ROWS, _COLUMNS = [axes(order).last for order in ORDERS], [axes(order).first for order in ORDERS]
-_SPACING = np.radians(4)
+_SPACING, _FINE = np.radians(4), np.linspace(0, 1, 49)
 _COMFORTABLE, _CLEAR_GAIN = np.radians(45), np.radians(10)
 
 
@@ -35,14 +35,18 @@ def distances(poses: Array) -> Array:
 
 def rank(tracks: list[tuple[str, Track]], pose: Array, mode: str) -> list[OrderRank]:
     """All six orders, best first, over the tracks of named actions; without any, for the quaternion `pose`."""
-    ranks = [OrderRank(o, float(d), None, None, 0.0) for o, d in zip(ORDERS, distances(pose[:, None])[:, 0])]
-    for number, (action, track) in enumerate(tracks):
-        for n, (closest, frame, near) in enumerate(zip(*_approaches(track))):
-            if number == 0 or closest < ranks[n].closest:
-                ranks[n] = replace(ranks[n], closest=closest, frame=frame, action=action)
-            ranks[n] = replace(ranks[n], frames_near=ranks[n].frames_near + near)
-    ranks.sort(key=lambda r: (round(r.frames_near, 2), -round(r.closest, 4), r.order != mode))
-    return [replace(r, current=r.order == mode, best=r is ranks[0]) for r in ranks]
+    if tracks:
+        closest, frames, near = np.array([_approaches(track) for _, track in tracks]).transpose(1, 2, 0)
+        rows = [
+            (order, float(closest[n, at]), float(frames[n, at]), tracks[at][0], float(near[n].sum()))
+            for n, (order, at) in enumerate(zip(ORDERS, closest.argmin(axis=1)))
+        ]
+        ranks = [OrderRank(*row, current=row[0] == mode) for row in rows]
+    else:
+        now = distances(pose[:, None])[:, 0].tolist()
+        ranks = [OrderRank(order, d, None, None, 0.0, current=order == mode) for order, d in zip(ORDERS, now)]
+    ranks.sort(key=lambda r: (round(r.frames_near, 2), -round(r.closest, 4), not r.current))
+    return [replace(ranks[0], best=True), *ranks[1:]]
 
 
 def choose_order(ranks: list[OrderRank]) -> str:
@@ -56,25 +60,27 @@ def choose_order(ranks: list[OrderRank]) -> str:
     return best.order if farther or briefer else current.order
 
 
-def _approaches(track: Track) -> tuple[list[float], list[float], list[float]]:
-    times = track.sample_times(_SPACING)
-    distance = distances(track.poses_at(times))
+def _approaches(track: Track) -> tuple[Array, Array, Array]:
+    """For each order: the least distance, its frame, and the time spent near lock."""
+    times, poses = track.samples(_SPACING)
+    distance = distances(poses)
     near = _time_near(track, times, distance)
     rows = np.arange(len(ORDERS))
     best = distance.argmin(axis=1)
     closest, frames = distance[rows, best], times[best]
     if len(times) > 1 and track.travel.any():
         # The true minimum may lie beside any dip that is nearly as deep as the deepest sample.
-        padded = np.pad(distance, ((0, 0), (1, 1)), constant_values=np.inf)
-        dips = np.where((distance < padded[:, :-2]) & (distance <= padded[:, 2:]), distance, np.inf)
-        deepest = np.argpartition(dips, min(3, len(times) - 1), axis=1)[:, :4]
+        dips = distance.copy()
+        falls = distance[:, 1:] < distance[:, :-1]
+        dips[:, 1:][~falls] = dips[:, :-1][falls] = np.inf
+        deepest = np.argpartition(dips, min(2, len(times) - 1), axis=1)[:, :3]
         low, high = times[np.maximum(deepest - 1, 0)], times[np.minimum(deepest + 1, len(times) - 1)]
-        fine = np.linspace(low, high, 49, axis=-1).reshape(len(ORDERS), -1)
+        fine = (low[..., None] + (high - low)[..., None] * _FINE).reshape(len(ORDERS), -1)
         found = distances(track.poses_at(fine.ravel())).reshape(len(ORDERS), *fine.shape)[rows, rows]
         best = found.argmin(axis=1)
         better = found[rows, best] < closest - 1e-7
         closest, frames = np.where(better, found[rows, best], closest), np.where(better, fine[rows, best], frames)
-    return closest.tolist(), frames.tolist(), near.tolist()
+    return closest, frames, near
 
 
 def _time_near(track: Track, times: Array, distance: Array) -> Array:

@@ -28,8 +28,10 @@ def straying_steps(track: Track, scope: Scope, tolerance: float | None, noted: S
     if len(track.times) < 2:
         return []
     values, times = track.values, track.times
-    size = np.abs(np.diff(values)).max(axis=0)
+    size = np.abs(values[:, 1:] - values[:, :-1]).max(axis=0)
     wanted = size > (SMALL_STEP if tolerance is None else -1)
+    if not wanted.any():
+        return []
     wanted[np.searchsorted(times, noted) - 1] = False
     if track.mode == QUATERNION:
         wanted &= dot(values[:, :-1], values[:, 1:]) >= 0
@@ -42,7 +44,7 @@ def straying_steps(track: Track, scope: Scope, tolerance: float | None, noted: S
     if not len(steps):
         return []
 
-    single = np.pad(np.diff(times) <= ONE_FRAME, 1, constant_values=len(times) == 2)
+    single = np.concatenate([[len(times) == 2], track.durations <= ONE_FRAME, [len(times) == 2]])
     baked = single[steps + 1] & (single[steps] | single[steps + 2])
     turn, leap = turns_around(times, values, track.mode, steps)
     cut = leap & (turn > np.radians(15)) & (steps > 0)

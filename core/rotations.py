@@ -81,7 +81,7 @@ def quaternion_from(values: Array, mode: str) -> Array:
     cos, sin = np.cos(half), np.sin(half)
     cc, ss, cs, sc = cos[j] * cos[k], sin[j] * sin[k], cos[j] * sin[k], sin[j] * cos[k]
     signed = parity * sin[i]
-    result = np.empty((4, *values.shape[1:]))
+    result = np.empty((4, *values.shape[1:]), cos.dtype)
     result[0] = cos[i] * cc + signed * ss
     result[1 + i] = sin[i] * cc - parity * cos[i] * ss
     result[1 + j] = cos[i] * sc + signed * cs

@@ -7,12 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from .curves import Curve, evaluate_together, segments_between
-from .easing import CONSTANT
+from .easing import BEZIER, CONSTANT
 from .errors import Unsafe
 from .rotations import ORDERS, QUATERNION, Array, channel_names, norm, quaternion_from
 from .segments import STYLE, Segments, spread
 
-_POINTS = ("left_time", "left_value", "time", "value", "right_time", "right_value")
 _TIMING = ("time", "left_time", "right_time", *(STYLE.names or ()))
 
 
@@ -38,7 +37,7 @@ class Track:
     def aligned(self) -> bool:
         """Whether all curves have their keys at the same times."""
         first, *others = self.keyed_curves.values()
-        return all(np.array_equal(first.times, other.times) for other in others)
+        return all(len(o.times) == len(first.times) and (o.times == first.times).all() for o in others)
 
     @cached_property
     def times(self) -> Array:
@@ -63,6 +62,11 @@ class Track:
             values[channel] = curve.keys["value"] if curve else self.rest[channel]
         return values
 
+    @cached_property
+    def durations(self) -> Array:
+        """(steps,)"""
+        return self.times[1:] - self.times[:-1]
+
     def segment_of_steps(self, curve: Curve) -> Array:
         """For each step, the curve's key at or before its start; -1 before the curve begins."""
         if self.aligned:
@@ -74,8 +78,8 @@ class Track:
         """(steps,): where some channel holds its value and then jumps."""
         stepped = np.zeros(len(self.times) - 1, bool)
         for channel, curve in self.keyed_curves.items():
-            constant = curve.keys["interpolation"] == CONSTANT
-            if constant.any():
+            if curve.keys["interpolation"].min() == CONSTANT:
+                constant = curve.keys["interpolation"] == CONSTANT
                 own = self.segment_of_steps(curve)
                 within = (own >= 0) & (own < len(constant) - 1)
                 stepped |= within & constant[own] & (np.diff(self.values[channel]) != 0)
@@ -84,7 +88,7 @@ class Track:
     @cached_property
     def channel_travel(self) -> Array:
         """(channels, steps): about the most that each value moves, jumps aside; zero where it is still."""
-        durations = np.diff(self.times)
+        durations = self.durations
         travel = np.zeros((len(self.curves), len(durations)))
         for channels, curves, segments in self._groups:
             if self.aligned:
@@ -118,7 +122,8 @@ class Track:
         for channel, curve in self.keyed_curves.items():
             for group in groups:
                 keys = next(iter(group.values())).keys
-                if all(np.array_equal(keys[field], curve.keys[field]) for field in _TIMING):
+                fields = _TIMING if keys["interpolation"].max() > BEZIER else _TIMING[:4]
+                if len(keys) == len(curve.keys) and all((keys[f] == curve.keys[f]).all() for f in fields):
                     group[channel] = curve
                     break
             else:
@@ -140,27 +145,36 @@ class Track:
             values[channels] = evaluate_together(curves, segments, times)
         return values
 
-    def poses_at(self, times: Array) -> Array:
+    def poses_at(self, times: Array, precision: type = np.float64) -> Array:
         """Unit quaternions (4, n) at frames (n,)."""
         values = self.values_at(times)
         if self.mode == QUATERNION and (empty := norm(values) < 1e-9).any():
             # Between q and −q the pose holds, but for the one instant at which all four values are zero.
             values[:, empty] = self.values_at(times[empty] - 1e-4)
-        return quaternion_from(values, self.mode)
+        return quaternion_from(values.astype(precision, copy=False), self.mode)
 
-    def sample_times(self, angle: float) -> Array:
-        """The keys, and frames between them such that the pose turns about `angle` from one to the next."""
-        counts = np.clip(np.ceil(self.travel / angle), 1, 20_000).astype(int)
+    @cached_property
+    def poses(self) -> Array:
+        """Unit quaternions (4, keys)."""
+        return quaternion_from(self.values, self.mode)
+
+    def samples(self, angle: float) -> tuple[Array, Array]:
+        """Times and poses of the keys, and between them wherever the pose turns by more than about `angle`."""
+        counts = np.ceil(self.travel / angle).clip(1, 20_000).astype(int)
         counts[~self.even & (self.travel > 0)] += 16
-        step, number = spread(counts)
-        return np.append(self.times[step] + np.diff(self.times)[step] * number / counts[step], self.times[-1])
+        if counts.max(initial=1) == 1:
+            return self.times, self.poses
+        step, number = spread(np.append(counts, 1))
+        times, poses, inner = self.times[step], self.poses[:, step], number.nonzero()[0]
+        times[inner] += self.durations[step[inner]] * number[inner] / counts[step[inner]]
+        poses[:, inner] = self.poses_at(times[inner])
+        return times, poses
 
     def require_sound(self) -> None:
         """Raise `Unsafe` for keys that no calculation can use."""
         for channel, name in enumerate(channel_names(self.mode)):
             curve = self.curves[channel]
-            numbers = [curve.keys[field] for field in _POINTS] if curve else [self.rest[channel]]
-            if not np.isfinite(numbers).all():
+            if not (curve.is_finite if curve else np.isfinite(self.rest[channel])):
                 raise Unsafe(f"{name} holds a non-finite value (NaN or infinity); correct or delete that key")
             if curve and (disorder := curve.times[1:] <= curve.times[:-1]).any():
                 frame = curve.times[1:][disorder][0]
@@ -170,6 +184,6 @@ class Track:
         """Differs once the mode, a key or an unkeyed channel has changed."""
         checksum = zlib.crc32(self.mode.encode())
         for channel, curve in enumerate(self.curves):
-            numbers = [curve.keys["time"], curve.keys["value"]] if curve else [self.rest[channel]]
-            checksum = zlib.crc32(np.array(numbers, np.float32).tobytes(), checksum)
+            points = curve.points if curve else self.rest[channel]
+            checksum = zlib.crc32(points.tobytes(), checksum)
         return checksum

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from ..core.curves import VALUES, Curve
+from ..core.curves import Curve
+from ..core.edits import Edit
 from ..core.evidence import looks_clean
-from ..core.rotations import ORDERS, Array, channel_names
+from ..core.rotations import ORDERS, channel_names
 from ..core.tracks import Track
 from .actions import Clip
 from .journal import Journal
-from .keys import FIELDS, read_keys, read_values, relax_handles, write_keys
+from .keys import read_keys, read_values, write_keys, write_relaxed
 from .targets import Target, expand
 from .uses import Use, Uses
 
@@ -38,18 +39,14 @@ class Binding:
 
     @cached_property
     def fcurves(self) -> list[Any]:
-        """Per channel, the F-Curve or None. `write` keeps this up to date."""
+        """Per channel, the F-Curve or None. `writable` keeps this up to date."""
         found = self.clip.by_path.get(self.path, {})
         return [found.get(channel) for channel in range(len(channel_names(self.mode)))]
 
     @property
     def keyed(self) -> dict[int, Any]:
         """The F-Curves that hold anything, by channel."""
-        return {
-            channel: fcurve
-            for channel, fcurve in enumerate(self.fcurves)
-            if fcurve is not None and (len(fcurve.keyframe_points) or len(fcurve.sampled_points))
-        }
+        return {channel: fcurve for channel, fcurve in enumerate(self.fcurves) if _holds_keys(fcurve)}
 
     def for_user(self, obj: Any) -> "Binding":
         return replace(self, target=Target(obj, self.target.bone))
@@ -67,36 +64,36 @@ class Binding:
             curves[channel] = Curve(read_keys(fcurve), fcurve.extrapolation == "LINEAR")
         return Track(self.mode, tuple(curves), self.target.values(self.name))
 
-    def write(self, journal: Journal, channel: int, curve: Curve, model: Any) -> Any:
-        """Replace one channel's keys. A new F-Curve takes its group and looks from the F-Curve `model`."""
+    def writable(self, journal: Journal, channel: int, model: Any, old: Curve | None = None) -> Any:
+        """The channel's F-Curve, with its keys (`old`, if they were read already) noted in the journal.
+
+        A missing one is made, with the group and looks of the F-Curve `model`.
+        """
         fcurve = self.fcurves[channel]
         journal.touch(self.clip.action)
-        if fcurve is None:
-            fcurve = self.clip.new_fcurve(self.path, channel, model.group.name if model.group else None)
-            journal.on_error(self.clip.fcurves.remove, fcurve)
-            self.fcurves[channel] = fcurve
-            fcurve.select, fcurve.hide, fcurve.auto_smoothing = model.select, model.hide, model.auto_smoothing
-            if model.color_mode in ("AUTO_RGB", "AUTO_YRGB"):
-                fcurve.color_mode = "AUTO_RGB" if self.mode in ORDERS else "AUTO_YRGB"
-        else:
-            journal.on_error(write_keys, fcurve, read_keys(fcurve))
-        write_keys(fcurve, curve.keys)
+        if fcurve is not None:
+            journal.on_error(write_keys, fcurve, old.keys if old else read_keys(fcurve))
+            return fcurve
+        fcurve = self.fcurves[channel] = self.clip.new_fcurve(self.path, channel, model.group and model.group.name)
+        journal.on_error(self.clip.fcurves.remove, fcurve)
+        fcurve.select, fcurve.hide, fcurve.auto_smoothing = model.select, model.hide, model.auto_smoothing
+        if model.color_mode in ("AUTO_RGB", "AUTO_YRGB"):
+            fcurve.color_mode = "AUTO_RGB" if self.mode in ORDERS else "AUTO_YRGB"
         return fcurve
 
-    def write_changes(self, journal: Journal, before: Track, after: Track, relax: dict[int, Array]) -> None:
-        """Write the channels that differ between the track as it was read and an edit of it."""
-        model = next(iter(self.keyed.values()))
-        for channel, (old, new) in enumerate(zip(before.curves, after.curves)):
-            if new is None or new is old:
-                continue
-            if old is None:
-                self.write(journal, channel, new, model)
+    def write(self, journal: Journal, edit: Edit) -> None:
+        model = next(fcurve for fcurve in self.fcurves if fcurve is not None)
+        for channel in edit.changed:
+            fcurve = self.writable(journal, channel, model, edit.before.curves[channel])
+            keys = edit.after.keyed_curves[channel].keys
+            if channel in edit.relax:
+                write_relaxed(fcurve, keys, edit.relax[channel])
             else:
-                journal.touch(self.clip.action)
-                journal.on_error(write_keys, self.fcurves[channel], old.keys)
-                write_keys(self.fcurves[channel], new.keys, VALUES if len(new.keys) == len(old.keys) else FIELDS)
-            if channel in relax:
-                relax_handles(self.fcurves[channel], new.keys, relax[channel])
+                write_keys(fcurve, keys)
+
+
+def _holds_keys(fcurve: Any) -> bool:
+    return fcurve is not None and bool(fcurve.keyframe_points or fcurve.sampled_points)
 
 
 def bindings_of(target: Target, uses: list[Use], mode: str | None = None) -> Iterator[Binding]:
@@ -110,7 +107,7 @@ def bindings_of(target: Target, uses: list[Use], mode: str | None = None) -> Ite
             if target.prefix + name in use.clip.by_path and (use.clip, name) not in seen:
                 seen.add((use.clip, name))
                 binding = Binding(target, use, name, mode)
-                if binding.keyed:
+                if any(map(_holds_keys, binding.fcurves)):
                     yield binding
 
 

@@ -21,7 +21,7 @@ from .fixing import findings_from
 from .journal import Journal
 from .keys import read_keys, write_keys
 from .cycles import carry_offset, cycles_forever, time_modifiers
-from .modifiers import Settings, replace_stack, settings_of
+from .modifiers import Settings, replace_stack
 from .plans import Progress, Rewrite, matches, skip, with_progress
 from .safety import Safety, mode_number, require_local, require_local_action, require_writable
 from .targets import Target, rotation_property
@@ -201,7 +201,7 @@ class Converter:
         events = [Event(frame, Kind.EXTRAPOLATION, 0.0, False) for frame in result.limits]
         if binding.mode != AXIS_ANGLE and not binding.looks_clean():
             flips = (event for event in plan_repair(track, Scope()).events if event.kind in FLIPS)
-            events += [replace(event, kind=Kind.CONVERTED_FLIP) for event in flips]
+            events += [event._replace(kind=Kind.CONVERTED_FLIP) for event in flips]
         job.notes += findings_from(binding, events)
         job.rewrites.append(Rewrite(binding, original, result.track, error=result.error))
         job.stacks.append(stack)
@@ -245,7 +245,9 @@ def _leave_unkeyed(job: Job) -> None:
     target = job.targets[0]
     for name in target.rotation_properties():
         rewrites = [rewrite for rewrite in job.rewrites if rewrite.binding.name == name]
-        for channel, value in enumerate(_static(target.values(name), target.mode, job.mode) if rewrites else ()):
+        if not rewrites or None not in rewrites[0].before.curves:
+            continue
+        for channel, value in enumerate(_static(target.values(name), target.mode, job.mode)):
             pairs = [(r.before.curves[channel], r.after.keyed_curves[channel].keys) for r in rewrites]
             if all(old is None and all(np.abs(new[v] - value).max() < 1e-6 for v in VALUES) for old, new in pairs):
                 for rewrite in rewrites:
@@ -268,12 +270,12 @@ def _write_track(journal: Journal, rewrite: Rewrite, stack: list[Settings]) -> N
     model = next(iter(source.keyed.values()))
     extrapolation = "LINEAR" if any(c.extrapolates for c in rewrite.before.keyed_curves.values()) else "CONSTANT"
     for channel, curve in track.keyed_curves.items():
-        fcurve = destination.write(journal, channel, curve, model)
-        # Changing either of these makes Blender recompute the automatic handles, hence the second write.
-        if fcurve.extrapolation != extrapolation or settings_of(fcurve) != stack:
+        fcurve = destination.writable(journal, channel, model, rewrite.before.curves[channel] if name == source.name else None)
+        # These come first, because they make Blender recompute automatic handles.
+        if fcurve.extrapolation != extrapolation:
             journal.set(fcurve, "extrapolation", extrapolation)
-            replace_stack(journal, fcurve, stack)
-            write_keys(fcurve, curve.keys)
+        replace_stack(journal, fcurve, stack)
+        write_keys(fcurve, curve.keys)
     if name != source.name:
         for fcurve in source.fcurves:
             if fcurve is not None:

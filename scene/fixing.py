@@ -10,7 +10,7 @@ from ..core.continuity import Event, Scope, plan_repair
 from ..core.edits import Edit
 from ..core.errors import Unsafe
 from ..core.refine import plan_refinement, straying_steps
-from ..core.report import Change, Finding, Report, Skip, count
+from ..core.report import FLIPS, Change, Finding, Report, Skip, count
 from ..core.rotations import AXIS_ANGLE
 from .bindings import Binding, bindings_of
 from .journal import Journal
@@ -101,7 +101,7 @@ class Fixer:
         return self.finished()
 
     def finished(self) -> Report:
-        self.report.findings.sort(key=lambda finding: (not finding.is_flip, -finding.stray))
+        self.report.findings.sort(key=lambda finding: (finding.kind not in FLIPS, -finding.stray))
         return self.report
 
     def _find_again(self, finding: Finding) -> Binding | None:
@@ -163,7 +163,7 @@ class Fixer:
         refinement = next((edit for edit in rewrite.edits if edit is not job.repair), None)
         added, parts = 0, []
         if job.repair:
-            binding.write_changes(journal, job.repair.before, job.repair.after, job.repair.relax)
+            binding.write(journal, job.repair)
             added += job.repair.keys_added
             parts.append(f"{count(len(job.repaired), 'step')} repaired")
             for finding in job.repaired:
@@ -171,7 +171,7 @@ class Fixer:
             if self.options.tolerance is not None and (refinement or not job.strays):
                 refinement = self._refine_again(job)
         if refinement:
-            binding.write_changes(journal, refinement.before, refinement.after, {})
+            binding.write(journal, refinement)
             rewrite.after = refinement.after
             added += refinement.keys_added
             parts.append(f"{count(len(refinement.steps), 'step')} held to the arc")

@@ -7,13 +7,12 @@ last key, and is used only after its layout has matched `foreach_get`, field by 
 """
 
 import ctypes
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..core.curves import AUTO, AUTO_CLAMPED, KEY, VECTOR, copy_keys, new_keys
-from ..core.easing import LINEAR
+from ..core.curves import AUTO, AUTO_CLAMPED, FREE, KEY, POINTS, VECTOR, copy_keys, new_keys, pick, replaced
+from ..core.easing import BEZIER, LINEAR
 from ..core.rotations import Array
 
 FIELDS: tuple[str, ...] = KEY.names or ()
@@ -22,16 +21,8 @@ _PAIRS = {
     "co": ("time", "value"),
     "handle_right": ("right_time", "right_value"),
 }
-_HANDLES = _PAIRS["handle_left"] + _PAIRS["handle_right"]
-# Where Blender's BezTriple keeps the fields of KEY.
-_BEZTRIPLE = np.dtype(
-    {
-        "names": list(FIELDS),
-        "formats": ["u1" if KEY[name] == bool else KEY[name] for name in FIELDS],  # noqa: E721
-        "offsets": [0, 4, 12, 16, 24, 28, 48, 55, 56, 60, 64, 49, 50, 54, 51, 52, 53],
-        "itemsize": 72,
-    }
-)
+_PLAIN = [name for name in FIELDS if name not in POINTS]
+_AUTOMATIC = np.isin(np.arange(256), (AUTO, AUTO_CLAMPED, VECTOR))
 _LONG_CURVE = 32
 _layout_matches: bool | None = None
 
@@ -43,7 +34,7 @@ def read_keys(fcurve: Any) -> Array:
         samples = _get_pairs(fcurve.sampled_points, "co")
         return new_keys(samples[:, 0], samples[:, 1], LINEAR)
     view = _view(points)
-    return _get(points) if view is None else view.astype(KEY)
+    return _get(points) if view is None else copy_keys(view)
 
 
 def read_values(fcurve: Any) -> Array:
@@ -53,7 +44,7 @@ def read_values(fcurve: Any) -> Array:
     return _get_pairs(points, "co")[:, 1] if view is None else view["value"].copy()
 
 
-def write_keys(fcurve: Any, keys: Array, fields: Sequence[str] = FIELDS) -> None:
+def write_keys(fcurve: Any, keys: Array) -> None:
     """Replace the keys exactly, with no sorting, no new handles and no update of the scene."""
     points = fcurve.keyframe_points
     if len(points) > len(keys):
@@ -62,38 +53,38 @@ def write_keys(fcurve: Any, keys: Array, fields: Sequence[str] = FIELDS) -> None
         points.add(len(keys) - len(points))
     view = _view(points)
     if view is not None:
-        for name in fields:
-            view[name] = keys[name]
+        view.view(np.uint8)[:] = keys.view(np.uint8)
         return
-    for name, pair in _PAIRS.items():
-        if pair[1] in fields:
-            points.foreach_set(name, np.column_stack([keys[pair[0]], keys[pair[1]]]).ravel())
-    for name in FIELDS[6:]:
-        if name in fields:
-            points.foreach_set(name, np.ascontiguousarray(keys[name]))
+    for name, (time, value) in _PAIRS.items():
+        points.foreach_set(name, np.column_stack([keys[time], keys[value]]).ravel())
+    for name in _PLAIN:
+        points.foreach_set(name, np.ascontiguousarray(keys[name]))
 
 
-def relax_handles(fcurve: Any, keys: Array, segments: Array) -> None:
-    """Have Blender recompute the automatic handles of some segments of the `keys` just written."""
-    if not segments.any():
-        return
+def write_relaxed(fcurve: Any, keys: Array, segments: Array) -> None:
+    """Write the keys, and have Blender recompute the automatic handles of the Bézier ones among `segments`."""
+    write_keys(fcurve, keys)
+    segments = segments & (keys["interpolation"][:-1] == BEZIER)
     # A handle at either end of the curve sets the extrapolation, which other channels' keys may lie in.
-    inner = not (fcurve.extrapolation == "LINEAR" and not segments.all())
-    sides = {"left": np.insert(segments, 0, segments[0] and inner), "right": np.append(segments, segments[-1] and inner)}
-    for side, relaxed in sides.items():
-        kind = keys[f"handle_{side}_type"]
-        relaxed &= (kind == AUTO) | (kind == AUTO_CLAMPED) | (kind == VECTOR)
-    if not any(relaxed.any() for relaxed in sides.values()):
+    outer = fcurve.extrapolation != "LINEAR" or segments.all()
+    sides = np.concatenate([segments[:1] & outer, segments, segments[-1:] & outer])
+    index = (sides[:-1] | sides[1:]).nonzero()[0]
+    if not len(index):
         return
-    points = fcurve.keyframe_points
+    points, own = fcurve.keyframe_points, pick(keys, index)
+    # Blender passes quickly over free handles, so all other keys are free while it computes.
+    for name in ("handle_left_type", "handle_right_type"):
+        kinds = np.full(len(keys), FREE, np.uint8)
+        kinds[index] = own[name]
+        points.foreach_set(name, kinds)
     points.handles_recalc()
     view = _view(points)
-    computed = _get(points) if view is None else view
-    result = copy_keys(keys)
-    for side, relaxed in sides.items():
+    computed = pick(_get(points) if view is None else view, index)
+    for side, relaxed in (("left", sides[index]), ("right", sides[index + 1])):
+        relaxed &= _AUTOMATIC.take(own[f"handle_{side}_type"])
         for name in (f"{side}_time", f"{side}_value"):
-            np.copyto(result[name], computed[name], where=relaxed)
-    write_keys(fcurve, result, _HANDLES)
+            np.copyto(own[name], computed[name], where=relaxed)
+    write_keys(fcurve, replaced(keys, index, own))
 
 
 def _view(points: Any) -> Array | None:
@@ -103,12 +94,12 @@ def _view(points: Any) -> Array | None:
     if count < _LONG_CURVE or _layout_matches is False:
         return None
     address = points[0].as_pointer()
-    if points[count - 1].as_pointer() - address != (count - 1) * _BEZTRIPLE.itemsize:
+    if points[count - 1].as_pointer() - address != (count - 1) * KEY.itemsize:
         return None
-    view = np.frombuffer((ctypes.c_char * (count * _BEZTRIPLE.itemsize)).from_address(address), _BEZTRIPLE)
+    view = np.frombuffer((ctypes.c_char * (count * KEY.itemsize)).from_address(address), KEY)
     if _layout_matches is None:
-        expected, found = _get(points), view.astype(KEY)
-        _layout_matches = all(expected[name].tobytes() == found[name].tobytes() for name in FIELDS)
+        expected = _get(points)
+        _layout_matches = all(expected[name].tobytes() == view[name].tobytes() for name in FIELDS)
     return view if _layout_matches else None
 
 
@@ -116,7 +107,7 @@ def _get(points: Any) -> Array:
     keys = np.zeros(len(points), KEY)
     for name, (time, value) in _PAIRS.items():
         keys[time], keys[value] = _get_pairs(points, name).T
-    for name in FIELDS[6:]:
+    for name in _PLAIN:
         column = np.empty(len(points), KEY[name])
         points.foreach_get(name, column)
         keys[name] = column

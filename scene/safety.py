@@ -1,6 +1,7 @@
 """What is safe to edit. Each `require_…` raises `Unsafe` with the reason and what to do about it."""
 
 from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
 import bpy
@@ -19,6 +20,7 @@ from .targets import Target
 from .uses import Uses
 
 
+@cache
 def mode_number(mode: str) -> int:
     """The value that stands for a rotation mode in its F-Curve."""
     return int(bpy.types.Object.bl_rna.properties["rotation_mode"].enum_items[mode].value)

@@ -68,10 +68,9 @@ def test_both_ways_to_the_keys_copy_everything(in_place, monkeypatch):
 
 
 def test_an_unknown_layout_is_not_used(monkeypatch):
-    layout = keys._BEZTRIPLE
-    moved = {name: (layout[name], 36 if name == "value" else layout.fields[name][1]) for name in layout.names}
-    other = np.dtype({"names": list(moved), "formats": [f for f, _ in moved.values()], "offsets": [o for _, o in moved.values()], "itemsize": 72})
-    monkeypatch.setattr(keys, "_BEZTRIPLE", other)
+    fields = dict(curves.KEY.fields) | {"value": (np.dtype("f4"), 36)}
+    formats, offsets = zip(*fields.values())
+    monkeypatch.setattr(keys, "KEY", np.dtype({"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": 72}))
     monkeypatch.setattr(keys, "_layout_matches", None)
     fcurve = random_curve(1, 80, ["BEZIER"])[0]
     assert keys.read_values(fcurve).tolist() == [key.co[1] for key in fcurve.keyframe_points]
