@@ -5,7 +5,7 @@ import numpy as np
 from .gimbal import warning
 from .rotations import Array, lock_distance
 
-_SAFE, _ALARM = np.array([0.35, 0.55, 0.7, 0.55]), np.array([1.0, 0.6, 0.1, 0.9])
+_SAFE, _ALARM = np.array([0.35, 0.55, 0.7, 0.4]), np.array([1.0, 0.5, 0.1, 0.6])
 
 
 def lock_profile(middle: Array, bins: int) -> Array:

@@ -27,7 +27,7 @@ class EULER_UNFLIP_OT_go_to_finding(bpy.types.Operator):
     bl_idname = "euler_unflip.go_to_finding"
     bl_label = "Go to Finding"
     bl_description = "Go to this frame and select the object or bone"
-    bl_options = {"INTERNAL"}
+    bl_options = {"UNDO", "INTERNAL"}  # Like any change of selection.
 
     index: bpy.props.IntProperty(name="Index", description="The row in the list", min=0)
 

@@ -80,10 +80,18 @@ def expand(items: Any) -> list[Target]:
 
 
 def active_target(context: Any) -> Target | None:
+    """The active object or bone if it is selected, or else the first that is: Select All makes none active."""
     if context.mode == "POSE":
-        return Target.of(context.active_pose_bone) if context.active_pose_bone else None
-    active = context.active_object
-    return Target(active) if active and active.select_get() else None
+        active = context.active_pose_bone
+        chosen = [active] if active and _selectable(active).select else context.selected_pose_bones
+    else:
+        active = context.active_object
+        chosen = [active] if active and active.select_get() else context.selected_objects
+    return Target.of(chosen[0]) if chosen else None
+
+
+def _selectable(bone: Any) -> Any:
+    return bone if hasattr(bone, "select") else bone.bone  # Selection is on the pose bone from 5.0.
 
 
 def select_only(context: Any, target: Target) -> None:
@@ -100,6 +108,5 @@ def select_only(context: Any, target: Target) -> None:
     if target.object.mode != "POSE":
         bpy.ops.object.mode_set(mode="POSE")
     for bone in target.object.pose.bones:
-        holder = bone if hasattr(bone, "select") else bone.bone  # On the pose bone from 5.0.
-        holder.select = bone.name == target.bone
+        _selectable(bone).select = bone.name == target.bone
     target.object.data.bones.active = target.owner.bone

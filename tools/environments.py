@@ -100,12 +100,17 @@ def find_blender(given: str | None = None) -> str | None:
     return shutil.which(given or os.environ.get("BLENDER_EXECUTABLE") or "blender")
 
 
+def virtual_screen() -> list[str]:
+    """What to put before a command to give it a screen of its own; nothing without Xvfb."""
+    xvfb = shutil.which("xvfb-run")
+    return [xvfb, "-a", "-s", "-screen 0 1400x1100x24"] if xvfb else []
+
+
 def window_command(blender: str, script: Path) -> list[str]:
     """Runs `script` in a Blender window, on a virtual screen where there is one. Empty if no window can open."""
     command = [blender, "--factory-startup", "--enable-event-simulate", "--window-geometry", "0", "0", "1400", "1100"]
     # A script that Blender runs does not find its neighbours by itself.
     paths = [str(script.parent), str(ROOT / "tools")]
     command += ["--python-expr", f"import sys; sys.path[:0] = {paths!r}", "--python-exit-code", "1", "--python", str(script)]
-    if xvfb := shutil.which("xvfb-run"):
-        return [xvfb, "-a", "-s", "-screen 0 1400x1100x24", *command]
-    return command if os.environ.get("DISPLAY") or sys.platform != "linux" else []
+    screen = virtual_screen()
+    return [*screen, *command] if screen or os.environ.get("DISPLAY") else []

@@ -26,18 +26,19 @@ from environments import (
     missing_python,
     run,
     usable,
+    virtual_screen,
     wheel_environment,
 )
 
 DEFAULT_WHEELS = ("5.3", "4.2")
 
 
-def pytest(title: str, python: Path, before: list[str], after: list[str], variables: dict[str, str]) -> bool:
+def pytest(title: str, python: list[str], arguments: list[str]) -> bool:
     print(f"\n=== {title} ===", flush=True)
     with tempfile.TemporaryDirectory() as folder:
         results = Path(folder, "results.xml")
-        variables = {**os.environ, "BLENDER_USER_RESOURCES": str(Path(folder, "resources")), **variables}
-        command = [python, "-m", "pytest", f"--junitxml={results}", *before, *after]
+        variables = {**os.environ, "BLENDER_USER_RESOURCES": str(Path(folder, "resources"))}
+        command = [*python, "-m", "pytest", f"--junitxml={results}", *arguments]
         status = subprocess.run(command, cwd=ROOT, env=variables, check=False).returncode
         # A Blender that cannot start pytest still exits with 0.
         cases = list(ElementTree.parse(results).iter("testcase")) if results.exists() else []
@@ -58,11 +59,10 @@ def in_executable(blender: str, arguments: list[str]) -> bool:
         target = ["--upgrade", "--target", packages, "--python-version", version, "--only-binary", ":all:"]
         run([python, "-m", "pip", "install", *target, *TEST_PACKAGES, f"numpy=={numpy}"], "pip could not install pytest.")
         (packages / "complete").touch()
-    after = ["--", "--factory-startup", "--python-exit-code", "1", "--python-use-system-env"]
-    variables = {"BLENDER_EXECUTABLE": blender, "PYTHONPATH": ""}
+    after = ["--", "--factory-startup", "--python-exit-code", "1"]
     # Only Blender's Python may see these packages, not the one that starts it.
     after += ["--python-expr", f"import sys; sys.path.insert(0, {str(packages)!r})"]
-    return pytest(blender, python, [*arguments, "--blender-executable", blender], after, variables)
+    return pytest(blender, [*virtual_screen(), str(python)], [*arguments, "--blender-executable", blender, *after])
 
 
 def main() -> int:
@@ -75,7 +75,7 @@ def main() -> int:
         wheels = usable(DEFAULT_WHEELS)
         for absent in set(DEFAULT_WHEELS).difference(wheels):
             print(f"Not tested. {missing_python(absent)}")
-    passed = [pytest(f"bpy {wheel}", wheel_environment(wheel, TEST_PACKAGES), arguments, [], {}) for wheel in wheels]
+    passed = [pytest(f"bpy {wheel}", [str(wheel_environment(wheel, TEST_PACKAGES))], arguments) for wheel in wheels]
     if options.blender is not None:
         blender = find_blender(options.blender) or sys.exit("No Blender: put one on PATH or in BLENDER_EXECUTABLE.")
         passed.append(in_executable(blender, arguments))

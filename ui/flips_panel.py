@@ -56,7 +56,12 @@ class EULER_UNFLIP_PT_flips(SubPanel, bpy.types.Panel):
         layout, report, listing = self.layout, checked.report, context.window_manager.euler_unflip_list
         layout.label(text=checked.summary, icon="ERROR" if checked.flips else "CHECKMARK")
         if report.findings:
-            layout.template_list("EULER_UNFLIP_UL_findings", "", listing, "rows", listing, "index", rows=4, maxrows=5)
+            column = layout.column(align=True)
+            headings = column.split(factor=0.35)
+            headings.active = False
+            headings.label(text="    Target")
+            headings.label(text=" Frame, kind, stray")
+            column.template_list("EULER_UNFLIP_UL_findings", "", listing, "rows", listing, "index", rows=4, maxrows=5)
             if len(report.findings) > state.MOST_ROWS:
                 layout.label(text=f"The worst {state.MOST_ROWS} are listed")
             finding = report.findings[min(listing.index, len(report.findings) - 1)]

@@ -16,7 +16,7 @@ class Overlay:
     """A draw handler that exists only while it is on."""
 
     def __init__(self, draw: Callable[[], None], stage: str, *spaces: Any) -> None:
-        self._draw, self._stage, self._spaces = draw, stage, spaces
+        self.draw, self._stage, self._spaces = draw, stage, spaces
         self._handles: list[Any] = []
 
     @property
@@ -26,7 +26,7 @@ class Overlay:
     def switch(self, on: bool) -> None:
         for space, handle in zip(self._spaces, self._handles):
             space.draw_handler_remove(handle, "WINDOW")
-        self._handles = [s.draw_handler_add(self._draw, (), "WINDOW", self._stage) for s in self._spaces if on]
+        self._handles = [s.draw_handler_add(self.draw, (), "WINDOW", self._stage) for s in self._spaces if on]
         state.redraw()
 
 

@@ -1,0 +1,18 @@
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+from environments import window_command
+from support import bpy
+
+
+@pytest.mark.skipif(not bpy.app.binary_path, reason="needs a Blender executable: tools/test.py --blender")
+def test_a_session_in_a_real_window(tmp_path):
+    command = window_command(bpy.app.binary_path, Path(__file__).with_name("window_script.py"))
+    if not command:
+        pytest.skip("needs xvfb-run or a display")
+    environment = os.environ | {"BLENDER_USER_RESOURCES": str(tmp_path)}
+    done = subprocess.run(command, env=environment, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=900)
+    assert done.returncode == 0 and "The session is complete" in done.stdout, done.stdout
+    assert "Traceback" not in done.stdout, done.stdout

@@ -1,0 +1,69 @@
+"""The part of the benchmark that needs a window: time spent in the panels and overlays per redraw."""
+
+import importlib
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import bpy
+import extension
+import numpy as np
+import rigs
+from window import area, inside, open_tab, play, settle
+
+times: dict[str, list[float]] = defaultdict(list)
+
+
+def timed(name: str, function: Callable[..., None]) -> Callable[..., None]:
+    def call(*arguments: Any) -> None:
+        start = time.thread_time()  # Leaves out the threads of a software renderer.
+        function(*arguments)
+        times[name][-1] += time.thread_time() - start
+
+    times[name].append(0)
+    return call
+
+
+def session() -> Iterator[None]:
+    with tempfile.TemporaryDirectory() as folder, inside():
+        extension.install(extension.build(Path(folder)))
+    ui = importlib.import_module(f"{extension.MODULE}.ui")
+    for panel in (item for item in ui.CLASSES if issubclass(item, bpy.types.Panel)):
+        bpy.utils.unregister_class(panel)
+        # Blender counts a draw function's arguments. Open, so that the sub-panels draw too.
+        panel.draw = (lambda draw: lambda self, context: draw(self, context))(timed(panel.bl_label, panel.draw))
+        panel.bl_options = set()
+        bpy.utils.register_class(panel)
+    for name, overlay in (("Gimbal rings", ui.settings.gimbal), ("Timeline strip", ui.settings.strip)):
+        overlay.draw = timed(name, overlay.draw)
+        overlay.switch(True)
+
+    with inside():
+        rig = rigs.rig_from(rigs.wrapping_tracks(500, 10_000))
+        bpy.ops.object.mode_set(mode="POSE")
+        bpy.ops.pose.select_all(action="SELECT")
+        bpy.ops.euler_unflip.check()
+        bpy.ops.euler_unflip.go_to_finding(index=0)
+        bpy.ops.euler_unflip.rank_orders()
+    yield from open_tab("Euler")
+    for frame in range(60):
+        for samples in times.values():
+            samples.append(0)
+        bpy.context.scene.frame_set(frame)
+        area().tag_redraw()
+        area("DOPESHEET_EDITOR").tag_redraw()
+        yield from settle(1)
+
+    print(f"# A redraw, {len(rig.pose.bones)} bones × 10,000 frames, after Check (Blender {bpy.app.version_string})")
+    print("| part | median |\n| --- | --- |")
+    medians = {name: np.median(samples[-50:]) for name, samples in times.items()}
+    assert all(medians.values()), medians
+    main = sum(medians[name] for name in ("Euler Unflip", "Gimbal rings", "Timeline strip"))
+    for name, taken in (medians | {"Main panel and both overlays": main, "All": sum(medians.values())}).items():
+        print(f"| {name} | {taken * 1000:.2f} ms |")
+
+
+play(session())
