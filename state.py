@@ -19,7 +19,7 @@ Name = tuple[str, str | None]
 MOST_ROWS = 1000
 
 
-@dataclass
+@dataclass(eq=False)
 class Result:
     """Something computed for the targets `names`. It turns stale when their animation may have changed."""
 
@@ -36,7 +36,7 @@ class Result:
         return [target for target in found if target.owner]
 
 
-@dataclass
+@dataclass(eq=False)
 class Checked(Result):
     options: dict[str, Any]
     report: Report
@@ -46,7 +46,7 @@ class Checked(Result):
     summary: str
 
 
-@dataclass
+@dataclass(eq=False)
 class Ranked(Result):
     ranks: list[OrderRank]
 
@@ -64,7 +64,9 @@ def remember_check(context: Any, targets: list[Target], options: dict[str, Any],
     context.view_layer.update()  # Changes made so far must not mark the new result stale.
     flips = sorted(report.flips, key=lambda finding: finding.scene_frame)
     frames = np.array([finding.scene_frame for finding in flips])
-    checked = Checked([name_of(t) for t in targets], options, report, lock_profiles(targets), flips, frames, report.summary())
+    checked = Checked(
+        [name_of(t) for t in targets], options, report, lock_profiles(targets), flips, frames, report.summary()
+    )
     listing = context.window_manager.euler_unflip_list
     listing.rows.clear()
     for finding in report.findings[:MOST_ROWS]:
@@ -135,10 +137,16 @@ def _forget(*_: Any) -> None:
     checked = ranked = None
 
 
+class EULER_UNFLIP_PG_row(bpy.types.PropertyGroup):
+    """Its name is what the list's search field matches."""
+
+
 class EULER_UNFLIP_PG_list(bpy.types.PropertyGroup):
     """One row for each of the first findings; Blender's list widget needs them as a collection."""
 
-    rows: bpy.props.CollectionProperty(type=bpy.types.PropertyGroup, name="Findings", description="What Check found, worst first")
+    rows: bpy.props.CollectionProperty(
+        type=EULER_UNFLIP_PG_row, name="Findings", description="What Check found, worst first"
+    )
     index: bpy.props.IntProperty(name="Finding", description="The finding that is described below the list")
 
 
@@ -146,6 +154,7 @@ _HANDLERS = {"depsgraph_update_post": _on_change, "undo_post": _on_undo, "redo_p
 
 
 def register() -> None:
+    bpy.utils.register_class(EULER_UNFLIP_PG_row)
     bpy.utils.register_class(EULER_UNFLIP_PG_list)
     bpy.types.WindowManager.euler_unflip_list = bpy.props.PointerProperty(type=EULER_UNFLIP_PG_list)
     for name, handler in _HANDLERS.items():
@@ -160,3 +169,4 @@ def unregister() -> None:
         manager.property_unset("euler_unflip_list")
     del bpy.types.WindowManager.euler_unflip_list
     bpy.utils.unregister_class(EULER_UNFLIP_PG_list)
+    bpy.utils.unregister_class(EULER_UNFLIP_PG_row)

@@ -70,7 +70,11 @@ def _convert_options(group: Any) -> None:
 
 def _shared_options(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("filters (glob patterns; each may be repeated)")
-    for kind, text in (("object", "only these objects"), ("bone", "only these bones"), ("action", "only these actions")):
+    for kind, text in (
+        ("object", "only these objects"),
+        ("bone", "only these bones"),
+        ("action", "only these actions"),
+    ):
         group.add_argument(f"--{kind}", action="append", metavar="GLOB", help=text)
     group = command.add_argument_group("running")
     group.add_argument("--force", action="store_true", help="do not skip for drivers, constraints, strips or modifiers")
@@ -91,7 +95,10 @@ def options(arguments: argparse.Namespace) -> dict[str, Any]:
 def api_options(typed: dict[str, Any]) -> dict[str, Any]:
     passed = ("mode", "keep_keys", "actions", "frame_range", "unwind", "force")
     tolerance = typed["tolerance_degrees"] and radians(typed["tolerance_degrees"])
-    return {name: typed[name] for name in passed if name in typed} | {"tolerance": tolerance, "action_names": typed["action"]}
+    return {name: typed[name] for name in passed if name in typed} | {
+        "tolerance": tolerance,
+        "action_names": typed["action"],
+    }
 
 
 def _finite(text: str) -> float:

@@ -29,7 +29,11 @@ def find_shots(paths: list[Path], output: Path | None, in_place: bool) -> list[S
         raise UnflipError(f"the output {output} is a file, not a folder")
     shots: dict[str, Shot] = {}
     for path in paths:
-        found = ((file, file.relative_to(path)) for file in _walk(path, output)) if os.path.isdir(path) else [(path, Path(path.name))]
+        found = (
+            ((file, file.relative_to(path)) for file in _walk(path, output))
+            if os.path.isdir(path)
+            else [(path, Path(path.name))]
+        )
         for source, relative in found:
             destination = output / relative if output else Path(os.path.realpath(source)) if in_place else None
             shots.setdefault(_identity(source), Shot(source, destination, in_place))

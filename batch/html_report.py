@@ -15,7 +15,8 @@ _STYLE = """
 body{font:15px/1.45 system-ui,sans-serif;max-width:1080px;margin:2em auto;padding:0 1em}
 h1{margin-bottom:0}h2{border-top:1px solid var(--line);margin-top:1.6em;padding-top:1em;font-size:1.15em}
 h2,td,h3{overflow-wrap:anywhere}h3{font-size:1em;margin:1.2em 0 .2em}small,figcaption{opacity:.75;font-weight:400}
-table{border-collapse:collapse;margin:.6em 0}th,td{text-align:left;padding:.25em 1.4em .25em 0;border-bottom:1px solid var(--line)}
+table{border-collapse:collapse;margin:.6em 0}
+th,td{text-align:left;padding:.25em 1.4em .25em 0;border-bottom:1px solid var(--line)}
 .failed,.flips{color:#d33}.skipped,.warning{color:#b70}.fixed,.converted,.clean{color:#294}
 .pair{display:grid;grid-template-columns:1fr 1fr;gap:1em}figure{margin:0}figcaption{font-size:.85em}
 svg{width:100%;background:#8881;border-radius:4px}path{fill:none;stroke-width:2.5;stroke-linejoin:round}
@@ -97,7 +98,10 @@ def _plot(plot: dict[str, Any], after: str) -> str:
 
 def _entries(entries: list[dict[str, Any]], columns: dict[str, Any], most: int = _MOST_ROWS) -> str:
     rows = (
-        map(escape, (target_of(e), e["action"] or ", ".join(e.get("actions", ())), *(cell(e) for cell in columns.values())))
+        map(
+            escape,
+            (target_of(e), e["action"] or ", ".join(e.get("actions", ())), *(cell(e) for cell in columns.values())),
+        )
         for e in entries[:most]
     )
     more = f"<p>And {len(entries) - most} more, which the JSON report lists.</p>" if len(entries) > most else ""

@@ -60,7 +60,12 @@ class Worker:
                 raise UnflipError("Interrupted")
             # In a session of its own, Ctrl+C reaches only the parent, which then stops it.
             self._process = subprocess.Popen(
-                self._command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, env=environment, start_new_session=True
+                self._command,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                env=environment,
+                start_new_session=True,
             )
 
     def _exchange(self, request: dict[str, Any] | None, seconds: float) -> dict[str, Any]:

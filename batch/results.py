@@ -58,7 +58,10 @@ class Run:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return {"check": ("flips",), "fix": ("flips", "fixed"), "convert": ("changes",)}[self.command] + ("notes", "skips")
+        return {"check": ("flips",), "fix": ("flips", "fixed"), "convert": ("changes",)}[self.command] + (
+            "notes",
+            "skips",
+        )
 
     @property
     def totals(self) -> dict[str, int]:

@@ -73,7 +73,10 @@ def _save(request: dict[str, Any], changed: bool, warnings: list[str]) -> None:
         warnings.append(f"Saving moved it from Blender {old} to the newer {new}")
     try:
         bpy.ops.wm.save_as_mainfile(
-            filepath=request["temporary"], copy=True, compress=request["compressed"], relative_remap=not request["in_place"]
+            filepath=request["temporary"],
+            copy=True,
+            compress=request["compressed"],
+            relative_remap=not request["in_place"],
         )
     except RuntimeError as error:
         raise UnflipError(f"Saving failed: {_cause(error)}") from None

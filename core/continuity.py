@@ -115,14 +115,18 @@ def _choose(track: Track, scope: Scope, inside: Array) -> tuple[Array, Array, di
         possible = ~(frozen[steps] & jumps.switched)
         wanted = inside[steps + 1] | slid[steps]
         take = wanted & possible & (certain | scope.takes_ambiguous)
-        if take.any() and scope.frames is None and not wanted.all():  # The step out of the scope often undoes the one into it.
+        if (
+            take.any() and scope.frames is None and not wanted.all()
+        ):  # The step out of the scope often undoes the one into it.
             take |= inside[steps] & possible & certain & (steps > steps[take][0])
         kinds = _kinds(jumps, certain, track.mode)
         notes = {int(steps[n]): (kinds[n], False) for n in np.flatnonzero(wanted & ~take & ~certain)}
         if take.any():
             flip, shift = accumulate(len(times), steps[take], jumps.sign[:, take], jumps.half_turns[:, take])
             sign, offset = (flip * sign, flip * offset + shift) if repaired else (flip, shift)
-            repaired = {s: (kind, True) for s, kind, taken in zip(steps.tolist(), kinds, take.tolist()) if taken} | repaired
+            repaired = {
+                s: (kind, True) for s, kind, taken in zip(steps.tolist(), kinds, take.tolist()) if taken
+            } | repaired
         gains_keys = False
         if not track.aligned:
             breaks = np.pad(map_breaks(sign, offset), ((0, 0), (1, 1)))

@@ -7,7 +7,8 @@ import numpy as np
 from .curves import ALIGNED, AUTO_CLAMPED, FREE, SELECTION, Curve, copy_keys, merged, new_keys
 from .easing import BEZIER, CONSTANT, ELASTIC, LINEAR
 from .errors import Unsafe
-from .fitting import Fitter, Motion, Pieces
+from .fitting import Fitter, Pieces
+from .motion import Motion
 from .rotations import Array, angle_between, quaternion_from
 from .segments import STYLE
 from .tracks import Track

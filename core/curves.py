@@ -14,15 +14,16 @@ FREE, AUTO, VECTOR, ALIGNED, AUTO_CLAMPED = range(5)
 BREAKDOWN = 2
 VALUES = ("left_value", "value", "right_value")
 SELECTION = ("select_left_handle", "select_control_point", "select_right_handle")
-# Blender merges keys within 0.01 frames of each other.
-CLOSEST_KEYS = 1 / 64
 
 POINTS = ("left_time", "left_value", "time", "value", "right_time", "right_value")
 
 # Laid out like Blender's own BezTriple, so that whole curves can be copied as they are.
 _FIELDS = {
     **{name: ("f4", offset) for name, offset in zip(POINTS, (0, 4, 12, 16, 24, 28))},
-    **{name: ("u1", offset) for offset, name in enumerate(("interpolation", "handle_left_type", "handle_right_type"), 48)},
+    **{
+        name: ("u1", offset)
+        for offset, name in enumerate(("interpolation", "handle_left_type", "handle_right_type"), 48)
+    },
     **{name: ("?", offset) for offset, name in enumerate(SELECTION, 51)},
     "type": ("u1", 54),
     "easing": ("u1", 55),

@@ -109,9 +109,9 @@ def rewrite(track: Track, sign: Array, offset: Array, anchored: Array | None = N
         if not len(steps):
             continue
         values = track.values[channel]
-        if anchored is None and values[0] == values[-1] and (old is None or old.is_still):
-            if np.abs(sign[channel] * values + offset[channel] - values).max() < 1e-6:
-                continue
+        still = anchored is None and values[0] == values[-1] and (old is None or old.is_still)
+        if still and np.abs(sign[channel] * values + offset[channel] - values).max() < 1e-6:
+            continue
         curve = _keyed_around(track, old, channel, steps)
         keys = copy_keys(curve.keys)
         whole = len(keys) == len(track.times)

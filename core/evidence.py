@@ -118,7 +118,9 @@ def euler_jumps(times: Array, values: Array, order: str, keyed: Array) -> Jumps:
     sign[axes(order).middle, switched] = -1
     half_turns = np.where(switched, 1 - 2 * other_turns, -2 * turns)
     found = switched | turns.any(axis=0)
-    return Jumps(steps[found], sign[:, found], half_turns[:, found], switched[found], certain[found], spinning.any())
+    return Jumps(
+        steps[found], sign[:, found], half_turns[:, found], switched[found], certain[found], bool(spinning.any())
+    )
 
 
 def reads_as_flip(start: Array, end: Array, durations: Array, mode: str) -> Array:
@@ -147,7 +149,9 @@ def _prefer_other(start: Array, same: Array, other: Array, baked: Array, order: 
     switched = ratio < 0.9
     close = np.flatnonzero((ratio > 0.3) & (ratio < 3))
     if len(close):
-        both = linear_stray(start[:, np.concatenate([close, close])], np.concatenate([same[:, close], other[:, close]], axis=1), order)
+        both = linear_stray(
+            start[:, np.concatenate([close, close])], np.concatenate([same[:, close], other[:, close]], axis=1), order
+        )
         gain = both[: len(close)] - both[len(close) :]
         shorter = switched[close] & (gain > -_SAME_STRAY)
         switched[close] = shorter | (baked[close] & (gain > _SAME_STRAY))

@@ -4,58 +4,16 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from .curves import CLOSEST_KEYS
 from .easing import BEZIER, CONSTANT, LINEAR
 from .evidence import HALF_TURN, reads_as_flip
-from .rotations import ORDERS, Array, angle_between, dot, identity, norm, quaternion_from
+from .motion import Motion
+from .rotations import Array, dot, norm, quaternion_from
 from .segments import STYLE, Segments, plain_style, spread
-from .tracks import Track
-from .variants import clearance, lift, nearest
 
 _MARGIN = 0.97  # For the peak that falls between two samples, and for float32.
-_LIFT_STEP = np.radians(20)
 _SAMPLE_STEP = np.radians(8)
+_FAR_FRAME = 4096  # Beyond it, float32 moves a handle in time by enough to matter.
 _FRAME_SPLITS, _SUB_FRAME_SPLITS = 24, 8  # Places tried at once for the next key.
-
-
-class Motion:
-    """A source track as continuous channel values in another mode."""
-
-    def __init__(self, source: Track, mode: str, tolerance: float) -> None:
-        self.source, self.mode = source, mode
-        self._lock = tolerance / 20  # Any closer to lock, the free angle only follows noise.
-        start = source.values[:, 0] if source.mode in ORDERS and mode in ORDERS else identity(mode)
-        times, poses = source.samples(_LIFT_STEP)
-        # Whether a path goes through a pole or around it only shows up close, so look closer there.
-        for _ in range(12):
-            values = lift(poses, start, mode, self._lock)
-            turn, room = angle_between(poses[:, :-1], poses[:, 1:]), clearance(values, mode)
-            tight = (np.minimum(room[:-1], room[1:]) < turn) & (np.maximum(room[:-1], room[1:]) > self._lock)
-            wide = (tight & (turn > tolerance)) | (turn > 1.5 * _LIFT_STEP)
-            coarse = np.flatnonzero(wide & (np.diff(times) > CLOSEST_KEYS / 2))
-            coarse = coarse[source.travel[np.searchsorted(source.times, times[coarse], side="right") - 1] > 0]
-            if not len(coarse):
-                break
-            at = (coarse + 1).repeat(3)
-            extra = np.linspace(times[coarse], times[coarse + 1], 5, axis=1)[:, 1:-1].ravel()
-            times, poses = np.insert(times, at, extra), np.insert(poses, at, source.poses_at(extra), axis=1)
-        self._times, self._values = times, lift(poses, start, mode, self._lock) if len(coarse) else values
-
-    def at_keys(self) -> Array:
-        return self._values[:, np.searchsorted(self._times, self.source.times)]
-
-    def at(self, times: Array) -> Array:
-        # The sample before, not a blend of two: the next one may lie across a stepped key's jump.
-        before = np.maximum(np.searchsorted(self._times, times, side="right") - 1, 0)
-        return self._near(times, self._values[:, before])
-
-    def slopes(self, times: Array, values: Array, reach: Array) -> Array:
-        """The change over `reach` frames, forward or back, at the rate that holds on that side of `times`."""
-        change = (self._near(times + reach * 1e-6, values) - values) * 1e6
-        return np.where(np.abs(change) < 1e-5, 0, change)
-
-    def _near(self, times: Array, reference: Array) -> Array:
-        return nearest(self.source.poses_at(times), reference, self.mode, self._lock)
 
 
 @dataclass
@@ -102,7 +60,7 @@ class Fitter:
             return self._closest(pieces)
         done, pending = [], pieces
         while True:
-            open_ = (pending.error > self.limit) & (pending.end - pending.start >= 2 * CLOSEST_KEYS)
+            open_ = (pending.error > self.limit) & (pending.end - pending.start >= 2 * self.source.closest_keys)
             done.append(pending[np.flatnonzero(~open_)])
             if not open_.any():
                 break
@@ -140,6 +98,9 @@ class Fitter:
         if len(index):
             ends = np.hstack([controls[0][:, index], controls[3][:, index]])
             duration = end[index] - start[index]
+            if np.abs(start).max() > _FAR_FRAME:
+                stored = (start[index] + handles[:, index] * duration).astype(np.float32)
+                handles[:, index] = (stored - start[index]) / duration
             reach = np.concatenate([handles[0, index] * duration, (handles[1, index] - 1) * duration])
             aimed = ends + self.motion.slopes(np.concatenate([start[index], end[index]]), ends, reach)
             controls[1][:, index], controls[2][:, index] = aimed[:, : len(index)], aimed[:, len(index) :]
@@ -155,13 +116,17 @@ class Fitter:
         controls[..., wild] = _chords(first[:, wild], last[:, wild])
         style = plain_style(count, BEZIER)
         # Where one channel jumps while others move, the jump gets the shortest piece that Blender allows.
-        jump = self.source.stepped[step] & (end == self.source.times[step + 1]) & (end - start < 2 * CLOSEST_KEYS)
+        jump = (
+            self.source.stepped[step]
+            & (end == self.source.times[step + 1])
+            & (end - start < 2 * self.source.closest_keys)
+        )
         style["interpolation"][jump] = CONSTANT
         return self._measured(start, end, step, controls, handles, style)
 
     def _split(self, pieces: Pieces) -> Pieces:
         """Split each piece once: where both halves fit, or else as late as the first half fits."""
-        owner, times = _split_times(pieces.start, pieces.end)
+        owner, times = _split_times(pieces.start, pieces.end, self.source.closest_keys)
         parent, values, count = pieces[owner], self.motion.at(times), len(times)
         halves = self._smooth(
             np.concatenate([parent.start, times]),
@@ -172,7 +137,9 @@ class Fitter:
         )
         left, right = halves.error[:count], halves.error[count:]
         worse, progress = np.maximum(left, right), (times - parent.start) / (parent.end - parent.start)
-        score = np.where(worse <= self.limit, worse / self.limit, np.where(left <= self.limit, 3 - progress, 3 + progress))
+        score = np.where(
+            worse <= self.limit, worse / self.limit, np.where(left <= self.limit, 3 - progress, 3 + progress)
+        )
         order = np.lexsort((score, owner))
         best = order[np.searchsorted(owner[order], np.arange(len(pieces.start)))]
         return halves[np.concatenate([best, best + count])]
@@ -216,10 +183,12 @@ class Fitter:
             # A swing around a pole, or a wrap that the source lacks, fits in one piece but reads as a flip.
             flips = reads_as_flip(values[0], values[3], end - start, self.motion.mode)
             flips |= (np.abs(values[3] - values[0]).max(axis=0) > HALF_TURN) & (source_travel < np.pi)
-            error[flips & (source_travel > 0) & (end - start >= 2 * CLOSEST_KEYS)] += 2 * self.limit
+            error[flips & (source_travel > 0) & (end - start >= 2 * self.source.closest_keys)] += 2 * self.limit
         return Pieces(start, end, step, error, values, handles, style)
 
-    def _errors(self, segments: Segments, start: Array, index: Array, counts: Array, bunched: Array | None = None) -> Array:
+    def _errors(
+        self, segments: Segments, start: Array, index: Array, counts: Array, bunched: Array | None = None
+    ) -> Array:
         if not len(index):
             return np.empty(0)
         item, number = spread(counts)
@@ -242,15 +211,17 @@ def _chords(first: Array, last: Array) -> Array:
     return np.array([first, first + third, last - third, last])
 
 
-def _split_times(start: Array, end: Array) -> tuple[Array, Array]:
+def _split_times(start: Array, end: Array, closest: float) -> tuple[Array, Array]:
     """Candidate times inside each piece, as (piece, time): whole frames if it holds any, else sub-frames."""
-    has_frame = np.ceil(start + CLOSEST_KEYS) <= np.floor(end - CLOSEST_KEYS)
-    grid = np.where(has_frame, 1, CLOSEST_KEYS)
-    low, high = np.ceil((start + CLOSEST_KEYS) / grid), np.floor((end - CLOSEST_KEYS) / grid)
+    has_frame = np.ceil(start + closest) <= np.floor(end - closest)
+    grid = np.where(has_frame, 1, closest)
+    low, high = np.ceil((start + closest) / grid), np.floor((end - closest) / grid)
     choices = np.maximum(high - low + 1, 1)
     counts = np.minimum(choices, np.where(has_frame, _FRAME_SPLITS, _SUB_FRAME_SPLITS)).astype(int)
     owner, number = spread(counts)
     # Denser near the start, where the next key of a long spin lies.
     spare = (choices - counts)[owner] * (number / np.maximum(counts[owner] - 1, 1)) ** 2
-    times = np.where((high < low)[owner], ((start + end) / 2)[owner], (low[owner] + number + np.rint(spare)) * grid[owner])
+    times = np.where(
+        (high < low)[owner], ((start + end) / 2)[owner], (low[owner] + number + np.rint(spare)) * grid[owner]
+    )
     return owner, times.astype(np.float32).astype(float)

@@ -1,5 +1,7 @@
 """Keys at gimbal lock, whose free angle may be arbitrary."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from .evidence import is_baked, whole_turns
@@ -24,7 +26,7 @@ def settle_locked_keys(times: Array, values: Array, order: str, allowed: Array) 
     baked = is_baked(np.diff(times))
     pole = lock_sign(values, order) * locked
     edges = np.flatnonzero(np.diff(pole, append=0)) + 1
-    for begin, end in zip(edges[:-1], edges[1:]):
+    for begin, end in pairwise(edges):
         if locked[begin] and allowed[begin:end].any():
             window = slice(begin - 1, end + 1)
             settled = _settle_run(times[window], values[:, window], order, end - begin, baked[begin - 1 : end])
@@ -45,7 +47,9 @@ def _settle_run(times: Array, values: Array, order: str, count: int, baked: Arra
     change = np.where(norm(other) < norm(same), other, same)
     travel = np.abs(change[first]) + np.abs(change[last])
     wasted = (travel - np.abs(change[first] + sign * change[last])) / 2
-    at_edge = np.isin(np.arange(len(wasted)), (0, count)) & (lock_distance(values[middle, :-1]) + lock_distance(values[middle, 1:]) > 2 * AT_LOCK)
+    at_edge = np.isin(np.arange(len(wasted)), (0, count)) & (
+        lock_distance(values[middle, :-1]) + lock_distance(values[middle, 1:]) > 2 * AT_LOCK
+    )
     if not (wasted > np.where(baked & at_edge, np.radians(1), np.radians(20))).any():
         return None
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .continuity import Event, Scope
-from .curves import CLOSEST_KEYS, Curve, merged, new_keys, pick, segments_between
+from .curves import Curve, merged, new_keys, pick, segments_between
 from .easing import LINEAR
 from .edits import Edit, accumulate, rewrite
 from .evidence import HALF_TURN, ONE_FRAME, SMALL_STEP, reads_as_flip, turns_around
@@ -23,7 +23,8 @@ _MARGIN = 0.98  # For the peak that falls between two samples.
 def straying_steps(track: Track, scope: Scope, tolerance: float | None, noted: Sequence[float] = ()) -> list[Event]:
     """Steps over `tolerance` (or 5°) that are neither spins, cuts, stepped nor an artist's arcs.
 
-    Steps that end on the frames `noted` are passed over: they may be meant. Those that sub-frame keys would mend are marked as repaired, if there is a tolerance.
+    Steps that end on the frames `noted` are passed over: they may be meant. Those that sub-frame keys
+    would mend are marked as repaired, if there is a tolerance.
     """
     if len(track.times) < 2:
         return []
@@ -53,7 +54,7 @@ def straying_steps(track: Track, scope: Scope, tolerance: float | None, noted: S
         distance = lock_distance(values[axes(track.mode).middle])
         near = np.minimum(distance[steps], distance[steps + 1]) < NEAR_LOCK
         listed |= near & (strays > VISIBLE_STRAY) & (size[steps] > 1.5 * turn)
-    mendable = baked & ~cut & (times[steps + 1] - times[steps] >= 2 * CLOSEST_KEYS) & (tolerance is not None)
+    mendable = baked & ~cut & (times[steps + 1] - times[steps] >= 2 * track.closest_keys) & (tolerance is not None)
     found = zip(times[steps + 1][listed].tolist(), strays[listed].tolist(), mendable[listed].tolist())
     return [Event(frame, Kind.STRAY, stray, mend) for frame, stray, mend in found]
 
@@ -108,7 +109,7 @@ def _route(track: Track, step: int, limit: float) -> tuple[Array, Array, bool]:
     mode = track.mode
     begin, finish = track.times[step : step + 2]
     ends = track.values[:, step : step + 2]
-    count = int((finish - begin) / CLOSEST_KEYS + 1e-6)
+    count = int((finish - begin) / track.closest_keys + 1e-6)
     times = np.linspace(begin, finish, count + 1).astype(np.float32).astype(float)
     poses = quaternion_from(ends, mode)
     arc = slerp(poses[:, :1], poses[:, 1:], (times - begin) / (finish - begin))

@@ -111,6 +111,6 @@ def slerp(a: Array, b: Array, fractions: Array) -> Array:
     return a * (np.cos(fractions * half) - weight * np.cos(half)) + b * (weight * np.copysign(1, cos))
 
 
-def lock_distance(middle: Array) -> Array:
-    """How far a middle angle is from the nearer pole, 0 to π/2."""
-    return np.abs(middle % np.pi - np.pi / 2)
+def lock_distance(middle: Any) -> Any:
+    """How far a middle angle, or an array of them, is from the nearer pole: 0 to π/2."""
+    return abs(middle % np.pi - np.pi / 2)

@@ -6,7 +6,7 @@ from atan2, and the first angle from what remains after undoing the last, which 
 """
 
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -92,11 +92,6 @@ def euler_from_matrix(matrix: Array, order: str, free: Array | float, limit: Arr
     return angles, locked
 
 
-def nearest_rotation(matrix: ArrayLike) -> Array:
-    """The rotation (3, 3) that `solve` reads from one matrix."""
-    return _rotations(_as_matrices(matrix)[None], 0, ())[..., 0]
-
-
 def _second(first: Array, order: str) -> Array:
     middle = axes(order).middle
     second = first - np.copysign(np.pi, first)
@@ -132,7 +127,7 @@ def _free_angles(reference: ArrayLike | None, shape: tuple[int, ...], last: int)
 def _rotations(block: Array, start: int, shape: tuple[int, ...]) -> Array:
     """Pure rotations (3, 3, n) of a block (n, 3 or 4, 3 or 4) that begins at flat index `start`."""
 
-    def reject(bad: Array, cause: str) -> NoReturn:
+    def reject(bad: Any, cause: str) -> NoReturn:
         index = tuple(int(i) for i in np.unravel_index(start + int(bad.argmax()), shape or (1,)))
         where = f" at index {index[0] if len(index) == 1 else index}" if shape else ""
         raise UnflipError(f"The matrix{where} {cause}")

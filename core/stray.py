@@ -37,7 +37,9 @@ def played_stray(track: Track, steps: Array, fractions: Array = FRACTIONS) -> Ar
     shape = (len(steps), len(fractions))
     if track.aligned:  # Only these steps' segments are built: they are few, and the track may be long.
         keys = [curve.keys for curve in track.keyed_curves.values()]
-        segments = segments_between([joined([pick(k, steps) for k in keys])], [joined([pick(k, steps + 1) for k in keys])])
+        segments = segments_between(
+            [joined([pick(k, steps) for k in keys])], [joined([pick(k, steps + 1) for k in keys])]
+        )
         count = len(segments.duration)
         played = segments.at(np.arange(count).repeat(shape[1]), fractions[None].repeat(count, axis=0).ravel())
         values = track.values[:, steps, None].repeat(shape[1], axis=2)

@@ -67,6 +67,11 @@ class Track:
         """(steps,)"""
         return self.times[1:] - self.times[:-1]
 
+    @cached_property
+    def closest_keys(self) -> float:
+        """The least distance for new keys: Blender merges those within 0.01 frames, and stores time as float32."""
+        return max(1 / 64, 2 * float(np.spacing(np.float32(max(-self.times[0], self.times[-1])))))
+
     def segment_of_steps(self, curve: Curve) -> Array:
         """For each step, the curve's key at or before its start; -1 before the curve begins."""
         if self.aligned:

@@ -1,6 +1,8 @@
 """The many ways to write one pose in one mode, and how to choose among them. Components first."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from math import ceil, pi
 
 import numpy as np
 
@@ -31,18 +33,20 @@ def other_solution(angles: Array, order: str) -> Array:
     return other
 
 
-def alternate(angles: Array, order: str) -> Array:
-    """The other solution of one pose (3,), with its whole turns kept. It is its own inverse."""
-    middle = axes(order).middle
-    turns = TURN * np.ceil((angles - _BORDER - np.pi) / TURN)
-    rest = angles - turns
-    other = np.where(rest > _BORDER, rest - np.pi, rest + np.pi)
-    other[middle] = (np.pi if rest[middle] >= -_BORDER else -np.pi) - rest[middle]
-    other += turns
-    # Without this, float32's 180° would come back as 0.000005° instead of 0.
-    round_angles = np.rint(other / np.pi) * np.pi + 0.0
-    rounding = np.spacing(np.abs(angles).astype(np.float32)) / 2
-    return np.where(np.abs(other - round_angles) <= rounding, round_angles, other)
+def alternate(angles: Iterable[float], order: str) -> list[float]:
+    """The other solution of one pose, with its whole turns kept. It is its own inverse."""
+    middle, result = axes(order).middle, []
+    for channel, angle in enumerate(angles):
+        turns = TURN * ceil((angle - _BORDER - pi) / TURN)
+        rest = angle - turns
+        if channel == middle:
+            other = turns + (pi if rest >= -_BORDER else -pi) - rest
+        else:
+            other = angle - pi if rest > _BORDER else angle + pi
+        # Without this, float32's 180° would come back as 0.000005° instead of 0.
+        rounded = round(other / pi) * pi
+        result.append(rounded if abs(other - rounded) <= abs(angle) * 2**-24 else other)
+    return result
 
 
 def lock_sign(angles: Array, order: str) -> Array:

@@ -161,7 +161,9 @@ class EULER_UNFLIP_OT_fix_finding(bpy.types.Operator):
         assert state.checked
         options = state.checked.options
         findings = state.checked.report.findings[self.index : self.index + 1]
-        report = api.fix_findings(findings, tolerance=options["tolerance"] or api.DEFAULT_TOLERANCE, force=options["force"])
+        report = api.fix_findings(
+            findings, tolerance=options["tolerance"] or api.DEFAULT_TOLERANCE, force=options["force"]
+        )
         _refresh_list(context)
         return tell(self, report, None if report.changes or report.skips else "Nothing can be shortened here")
 

@@ -16,7 +16,11 @@ def _go_to(operator: Any, context: Any, finding: api.Finding, select: bool) -> s
     context.scene.frame_set(frame, subframe=max(finding.scene_frame - frame, 0))
     if select:
         obj = context.view_layer.objects.get(finding.object)
-        if obj and obj.visible_get() and (finding.bone is None or (Target(obj, finding.bone).owner and not obj.library)):
+        if (
+            obj
+            and obj.visible_get()
+            and (finding.bone is None or (Target(obj, finding.bone).owner and not obj.library))
+        ):
             select_only(context, Target(obj, finding.bone))
         else:
             operator.report({"WARNING"}, f"{finding.target} is hidden, linked or gone, so it was not selected")

@@ -71,7 +71,9 @@ class EULER_UNFLIP_OT_convert(bpy.types.Operator):
         options={"SKIP_SAVE"},
     )
     only_active: BoolProperty(
-        name="Only Active", description="Convert the active object or bone, not the whole selection", options={"SKIP_SAVE"}
+        name="Only Active",
+        description="Convert the active object or bone, not the whole selection",
+        options={"SKIP_SAVE"},
     )
 
     @classmethod
@@ -83,7 +85,12 @@ class EULER_UNFLIP_OT_convert(bpy.types.Operator):
         targets = [active] if self.only_active and active else selected_rigs(context)
         with progress(context) as update:
             report = api.convert(
-                targets, self.mode, tolerance=self.tolerance, force=self.force, keep_keys=self.keep_keys, progress=update
+                targets,
+                self.mode,
+                tolerance=self.tolerance,
+                force=self.force,
+                keep_keys=self.keep_keys,
+                progress=update,
             )
         if active and state.ranked and state.ranked.names == [state.name_of(active)]:
             _rank_active(self, context)

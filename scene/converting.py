@@ -17,10 +17,10 @@ from ..core.rotations import AXIS_ANGLE, ORDERS, Array, identity, quaternion_fro
 from ..core.tracks import Track
 from ..core.variants import nearest
 from .bindings import Binding, bindings_of
+from .cycles import carry_offset, cycles_forever, time_modifiers
 from .fixing import findings_from
 from .journal import Journal
 from .keys import read_keys, write_keys
-from .cycles import carry_offset, cycles_forever, time_modifiers
 from .modifiers import Settings, replace_stack
 from .plans import Progress, Rewrite, matches, skip, with_progress
 from .safety import Safety, mode_number, require_local, require_local_action, require_writable
@@ -63,7 +63,8 @@ class Converter:
         return _rank(target, self._read(self._bindings(target)))
 
     def jobs(self, targets: list[Target], progress: Progress | None = None) -> Iterator[Job]:
-        wanted, done = set(targets), set()
+        wanted = set(targets)
+        done: set[Target] = set()
         for target in with_progress(targets, progress):
             if target in done:
                 continue
@@ -174,13 +175,18 @@ class Converter:
 
     def _require_no_dormant(self, target: Target, bindings: list[Binding], mode: str) -> None:
         """Curves left over from the new mode are replaced, or would start to play."""
+        for binding in bindings:
+            # To a user that is in the new mode already, the action has meant nothing so far.
+            name = rotation_property(mode, _is_delta(binding))
+            if users := self.safety.users(replace(binding, name=name, mode=mode))[1:]:
+                other = users[0].target.object.name
+                raise Unsafe(
+                    f'an action is shared with "{other}", which would start to play it; give each its own copy'
+                )
         replaced = {(binding.clip, _is_delta(binding)) for binding in bindings}
         for dormant in self._bindings(target, mode):
             if (dormant.clip, _is_delta(dormant)) in replaced:
                 require_writable(dormant, range(len(dormant.fcurves)))
-                if users := self.safety.users(dormant)[1:]:
-                    name = users[0].target.object.name
-                    raise Unsafe(f'"{name}" plays the {dormant.name} curves of "{dormant.clip.name}"; copy the action')
             elif dormant.use.plays and not self.options.force:
                 raise Unsafe(f'unused {dormant.name} curves in "{dormant.clip.name}" would start to play; delete them')
 
@@ -208,6 +214,7 @@ class Converter:
 
     def _write_mode(self, journal: Journal, target: Target, job: Job) -> None:
         owner, old_mode, mode = target.owner, target.mode, job.mode
+        journal.replay(target.object)
         values = {}
         for name in target.rotation_properties(mode):
             delta = name.startswith("delta_")
@@ -270,7 +277,9 @@ def _write_track(journal: Journal, rewrite: Rewrite, stack: list[Settings]) -> N
     model = next(iter(source.keyed.values()))
     extrapolation = "LINEAR" if any(c.extrapolates for c in rewrite.before.keyed_curves.values()) else "CONSTANT"
     for channel, curve in track.keyed_curves.items():
-        fcurve = destination.writable(journal, channel, model, rewrite.before.curves[channel] if name == source.name else None)
+        fcurve = destination.writable(
+            journal, channel, model, rewrite.before.curves[channel] if name == source.name else None
+        )
         # These come first, because they make Blender recompute automatic handles.
         if fcurve.extrapolation != extrapolation:
             journal.set(fcurve, "extrapolation", extrapolation)

@@ -109,9 +109,9 @@ class Fixer:
         if obj is None or finding.origin is None or not (target := Target(obj, finding.bone)).owner:
             return None
         for binding in bindings_of(target, self.safety.uses.of(obj, "ALL")):
-            if (binding.clip.name, binding.name) == (finding.action, finding.channel):
-                if Origin(binding.clip.slot_name, binding.read().fingerprint()) == finding.origin:
-                    return binding
+            same_name = (binding.clip.name, binding.name) == (finding.action, finding.channel)
+            if same_name and Origin(binding.clip.slot_name, binding.read().fingerprint()) == finding.origin:
+                return binding
         return None
 
     def _plan(self, binding: Binding, scope: Scope) -> Job | None:
@@ -161,6 +161,8 @@ class Fixer:
     def _write(self, journal: Journal, job: Job) -> None:
         rewrite, binding = job.rewrite, job.rewrite.binding
         refinement = next((edit for edit in rewrite.edits if edit is not job.repair), None)
+        for user in self.safety.users(binding):
+            journal.replay(user.target.object)
         added, parts = 0, []
         if job.repair:
             binding.write(journal, job.repair)

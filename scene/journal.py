@@ -12,6 +12,7 @@ class Journal:
         self._undo: list[Callable[[], Any]] = []
         self._final: list[Callable[[], Any]] = []
         self._actions: set[Any] = set()
+        self._objects: set[Any] = set()
 
     def on_error(self, function: Callable[..., Any], *arguments: Any) -> None:
         self._undo.append(partial(function, *arguments))
@@ -29,8 +30,12 @@ class Journal:
         setattr(owner, name, value)
 
     def touch(self, action: Any) -> None:
-        """Have the scene evaluate this action again."""
+        """Have the scene take up this action's new keys."""
         self._actions.add(action)
+
+    def replay(self, obj: Any) -> None:
+        """Have the object's channels follow its keys again, without waiting for the frame to change."""
+        self._objects.add(obj)
 
     def __enter__(self) -> Self:
         return self
@@ -40,3 +45,5 @@ class Journal:
             step()
         for action in self._actions:
             action.update_tag()
+        for obj in self._objects:
+            obj.update_tag(refresh={"TIME"})

@@ -36,7 +36,7 @@ def for_each_pose(targets: list[Target], action: Callable[["Pose"], str]) -> Rep
                 report.skips.append(skip(target, None, reason))
             else:
                 clip = clip_of(target.object.animation_data)
-                report.changes.append(Change(target.object.name, target.bone, clip and clip.name, description))
+                report.changes.append(Change(target.object.name, target.bone, clip.name if clip else None, description))
     return report
 
 
@@ -59,7 +59,7 @@ class Pose:
 
     def apply_alternate(self) -> str:
         self._require_euler()
-        return "Other solution applied" + self._set_and_auto_key(alternate(self.values, self.mode))
+        return "Other solution applied" + self._set_and_auto_key(np.array(alternate(self.values, self.mode)))
 
     def slide(self, angle: float) -> str:
         self._require_euler()
@@ -191,7 +191,10 @@ class Pose:
     def _hold_other_keys(self, track: Track, new: Array) -> None:
         """Before a channel changes solution, key it where only the others are keyed, on either side."""
         times, channels = track.times, getattr(self.target.owner, self.name)
-        earlier, later = np.flatnonzero(times < self.frame - _SAME_FRAME), np.flatnonzero(times > self.frame + _SAME_FRAME)
+        earlier, later = (
+            np.flatnonzero(times < self.frame - _SAME_FRAME),
+            np.flatnonzero(times > self.frame + _SAME_FRAME),
+        )
         played = track.values_at(np.array([self.frame]))[:, 0]
         same_pose = self._same_pose(track, new)
         for channel in np.flatnonzero(np.abs(new - played) > 1e-4).tolist():
@@ -230,7 +233,10 @@ class Pose:
 
 def _around(curve: Curve, frame: float) -> Array | None:
     """The previous key's value, the next one's (NaN for none), and the value expected on `frame`."""
-    earlier, later = np.flatnonzero(curve.times < frame - _SAME_FRAME), np.flatnonzero(curve.times > frame + _SAME_FRAME)
+    earlier, later = (
+        np.flatnonzero(curve.times < frame - _SAME_FRAME),
+        np.flatnonzero(curve.times > frame + _SAME_FRAME),
+    )
     keys = np.concatenate([earlier[-1:], later[:1]])
     if not len(keys):
         return None

@@ -96,7 +96,7 @@ def _view(points: Any) -> Array | None:
     address = points[0].as_pointer()
     if points[count - 1].as_pointer() - address != (count - 1) * KEY.itemsize:
         return None
-    view = np.frombuffer((ctypes.c_char * (count * KEY.itemsize)).from_address(address), KEY)
+    view = np.frombuffer(memoryview((ctypes.c_char * (count * KEY.itemsize)).from_address(address)), KEY)
     if _layout_matches is None:
         expected = _get(points)
         _layout_matches = all(expected[name].tobytes() == view[name].tobytes() for name in FIELDS)

@@ -21,6 +21,7 @@ class Profiles:
 
     edges: Array
     distances: dict[tuple[str, str | None], Array]
+    nearest: Array  # Of all of them.
 
 
 def lock_profiles(targets: list[Target]) -> Profiles:
@@ -36,7 +37,7 @@ def lock_profiles(targets: list[Target]) -> Profiles:
     found = [(binding, span) for binding, span in found if np.isfinite(span).all()]
     first, last = min((span[0] for _, span in found), default=0), max((span[1] for _, span in found), default=0)
     if last <= first:
-        return Profiles(np.zeros(1), {})
+        return Profiles(np.zeros(1), {}, np.zeros(0))
     bins = int(np.clip(4 * (last - first), 1, _MOST_BINS))
     per_bin = int(np.clip(np.ceil((last - first) / bins), 1, _MOST_SAMPLES_A_BIN))
     frames = np.linspace(first, last, bins * per_bin + 1)
@@ -46,8 +47,10 @@ def lock_profiles(targets: list[Target]) -> Profiles:
             middle = np.where((frames >= start) & (frames <= end), _middle_angles(binding, frames), np.nan)
             profile = lock_profile(middle, bins).astype(np.float32)
         name = binding.target.object.name, binding.target.bone
-        distances[name] = np.where(np.isnan(distances[name]), profile, distances[name]) if name in distances else profile
-    return Profiles(frames[::per_bin], distances)
+        distances[name] = (
+            np.where(np.isnan(distances[name]), profile, distances[name]) if name in distances else profile
+        )
+    return Profiles(frames[::per_bin], distances, np.fmin.reduce(list(distances.values())))
 
 
 def _shown(binding: Binding) -> tuple[float, float]:

@@ -5,7 +5,6 @@ from functools import cache
 from typing import Any
 
 import bpy
-import numpy as np
 
 from ..core.edits import Edit
 from ..core.errors import Unsafe
@@ -82,6 +81,7 @@ class Safety:
             try:
                 if not edit.turns_only:
                     self.require_alike(binding, user)
+                    self.require_no_leak(user, edit)
                 self.require_steady_mode(user.target, [user.clip])
                 if not self.force:
                     self.require_undriven(user.target, user.name, [] if edit.turns_only else edit.involved)
@@ -97,8 +97,16 @@ class Safety:
         if user.target.mode != binding.mode:
             raise Unsafe(f"the order is {user.target.mode}; give each its own copy of the action")
         unkeyed = [channel for channel in range(len(binding.fcurves)) if channel not in binding.keyed]
-        if unkeyed and not np.array_equal(*(b.target.values(b.name)[unkeyed] for b in (binding, user))):
+        if unkeyed and not (binding.target.values(binding.name) == user.target.values(user.name))[unkeyed].all():
             raise Unsafe("an unkeyed channel has another value; give each its own copy of the action")
+
+    def require_no_leak(self, binding: Binding, edit: Edit) -> None:
+        """A channel keeps its last value when actions are switched, so a new curve would reach into others."""
+        for channel in (channel for channel in edit.changed if edit.before.curves[channel] is None):
+            for use in self.uses.of(binding.target.object, "ALL"):
+                if use.clip != binding.clip and channel not in use.clip.by_path.get(binding.path, (channel,)):
+                    name = channel_names(binding.mode)[channel]
+                    raise Unsafe(f'{name} needs keys, but "{use.clip.name}" relies on its unkeyed value; key it there')
 
     def require_steady_mode(self, target: Target, clips: list[Clip]) -> None:
         """Keys that only repeat the current mode do no harm."""

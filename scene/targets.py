@@ -10,6 +10,8 @@ import numpy as np
 
 from ..core.rotations import AXIS_ANGLE, QUATERNION, Array
 
+_POSE_BONES_SELECT = bpy.app.version >= (5, 0)  # Before, selection was on the armature's bone.
+
 
 def rotation_property(mode: str, delta: bool = False) -> str:
     name = {QUATERNION: "rotation_quaternion", AXIS_ANGLE: "rotation_axis_angle"}.get(mode, "rotation_euler")
@@ -38,7 +40,8 @@ class Target:
         """What holds the rotation; None if the object has no such bone."""
         if self.bone is None:
             return self.object
-        return self.object.pose.bones.get(self.bone) if self.object.pose else None
+        pose = self.object.pose
+        return pose and pose.bones.get(self.bone)
 
     @property
     def name(self) -> str:
@@ -81,17 +84,17 @@ def expand(items: Any) -> list[Target]:
 
 def active_target(context: Any) -> Target | None:
     """The active object or bone if it is selected, or else the first that is: Select All makes none active."""
-    if context.mode == "POSE":
-        active = context.active_pose_bone
-        chosen = [active] if active and _selectable(active).select else context.selected_pose_bones
+    obj = context.view_layer.objects.active
+    if obj and obj.mode == "POSE":
+        bone = obj.data.bones.active
+        if bone and (obj.pose.bones[bone.name] if _POSE_BONES_SELECT else bone).select:
+            return Target(obj, bone.name)
+        chosen = context.selected_pose_bones
+    elif obj and obj.select_get():
+        return Target(obj)
     else:
-        active = context.active_object
-        chosen = [active] if active and active.select_get() else context.selected_objects
+        chosen = context.selected_objects
     return Target.of(chosen[0]) if chosen else None
-
-
-def _selectable(bone: Any) -> Any:
-    return bone if hasattr(bone, "select") else bone.bone  # Selection is on the pose bone from 5.0.
 
 
 def select_only(context: Any, target: Target) -> None:
@@ -108,5 +111,5 @@ def select_only(context: Any, target: Target) -> None:
     if target.object.mode != "POSE":
         bpy.ops.object.mode_set(mode="POSE")
     for bone in target.object.pose.bones:
-        _selectable(bone).select = bone.name == target.bone
+        (bone if _POSE_BONES_SELECT else bone.bone).select = bone.name == target.bone
     target.object.data.bones.active = target.owner.bone

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 from math import asin, degrees, floor, radians
 from typing import Any
 
-import bpy
 import numpy as np
-from mathutils import Euler, Quaternion
+from mathutils import Quaternion
 
-from ..core.rotations import AXIS_ANGLE, QUATERNION, Array
+from ..core.rotations import Array
 from .actions import Clip
 from .bindings import Binding
 from .drivers import all_drivers
 from .plans import Rewrite
 from .safety import Safety
 from .targets import Target, rotation_property
+from .transforms import quaternion_of
 from .uses import Use
 
 _FRAMES_A_TRACK, _FRAMES_A_SCENE = 48, 24
@@ -64,8 +64,8 @@ class Witness:
                     binding = rewrite.binding
                     where = f'frame {frame:g} of "{binding.clip.name}"'
                     return f"{_label(binding.target)} moved {degrees(angle):.2f}° on {where}"
-        for (frame, before), (_, after) in zip(self._before, list(self._snapshots())):
-            if moved := self._compare(frame, before, after):
+        for (frame, earlier), (_, later) in zip(self._before, list(self._snapshots())):
+            if moved := self._compare(frame, earlier, later):
                 return f"{moved} on frame {frame:g}"
         return None
 
@@ -125,7 +125,7 @@ class Witness:
                 driven[f"{block.name}: {path}"] = np.array(block.evaluated_get(graphs[0]).path_resolve(path), float)
             except (ValueError, TypeError):  # A broken path, or not a number.
                 continue
-        places = np.array([matrices[0, 3, :3] for matrices in worlds.values()] or [np.zeros(3)])
+        places = np.array([np.zeros(3), *(matrices[0, 3, :3] for matrices in worlds.values())])
         extent = max([1.0, float(np.ptp(places, axis=0).max()), *(max(obj.dimensions) for obj in objects.values())])
         return Snapshot(worlds, rotations, driven, extent)
 
@@ -139,7 +139,7 @@ def _frames_of(rewrite: Rewrite) -> Array:
         edit.before.times[np.clip(edit.steps[:, None] + np.arange(-1, 3), 0, len(edit.before.times) - 1)].ravel()
         for edit in rewrite.edits
     ]
-    repaired = _thinned(np.concatenate(around), _FRAMES_A_TRACK // 2) if around else []
+    repaired = _thinned(np.concatenate(around), _FRAMES_A_TRACK // 2) if around else along
     return np.unique(np.concatenate([along, halfway, repaired]))
 
 
@@ -171,7 +171,7 @@ def _written(rewrite: Rewrite) -> Binding:
 def _curve_poses(binding: Binding, frames: Array) -> list[Quaternion]:
     rest, keyed = binding.target.values(binding.name), binding.keyed
     return [
-        _quaternion([keyed[c].evaluate(frame) if c in keyed else value for c, value in enumerate(rest)], binding.mode)
+        quaternion_of([keyed[c].evaluate(frame) if c in keyed else value for c, value in enumerate(rest)], binding.mode)
         for frame in frames.tolist()
     ]
 
@@ -179,14 +179,8 @@ def _curve_poses(binding: Binding, frames: Array) -> list[Quaternion]:
 def _own_rotation(target: Target) -> Quaternion:
     rotation = Quaternion()
     for name in target.rotation_properties():
-        rotation = _quaternion(getattr(target.owner, name), target.mode) @ rotation
+        rotation = quaternion_of(getattr(target.owner, name)[:], target.mode) @ rotation
     return rotation
-
-
-def _quaternion(values: Any, mode: str) -> Quaternion:
-    if mode == AXIS_ANGLE:
-        return Quaternion(values[1:], values[0])
-    return Quaternion(values).normalized() if mode == QUATERNION else Euler(values, mode).to_quaternion()
 
 
 def _angle(a: Quaternion, b: Quaternion) -> float:

@@ -6,15 +6,13 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-_folder = tempfile.TemporaryDirectory()
-os.environ.setdefault("BLENDER_USER_RESOURCES", _folder.name)
-
-import bpy  # noqa: E402
-import extension  # noqa: E402
-import numpy as np  # noqa: E402
-import pytest  # noqa: E402
-import rigs  # noqa: E402
-from hypothesis import HealthCheck, Phase, settings  # noqa: E402
+import bpy
+import extension
+import numpy as np
+import pytest
+import rigs
+from hypothesis import HealthCheck, Phase, settings
+from rigs import reset
 
 settings.register_profile(
     "seeded",
@@ -27,6 +25,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+addon_utils = importlib.import_module("addon_utils")  # On the wheel, importable only after bpy.
+_folder = tempfile.TemporaryDirectory()
 ARCHIVE = extension.build(Path(_folder.name))
 api = extension.install(ARCHIVE)
 ORDERS = ("XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX")
@@ -44,10 +44,6 @@ FLIP = [(10, 40, 20), (12, 42, 22), (194, 136, 204), (196, 134, 206)]
 
 def module(name):
     return importlib.import_module(f"{extension.MODULE}.{name}")
-
-
-def reset():
-    rigs.reset()
 
 
 def sample(name):
@@ -143,7 +139,9 @@ def push_down(obj, start=None, **settings):
     """Move the active action to a new NLA track, and return its strip."""
     animation = obj.animation_data
     action, slot = animation.action, getattr(animation, "action_slot", None)
-    strip = animation.nla_tracks.new().strips.new(action.name, int(action.frame_range[0] if start is None else start), action)
+    strip = animation.nla_tracks.new().strips.new(
+        action.name, int(action.frame_range[0] if start is None else start), action
+    )
     if slot:
         strip.action_slot = slot
     animation.action = None

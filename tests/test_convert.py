@@ -140,7 +140,9 @@ def test_cycles(mode, cycle):
 
 
 @pytest.mark.parametrize("interpolation", ["LINEAR", "BEZIER"])
-@pytest.mark.parametrize(("end", "mode", "noted"), [((0, 0, 90), "ZXY", 0), ((0, 0, 90), "QUATERNION", 2), ((20, 30, 40), "ZXY", 2)])
+@pytest.mark.parametrize(
+    ("end", "mode", "noted"), [((0, 0, 90), "ZXY", 0), ((0, 0, 90), "QUATERNION", 2), ((20, 30, 40), "ZXY", 2)]
+)
 def test_extrapolation(end, mode, noted, interpolation):
     obj = keyed([(0, 0, 0), end], [20, 50], interpolation)
     for fcurve in rigs.curves(obj).values():
@@ -160,6 +162,13 @@ def test_delta_rotation_static_poses_and_keyed_mode(mode):
     with poses_kept(np.arange(0, 22, 0.7), np.radians(2 * TOLERANCE)):
         assert len(api.convert([obj, still], mode).changes) == 2
     assert obj.rotation_mode == still.rotation_mode == mode
+
+
+@pytest.mark.parametrize("start", [-900_000, 86_400, 900_000])
+@pytest.mark.parametrize("seed", range(4))
+def test_timecode_frames(start, seed):
+    frames, angles = rigs.hand_keyed(seed)
+    convert_within(rigs.animate(rigs.empty(), angles, frames + start, "BEZIER"), "ZXY", start + between(1, 241))
 
 
 def test_a_flip_is_converted_as_it_plays_and_noted():
@@ -182,6 +191,13 @@ def test_all_of_a_bones_actions_are_converted_together():
         assert degrees_apart(old, played(bone, frames, action)).max() <= TOLERANCE
 
 
+def test_a_user_in_the_new_mode_must_not_start_to_play():
+    first, second = hand_keyed(1, keys=4, frames=30), rigs.empty("Second", "QUATERNION")
+    share_action(first, second)
+    with unchanged():
+        assert 'shared with "Second"' in api.convert([first], "QUATERNION").skips[0].reason
+
+
 def test_shared_actions():
     first, second = hand_keyed(1, keys=4, frames=30), rigs.empty("Second")
     share_action(first, second)
@@ -193,7 +209,18 @@ def test_shared_actions():
 
 @pytest.mark.parametrize(
     ("cause", "forceable"),
-    [("driver", True), ("driven", True), ("constraint", True), ("NLA", True), ("start to play", True), ("Noise", False), ("locked", False), ("linked", False), ("offset", False), ("cycle or step", False)],
+    [
+        ("driver", True),
+        ("driven", True),
+        ("constraint", True),
+        ("NLA", True),
+        ("start to play", True),
+        ("Noise", False),
+        ("locked", False),
+        ("linked", False),
+        ("offset", False),
+        ("cycle or step", False),
+    ],
 )
 def test_skips(cause, forceable, tmp_path):
     obj = hand_keyed(1, keys=4, frames=30)
@@ -256,7 +283,9 @@ def test_auto_converts_only_what_is_clearly_better():
 
 
 @pytest.mark.parametrize("mode", ["AUTO", "ZXY", "QUATERNION"])
-@pytest.mark.parametrize("name", [*BLENDS, "Fox.glb", "ufbx_transform_animation.fbx", *(f"{c}.bvh" for c in rigs.CLIPS)])
+@pytest.mark.parametrize(
+    "name", [*BLENDS, "Fox.glb", "ufbx_transform_animation.fbx", *(f"{c}.bvh" for c in rigs.CLIPS)]
+)
 def test_samples(name, mode):
     objects = [rigs.rig_from(rigs.raw_channels(sample(name)))] if name.endswith(".bvh") else load(name)
     tracks = []
@@ -268,7 +297,10 @@ def test_samples(name, mode):
                 frames = between(times[0], times[-1], min(4 * len(times) + 200, 2000))
                 tracks.append((owner, action, frames, played(owner, frames, action)))
     report = api.convert(objects, mode)
-    assert max(degrees_apart(old, played(owner, frames, action)).max() for owner, action, frames, old in tracks) <= TOLERANCE
+    assert (
+        max(degrees_apart(old, played(owner, frames, action)).max() for owner, action, frames, old in tracks)
+        <= TOLERANCE
+    )
     assert name.startswith("bfu") or not report.skips
     if name == "Fox.glb" and mode != "QUATERNION":
         assert len({action for change in report.changes for action in change.actions}) == 3

@@ -1,5 +1,7 @@
 """The numpy curves against `FCurve.evaluate`, and the key view against Blender's own accessors."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -25,7 +27,9 @@ def random_curve(seed, count, interpolations, easings=EASINGS, extrapolation="LI
             key.handle_left_type = key.handle_right_type = "FREE"
             key.handle_left = key.co[0] - random.uniform(0.2, 12), key.co[1] + random.normal()
             key.handle_right = key.co[0] + random.uniform(0.2, 12), key.co[1] + random.normal()
-    return fcurve, np.concatenate([random.uniform(frames[0] - 9, frames[-1] + 9, 300), frames]).astype("f4").astype(float)
+    return fcurve, np.concatenate([random.uniform(frames[0] - 9, frames[-1] + 9, 300), frames]).astype("f4").astype(
+        float
+    )
 
 
 def read(fcurve):
@@ -52,7 +56,7 @@ def test_added_keys_keep_the_shape(seed, count, extrapolation):
         if "extrapolation" in str(refusal):
             assert points[-1].interpolation == extrapolation == "LINEAR"
         else:
-            assert any(a.handle_right[0] > b.handle_left[0] for a, b in zip(points[:-1], points[1:]))
+            assert any(a.handle_right[0] > b.handle_left[0] for a, b in pairwise(points))
         return
     assert len(fcurve.keyframe_points) > count
     close([fcurve.evaluate(frame) for frame in frames], before, 2e-3)
@@ -70,7 +74,9 @@ def test_both_ways_to_the_keys_copy_everything(in_place, monkeypatch):
 def test_an_unknown_layout_is_not_used(monkeypatch):
     fields = dict(curves.KEY.fields) | {"value": (np.dtype("f4"), 36)}
     formats, offsets = zip(*fields.values())
-    monkeypatch.setattr(keys, "KEY", np.dtype({"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": 72}))
+    monkeypatch.setattr(
+        keys, "KEY", np.dtype({"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": 72})
+    )
     monkeypatch.setattr(keys, "_layout_matches", None)
     fcurve = random_curve(1, 80, ["BEZIER"])[0]
     assert keys.read_values(fcurve).tolist() == [key.co[1] for key in fcurve.keyframe_points]

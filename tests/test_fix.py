@@ -16,7 +16,9 @@ def about_z(*angles):
 
 def smooth(random, count=60):
     time = np.arange(count)[:, None]
-    waves = sum(random.uniform(10, 70, 3) * np.sin(time * random.uniform(0.02, 0.1, 3) + random.uniform(0, 7, 3)) for _ in "ab")
+    waves = sum(
+        random.uniform(10, 70, 3) * np.sin(time * random.uniform(0.02, 0.1, 3) + random.uniform(0, 7, 3)) for _ in "ab"
+    )
     return waves + time * random.uniform(-8, 8, 3) + random.uniform(-180, 180, 3)
 
 
@@ -34,9 +36,19 @@ def scrambled(random, degrees, order, turns=2):
     [
         (WRAP, None, about_z(170, 179, 181, 190), ["WRAP"]),
         ([(0, 80, 0), (0, 90, 0), (180, 80, 180)], None, [(0, 80, 0), (0, 90, 0), (0, 100, 0)], ["SOLUTION"]),
-        ([(5, 30, 10), (190, 130, 200), (20, 40, 35)], [1, 10, 20], [(5, 30, 10), (10, 50, 20), (20, 40, 35)], ["SOLUTION"] * 2),
+        (
+            [(5, 30, 10), (190, 130, 200), (20, 40, 35)],
+            [1, 10, 20],
+            [(5, 30, 10), (10, 50, 20), (20, 40, 35)],
+            ["SOLUTION"] * 2,
+        ),
         ([(20, 80, 50), (-30, 90, 0), (20, 100, 50)], None, [(20, 80, 50), (20, 90, 50), (20, 100, 50)], ["LOCK"]),
-        ([(20, -60, 50), (70, -90, 0), (20, -60, 50)], [1, 9, 20], [(20, -60, 50), (20, -90, 50), (20, -60, 50)], ["LOCK"]),
+        (
+            [(20, -60, 50), (70, -90, 0), (20, -60, 50)],
+            [1, 9, 20],
+            [(20, -60, 50), (20, -90, 50), (20, -60, 50)],
+            ["LOCK"],
+        ),
         (about_z(150, 170, -170, -150), [1, 10, 20, 30], about_z(150, 170, 190, 210), ["WRAP"]),
         (about_z(340, 355, 10, 25), [1, 3, 5, 7], about_z(340, 355, 370, 385), ["WRAP"]),
         (about_z(0, 120, -120, 0, 120), None, about_z(0, 120, 240, 360, 480), ["WRAP"]),
@@ -275,7 +287,10 @@ def test_an_error_midway_leaves_the_data_as_it_was(monkeypatch, call):
         api.fix(objects)
 
 
-@pytest.mark.parametrize("options", [{"actions": "all"}, {"frame_range": (5, 1)}, {"frame_range": 3}, {"tolerance": 0}, {"tolerance": np.nan}])
+@pytest.mark.parametrize(
+    "options",
+    [{"actions": "all"}, {"frame_range": (5, 1)}, {"frame_range": 3}, {"tolerance": 0}, {"tolerance": np.nan}],
+)
 def test_bad_options(options):
     with pytest.raises(api.UnflipError, match=next(iter(options)).replace("_", " ")):
         api.fix([keyed(WRAP)], **options)

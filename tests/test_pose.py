@@ -56,7 +56,10 @@ def test_alternate_returns_to_exact_zero():
     assert obj.rotation_euler[:] == (0, 0, 0)
 
 
-@pytest.mark.parametrize(("auto", "mode", "count"), [(False, "ADD_REPLACE_KEYS", 2), (True, "ADD_REPLACE_KEYS", 3), (True, "REPLACE_KEYS", 2)])
+@pytest.mark.parametrize(
+    ("auto", "mode", "count"),
+    [(False, "ADD_REPLACE_KEYS", 2), (True, "ADD_REPLACE_KEYS", 3), (True, "REPLACE_KEYS", 2)],
+)
 def test_alternate_follows_auto_keying(auto, mode, count):
     obj = keyed([(0, 0, 0), (20, 20, 20)], [1, 11])
     settings = bpy.context.scene.tool_settings

@@ -161,13 +161,26 @@ def test_what_is_not_in_the_way():
     assert (bpy.context.scene.frame_float, obj.select_get(), obj.mode) == (3.5, True, "OBJECT")
 
 
-@pytest.mark.parametrize(("degrees", "order", "fixed"), [(FLIP, "XYZ", True), (WRAP, "ZXY", True), (FLIP, "ZXY", False)])
+@pytest.mark.parametrize(
+    ("degrees", "order", "fixed"), [(FLIP, "XYZ", True), (WRAP, "ZXY", True), (FLIP, "ZXY", False)]
+)
 def test_a_shared_action_is_fixed_once_if_right_for_all(degrees, order, fixed):
     first, second = keyed(degrees), rigs.empty("Second", order)
     share_action(first, second)
     with poses_kept(range(1, 5)):
         report = api.fix([first, second])
     assert (len(report.changes), len(report.skips), len(report.flips)) == (fixed, not fixed, 1)
+
+
+def test_a_new_curve_must_not_reach_into_other_actions():
+    obj = rigs.empty()
+    obj.rotation_euler.y = np.radians(85)
+    rigs.key_channel(obj, 0, [1, 2], [0, 0.1])
+    spare = set_aside(obj)
+    for channel in (0, 2):
+        rigs.key_channel(obj, channel, [1, 2], [0, np.pi])
+    with unchanged():
+        assert spare.name in api.fix([obj]).skips[0].reason
 
 
 def test_a_driver_on_another_user_counts():

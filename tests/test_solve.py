@@ -16,7 +16,9 @@ def rebuild_error(solutions, truth, order):
 
 def near_poles(order):
     distances = np.concatenate([[0], 10.0 ** np.arange(-17, 0.2, 0.125)])
-    middle = np.concatenate([pole + side * distances for pole in (np.pi / 2, -np.pi / 2) for side in (1, -1)]).repeat(20)
+    middle = np.concatenate([pole + side * distances for pole in (np.pi / 2, -np.pi / 2) for side in (1, -1)]).repeat(
+        20
+    )
     angles = np.random.default_rng(1).uniform(-np.pi, np.pi, (len(middle), 3))
     angles[:, "XYZ".index(order[1])] = middle
     return rotation(angles, order)
@@ -95,7 +97,8 @@ def test_errors_name_cause_and_index(bad, cause):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "cause"), [((np.eye(2),), r"shape \(2, 2\)"), ((np.eye(3), "xyz"), "order 'xyz'"), (("abc",), "numbers")]
+    ("arguments", "cause"),
+    [((np.eye(2),), r"shape \(2, 2\)"), ((np.eye(3), "xyz"), "order 'xyz'"), (("abc",), "numbers")],
 )
 def test_wrong_arguments(arguments, cause):
     with pytest.raises(core.UnflipError, match=cause):

@@ -13,6 +13,8 @@ def test_a_session_in_a_real_window(tmp_path):
     if not command:
         pytest.skip("needs xvfb-run or a display")
     environment = os.environ | {"BLENDER_USER_RESOURCES": str(tmp_path)}
-    done = subprocess.run(command, env=environment, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=900)
+    done = subprocess.run(
+        command, env=environment, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=900
+    )
     assert done.returncode == 0 and "The session is complete" in done.stdout, done.stdout
     assert "Traceback" not in done.stdout, done.stdout

@@ -166,7 +166,12 @@ def menu_search(state):
     yield from search("euler")
     yield from picture("search", area())
     yield from press("ESC")
-    for text, name in (("alternate", "apply_alternate"), ("gimbal", "key_safe"), ("check", "check"), ("convert", "convert")):
+    for text, name in (
+        ("alternate", "apply_alternate"),
+        ("gimbal", "key_safe"),
+        ("check", "check"),
+        ("convert", "convert"),
+    ):
         yield from search(f"euler {text}")
         yield from press("RET")
         assert bpy.context.window_manager.operators[-1].bl_idname == f"EULER_UNFLIP_OT_{name}"
@@ -179,14 +184,19 @@ def graph_editor(state):
     assert state.checked.stale
     yield from search("euler check")
     yield from press("RET")
-    area("DOPESHEET_EDITOR").type = "GRAPH_EDITOR"
+    editor = area()
+    editor.type = "GRAPH_EDITOR"
     yield from settle()
-    yield from picture("graph-editor", area("GRAPH_EDITOR"))
+    with inside("WINDOW", "GRAPH_EDITOR"):
+        bpy.ops.graph.view_all()
+    yield from picture("graph-editor", editor)
     for fcurve in rigs.curves(arm()).values():
         fcurve.keyframe_points.foreach_set("select_control_point", [True] * 120)
     with inside("WINDOW", "GRAPH_EDITOR"):
         bpy.ops.euler_unflip.fix("INVOKE_DEFAULT", selected_keys=True)
     close(keys_of(arm())[2][-1], 527)
+    editor.type = "VIEW_3D"
+    yield from settle(10)
 
 
 def overlays_survive():

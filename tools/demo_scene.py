@@ -48,7 +48,9 @@ def main(folder: Path) -> int:
     bpy.ops.wm.save_as_mainfile(filepath=str(shot))
 
     print("\nSuzanne is baked with flips. Fixing the file:", flush=True)
-    status = importlib.import_module(f"{MODULE}.batch.cli").main(["fix", str(shot), "-o", str(fixed), "--html", str(report)])
+    status = importlib.import_module(f"{MODULE}.batch.cli").main(
+        ["fix", str(shot), "-o", str(fixed), "--html", str(report)]
+    )
     if status == 0:
         print(f"\nExtension:  {archive}\nFixed file: {fixed / shot.name}\nReport:     {report}")
     return status

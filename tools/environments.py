@@ -90,7 +90,9 @@ def wheel_environment(blender: str, extra: Sequence[str] = ()) -> Path:
     interpreter = environment(f"bpy-{blender}", python, (*packages, *extra))
     probe = subprocess.run([interpreter, "-c", "import bpy"], text=True, capture_output=True, check=False)
     if library := re.search(r"(lib\S+\.so\S*): cannot open", probe.stderr):
-        sys.exit(f"Blender needs the system library {library[1]}. On Debian or Ubuntu:\n  sudo apt-get install {LIBRARIES}")
+        sys.exit(
+            f"Blender needs the system library {library[1]}. On Debian or Ubuntu:\n  sudo apt-get install {LIBRARIES}"
+        )
     if probe.returncode:
         sys.exit(f"{probe.stderr.strip()}\n\nBlender {blender} does not start on this machine.")
     return interpreter
@@ -111,6 +113,13 @@ def window_command(blender: str, script: Path) -> list[str]:
     command = [blender, "--factory-startup", "--enable-event-simulate", "--window-geometry", "0", "0", "1400", "1100"]
     # A script that Blender runs does not find its neighbours by itself.
     paths = [str(script.parent), str(ROOT / "tools")]
-    command += ["--python-expr", f"import sys; sys.path[:0] = {paths!r}", "--python-exit-code", "1", "--python", str(script)]
+    command += [
+        "--python-expr",
+        f"import sys; sys.path[:0] = {paths!r}",
+        "--python-exit-code",
+        "1",
+        "--python",
+        str(script),
+    ]
     screen = virtual_screen()
     return [*screen, *command] if screen or os.environ.get("DISPLAY") else []

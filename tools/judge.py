@@ -12,7 +12,9 @@ def rotation(values: Any, mode: str) -> Rotation:
     if mode == "QUATERNION":
         return Rotation.from_quat(values[..., [1, 2, 3, 0]])
     if mode == "AXIS_ANGLE":
-        return Rotation.from_rotvec(values[..., :1] * values[..., 1:] / np.linalg.norm(values[..., 1:], axis=-1, keepdims=True))
+        return Rotation.from_rotvec(
+            values[..., :1] * values[..., 1:] / np.linalg.norm(values[..., 1:], axis=-1, keepdims=True)
+        )
     return Rotation.from_euler(mode.lower(), values[..., ["XYZ".index(axis) for axis in mode]])
 
 

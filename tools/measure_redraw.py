@@ -5,7 +5,9 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import bpy
@@ -14,17 +16,27 @@ import numpy as np
 import rigs
 from window import area, inside, open_tab, play, settle
 
+DRIVER = "Graphics driver"
 times: dict[str, list[float]] = defaultdict(list)
 
 
 def timed(name: str, function: Callable[..., None]) -> Callable[..., None]:
+    """Counts the time in the function, less that in the graphics driver."""
+
     def call(*arguments: Any) -> None:
-        start = time.thread_time()  # Leaves out the threads of a software renderer.
+        counted, start = times[DRIVER][-1], time.perf_counter()
         function(*arguments)
-        times[name][-1] += time.thread_time() - start
+        times[name][-1] += time.perf_counter() - start - (times[DRIVER][-1] - counted)
 
     times[name].append(0)
     return call
+
+
+def with_timed_draws(module: Any, name: str) -> None:
+    """Without a graphics card, `GPUBatch.draw` renders on the spot, which is not time spent in Python."""
+    original = getattr(module, name)
+    draw = timed(DRIVER, lambda batch, shader: batch.draw(shader))
+    setattr(module, name, lambda *arguments: SimpleNamespace(draw=partial(draw, original(*arguments))))
 
 
 def session() -> Iterator[None]:
@@ -40,6 +52,8 @@ def session() -> Iterator[None]:
     for name, overlay in (("Gimbal rings", ui.settings.gimbal), ("Timeline strip", ui.settings.strip)):
         overlay.draw = timed(name, overlay.draw)
         overlay.switch(True)
+    with_timed_draws(ui.settings.gimbal_overlay, "ring_batch")
+    with_timed_draws(ui.settings.timeline_strip, "batch")
 
     with inside():
         rig = rigs.rig_from(rigs.wrapping_tracks(500, 10_000))
@@ -48,6 +62,9 @@ def session() -> Iterator[None]:
         bpy.ops.euler_unflip.check()
         bpy.ops.euler_unflip.go_to_finding(index=0)
         bpy.ops.euler_unflip.rank_orders()
+        bpy.context.region_data.view_location = bpy.context.active_pose_bone.head
+    with inside("WINDOW", "DOPESHEET_EDITOR"):
+        bpy.ops.action.view_all()
     yield from open_tab("Euler")
     for frame in range(60):
         for samples in times.values():
@@ -61,8 +78,10 @@ def session() -> Iterator[None]:
     print("| part | median |\n| --- | --- |")
     medians = {name: np.median(samples[-50:]) for name, samples in times.items()}
     assert all(medians.values()), medians
+    driver = medians.pop(DRIVER)
     main = sum(medians[name] for name in ("Euler Unflip", "Gimbal rings", "Timeline strip"))
-    for name, taken in (medians | {"Main panel and both overlays": main, "All": sum(medians.values())}).items():
+    totals = {"Panel and both overlays": main, "With both sub-panels open": sum(medians.values()), DRIVER: driver}
+    for name, taken in (medians | totals).items():
         print(f"| {name} | {taken * 1000:.2f} ms |")
 
 

@@ -89,7 +89,10 @@ def solve(_api: Any) -> None:
 
 def fix(api: Any) -> None:
     table("Fix: speed", "rig", "`api.fix`", "`graph.euler_filter`", "faster by")
-    for name, tracks in (("cmu_85_02", clip("cmu_85_02")), ("100 bones × 5,000 frames", rigs.wrapping_tracks(100, 5000))):
+    for name, tracks in (
+        ("cmu_85_02", clip("cmu_85_02")),
+        ("100 bones × 5,000 frames", rigs.wrapping_tracks(100, 5000)),
+    ):
         if tracks:
             setup, runs = partial(posed_rig, tracks), 15 if name.startswith("cmu") else 5
             ours, theirs = seconds(lambda rig: api.fix([rig]), setup, runs), seconds(euler_filter, setup, runs)
@@ -108,7 +111,9 @@ def fix(api: Any) -> None:
             frames, bones = judge.key_times(rig.pose.bones[0]), rig.pose.bones
             before = [judge.played(bone, frames) for bone in bones]
             action(rig)
-            moved = sum((judge.degrees_apart(old, judge.played(b, frames)) > 0.001).sum() for old, b in zip(before, bones))
+            moved = sum(
+                (judge.degrees_apart(old, judge.played(b, frames)) > 0.001).sum() for old, b in zip(before, bones)
+            )
             strays = np.concatenate([judge.strays(bone) for bone in bones])
             added = len(strays) - len(bones) * (len(frames) - 1)
             row(name, method, (strays > 5).sum(), f"{strays.max():.2f}°", moved, added)
@@ -125,7 +130,12 @@ def scaling(api: Any) -> None:
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         first = first or (taken, peak)
-        row(f"{bones} × {frames:,}", ms(taken), f"{peak / 1e6:.0f} MB", f"{taken / first[0]:.1f}×, {peak / first[1]:.1f}×")
+        row(
+            f"{bones} × {frames:,}",
+            ms(taken),
+            f"{peak / 1e6:.0f} MB",
+            f"{taken / first[0]:.1f}×, {peak / first[1]:.1f}×",
+        )
 
 
 def convert(api: Any) -> None:
@@ -215,7 +225,12 @@ def batch(api: Any) -> None:
             arguments = Path(api.__file__).parents[1], "fix", root / f"in{count}", "-o", root / "out", "--jobs", jobs
             taken = seconds(partial(run, _COMMAND_LINE, *arguments), runs=3)
             memory = ", ".join(f"{size / 1024:.0f} MB" for size in json.loads(output[-1].splitlines()[-1]))
-            row(f"{count} files, `--jobs {jobs}`", f"{taken:.1f} s", f"{taken / base:.1f}×" if count == 100 else "", memory)
+            row(
+                f"{count} files, `--jobs {jobs}`",
+                f"{taken:.1f} s",
+                f"{taken / base:.1f}×" if count == 100 else "",
+                memory,
+            )
 
 
 if __name__ == "__main__":

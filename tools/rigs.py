@@ -59,7 +59,9 @@ def armature(bones: Any, name: str = "Rig", mode: str = "XYZ", chain: bool = Tru
     return rig
 
 
-def key_channel(owner: Any, channel: int, frames: Any, values: Any, interpolation: str = "BEZIER", name: str = "") -> Any:
+def key_channel(
+    owner: Any, channel: int, frames: Any, values: Any, interpolation: str = "BEZIER", name: str = ""
+) -> Any:
     name = name or property_of(owner.rotation_mode)
     owner.keyframe_insert(name, index=channel, frame=frames[0], group=owner.name)
     fcurve = curves(owner, name)[channel]

@@ -8,7 +8,6 @@ python tools/test.py --blender [PATH]   a Blender executable (default: BLENDER_E
 from __future__ import annotations
 
 import argparse
-import os
 import re
 import subprocess
 import sys
@@ -37,9 +36,8 @@ def pytest(title: str, python: list[str], arguments: list[str]) -> bool:
     print(f"\n=== {title} ===", flush=True)
     with tempfile.TemporaryDirectory() as folder:
         results = Path(folder, "results.xml")
-        variables = {**os.environ, "BLENDER_USER_RESOURCES": str(Path(folder, "resources"))}
         command = [*python, "-m", "pytest", f"--junitxml={results}", *arguments]
-        status = subprocess.run(command, cwd=ROOT, env=variables, check=False).returncode
+        status = subprocess.run(command, cwd=ROOT, check=False).returncode
         # A Blender that cannot start pytest still exits with 0.
         cases = list(ElementTree.parse(results).iter("testcase")) if results.exists() else []
     ran = [case for case in cases if case.find("skipped") is None]
@@ -57,7 +55,10 @@ def in_executable(blender: str, arguments: list[str]) -> bool:
     packages = cache() / f"packages-{version}-numpy-{numpy}"
     if not (packages / "complete").exists():
         target = ["--upgrade", "--target", packages, "--python-version", version, "--only-binary", ":all:"]
-        run([python, "-m", "pip", "install", *target, *TEST_PACKAGES, f"numpy=={numpy}"], "pip could not install pytest.")
+        run(
+            [python, "-m", "pip", "install", *target, *TEST_PACKAGES, f"numpy=={numpy}"],
+            "pip could not install pytest.",
+        )
         (packages / "complete").touch()
     after = ["--", "--factory-startup", "--python-exit-code", "1"]
     # Only Blender's Python may see these packages, not the one that starts it.
@@ -66,7 +67,9 @@ def in_executable(blender: str, arguments: list[str]) -> bool:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
+    )
     parser.add_argument("--bpy", nargs="+", choices=WHEELS, default=[])
     parser.add_argument("--blender", nargs="?", const="", metavar="PATH")
     options, arguments = parser.parse_known_args()

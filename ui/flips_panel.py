@@ -25,7 +25,10 @@ class EULER_UNFLIP_UL_findings(bpy.types.UIList):
         row = layout.row(align=True)
         cells = row.split(factor=0.36, align=True)
         cells.active = finding.is_flip
-        for text in (finding.bone or finding.object, f"{round(finding.scene_frame, 2):g} {WORDING[finding.kind][0]} {stray}"):
+        for text in (
+            finding.bone or finding.object,
+            f"{round(finding.scene_frame, 2):g} {WORDING[finding.kind][0]} {stray}",
+        ):
             cell = cells.row()
             cell.alignment = "LEFT"
             cell.operator("euler_unflip.go_to_finding", text=text, emboss=False, translate=False).index = index
@@ -68,7 +71,11 @@ class EULER_UNFLIP_PT_flips(SubPanel, bpy.types.Panel):
             stray = angle_text(finding.stray, context.scene.unit_settings.system_rotation)
             box = layout.box()
             paragraph(box, context, f"{finding.target}, in {finding.action}", "ACTION")
-            paragraph(box, context, f"{finding.message}. It strays {stray} on the way to frame {round(finding.scene_frame, 2):g}.")
+            paragraph(
+                box,
+                context,
+                f"{finding.message}. It strays {stray} on the way to frame {round(finding.scene_frame, 2):g}.",
+            )
         for skip in report.skips[:_SKIPS_SHOWN]:
             paragraph(layout, context, f"{skip.target}: {skip.reason}", "CANCEL")
         if len(report.skips) > _SKIPS_SHOWN:

@@ -1,44 +1,24 @@
-"""The gimbal rings in the 3D Viewport."""
+"""Draws the gimbal rings in the 3D Viewport."""
 
 from functools import cache
 from typing import Any
 
 import bpy
 import gpu
-import numpy as np
-from mathutils import Matrix, Vector
+from gpu_extras.batch import batch_for_shader
 
-from ..core import gimbal
 from ..core.errors import UnflipError
-from ..core.rotations import ORDERS, Array
-from ..core.variants import other_solution
-from ..scene import transforms
-from ..scene.targets import Target, active_target
-from .lines import draw_lines, line_batch
+from ..scene.targets import active_target
+from ..scene.transforms import world_matrix
+from .gimbal import ring_lines, rings
 
 _RADIUS = 110  # Pixels, before UI scale.
-_GHOST_SIZE = 0.92
-_ALARM = np.array([1.0, 0.75, 0.1])
+_SHADER = "POLYLINE_UNIFORM_COLOR"  # Unlike plain lines, these can be wide on every graphics backend.
 
 
 @cache
 def ring_batch() -> Any:
-    return line_batch(gimbal.ring_lines())
-
-
-def rings(target: Target, order: str, radius: float) -> tuple[Array, str, Array, Array]:
-    """The angles and order shown, and the matrices of their rings and of the other solution's.
-
-    A target without Euler channels shows the gimbal that it would have in `order`.
-    """
-    if target.mode in ORDERS:
-        angles, order = target.values(), target.mode
-    else:
-        angles = transforms.solutions(target, "LOCAL", order).first
-    space, location = gimbal.unscaled(transforms.channel_space(target)), transforms.world_location(target)
-    own = gimbal.ring_matrices(angles, order, space, location, radius)
-    ghost = gimbal.ring_matrices(other_solution(angles, order), order, space, location, radius * _GHOST_SIZE)
-    return angles, order, own, ghost
+    return batch_for_shader(gpu.shader.from_builtin(_SHADER), "LINES", {"pos": ring_lines()})
 
 
 def draw() -> None:
@@ -46,23 +26,25 @@ def draw() -> None:
     target = active_target(context)
     if target is None or not context.space_data.overlay.show_overlays:
         return
-    view = context.region_data
-    depth = (view.perspective_matrix @ Vector((*transforms.world_location(target), 1))).w
-    pixel = 2 * depth / (view.window_matrix[1][1] * context.region.height)
+    view, region, preferences = context.region_data, context.region, context.preferences
+    centre, scale = world_matrix(target).translation, preferences.system.ui_scale
+    pixel = 2 * (view.perspective_matrix @ centre.to_4d()).w / (view.window_matrix[1][1] * region.height)
     if not pixel > 0:
         return
-    radius = pixel * _RADIUS * context.preferences.system.ui_scale
+    theme = preferences.themes[0].user_interface
+    colours = [theme.axis_x[:], theme.axis_y[:], theme.axis_z[:]]
     try:
-        angles, order, own, ghost = rings(target, context.window_manager.euler_unflip.order, radius)
+        shown = rings(target, context.window_manager.euler_unflip.order, centre, pixel * _RADIUS * scale, colours)
     except UnflipError:  # Zero scale: the panel says so.
         return
-    theme = context.preferences.themes[0].user_interface
-    colours = np.array([theme.axis_x[:], theme.axis_y[:], theme.axis_z[:]])
-    colours = gimbal.ring_colours(angles, order, colours, _ALARM).tolist()
+    shader, batch, to_view = gpu.shader.from_builtin(_SHADER), ring_batch(), view.view_matrix.copy()
+    shader.uniform_float("viewportSize", (region.width, region.height))
     gpu.state.blend_set("ALPHA")
-    for matrices, alpha, width in ((ghost, 0.3, 1.5), (own, 1.0, 2.5)):
-        for matrix, colour in zip(matrices.tolist(), colours):
-            with gpu.matrix.push_pop():
-                gpu.matrix.multiply_matrix(Matrix(matrix))
-                draw_lines(ring_batch(), (*colour, alpha), width)
+    with gpu.matrix.push_pop():
+        for part, width, alpha in ((shown[:3], 1.5, 0.35), (shown[3:], 2.5, 1.0)):
+            shader.uniform_float("lineWidth", width * scale)
+            for ring in part:
+                gpu.matrix.load_matrix(to_view @ ring.matrix)
+                shader.uniform_float("color", (*ring.colour, alpha))
+                batch.draw(shader)
     gpu.state.blend_set("NONE")

@@ -9,7 +9,7 @@ from .. import state
 from ..api import OrderRank
 from ..core.rotations import NEAR_LOCK
 from ..scene.targets import active_target
-from .readout import angle_text
+from .readout import angle_text, round_angle_text
 from .widgets import SubPanel, paragraph
 
 
@@ -40,7 +40,7 @@ def _draw_ranks(layout: Any, context: Any, ranks: list[OrderRank]) -> None:
     elif current:
         text = f"{current.order} comes closest on frame {current.frame:.0f}"
         if current.frames_near:
-            text += f", and is within {angle_text(NEAR_LOCK, unit).replace('.0°', '°')} for {current.frames_near:.0f} frames"
+            text += f", and is within {round_angle_text(NEAR_LOCK, unit)} for {current.frames_near:.0f} frames"
         paragraph(layout, context, f"{text}. Click an order to convert.")
 
 

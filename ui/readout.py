@@ -1,19 +1,18 @@
 """What the main panel says about a target, apart from how it is laid out."""
 
-from dataclasses import dataclass
-from math import cos, degrees, remainder, sin, tau
+from math import cos, degrees, isfinite, remainder, sin, tau
+from typing import NamedTuple
 
-import numpy as np
+from mathutils import Matrix
 
+from ..core.errors import UnflipError
 from ..core.rotations import AT_LOCK, ORDERS, axes, lock_distance
-from ..core.solutions import Solutions, nearest_rotation
 from ..core.variants import alternate
-from ..scene import transforms
 from ..scene.targets import Target
+from ..scene.transforms import channel_rotation, first_solution, orthogonal, world_matrix
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """Two solutions side by side. `in_use` is the column that the target's channels hold, if either."""
 
     order: str
@@ -22,7 +21,7 @@ class Table:
 
     @property
     def distance(self) -> float:
-        return float(lock_distance(np.float64(self.columns[0][axes(self.order).middle])))
+        return lock_distance(self.columns[0][axes(self.order).middle])
 
     @property
     def locked(self) -> bool:
@@ -34,7 +33,7 @@ class Table:
         first, middle, last, parity = axes(self.order)
         angles = self.columns[0]
         sign = -parity if sin(angles[middle]) > 0 else parity
-        value = angle_text(remainder(angles[first] + sign * angles[last], tau), unit).replace(".0°", "°")
+        value = round_angle_text(remainder(angles[first] + sign * angles[last], tau), unit)
         return f"At lock: {self.order[0]} {'+' if sign > 0 else '−'} {self.order[2]} = {value}"
 
 
@@ -43,25 +42,35 @@ def angle_text(angle: float, unit: str) -> str:
     return f"{round(angle, 3) + 0:.3f}" if unit == "RADIANS" else f"{round(degrees(angle), 1) + 0:.1f}°"
 
 
+def round_angle_text(angle: float, unit: str) -> str:
+    return angle_text(angle, unit).replace(".0°", "°")
+
+
 def tables(target: Target, order: str) -> tuple[Table, Table | None]:
     """The world solutions, and the local ones if they differ. Raises `UnflipError` for a degenerate matrix."""
-    world = _columns(transforms.solutions(target, "WORLD", order))
-    own = transforms.channel_matrix(target)
-    same_pose = np.abs(nearest_rotation(transforms.world_matrix(target)) - own).max() < 2e-5
     mode = target.mode
+    world, own = orthogonal(world_matrix(target)), channel_rotation(target)
+    if not isfinite(own.determinant()):
+        raise UnflipError("it holds an invalid number")
+    if world.is_negative:
+        world *= -1
+    same_pose = sum(row.length for row in world - own) < 4e-5
     if mode not in ORDERS:
-        local = None if same_pose else Table(order, _columns(transforms.solutions(target, "LOCAL", order)), None)
-        return Table(order, world, None), local
-    values = target.values()
+        return Table(order, _both(world, order, 0), None), None if same_pose else Table(
+            order, _both(own, order, 0), None
+        )
+    values = list(target.owner.rotation_euler)
+    columns = _both(world, order, values[axes(order).last] if mode == order else 0)
     in_use = int(cos(values[axes(mode).middle]) < -AT_LOCK)
     if same_pose and mode == order:
-        return Table(order, world, in_use), None
+        return Table(order, columns, in_use), None
     # With their whole turns, exactly as Apply Alternate would write them.
-    current, other = values.tolist(), alternate(values, mode).tolist()
-    return Table(order, world, None), Table(mode, (other, current) if in_use else (current, other), in_use)
+    other = alternate(values, mode)
+    return Table(order, columns, None), Table(mode, (other, values) if in_use else (values, other), in_use)
 
 
-def _columns(solutions: Solutions) -> tuple[list[float], list[float]]:
+def _both(rotation: Matrix, order: str, free: float) -> tuple[list[float], list[float]]:
+    first = first_solution(rotation, order, free)
     # Rounding noise must not make 180° flicker to −180°.
-    first, second = ([a + tau if a < 1e-5 - tau / 2 else a for a in s.tolist()] for s in (solutions.first, solutions.second))
-    return first, second
+    one, two = ([remainder(a - 1e-5, tau) + 1e-5 for a in angles] for angles in (first, alternate(first, order)))
+    return one, two

@@ -70,7 +70,7 @@ def unregister() -> None:
     gimbal.switch(False)
     strip.switch(False)
     gimbal_overlay.ring_batch.cache_clear()
-    timeline_strip.forget()
+    timeline_strip.batch.cache_clear()
     for manager in bpy.data.window_managers:
         manager.property_unset("euler_unflip")
     del bpy.types.WindowManager.euler_unflip

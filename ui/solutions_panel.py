@@ -9,7 +9,7 @@ from bpy.app.handlers import persistent
 from ..core.errors import UnflipError
 from ..core.rotations import NEAR_LOCK, ORDERS
 from ..scene.targets import active_target
-from .readout import Table, angle_text, tables
+from .readout import Table, angle_text, round_angle_text, tables
 from .widgets import CATEGORY, Sidebar, paragraph
 
 
@@ -26,8 +26,7 @@ class EULER_UNFLIP_PT_solutions(Sidebar, bpy.types.Panel):
         try:
             world, local = tables(target, settings.order)
         except UnflipError as error:
-            cause = "its scale is zero" if "zero scale" in str(error) else "it holds an invalid number"
-            paragraph(layout, context, f"No rotation to show: {cause}")
+            paragraph(layout, context, f"No rotation to show: {error}")
             return
         unit, euler = context.scene.unit_settings.system_rotation, target.mode in ORDERS
 
@@ -47,7 +46,9 @@ class EULER_UNFLIP_PT_solutions(Sidebar, bpy.types.Panel):
             box.label(text=f"Local {local.order}: buttons write these" if euler else f"Local, as {local.order}")
             _draw_table(box, local, unit, can_slide=euler)
         if not euler:
-            layout.label(text=f"Keyed as {'a quaternion' if target.mode == 'QUATERNION' else 'axis and angle'}", icon="INFO")
+            layout.label(
+                text=f"Keyed as {'a quaternion' if target.mode == 'QUATERNION' else 'axis and angle'}", icon="INFO"
+            )
         layout.prop(settings, "show_gimbal")
 
 
@@ -57,16 +58,17 @@ def _draw_table(layout: Any, table: Table, unit: str, can_slide: bool) -> None:
         column = row.column(align=True)
         column.scale_y = 0.85
         mark = "NONE" if table.in_use is None else "RADIOBUT_ON" if table.in_use == number else "RADIOBUT_OFF"
-        column.label(text=f"Solution {number + 1}", icon=mark)
+        column.label(text=f"Solution {number + 1}", icon=mark, translate=False)
         for axis, angle in zip("XYZ", angles):
             column.label(text=f"{axis}   {angle_text(angle, unit)}", translate=False)
-    icon = "LOCKED" if table.locked else "ERROR" if table.distance < NEAR_LOCK else "UNLOCKED"
-    layout.label(text=table.lock_text(unit), icon=icon)
-    if table.locked and can_slide:
+    locked = table.locked
+    icon = "LOCKED" if locked else "ERROR" if table.distance < NEAR_LOCK else "UNLOCKED"
+    layout.label(text=table.lock_text(unit), icon=icon, translate=False)
+    if locked and can_slide:
         row = layout.row(align=True)
         row.label(text="Slide")
         for step in (-15, 15):
-            text = ("+" if step > 0 else "") + angle_text(radians(step), unit).replace(".0°", "°")
+            text = ("+" if step > 0 else "") + round_angle_text(radians(step), unit)
             row.operator("euler_unflip.slide_lock", text=text).angle = radians(step)
 
 

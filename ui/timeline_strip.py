@@ -1,64 +1,43 @@
-"""The strip along the bottom of the Timeline, Dope Sheet and Graph Editor."""
+"""Draws the strip along the bottom of the Timeline, Dope Sheet and Graph Editor."""
 
+from functools import lru_cache
 from typing import Any
 
 import bpy
 import gpu
-import numpy as np
 from gpu_extras.batch import batch_for_shader
 
 from .. import state
-from ..core import strip
+from ..core.strip import View, triangles
 from ..scene.targets import active_target
-from .lines import draw_lines, line_batch
 
 # Pixels, before UI scale: the strip sits above the scroll bar, and above the markers if there are any.
-_HEIGHT, _ABOVE_SCROLL_BAR, _ABOVE_MARKERS = 18, 16, 44
-_FLIP_COLOUR = (1.0, 0.15, 0.15, 1.0)
-
-# Built in frames, once for a check and a target; a redraw only places them.
-_built: tuple[state.Checked, state.Name | None, Any, Any] | None = None
+_ABOVE_SCROLL_BAR, _ABOVE_MARKERS = 16, 44
 
 
-def forget() -> None:
-    global _built
-    _built = None
-
-
-def _batches(checked: state.Checked, name: state.Name | None) -> tuple[Any, Any]:
-    """The bars of one target, or of whichever is nearest to lock on each frame, and all marks."""
-    global _built
-    if _built is None or _built[0] is not checked or _built[1] != name:
-        profiles, bars = checked.profiles, None
-        if profiles.distances:
-            distances = profiles.distances[name] if name else np.fmin.reduce(list(profiles.distances.values()))
-            corners, colours = strip.bars(profiles.edges, distances)
-            if len(corners):
-                bars = batch_for_shader(gpu.shader.from_builtin("FLAT_COLOR"), "TRIS", {"pos": corners, "color": colours})
-        _built = checked, name, bars, line_batch(strip.marks(np.unique(checked.frames))) if checked.flips else None
-    return _built[2:]
+@lru_cache(maxsize=4)
+def batch(checked: state.Checked, name: state.Name | None, view: View) -> Any:
+    """The bars of one target, or else of whichever is nearest to lock on each frame, and all marks."""
+    profiles = checked.profiles
+    distances = profiles.distances.get(name, profiles.nearest) if name else profiles.nearest
+    corners, colours = triangles(view, profiles.edges, distances, checked.frames)
+    if not len(corners):
+        return None
+    return batch_for_shader(gpu.shader.from_builtin("FLAT_COLOR"), "TRIS", {"pos": corners, "color": colours})
 
 
 def draw() -> None:
     context, checked = bpy.context, state.checked
-    if checked is None or checked.stale or context.space_data.mode == "DRIVERS":
+    space, region = context.space_data, context.region
+    if checked is None or checked.stale or space.mode == "DRIVERS":
         return
-    target = active_target(context)
-    name = target and state.name_of(target)
-    bars, marks = _batches(checked, name if name in checked.profiles.distances else None)
-
-    region, scale = context.region, context.preferences.system.ui_scale
-    left, right = (region.view2d.region_to_view(x, 0)[0] for x in (0, region.width))
-    if right <= left:
+    first, last = (region.view2d.region_to_view(x, 0)[0] for x in (0, region.width))
+    if last <= first:
         return
-    per_frame = region.width / (right - left)
-    markers = context.space_data.show_markers and len(context.scene.timeline_markers)
-    gpu.state.blend_set("ALPHA")
-    with gpu.matrix.push_pop():
-        gpu.matrix.translate((-left * per_frame, (_ABOVE_MARKERS if markers else _ABOVE_SCROLL_BAR) * scale))
-        gpu.matrix.scale((per_frame, _HEIGHT * scale))
-        if bars:
-            bars.draw(gpu.shader.from_builtin("FLAT_COLOR"))
-        if marks:
-            draw_lines(marks, _FLIP_COLOUR, 2)
-    gpu.state.blend_set("NONE")
+    target, scale = active_target(context), context.preferences.system.ui_scale
+    bottom = _ABOVE_MARKERS if space.show_markers and context.scene.timeline_markers else _ABOVE_SCROLL_BAR
+    view = View(first, last, region.width, bottom * scale, scale)
+    if shape := batch(checked, state.name_of(target) if target else None, view):
+        gpu.state.blend_set("ALPHA")
+        shape.draw(gpu.shader.from_builtin("FLAT_COLOR"))
+        gpu.state.blend_set("NONE")
