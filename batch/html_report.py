@@ -17,7 +17,7 @@ h1{margin-bottom:0}h2{border-top:1px solid var(--line);margin-top:1.6em;padding-
 h2,td,h3{overflow-wrap:anywhere}h3{font-size:1em;margin:1.2em 0 .2em}small,figcaption{opacity:.75;font-weight:400}
 table{border-collapse:collapse;margin:.6em 0}
 th,td{text-align:left;padding:.25em 1.4em .25em 0;border-bottom:1px solid var(--line)}
-.failed,.flips{color:#d33}.skipped,.warning{color:#b70}.fixed,.converted,.clean{color:#294}
+.failed,.flips{color:#d33}.skips,.warning{color:#b70}.fixed,.converted,.clean{color:#294}
 .pair{display:grid;grid-template-columns:1fr 1fr;gap:1em}figure{margin:0}figcaption{font-size:.85em}
 svg{width:100%;background:#8881;border-radius:4px}path{fill:none;stroke-width:2.5;stroke-linejoin:round}
 .X{stroke:#e34;color:#e34}.Y{stroke:#4a2;color:#4a2}.Z{stroke:#38e;color:#38e}.W{stroke:#b90;color:#b90}
@@ -26,7 +26,7 @@ svg{width:100%;background:#8881;border-radius:4px}path{fill:none;stroke-width:2.
 
 
 def page(run: Run) -> str:
-    totals = ", ".join(f"{run.totals[name]} {name}" for name in run.columns)
+    totals = ", ".join(f"{name} {run.totals[name]}" for name in run.columns)
     rows = (
         (
             f'<a href="#f{number}">{escape(o.path)}</a>' if _has_section(o) else escape(o.path),
@@ -63,7 +63,7 @@ def _section(outcome: Outcome, command: str) -> Iterator[str]:
     if outcome.tracks > len(outcome.plots):
         yield f"<p>Not drawn, to keep this page small: {count(outcome.tracks - len(outcome.plots), 'more track')}.</p>"
     if outcome.skips:
-        yield '<h3 class="skipped">Skipped</h3>'
+        yield '<h3 class="skips">Skipped</h3>'
         yield _entries(outcome.skips, {"Reason": lambda e: e["reason"]}, len(outcome.skips))
     if outcome.changes:
         yield f"<details><summary>{count(len(outcome.changes), 'change')}</summary>"
@@ -84,7 +84,7 @@ def _plot(plot: dict[str, Any], after: str) -> str:
     figures = []
     for title, side in zip(("Before", after), plot["sides"]):
         paths = "".join(f'<path class="{name}" d="{path}"/>' for name, path in side["paths"].items())
-        caption = f"{title}: {side['mode']}, {side['range'][0]} to {side['range'][1]}"
+        caption = f"{title}: {side['mode']}; the plot spans {side['range'][0]} to {side['range'][1]}"
         figures.append(
             f'<figure><svg viewBox="-8 -8 {WIDTH + 16} {HEIGHT + 16}" role="img" aria-label="{caption}">'
             f'<path class="mark" d="{marks}"/>{paths}</svg><figcaption>{caption}</figcaption></figure>'

@@ -114,7 +114,7 @@ class Pool:
             for worker in workers:
                 self._idle.put(worker)
             futures = []
-            with ThreadPoolExecutor(len(workers)) as threads:
+            with ThreadPoolExecutor(len(workers) + 1) as threads:  # One more, to deliver while all work.
                 try:
                     for shot in shots:
                         futures.append(threads.submit(self._process, shot))
@@ -132,9 +132,15 @@ class Pool:
         outcomes = [future.result() for future in futures]
         return outcomes + [Outcome(str(shot.source), "Interrupted") for shot in shots[len(outcomes) :]]
 
+    def _ask(self, request: dict[str, Any]) -> dict[str, Any]:
+        worker = self._idle.get()
+        try:
+            return worker.ask(request, self._seconds)
+        finally:
+            self._idle.put(worker)
+
     def _process(self, shot: Shot) -> Outcome:
         outcome, temporary = Outcome(str(shot.source)), None
-        worker = self._idle.get()
         try:
             if self.interrupted:
                 raise UnflipError("Interrupted")
@@ -147,7 +153,7 @@ class Pool:
                 "compressed": compressed,
                 "plots": max(_MOST_PLOTS - self._plots, 0) if self._request["plots"] else 0,
             }
-            outcome = Outcome(outcome.path, **worker.ask(request, self._seconds))
+            outcome = Outcome(outcome.path, **self._ask(request))
             self._plots += len(outcome.plots)
             if temporary and not outcome.error and (outcome.changes or not shot.in_place):
                 _deliver(shot, temporary, stamp, outcome)
@@ -156,7 +162,6 @@ class Pool:
         except OSError as error:
             outcome.error = f"{error.strerror or error}"
         finally:
-            self._idle.put(worker)
             if temporary:
                 with contextlib.suppress(OSError):
                     files.discard(temporary)

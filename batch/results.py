@@ -41,7 +41,7 @@ class Outcome:
         if command == "check" and self.counts["flips"]:
             return "flips"
         if self.skips:
-            return "skipped"
+            return "skips"
         return ("converted" if command == "convert" else "fixed") if self.changes else "clean"
 
 
@@ -54,7 +54,7 @@ class Run:
     @property
     def exit_code(self) -> int:
         statuses = {outcome.status(self.command) for outcome in self.outcomes}
-        return 2 if "failed" in statuses else 1 if statuses & {"flips", "skipped"} else 0
+        return 2 if "failed" in statuses else 1 if statuses & {"flips", "skips"} else 0
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -72,7 +72,7 @@ class Run:
 
     def summary(self) -> str:
         statuses = Counter(outcome.status(self.command) for outcome in self.outcomes)
-        words = {"flips": "with flips", "skipped": "with skips"}
+        words = {"flips": "with flips", "skips": "with skips"}
         parts = ", ".join(f"{number} {words.get(status, status)}" for status, number in sorted(statuses.items()))
         return f"{count(len(self.outcomes), 'file')}: {parts}"
 

@@ -1,17 +1,18 @@
 """Find the flips of a track and plan their repair."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from .curves import VALUES, copy_keys
+from .covered import find_covered, followed_by, repair_covered
 from .edits import Edit, accumulate, map_breaks, rewrite
 from .errors import Unsafe
-from .evidence import HALF_TURN, Jumps, euler_jumps, quaternion_jumps, whole_turns
+from .evidence import Jumps, euler_jumps, quaternion_jumps
 from .lock import settle_locked_keys
 from .report import Kind
-from .rotations import QUATERNION, TURN, Array
+from .rotations import QUATERNION, Array
 from .stray import FEW_FRACTIONS, played_stray
 from .tracks import Track
 
@@ -68,7 +69,10 @@ def plan_repair(track: Track, scope: Scope) -> Repair:
     if len(track.times) < 2:
         return Repair()
     inside = scope.keys(track)
-    source, covered = _unwind_covered_turns(track, scope, inside)
+    jumps = [] if track.aligned or track.mode == QUATERNION else [j for j in find_covered(track) if inside[j.last]]
+    covered = [Event(float(track.times[j.last]), Kind.COVERED, j.stray(track), scope.takes_ambiguous) for j in jumps]
+    unwound = repair_covered(track, jumps) if jumps and scope.takes_ambiguous else None
+    source = unwound.after if unwound else track
     sign, offset, verdicts = _choose(source, scope, inside)
 
     steps = np.array(sorted(verdicts), int)
@@ -77,7 +81,7 @@ def plan_repair(track: Track, scope: Scope) -> Repair:
     if any(event.repaired for event in repair.events):
         try:
             edit = rewrite(source, sign, offset)
-            repair.edit = edit if source is track else _from_original(edit, track)
+            repair.edit = followed_by(unwound, edit) if unwound else edit
         except Unsafe as reason:
             repair.problem = str(reason)
     return repair
@@ -115,18 +119,16 @@ def _choose(track: Track, scope: Scope, inside: Array) -> tuple[Array, Array, di
         possible = ~(frozen[steps] & jumps.switched)
         wanted = inside[steps + 1] | slid[steps]
         take = wanted & possible & (certain | scope.takes_ambiguous)
-        if (
-            take.any() and scope.frames is None and not wanted.all()
-        ):  # The step out of the scope often undoes the one into it.
+        if take.any() and scope.frames is None and not wanted.all():
+            # The step out of the scope often undoes the one into it.
             take |= inside[steps] & possible & certain & (steps > steps[take][0])
         kinds = _kinds(jumps, certain, track.mode)
         notes = {int(steps[n]): (kinds[n], False) for n in np.flatnonzero(wanted & ~take & ~certain)}
         if take.any():
             flip, shift = accumulate(len(times), steps[take], jumps.sign[:, take], jumps.half_turns[:, take])
             sign, offset = (flip * sign, flip * offset + shift) if repaired else (flip, shift)
-            repaired = {
-                s: (kind, True) for s, kind, taken in zip(steps.tolist(), kinds, take.tolist()) if taken
-            } | repaired
+            for step, kind in compress(zip(steps.tolist(), kinds), take.tolist()):
+                repaired.setdefault(step, (kind, True))
         gains_keys = False
         if not track.aligned:
             breaks = np.pad(map_breaks(sign, offset), ((0, 0), (1, 1)))
@@ -142,32 +144,3 @@ def _kinds(jumps: Jumps, certain: Array, mode: str) -> list[Kind]:
     proven, doubtful = (Kind.SIGN, Kind.SPIN) if mode == QUATERNION else (Kind.SOLUTION, Kind.TUMBLE)
     table = (Kind.SPIN, Kind.WRAP, doubtful, proven)
     return [table[code] for code in (2 * jumps.switched + certain).tolist()]
-
-
-def _unwind_covered_turns(track: Track, scope: Scope, inside: Array) -> tuple[Track, list[Event]]:
-    """Long turns of one channel with another's keys inside them.
-
-    Shortening one moves the pose at those keys, so it is a note however much it looks like a wrap.
-    """
-    if track.aligned or track.mode == QUATERNION:
-        return track, []
-    curves, events = list(track.curves), []
-    for channel, curve in track.keyed_curves.items():
-        changes = np.diff(curve.keys["value"].astype(float))
-        at = np.searchsorted(track.times, curve.times)
-        covered = (np.abs(changes) > HALF_TURN) & (np.diff(at) > 1) & inside[at[1:]]
-        events += [Event(t, Kind.COVERED, np.pi, scope.takes_ambiguous) for t in curve.times[1:][covered].tolist()]
-        if covered.any() and scope.takes_ambiguous:
-            keys = copy_keys(curve.keys)
-            for name in VALUES:
-                keys[name][1:] = keys[name][1:] - TURN * np.cumsum(whole_turns(changes) * covered)
-            curves[channel] = replace(curve, keys=keys)
-    return (track.with_curves(curves) if any(event.repaired for event in events) else track), events
-
-
-def _from_original(edit: Edit, track: Track) -> Edit:
-    """Restate an edit of the unwound track as one of the track as it was."""
-    shift = edit.before.values - track.values
-    steps = np.union1d(edit.steps, np.flatnonzero(np.abs(np.diff(shift)).max(axis=0) > 1e-3))
-    turns = TURN * np.rint(shift / TURN)
-    return replace(edit, before=track, offset=edit.offset + edit.sign * turns, steps=steps, moves_covered=True)

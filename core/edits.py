@@ -31,7 +31,7 @@ class Edit:
     steps: Array
     relax: dict[int, Array]
     adds_motion: bool = False  # Keys were added inside `steps`.
-    moves_covered: bool = False  # A turn was unwound, on request, under another channel's keys.
+    moves_covered: bool = False  # A jump was repaired, on request, under another channel's keys.
 
     @cached_property
     def changed(self) -> list[int]:

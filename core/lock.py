@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from .evidence import is_baked, whole_turns
-from .rotations import AT_LOCK, TURN, Array, axes, lock_distance, norm, wrap
+from .rotations import AT_LOCK, NEAR_LOCK, TURN, Array, axes, lock_distance, norm, wrap
 from .variants import candidates, lock_sign, slide_towards
 
 
@@ -29,7 +29,7 @@ def settle_locked_keys(times: Array, values: Array, order: str, allowed: Array) 
     for begin, end in pairwise(edges):
         if locked[begin] and allowed[begin:end].any():
             window = slice(begin - 1, end + 1)
-            settled = _settle_run(times[window], values[:, window], order, end - begin, baked[begin - 1 : end])
+            settled = _settle_run(times[window], values[:, window], order, int(end - begin), baked[begin - 1 : end])
             if settled is not None:
                 values[:, begin:end], slid[begin:end] = settled, True
     return values, slid
@@ -51,6 +51,12 @@ def _settle_run(times: Array, values: Array, order: str, count: int, baked: Arra
         lock_distance(values[middle, :-1]) + lock_distance(values[middle, 1:]) > 2 * AT_LOCK
     )
     if not (wasted > np.where(baked & at_edge, np.radians(1), np.radians(20))).any():
+        return None
+
+    # With no key after it to disagree, a hand-set key reached from afar may be meant as typed.
+    # One that came from a matrix has an outer angle of zero.
+    typed = not baked.any() and np.abs(values[[first, last], 1]).min() > 1e-5
+    if typed and len(times) == count + 1 and lock_distance(values[middle, 0]) > NEAR_LOCK:
         return None
 
     # Follow the key before, then spread what the key after still needs of the free angle over the time.

@@ -31,8 +31,8 @@ WORDING = {
     Kind.SIGN: ("Sign", "The quaternion changes sign"),
     Kind.SPIN: ("Spin?", "It turns the long way round, which may be meant"),
     Kind.TUMBLE: ("Tumble?", "The other solution is shorter, but this move may be meant"),
-    Kind.COVERED: ("Spin?", "It turns the long way round; shortening it moves another channel's key inside it"),
-    Kind.STRAY: ("Stray", "It strays in either solution; use a tolerance or another rotation order"),
+    Kind.COVERED: ("Long?", "It goes the long way, and shortening it moves the pose at another channel's key"),
+    Kind.STRAY: ("Stray", "It strays in either solution; sub-frame keys or another rotation order would help"),
     Kind.CONVERTED_FLIP: ("Kept", "A flip was converted as it played; fix before converting to lose it"),
     Kind.EXTRAPOLATION: ("End", "Extrapolation is keyed up to this frame, and differs beyond it"),
 }

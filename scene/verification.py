@@ -18,7 +18,7 @@ from .targets import Target, rotation_property
 from .transforms import quaternion_of
 from .uses import Use
 
-_FRAMES_A_TRACK, _FRAMES_A_SCENE = 48, 24
+_FRAMES_A_TRACK, _FRAMES_A_SCENE = 48, 16
 _NOISE = radians(0.02)  # What float32 and a chain of parents leave of "the same".
 
 

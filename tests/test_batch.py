@@ -274,7 +274,7 @@ def test_the_samples(run, tmp_path):
     )
     run(0, "check", "fixed", "--actions", "all")
     text, files = run(1, "convert", "fixed", "-o", "converted", "--mode", "ZYX", "--jobs", 2)
-    assert "moved it from Blender 2.76" in text and all(entry["changes"] for entry in files.values())
+    assert "moved it from Blender 2.79" in text and all(entry["changes"] for entry in files.values())
 
 
 @pytest.mark.skipif(bool(bpy.app.binary_path), reason="the pip package runs on the bpy wheel")

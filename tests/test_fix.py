@@ -83,6 +83,7 @@ def test_repairs(before, frames, after, kinds):
         ([(0, 0, 0), (0, 90, 0), (45, 90, 0), (45, 0, 0)], [1, 10, 20, 30], 0),
         ([(30 * np.sin(n / 5), 90, 40 * np.cos(n / 7)) for n in range(40)], None, 0),
         ([(0, 0, 0), (80, 60, 70)], [1, 24], 0),
+        ([(0, 0, 0), (60, 90, 60)], [1, 24], 0),
     ],
 )
 @pytest.mark.parametrize("tolerance", [None, np.radians(0.5)])
@@ -154,6 +155,10 @@ def test_any_track_keeps_its_keyed_poses_and_needs_one_fix(seed, order, aligned,
     assert not api.check([obj]).flips
     with unchanged():
         api.fix([obj])
+    shared = [t for t in times if all(t in [k.co[0] for k in f.keyframe_points] for f in rigs.curves(obj).values())]
+    before = played(obj, shared or times[:1])
+    api.fix([obj], unwind=True)
+    assert degrees_apart(before, played(obj, shared or times[:1])).max() < 1e-3
 
 
 @pytest.mark.parametrize("order", ORDERS)
@@ -237,6 +242,17 @@ def test_a_wrap_around_another_channels_key_waits_for_unwind():
         assert [finding.kind for finding in api.fix([obj]).findings] == ["COVERED"]
     api.fix([obj], unwind=True)
     close(np.degrees(channels(obj, [10, 20, 30])[:, 2]), [170, 190, 210])
+
+
+def test_a_flip_around_another_channels_key_waits_for_unwind():
+    obj = keyed([(5, 30, 10), (190, 130, 200), (200, 140, 215)], [1, 10, 20])
+    rigs.curves(obj)[1].keyframe_points.insert(5, np.radians(40))
+    with unchanged():
+        (note,) = api.fix([obj]).findings
+    assert (note.kind, note.frame) == ("COVERED", 10) and np.degrees(note.stray) > 20
+    api.fix_findings([note])
+    close(np.degrees(channels(obj, [1, 10, 20])), [(5, 30, 10), (10, 50, 20), (20, 40, 35)])
+    close(np.degrees(channels(obj, [5])[0, 1]), 40)
 
 
 def test_a_range_leaves_no_new_jump():

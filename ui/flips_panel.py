@@ -24,7 +24,6 @@ class EULER_UNFLIP_UL_findings(bpy.types.UIList):
         stray = f"{finding.stray:.1f}" if radians else f"{degrees(finding.stray):.0f}°"
         row = layout.row(align=True)
         cells = row.split(factor=0.36, align=True)
-        cells.active = finding.is_flip
         for text in (
             finding.bone or finding.object,
             f"{round(finding.scene_frame, 2):g} {WORDING[finding.kind][0]} {stray}",

@@ -1,6 +1,6 @@
 """The sub-panel that ranks the rotation orders."""
 
-from math import pi
+from math import ceil, pi
 from typing import Any
 
 import bpy
@@ -27,20 +27,23 @@ class EULER_UNFLIP_PT_orders(SubPanel, bpy.types.Panel):
 def _draw_ranks(layout: Any, context: Any, ranks: list[OrderRank]) -> None:
     unit = context.scene.unit_settings.system_rotation
     column = layout.column(align=True)
-    column.label(text="Closest approach to lock")
+    column.label(text="Closest to lock, frames near it")
     for rank in ranks:
         row = column.split(factor=0.3, align=True)
         button = row.operator("euler_unflip.convert", text=rank.order, depress=rank.current, translate=False)
         button.mode, button.only_active = rank.order, True
-        marks = ", ".join(word for word, applies in (("best", rank.best), ("current", rank.current)) if applies)
-        row.progress(factor=rank.closest / (pi / 2), text=f"{angle_text(rank.closest, unit)}  {marks}")
+        words = [angle_text(rank.closest, unit)]
+        words += [word for word, applies in (("best", rank.best), ("current", rank.current)) if applies]
+        if rank.frames_near and len(words) < 3:  # Among orders that all come near lock, this decides.
+            words.append(f"{ceil(rank.frames_near)} near")
+        row.progress(factor=rank.closest / (pi / 2), text=", ".join(words))
     current = next((rank for rank in ranks if rank.current), None)
     if ranks[0].frame is None:
         paragraph(layout, context, "Not animated: this is for the current pose.")
     elif current:
         text = f"{current.order} comes closest on frame {current.frame:.0f}"
         if current.frames_near:
-            text += f", and is within {round_angle_text(NEAR_LOCK, unit)} for {current.frames_near:.0f} frames"
+            text += f", and is within {round_angle_text(NEAR_LOCK, unit)} for {ceil(current.frames_near)} frames"
         paragraph(layout, context, f"{text}. Click an order to convert.")
 
 

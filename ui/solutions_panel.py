@@ -28,7 +28,8 @@ class EULER_UNFLIP_PT_solutions(Sidebar, bpy.types.Panel):
         except UnflipError as error:
             paragraph(layout, context, f"No rotation to show: {error}")
             return
-        unit, euler = context.scene.unit_settings.system_rotation, target.mode in ORDERS
+        unit, mode = context.scene.unit_settings.system_rotation, target.mode
+        euler = mode in ORDERS
 
         box = layout.box()
         row = box.row()
@@ -46,9 +47,7 @@ class EULER_UNFLIP_PT_solutions(Sidebar, bpy.types.Panel):
             box.label(text=f"Local {local.order}: buttons write these" if euler else f"Local, as {local.order}")
             _draw_table(box, local, unit, can_slide=euler)
         if not euler:
-            layout.label(
-                text=f"Keyed as {'a quaternion' if target.mode == 'QUATERNION' else 'axis and angle'}", icon="INFO"
-            )
+            layout.label(text=f"Keyed as {'a quaternion' if mode == 'QUATERNION' else 'axis and angle'}", icon="INFO")
         layout.prop(settings, "show_gimbal")
 
 
