@@ -25,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def main_in_blender(argv: Sequence[str]) -> int:
     import bpy
 
-    return _main(argv, "blender -c euler_unflip", bpy.app.binary_path or None)
+    return _main(argv, "blender -c euler_unflip", bpy.app.binary_path)
 
 
 def _main(argv: Sequence[str] | None, prog: str, blender: str | None) -> int:

@@ -90,17 +90,12 @@ def accumulate(count: int, steps: Array, sign: Array, half_turns: Array) -> tupl
     return signs.repeat(lengths, axis=1), offsets.repeat(lengths, axis=1)
 
 
-def map_breaks(sign: Array, offset: Array) -> Array:
-    """(channels, steps): where a channel's map changes."""
-    return (sign[:, 1:] != sign[:, :-1]) | (offset[:, 1:] != offset[:, :-1])
-
-
 def rewrite(track: Track, sign: Array, offset: Array, anchored: Array | None = None) -> Edit:
     """Map every key and its handles. A channel gets keys only at the ends of steps where its map changes.
 
     All channels also get keys at the ends of the steps `anchored`.
     """
-    breaks = map_breaks(sign, offset)
+    breaks = (sign[:, 1:] != sign[:, :-1]) | (offset[:, 1:] != offset[:, :-1])
     if anchored is not None:
         breaks[:, anchored] = True
     curves, relax = list(track.curves), {}

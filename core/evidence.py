@@ -154,7 +154,9 @@ def _prefer_other(start: Array, same: Array, other: Array, baked: Array, order: 
         )
         gain = both[: len(close)] - both[len(close) :]
         shorter = switched[close] & (gain > -_SAME_STRAY)
-        switched[close] = shorter | (baked[close] & (gain > _SAME_STRAY))
+        middle = axes(order).middle
+        by_one_pole = np.abs(np.sin(start[middle, close]) + np.sin(start[middle, close] + same[middle, close])) > 1.4
+        switched[close] = shorter | (baked[close] & by_one_pole & (gain > _SAME_STRAY))
     return switched, ratio
 
 

@@ -9,16 +9,22 @@ from .rotations import AT_LOCK, NEAR_LOCK, TURN, Array, axes, lock_distance, nor
 from .variants import candidates, lock_sign, slide_towards
 
 
-def settle_locked_keys(times: Array, values: Array, order: str, allowed: Array) -> tuple[Array, Array]:
+def locked_keys(values: Array, order: str) -> Array:
+    """Which keys are at lock, the first aside."""
+    middle = values[axes(order).middle]
+    locked = np.abs(np.cos(middle.astype(np.float32))) < 1e-3  # A quick sieve.
+    if locked.any():
+        locked[locked] = lock_distance(middle[locked]) <= AT_LOCK
+    locked[0] = False
+    return locked
+
+
+def settle_locked_keys(times: Array, values: Array, order: str, locked: Array, allowed: Array) -> tuple[Array, Array]:
     """Take the free angle of locked keys from their neighbours, where that clearly saves travel.
 
     `allowed` (keys,) limits which keys may start a repair. Returns the values and the keys that were
     slid. The first key is never one of them.
     """
-    locked = np.abs(np.cos(values[axes(order).middle].astype(np.float32))) < 1e-3  # A quick sieve.
-    if locked.any():
-        locked[locked] = lock_distance(values[axes(order).middle, locked]) <= AT_LOCK
-    locked[0] = False
     slid = np.zeros(len(times), bool)
     if not locked.any():
         return values, slid

@@ -106,9 +106,10 @@ def angle_between(a: Array, b: Array) -> Array:
 def slerp(a: Array, b: Array, fractions: Array) -> Array:
     """Poses along the shortest arc from quaternions `a` to `b` (4, ..., 1), at `fractions` (..., n)."""
     cos = dot(a, b)
-    half = np.arccos(np.minimum(np.abs(cos), 1 - 1e-15))
+    sign = np.where(cos < -1e-3, -1, 1)  # Half a turn has two shortest arcs; rounding must not pick one.
+    half = np.arccos(np.minimum(cos * sign, 1 - 1e-15))
     weight = np.sin(fractions * half) / np.sin(half)
-    return a * (np.cos(fractions * half) - weight * np.cos(half)) + b * (weight * np.copysign(1, cos))
+    return a * (np.cos(fractions * half) - weight * np.cos(half)) + b * (weight * sign)
 
 
 def lock_distance(middle: Any) -> Any:

@@ -1,5 +1,6 @@
 """pytest-blender's outer pytest loads this too, so Blender is imported only inside fixtures."""
 
+import atexit
 import os
 import sys
 import tempfile
@@ -16,3 +17,17 @@ def empty_file():
     import rigs
 
     rigs.reset()
+
+
+def pytest_sessionfinish(session, exitstatus):
+    """The 4.x wheels crash or hang while Python shuts down if anything has leaked a reference, as Rigify does."""
+    bpy = sys.modules.get("bpy")
+    if bpy and not bpy.app.binary_path:
+
+        def leave():
+            sys.stdout.flush()
+            sys.stderr.flush()
+            _resources.cleanup()
+            os._exit(int(exitstatus))
+
+        atexit.register(leave)

@@ -2,7 +2,6 @@
 
 import importlib
 import os
-import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -26,8 +25,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 addon_utils = importlib.import_module("addon_utils")  # On the wheel, importable only after bpy.
-_folder = tempfile.TemporaryDirectory()
-ARCHIVE = extension.build(Path(_folder.name))
+ARCHIVE = extension.build(Path(os.environ["BLENDER_USER_RESOURCES"], "built"))
 api = extension.install(ARCHIVE)
 ORDERS = ("XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX")
 MODES = (*ORDERS, "QUATERNION", "AXIS_ANGLE")

@@ -84,6 +84,8 @@ def test_repairs(before, frames, after, kinds):
         ([(30 * np.sin(n / 5), 90, 40 * np.cos(n / 7)) for n in range(40)], None, 0),
         ([(0, 0, 0), (80, 60, 70)], [1, 24], 0),
         ([(0, 0, 0), (60, 90, 60)], [1, 24], 0),
+        *(([(90, 20, 10), (90, 20, 10 + turn)], None, 0) for turn in (180, -180)),
+        ([(5, -90, 10), (5, 90, 10), (5, 270, 10)], None, 0),
     ],
 )
 @pytest.mark.parametrize("tolerance", [None, np.radians(0.5)])

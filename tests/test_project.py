@@ -34,13 +34,19 @@ def test_imports_are_relative_and_run_downward():
                     assert LEVELS[name] < LEVELS[parts[0]], f"{path} imports {name}"
             elif isinstance(node, ast.Import) or (isinstance(node, ast.ImportFrom) and not node.level):
                 for name in [alias.name for alias in node.names] if isinstance(node, ast.Import) else [node.module]:
-                    blender = () if parts[0] == "core" else ("bpy", "mathutils", "gpu", "gpu_extras")
+                    blender = () if parts[0] == "core" else ("bpy", "addon_utils", "mathutils", "gpu", "gpu_extras")
                     assert name.split(".")[0] in {*sys.stdlib_module_names, "numpy", *blender}, f"{path} imports {name}"
 
 
 def test_core_and_the_command_line_import_without_blender():
     code = "import sys, euler_unflip.core, euler_unflip.batch.cli; assert 'bpy' not in sys.modules"
     assert subprocess.run([sys.executable, "-c", code], cwd=INSTALLED.parent).returncode == 0
+
+
+@pytest.mark.skipif(bool(bpy.app.binary_path), reason="concerns the bpy wheel")
+def test_a_script_that_enables_the_extension_exits_cleanly():
+    code = f"import bpy, addon_utils; assert addon_utils.enable({extension.MODULE!r})"
+    assert subprocess.run([sys.executable, "-c", code], timeout=120).returncode == 0
 
 
 def test_the_two_versions_agree():

@@ -40,29 +40,36 @@ def _set_order(_self: Any, value: int) -> None:
 
 
 class EULER_UNFLIP_PG_settings(bpy.types.PropertyGroup):
-    order: bpy.props.EnumProperty(
+    """Its properties are set and deleted one by one: Blender would never free the callbacks of annotated ones."""
+
+
+_PROPERTIES = {
+    "order": bpy.props.EnumProperty(
         name="Order",
         description="The rotation order in which the world rotation is shown. It changes nothing in the scene",
         items=[(order, order, f"Show the world rotation as {order} Euler angles") for order in ORDERS],
         get=lambda _self: _order,
         set=_set_order,
-    )
-    show_gimbal: bpy.props.BoolProperty(
+    ),
+    "show_gimbal": bpy.props.BoolProperty(
         name="Gimbal Rings",
         description="Draw the three rotation rings of the active object or bone, with the other solution ghosted",
         get=lambda _self: gimbal.is_on,
         set=lambda _self, value: gimbal.switch(value),
-    )
-    show_strip: bpy.props.BoolProperty(
+    ),
+    "show_strip": bpy.props.BoolProperty(
         name="Timeline Strip",
         description="After Check, mark flips and nearness to lock in the Timeline, Dope Sheet and Graph Editor",
         get=lambda _self: strip.is_on,
         set=lambda _self, value: strip.switch(value),
-    )
+    ),
+}
 
 
 def register() -> None:
     bpy.utils.register_class(EULER_UNFLIP_PG_settings)
+    for name, definition in _PROPERTIES.items():
+        setattr(EULER_UNFLIP_PG_settings, name, definition)
     bpy.types.WindowManager.euler_unflip = bpy.props.PointerProperty(type=EULER_UNFLIP_PG_settings)
 
 
@@ -74,4 +81,6 @@ def unregister() -> None:
     for manager in bpy.data.window_managers:
         manager.property_unset("euler_unflip")
     del bpy.types.WindowManager.euler_unflip
+    for name in _PROPERTIES:
+        delattr(EULER_UNFLIP_PG_settings, name)
     bpy.utils.unregister_class(EULER_UNFLIP_PG_settings)
