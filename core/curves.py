@@ -107,6 +107,9 @@ class Curve:
 
     @property
     def is_finite(self) -> bool:
+        # Blender turns an infinity that is typed or assigned into the largest float32.
+        if not np.abs(self.keys["value"]).max() < 1e30:
+            return False
         # All bytes at once is much the quicker test, and can only err towards "no".
         return bool(np.isfinite(self.keys.view(np.float32)).all() or np.isfinite([self.keys[n] for n in POINTS]).all())
 

@@ -152,6 +152,14 @@ def test_skips_that_force_does_not_lift(cause, tmp_path):
         assert cause in api.fix([obj], force=True).skips[0].reason
 
 
+@pytest.mark.parametrize("function", ["fix", "convert"])
+def test_an_infinity_that_blender_clamped(function):
+    obj = keyed(WRAP)
+    rigs.curves(obj)[0].keyframe_points[0].co = 1, np.inf
+    with unchanged():
+        assert "non-finite" in getattr(api, function)([obj]).skips[0].reason
+
+
 def test_what_is_not_in_the_way():
     obj = keyed(WRAP)
     rigs.curves(obj)[0].lock = True
