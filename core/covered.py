@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .curves import VALUES, Curve, copy_keys
 from .edits import Edit, accumulate
 from .evidence import euler_jumps, whole_turns
 from .rotations import Array, axes, wrap
@@ -64,7 +63,7 @@ def repair_covered(track: Track, jumps: list[Covered]) -> Edit:
         signs.append(sign)
         offsets.append(offset)
         if own and (curve := curves[channel]):
-            curves[channel] = _mapped(curve, sign[track.keyed[channel]], offset[track.keyed[channel]])
+            curves[channel] = curve.mapped(sign[track.keyed[channel]], offset[track.keyed[channel]])
     steps = np.unique(np.concatenate([np.arange(jump.first, jump.last) for jump in jumps]))
     return Edit(track, track.with_curves(curves), np.array(signs), np.array(offsets), steps, {}, moves_covered=True)
 
@@ -77,13 +76,6 @@ def _side_changes(track: Track, channel: int, jump: Covered) -> int:
         if track.keyed[channel, key] and abs(mapped - values[jump.first]) < abs(values[key] - values[jump.first]):
             return key - 1
     return jump.last - 1
-
-
-def _mapped(curve: Curve, sign: Array, offset: Array) -> Curve:
-    keys = copy_keys(curve.keys)
-    for name in VALUES:
-        keys[name] = keys[name] * sign + offset
-    return replace(curve, keys=keys)
 
 
 def followed_by(first: Edit, second: Edit) -> Edit:

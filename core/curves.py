@@ -143,6 +143,13 @@ class Curve:
     def evaluate(self, times: Array) -> Array:
         return evaluate_together([self], self.segments, times)[0]
 
+    def mapped(self, sign: Array, offset: Array) -> "Curve":
+        """Each key and its handles at `sign * value + offset`, both given per key."""
+        keys, mirrors = copy_keys(self.keys), sign.min() < 0
+        for name in VALUES:
+            keys[name] = (keys[name] * sign if mirrors else keys[name]) + offset
+        return Curve(keys, self.extrapolates)
+
     def has_keys_at(self, times: Array) -> Array:
         return self.times[np.minimum(np.searchsorted(self.times, times), len(self.times) - 1)] == times
 

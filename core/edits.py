@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .curves import AUTO_CLAMPED, VALUES, Curve, copy_keys, new_keys
+from .curves import AUTO_CLAMPED, Curve, new_keys
 from .easing import BEZIER, ELASTIC
 from .errors import Unsafe
 from .rotations import ORDERS, TURN, Array, angle_between, wrap
@@ -108,15 +108,10 @@ def rewrite(track: Track, sign: Array, offset: Array, anchored: Array | None = N
         if still and np.abs(sign[channel] * values + offset[channel] - values).max() < 1e-6:
             continue
         curve = _keyed_around(track, old, channel, steps)
-        keys = copy_keys(curve.keys)
-        whole = len(keys) == len(track.times)
-        at = slice(None) if whole else np.searchsorted(track.times, curve.times)
-        mirrors = sign[channel].min() < 0
-        for field in VALUES:
-            keys[field] = (keys[field] * sign[channel, at] if mirrors else keys[field]) + offset[channel, at]
-        if mirrors:
+        at = slice(None) if len(curve.keys) == len(track.times) else np.searchsorted(track.times, curve.times)
+        if sign[channel].min() < 0:
             _require_mirrorable(curve, sign[channel, at])
-        curves[channel] = Curve(keys, curve.extrapolates)
+        curves[channel] = curve.mapped(sign[channel, at], offset[channel, at])
         relax[channel] = _relaxed_segments(track, old, curve, steps)
     edit = Edit(track, track.with_curves(curves), sign, offset, np.flatnonzero(breaks.any(axis=0)), relax)
     if not track.aligned:

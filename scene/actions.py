@@ -77,16 +77,11 @@ def parked_clip(animation: Any) -> Clip | None:
 
 def object_clips() -> list[Clip]:
     """Every clip in the file that could animate an object."""
-    if not SLOTTED:
-        return [Clip(action) for action in bpy.data.actions if action.id_root == "OBJECT" or not _is_typed(action)]
+    if not SLOTTED:  # An action that was never assigned has no ID type yet.
+        return [Clip(action) for action in bpy.data.actions if action.id_root in ("OBJECT", "")]
     return [
         Clip(action, slot)
         for action in bpy.data.actions
         for slot in action.slots
         if slot.target_id_type in ("OBJECT", "UNSPECIFIED")
     ]
-
-
-def _is_typed(action: Any) -> bool:
-    """An action that was never assigned has no ID type yet, which reads as the enum's first item or none."""
-    return action.id_root not in ("", "ACTION")

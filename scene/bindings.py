@@ -13,7 +13,7 @@ from ..core.tracks import Track
 from .actions import Clip
 from .journal import Journal
 from .keys import read_keys, read_values, write_keys, write_relaxed
-from .targets import Target, expand
+from .targets import Target, expand, rotation_property
 from .uses import Use, Uses
 
 
@@ -47,6 +47,14 @@ class Binding:
     def keyed(self) -> dict[int, Any]:
         """The F-Curves that hold anything, by channel."""
         return {channel: fcurve for channel, fcurve in enumerate(self.fcurves) if _holds_keys(fcurve)}
+
+    @property
+    def is_delta(self) -> bool:
+        return self.name.startswith("delta_")
+
+    def in_mode(self, mode: str) -> "Binding":
+        """The curves that hold the same rotation in another mode."""
+        return replace(self, name=rotation_property(mode, self.is_delta), mode=mode)
 
     def for_user(self, obj: Any) -> "Binding":
         return replace(self, target=Target(obj, self.target.bone))

@@ -23,7 +23,7 @@ from .journal import Journal
 from .keys import read_keys, write_keys
 from .modifiers import Settings, replace_stack
 from .plans import Progress, Rewrite, matches, skip, with_progress
-from .safety import Safety, mode_number, require_local, require_local_action, require_writable
+from .safety import Safety, mode_number, require_finite, require_local, require_local_action, require_writable
 from .targets import Target, rotation_property
 from .transforms import has_hidden_delta
 
@@ -47,10 +47,6 @@ class Job:
     stacks: list[list[Settings]] = field(default_factory=list)  # The modifiers of each rewrite.
     notes: list[Finding] = field(default_factory=list)
     results: list[Conversion] = field(default_factory=list)
-
-
-def _is_delta(binding: Binding) -> bool:
-    return binding.name.startswith("delta_")
 
 
 class Converter:
@@ -157,8 +153,7 @@ class Converter:
         uses = self.safety.uses.of(target.object, "ALL")
         self.safety.require_steady_mode(target, [use.clip for use in uses])
         self.safety.require_free_mode(target, mode)
-        if not all(np.isfinite(target.values(name)).all() for name in target.rotation_properties()):
-            raise Unsafe("its rotation holds a non-finite value (NaN or infinity); correct it")
+        require_finite(target, target.rotation_properties())
         for use in uses:
             if target.prefix + "rotation_mode" in use.clip.by_path:
                 require_local_action(use.clip)
@@ -177,15 +172,14 @@ class Converter:
         """Curves left over from the new mode are replaced, or would start to play."""
         for binding in bindings:
             # To a user that is in the new mode already, the action has meant nothing so far.
-            name = rotation_property(mode, _is_delta(binding))
-            if users := self.safety.users(replace(binding, name=name, mode=mode))[1:]:
+            if users := self.safety.users(binding.in_mode(mode))[1:]:
                 other = users[0].target.object.name
                 raise Unsafe(
                     f'an action is shared with "{other}", which would start to play it; give each its own copy'
                 )
-        replaced = {(binding.clip, _is_delta(binding)) for binding in bindings}
+        replaced = {(binding.clip, binding.is_delta) for binding in bindings}
         for dormant in self._bindings(target, mode):
-            if (dormant.clip, _is_delta(dormant)) in replaced:
+            if (dormant.clip, dormant.is_delta) in replaced:
                 require_writable(dormant, range(len(dormant.fcurves)))
             elif dormant.use.plays and not self.options.force:
                 raise Unsafe(f'unused {dormant.name} curves in "{dormant.clip.name}" would start to play; delete them')
@@ -238,7 +232,7 @@ class Converter:
 
 
 def _rank(target: Target, tracks: dict[Binding, Track]) -> list[OrderRank]:
-    named = [(binding.clip.name, track) for binding, track in tracks.items() if not _is_delta(binding)]
+    named = [(binding.clip.name, track) for binding, track in tracks.items() if not binding.is_delta]
     return rank(named, quaternion_from(target.values(), target.mode), target.mode)
 
 
@@ -267,25 +261,23 @@ def _has_delta(target: Target, bindings: list[Binding]) -> bool:
     if target.bone is not None:
         return False
     delta = quaternion_from(target.values(rotation_property(target.mode, True)), target.mode)
-    return bool(np.abs(delta[1:]).max() > 1e-7) or any(_is_delta(binding) for binding in bindings)
+    return bool(np.abs(delta[1:]).max() > 1e-7) or any(binding.is_delta for binding in bindings)
 
 
 def _write_track(journal: Journal, rewrite: Rewrite, stack: list[Settings]) -> None:
     source, track = rewrite.binding, rewrite.after
-    name = rotation_property(track.mode, _is_delta(source))
-    destination = replace(source, name=name, mode=track.mode)
+    destination = source.in_mode(track.mode)
+    in_place = destination.name == source.name
     model = next(iter(source.keyed.values()))
     extrapolation = "LINEAR" if any(c.extrapolates for c in rewrite.before.keyed_curves.values()) else "CONSTANT"
     for channel, curve in track.keyed_curves.items():
-        fcurve = destination.writable(
-            journal, channel, model, rewrite.before.curves[channel] if name == source.name else None
-        )
+        fcurve = destination.writable(journal, channel, model, rewrite.before.curves[channel] if in_place else None)
         # These come first, because they make Blender recompute automatic handles.
         if fcurve.extrapolation != extrapolation:
             journal.set(fcurve, "extrapolation", extrapolation)
         replace_stack(journal, fcurve, stack)
         write_keys(fcurve, curve.keys)
-    if name != source.name:
+    if not in_place:
         for fcurve in source.fcurves:
             if fcurve is not None:
                 journal.on_success(source.clip.fcurves.remove, fcurve)

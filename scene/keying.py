@@ -19,7 +19,7 @@ from .journal import Journal
 from .keys import read_keys, write_keys
 from .modifiers import has_offset, settings_of
 from .plans import skip
-from .safety import Safety, require_local, require_local_action, require_writable
+from .safety import Safety, require_finite, require_local, require_local_action, require_writable
 from .targets import Target, rotation_property
 
 _SAME_FRAME = 0.01  # Blender replaces a key this close.
@@ -49,8 +49,7 @@ class Pose:
         self.values = target.values()
         require_local(target)
         safety.require_undriven(target, self.name, range(4))
-        if not np.isfinite(self.values).all():
-            raise Unsafe("its rotation holds a non-finite value (NaN or infinity); correct it")
+        require_finite(target, [self.name])
         self.scene = bpy.context.scene
         active = bindings_of(target, safety.uses.of(target.object, "ACTIVE"))
         self.binding: Binding | None = next((b for b in active if b.name == self.name), None)
@@ -191,14 +190,10 @@ class Pose:
     def _hold_other_keys(self, track: Track, new: Array) -> None:
         """Before a channel changes solution, key it where only the others are keyed, on either side."""
         times, channels = track.times, getattr(self.target.owner, self.name)
-        earlier, later = (
-            np.flatnonzero(times < self.frame - _SAME_FRAME),
-            np.flatnonzero(times > self.frame + _SAME_FRAME),
-        )
         played = track.values_at(np.array([self.frame]))[:, 0]
         same_pose = self._same_pose(track, new)
         for channel in np.flatnonzero(np.abs(new - played) > 1e-4).tolist():
-            for key in (*earlier[-1:], *later[:1]):
+            for key in np.concatenate(_keys_beside(times, self.frame)).tolist():
                 if not track.keyed[channel, key] and (same_pose or track.curves[channel] is None):
                     channels[channel] = track.values[channel, key]
                     self._insert(channel, self._mapped(times[key], to_action=False), set())
@@ -231,13 +226,15 @@ class Pose:
             self.journal.on_error(_restore, obj, path, {f.array_index: read_keys(f) for f in found if f})
 
 
+def _keys_beside(times: Array, frame: float) -> tuple[Array, Array]:
+    """The index of the previous key and of the next, each as an array that is empty if there is none."""
+    return np.flatnonzero(times < frame - _SAME_FRAME)[-1:], np.flatnonzero(times > frame + _SAME_FRAME)[:1]
+
+
 def _around(curve: Curve, frame: float) -> Array | None:
     """The previous key's value, the next one's (NaN for none), and the value expected on `frame`."""
-    earlier, later = (
-        np.flatnonzero(curve.times < frame - _SAME_FRAME),
-        np.flatnonzero(curve.times > frame + _SAME_FRAME),
-    )
-    keys = np.concatenate([earlier[-1:], later[:1]])
+    earlier, later = _keys_beside(curve.times, frame)
+    keys = np.concatenate([earlier, later])
     if not len(keys):
         return None
     values = curve.keys["value"][keys].astype(float)

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 import bpy
+import numpy as np
 
 from ..core.edits import Edit
 from ..core.errors import Unsafe
@@ -28,6 +29,11 @@ def mode_number(mode: str) -> int:
 def require_local(target: Target) -> None:
     if target.object.library or (target.object.override_library and target.object.override_library.is_system_override):
         raise Unsafe("it is linked from a library; change it in its own file, or make an editable override")
+
+
+def require_finite(target: Target, names: list[str]) -> None:
+    if not all(np.isfinite(target.values(name)).all() for name in names):
+        raise Unsafe("its rotation holds a non-finite value (NaN or infinity); correct it")
 
 
 def require_local_action(clip: Clip) -> None:

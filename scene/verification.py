@@ -14,7 +14,7 @@ from .bindings import Binding
 from .drivers import all_drivers
 from .plans import Rewrite
 from .safety import Safety
-from .targets import Target, rotation_property
+from .targets import Target
 from .transforms import quaternion_of
 from .uses import Use
 
@@ -163,9 +163,9 @@ def _may_differ(rewrite: Rewrite, frames: Array) -> Array:
 
 
 def _written(rewrite: Rewrite) -> Binding:
-    binding, mode = rewrite.binding, rewrite.after.mode
-    name = rotation_property(mode, binding.name.startswith("delta_"))
-    return replace(binding, use=Use(Clip(binding.clip.action, binding.clip.slot)), name=name, mode=mode)
+    """The curves as they are now: a new `Clip` has not indexed the old ones."""
+    clip = rewrite.binding.clip
+    return replace(rewrite.binding.in_mode(rewrite.after.mode), use=Use(Clip(clip.action, clip.slot)))
 
 
 def _curve_poses(binding: Binding, frames: Array) -> list[Quaternion]:

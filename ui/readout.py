@@ -1,13 +1,14 @@
 """What the main panel says about a target, apart from how it is laid out."""
 
-from math import cos, degrees, isfinite, remainder, sin, tau
+from math import cos, degrees, isfinite, remainder, tau
 from typing import NamedTuple
 
+import numpy as np
 from mathutils import Matrix
 
 from ..core.errors import UnflipError
 from ..core.rotations import AT_LOCK, ORDERS, axes, lock_distance
-from ..core.variants import alternate
+from ..core.variants import alternate, lock_sign
 from ..scene.targets import Target
 from ..scene.transforms import channel_rotation, first_solution, orthogonal, world_matrix
 
@@ -30,9 +31,9 @@ class Table(NamedTuple):
     def lock_text(self, unit: str) -> str:
         if not self.locked:
             return f"{angle_text(self.distance, unit)} from gimbal lock"
-        first, middle, last, parity = axes(self.order)
+        first, _, last, _ = axes(self.order)
         angles = self.columns[0]
-        sign = -parity if sin(angles[middle]) > 0 else parity
+        sign = int(lock_sign(np.array(angles), self.order))
         value = round_angle_text(remainder(angles[first] + sign * angles[last], tau), unit)
         return f"At lock: {self.order[0]} {'+' if sign > 0 else '−'} {self.order[2]} = {value}"
 
@@ -56,9 +57,8 @@ def tables(target: Target, order: str) -> tuple[Table, Table | None]:
         world *= -1
     same_pose = sum(row.length for row in world - own) < 4e-5
     if mode not in ORDERS:
-        return Table(order, _both(world, order, 0), None), None if same_pose else Table(
-            order, _both(own, order, 0), None
-        )
+        local = None if same_pose else Table(order, _both(own, order, 0), None)
+        return Table(order, _both(world, order, 0), None), local
     values = list(target.owner.rotation_euler)
     columns = _both(world, order, values[axes(order).last] if mode == order else 0)
     in_use = int(cos(values[axes(mode).middle]) < -AT_LOCK)
