@@ -11,7 +11,7 @@ import numpy as np
 from bpy.app.handlers import persistent
 
 from .api import Finding, OrderRank, Report
-from .core.rotations import Array
+from .core.rotation.forms import Array
 from .scene.profiles import Profiles, lock_profiles
 from .scene.targets import Target
 

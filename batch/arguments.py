@@ -5,7 +5,7 @@ from math import isfinite, radians
 from pathlib import Path
 from typing import Any
 
-from ..core.rotations import MODES
+from ..core.rotation.forms import MODES
 
 _EXAMPLES = """\
 examples:

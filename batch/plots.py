@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.curves.tracks import Track
 from ..core.report import Report
-from ..core.rotations import ORDERS, Array, channel_names
-from ..core.tracks import Track
-from ..scene.plans import Rewrite
+from ..core.rotation.forms import ORDERS, Array, channel_names
+from ..safety.plans import Rewrite
 from .html_report import HEIGHT, WIDTH
 
 _COLUMNS = 100

@@ -7,9 +7,9 @@ import bpy
 
 from .. import api
 from ..core.errors import UnflipError
-from ..scene.plans import matches
+from ..safety.plans import matches
+from ..safety.proof import Witness
 from ..scene.targets import Target, expand
-from ..scene.verification import Witness
 from .arguments import api_options
 from .plots import plots_of
 

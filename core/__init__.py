@@ -5,7 +5,7 @@ components first, shape (channels, ...), so that each channel is one contiguous 
 """
 
 from .errors import UnflipError
-from .rotations import MODES, ORDERS
-from .solutions import Solutions, solve
+from .rotation.forms import MODES, ORDERS
+from .rotation.solutions import Solutions, solve
 
 __all__ = ["MODES", "ORDERS", "Solutions", "UnflipError", "solve"]

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..api import Report
-from ..scene.plans import Progress
+from ..safety.plans import Progress
 from ..scene.targets import Target, expand
 
 _SKIPS_SHOWN = 10

@@ -4,11 +4,18 @@ from math import floor
 from typing import Any
 
 import bpy
+import numpy as np
 
 from .. import api, state
-from ..core.strip import neighbour
+from ..core.rotation.forms import Array
 from ..scene.targets import Target, select_only
 from .common import refuse
+
+
+def _neighbour(frames: Array, current: float, forward: bool) -> int | None:
+    """The index of the next or previous of sorted `frames`."""
+    index = np.searchsorted(frames, current + 1e-3) if forward else np.searchsorted(frames, current - 1e-3) - 1
+    return int(index) if 0 <= index < len(frames) else None
 
 
 def _go_to(operator: Any, context: Any, finding: api.Finding, select: bool) -> set[str]:
@@ -58,7 +65,7 @@ class JumpToFlip:
 
     def execute(self: Any, context: Any) -> set[str]:
         assert state.checked
-        index = neighbour(state.checked.frames, context.scene.frame_float, self.forward)
+        index = _neighbour(state.checked.frames, context.scene.frame_float, self.forward)
         if index is None:
             self.report({"INFO"}, "No more flips in this direction")
             return {"CANCELLED"}

@@ -8,7 +8,7 @@ from bpy.props import BoolProperty, EnumProperty, FloatProperty
 
 from .. import api, state
 from ..core.report import count
-from ..core.rotations import ORDERS
+from ..core.rotation.forms import ORDERS
 from ..scene.targets import active_target
 from .common import poll_selection, progress, refuse, selected_rigs, tell
 

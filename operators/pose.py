@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 
 from .. import api
-from ..core.rotations import ORDERS
+from ..core.rotation.forms import ORDERS
 from .common import poll_selection, refuse, selected, tell
 
 

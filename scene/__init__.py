@@ -1,1 +1,1 @@
-"""Blender data to arrays and back, and what is safe to edit."""
+"""Blender data to arrays and back, and nothing else."""

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from ..core.curves import Curve
-from ..core.edits import Edit
-from ..core.evidence import looks_clean
-from ..core.rotations import ORDERS, channel_names
-from ..core.tracks import Track
+from ..core.curves.keys import Curve
+from ..core.curves.tracks import Track
+from ..core.flips.edits import Edit
+from ..core.flips.evidence import looks_clean
+from ..core.rotation.forms import ORDERS, channel_names
 from .actions import Clip
 from .journal import Journal
 from .keys import read_keys, read_values, write_keys, write_relaxed

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.curves import AUTO, AUTO_CLAMPED, FREE, KEY, POINTS, VECTOR, copy_keys, new_keys, pick, replaced
-from ..core.easing import BEZIER, LINEAR
-from ..core.rotations import Array
+from ..core.curves.easing import BEZIER, LINEAR
+from ..core.curves.keys import AUTO, AUTO_CLAMPED, FREE, KEY, POINTS, VECTOR, copy_keys, new_keys, pick, replaced
+from ..core.rotation.forms import Array
 
 FIELDS: tuple[str, ...] = KEY.names or ()
 _PAIRS = {

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.curves import Curve
-from ..core.rotations import ORDERS, Array, axes
-from ..core.strip import lock_profile
+from ..core.curves.keys import Curve
+from ..core.orders.ranking import lock_profile
+from ..core.rotation.forms import ORDERS, Array, axes
 from .bindings import Binding, bindings_of
 from .keys import read_keys
 from .targets import Target

@@ -8,7 +8,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..core.rotations import AXIS_ANGLE, QUATERNION, Array
+from ..core.rotation.forms import AXIS_ANGLE, QUATERNION, Array
 
 _POSE_BONES_SELECT = bpy.app.version >= (5, 0)  # Before, selection was on the armature's bone.
 

@@ -10,8 +10,8 @@ import numpy as np
 from mathutils import Euler, Matrix, Quaternion
 
 from ..core.errors import UnflipError
-from ..core.rotations import AT_LOCK, AXIS_ANGLE, QUATERNION, axes, matrix_from_quaternion, quaternion_from
-from ..core.solutions import Solutions, solve
+from ..core.rotation.forms import AT_LOCK, AXIS_ANGLE, QUATERNION, axes, matrix_from_quaternion, quaternion_from
+from ..core.rotation.solutions import Solutions, solve
 from .targets import Target, rotation_property
 
 

@@ -27,6 +27,7 @@ settings.load_profile("seeded")
 addon_utils = importlib.import_module("addon_utils")  # On the wheel, importable only after bpy.
 ARCHIVE = extension.build(Path(os.environ["BLENDER_USER_RESOURCES"], "built"))
 api = extension.install(ARCHIVE)
+INSTALLED = Path(api.__file__).parents[1]
 ORDERS = ("XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX")
 MODES = (*ORDERS, "QUATERNION", "AXIS_ANGLE")
 BLENDS = (

@@ -5,24 +5,13 @@ import re
 import subprocess
 import sys
 import tomllib
-from pathlib import Path
 
 import pytest
 from environments import ROOT
 from support import *
 
-INSTALLED = Path(api.__file__).parent
-LEVELS = {
-    "core": 0,
-    "scene": 1,
-    "api": 2,
-    "state": 3,
-    "operators": 4,
-    "ui": 4,
-    "batch": 4,
-    "__init__": 5,
-    "__main__": 5,
-}
+LAYERS = ["core", "scene", "safety", "api", "state", "operators ui batch", "__init__ __main__"]
+LEVELS = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 
 
 def test_imports_are_relative_and_run_downward():

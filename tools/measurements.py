@@ -222,7 +222,7 @@ def batch(api: Any) -> None:
         table("Batch, every file needing a fix", "run", "time", "against open and save", "peak memory: parent, worker")
         row("100 files, only opened and saved", f"{base:.1f} s", "1.0×", "")
         for count, jobs in ((100, 1), (100, 2), (10, 1)):
-            arguments = Path(api.__file__).parents[1], "fix", root / f"in{count}", "-o", root / "out", "--jobs", jobs
+            arguments = Path(api.__file__).parents[2], "fix", root / f"in{count}", "-o", root / "out", "--jobs", jobs
             taken = seconds(partial(run, _COMMAND_LINE, *arguments), runs=3)
             memory = ", ".join(f"{size / 1024:.0f} MB" for size in json.loads(output[-1].splitlines()[-1]))
             row(

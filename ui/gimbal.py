@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from mathutils import Matrix, Vector
 
-from ..core.rotations import ORDERS, Array, axes, lock_distance
-from ..core.strip import warning
+from ..core.rotation.forms import ORDERS, Array, axes, lock_distance
 from ..scene import transforms
 from ..scene.targets import Target
+from .strip import warning
 
 _RADII = (1.0, 0.8, 0.6)  # Of the last, middle and first axis: the last carries the others.
 _GHOST_SIZE = 0.92

@@ -7,7 +7,7 @@ import bpy
 
 from .. import state
 from ..api import OrderRank
-from ..core.rotations import NEAR_LOCK
+from ..core.rotation.forms import NEAR_LOCK
 from ..scene.targets import active_target
 from .readout import angle_text, round_angle_text
 from .widgets import SubPanel, paragraph

@@ -7,8 +7,8 @@ import numpy as np
 from mathutils import Matrix
 
 from ..core.errors import UnflipError
-from ..core.rotations import AT_LOCK, ORDERS, axes, lock_distance
-from ..core.variants import alternate, lock_sign
+from ..core.rotation.forms import AT_LOCK, ORDERS, axes, lock_distance
+from ..core.rotation.variants import alternate, lock_sign
 from ..scene.targets import Target
 from ..scene.transforms import channel_rotation, first_solution, orthogonal, world_matrix
 

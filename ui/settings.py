@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 
 from .. import state
-from ..core.rotations import ORDERS
+from ..core.rotation.forms import ORDERS
 from . import gimbal_overlay, timeline_strip
 
 _order = 0

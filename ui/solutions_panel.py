@@ -7,7 +7,7 @@ import bpy
 from bpy.app.handlers import persistent
 
 from ..core.errors import UnflipError
-from ..core.rotations import NEAR_LOCK, ORDERS
+from ..core.rotation.forms import NEAR_LOCK, ORDERS
 from ..scene.targets import active_target
 from .readout import Table, angle_text, round_angle_text, tables
 from .widgets import CATEGORY, Sidebar, paragraph

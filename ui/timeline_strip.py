@@ -8,8 +8,8 @@ import gpu
 from gpu_extras.batch import batch_for_shader
 
 from .. import state
-from ..core.strip import View, triangles
 from ..scene.targets import active_target
+from .strip import View, triangles
 
 # Pixels, before UI scale: the strip sits above the scroll bar, and above the markers if there are any.
 _ABOVE_SCROLL_BAR, _ABOVE_MARKERS = 16, 44

@@ -1,0 +1,1 @@
+"""F-Curves as arrays: keys, easing, segments and tracks."""

@@ -1,0 +1,230 @@
+"""An F-Curve as arrays: its keys, what it plays, and how to add keys without changing that."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import Unsafe
+from ..rotation.forms import Array
+from .easing import BEZIER, CONSTANT, LINEAR
+from .segments import STYLE, Segments, plain_style
+
+FREE, AUTO, VECTOR, ALIGNED, AUTO_CLAMPED = range(5)
+BREAKDOWN = 2
+VALUES = ("left_value", "value", "right_value")
+SELECTION = ("select_left_handle", "select_control_point", "select_right_handle")
+
+POINTS = ("left_time", "left_value", "time", "value", "right_time", "right_value")
+
+# Laid out like Blender's own BezTriple, so that whole curves can be copied as they are.
+_FIELDS = {
+    **{name: ("f4", offset) for name, offset in zip(POINTS, (0, 4, 12, 16, 24, 28))},
+    **{
+        name: ("u1", offset)
+        for offset, name in enumerate(("interpolation", "handle_left_type", "handle_right_type"), 48)
+    },
+    **{name: ("?", offset) for offset, name in enumerate(SELECTION, 51)},
+    "type": ("u1", 54),
+    "easing": ("u1", 55),
+    "back": ("f4", 56),
+    "amplitude": ("f4", 60),
+    "period": ("f4", 64),
+}
+_FORMATS, _OFFSETS = zip(*_FIELDS.values())
+KEY = np.dtype({"names": list(_FIELDS), "formats": _FORMATS, "offsets": _OFFSETS, "itemsize": 72})
+_RECORD = np.dtype((np.void, KEY.itemsize))
+
+
+def new_keys(times: Array, values: Array, interpolation: int) -> Array:
+    """Unselected breakdowns with flat, free handles."""
+    template = np.zeros(1, KEY)
+    template[list(STYLE.names or ())] = plain_style(1, interpolation)
+    template["type"] = BREAKDOWN
+    keys = pick(template, np.zeros(len(times), int))
+    keys["left_time"], keys["time"], keys["right_time"] = times - 1 / 3, times, times + 1 / 3
+    for field in VALUES:
+        keys[field] = values
+    return keys
+
+
+def pick(keys: Array, index: Array) -> Array:
+    """`keys[index]`, copied as whole records, which numpy does many times faster than field by field."""
+    return keys.view(_RECORD)[index].view(KEY)
+
+
+def copy_keys(keys: Array) -> Array:
+    return keys.view(_RECORD).copy().view(KEY)
+
+
+def replaced(keys: Array, index: Array, others: Array) -> Array:
+    result = copy_keys(keys)
+    result.view(_RECORD)[index] = others.view(_RECORD)
+    return result
+
+
+def joined(parts: list[Array]) -> Array:
+    return np.concatenate([part.view(_RECORD) for part in parts]).view(KEY)
+
+
+def merged(*parts: Array) -> Array:
+    keys = joined(list(parts))
+    return pick(keys, np.argsort(keys["time"], kind="stable"))
+
+
+def segments_between(starts: list[Array], ends: list[Array]) -> Segments:
+    """The segments between keys, on channels that share their timing."""
+    start, end = starts[0], ends[0]
+    begin = start["time"].astype(float)
+    duration = end["time"] - begin
+    reach = np.array([start["right_time"] - begin, end["time"].astype(float) - end["left_time"]]) / duration
+    fields = ((starts, "value"), (starts, "right_value"), (ends, "left_value"), (ends, "value"))
+    values = np.array([[keys[field] for keys in side] for side, field in fields], float)
+    if len(begin) and reach.max() > 1:  # Blender shortens a handle that reaches past the next key.
+        scale = 1 / np.maximum(reach, 1)
+        values[1] = values[0] + (values[1] - values[0]) * scale[0]
+        values[2] = values[3] + (values[2] - values[3]) * scale[1]
+    handles = reach.clip(0, 1)
+    handles[1] = 1 - handles[1]
+    return Segments(duration, values, handles, start)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """At least one key of dtype `KEY`, in order of time. Modifiers are not evaluated."""
+
+    keys: Array
+    extrapolates: bool = False
+
+    @cached_property
+    def times(self) -> Array:
+        return self.keys["time"].astype(float)
+
+    @property
+    def points(self) -> Array:
+        """Each key's time and value as one 64-bit word."""
+        return self.keys.view(np.uint32)[3:-1].view(np.uint64)[:: KEY.itemsize // 8]
+
+    @property
+    def is_finite(self) -> bool:
+        # Blender turns an infinity that is typed or assigned into the largest float32.
+        if not np.abs(self.keys["value"]).max() < 1e30:
+            return False
+        # All bytes at once is much the quicker test, and can only err towards "no".
+        return bool(np.isfinite(self.keys.view(np.float32)).all() or np.isfinite([self.keys[n] for n in POINTS]).all())
+
+    @cached_property
+    def segments(self) -> Segments:
+        return segments_between([self.keys[:-1]], [self.keys[1:]])
+
+    @cached_property
+    def end_slopes(self) -> tuple[float, float]:
+        """Value per frame before the first key and after the last."""
+        return self._end_slope(0, 1, "left"), self._end_slope(-1, -2, "right")
+
+    @cached_property
+    def is_still(self) -> bool:
+        level = np.ptp(self.keys["value"]) == 0
+        return bool(level and not self.segments.travel.any() and not any(self.end_slopes))
+
+    def _end_slope(self, end: int, neighbour: int, side: str) -> float:
+        if not self.extrapolates:
+            return 0.0
+        key = self.keys[end]
+        if key["interpolation"] == CONSTANT or (key["interpolation"] == LINEAR and len(self.keys) == 1):
+            return 0.0
+        if key["interpolation"] == LINEAR:
+            time, value = self.keys[neighbour]["time"], self.keys[neighbour]["value"]
+        else:
+            time, value = key[f"{side}_time"], key[f"{side}_value"]
+        run = float(time) - float(key["time"])
+        return (float(value) - float(key["value"])) / run if run else 0.0
+
+    def evaluate(self, times: Array) -> Array:
+        return evaluate_together([self], self.segments, times)[0]
+
+    def mapped(self, sign: Array, offset: Array) -> "Curve":
+        """Each key and its handles at `sign * value + offset`, both given per key."""
+        keys, mirrors = copy_keys(self.keys), sign.min() < 0
+        for name in VALUES:
+            keys[name] = (keys[name] * sign if mirrors else keys[name]) + offset
+        return Curve(keys, self.extrapolates)
+
+    def has_keys_at(self, times: Array) -> Array:
+        return self.times[np.minimum(np.searchsorted(self.times, times), len(self.times) - 1)] == times
+
+    def with_keys_at(self, times: Array) -> "Curve":
+        """The same shape, with a key at each of `times`."""
+        times = np.unique(times[~self.has_keys_at(times)])
+        if not len(times):
+            return self
+        segment = np.searchsorted(self.times, times) - 1
+        inside = (segment >= 0) & (segment < len(self.times) - 1)
+        added = new_keys(times, self.evaluate(times), BEZIER)
+        added["interpolation"] = self.keys["interpolation"][np.maximum(segment, 0)]
+        shaped = added["interpolation"] > BEZIER
+        if shaped.any():
+            raise Unsafe(
+                f"it needs a key on frame {times[shaped][0]:g}, where an easing preset cannot be split; "
+                "key all rotation channels there"
+            )
+        keys = merged(self.keys, added)
+        bezier = np.unique(segment[inside & (added["interpolation"] == BEZIER)])
+        for index in bezier:
+            self._split(keys, int(index))
+        self._continue_ends(keys)
+        result = replace(self, keys=keys)
+        if not np.allclose(result.end_slopes, self.end_slopes, rtol=1e-3, atol=1e-6):
+            raise Unsafe("it needs a key that would turn its linear extrapolation; key all rotation channels alike")
+        return result
+
+    def _split(self, keys: Array, index: int) -> None:
+        """Set the handles of the pieces that one Bézier segment has become in `keys`."""
+        first, last = np.searchsorted(keys["time"], self.times[index : index + 2])
+        pieces = keys[first : last + 1]
+        segments, begin = self.segments, self.times[index]
+        u = (pieces["time"] - begin) / segments.duration[index]
+        p = segments.parameter(np.full(len(u), index), u)
+        control_times = segments.duration[index] * np.array([0, *segments.handles[:, index], 1])
+        for axis, controls in (("time", control_times), ("value", segments.values[:, 0, index])):
+            a, b, c = np.diff(controls)
+            tangent = a * (1 - p) ** 2 + 2 * b * p * (1 - p) + c * p**2
+            pieces[f"right_{axis}"][:-1] = pieces[axis][:-1] + tangent[:-1] * np.diff(p)
+            pieces[f"left_{axis}"][1:] = pieces[axis][1:] - tangent[1:] * np.diff(p)
+        times = pieces["time"]
+        if (pieces["right_time"][:-1] > times[1:] + 1e-4).any() or (pieces["left_time"][1:] < times[:-1] - 1e-4).any():
+            raise Unsafe(
+                f"it needs a key on frame {times[1]:g}, where overlapping handles cannot be split; "
+                "key all rotation channels there"
+            )
+
+    def _continue_ends(self, keys: Array) -> None:
+        """Lay the handles of keys added beyond either end along the extrapolated line."""
+        first, last = np.searchsorted(keys["time"], self.times[[0, -1]])
+        for outer, slope in ((keys[: first + 1], self.end_slopes[0]), (keys[last:], self.end_slopes[1])):
+            reach = np.diff(outer["time"]) / 3
+            outer["right_time"][:-1] = outer["time"][:-1] + reach
+            outer["right_value"][:-1] = outer["value"][:-1] + reach * slope
+            outer["left_time"][1:] = outer["time"][1:] - reach
+            outer["left_value"][1:] = outer["value"][1:] - reach * slope
+        if first > 0:
+            keys["left_value"][0] -= self.end_slopes[0] / 3
+        if last < len(keys) - 1:
+            keys["right_value"][-1] += self.end_slopes[1] / 3
+
+
+def evaluate_together(curves: list[Curve], segments: Segments, times: Array) -> Array:
+    """Values (len(curves), n) of curves that share their timing; `segments` holds them all."""
+    key_times = curves[0].times
+    if len(key_times) > 1:
+        index = key_times[1:-1].searchsorted(times, side="right")
+        u = ((times - key_times.take(index)) / segments.duration.take(index)).clip(0, 1)
+        result = segments.at(index, u)
+    else:
+        result = np.empty((len(curves), len(times)))
+    for side, end, beyond in ((0, 0, times < key_times[0]), (1, -1, times >= key_times[-1])):
+        if beyond.any():
+            distance = times[beyond] - key_times[end]
+            for row, curve in zip(result, curves):
+                row[beyond] = float(curve.keys["value"][end]) + curve.end_slopes[side] * distance
+    return result

@@ -1,0 +1,194 @@
+"""The curves of one rotation property, seen together."""
+
+import zlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import Unsafe
+from ..rotation.forms import ORDERS, QUATERNION, Array, channel_names, norm, quaternion_from
+from .easing import BEZIER, CONSTANT
+from .keys import Curve, evaluate_together, segments_between
+from .segments import STYLE, Segments, spread
+
+_TIMING = ("time", "left_time", "right_time", *(STYLE.names or ()))
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One curve or None per channel, at least one of them a curve. An unkeyed channel plays `rest`.
+
+    The track's keys are the times at which any channel has one; a *step* joins two neighbouring keys.
+    """
+
+    mode: str
+    curves: tuple[Curve | None, ...]
+    rest: Array
+
+    def with_curves(self, curves: list[Curve | None]) -> "Track":
+        return replace(self, curves=tuple(curves))
+
+    @cached_property
+    def keyed_curves(self) -> dict[int, Curve]:
+        return {channel: curve for channel, curve in enumerate(self.curves) if curve}
+
+    @cached_property
+    def aligned(self) -> bool:
+        """Whether all curves have their keys at the same times."""
+        first, *others = self.keyed_curves.values()
+        return all(len(o.times) == len(first.times) and (o.times == first.times).all() for o in others)
+
+    @cached_property
+    def times(self) -> Array:
+        times = [curve.times for curve in self.keyed_curves.values()]
+        return times[0] if self.aligned else np.unique(np.concatenate(times))
+
+    @cached_property
+    def keyed(self) -> Array:
+        """(channels, keys): where each channel has a key of its own."""
+        keyed = np.zeros((len(self.curves), len(self.times)), bool)
+        for channel, curve in self.keyed_curves.items():
+            keyed[channel] = True if self.aligned else curve.has_keys_at(self.times)
+        return keyed
+
+    @cached_property
+    def values(self) -> Array:
+        """(channels, keys)"""
+        if not self.aligned:
+            return self.values_at(self.times)
+        values = np.empty((len(self.curves), len(self.times)))
+        for channel, curve in enumerate(self.curves):
+            values[channel] = curve.keys["value"] if curve else self.rest[channel]
+        return values
+
+    @cached_property
+    def durations(self) -> Array:
+        """(steps,)"""
+        return self.times[1:] - self.times[:-1]
+
+    @cached_property
+    def closest_keys(self) -> float:
+        """The least distance for new keys: Blender merges those within 0.01 frames, and stores time as float32."""
+        return max(1 / 64, 2 * float(np.spacing(np.float32(max(-self.times[0], self.times[-1])))))
+
+    def segment_of_steps(self, curve: Curve) -> Array:
+        """For each step, the curve's key at or before its start; -1 before the curve begins."""
+        if self.aligned:
+            return np.arange(len(self.times) - 1)
+        return np.searchsorted(curve.times, self.times[:-1], side="right") - 1
+
+    @cached_property
+    def stepped(self) -> Array:
+        """(steps,): where some channel holds its value and then jumps."""
+        stepped = np.zeros(len(self.times) - 1, bool)
+        for channel, curve in self.keyed_curves.items():
+            if curve.keys["interpolation"].min() == CONSTANT:
+                constant = curve.keys["interpolation"] == CONSTANT
+                own = self.segment_of_steps(curve)
+                within = (own >= 0) & (own < len(constant) - 1)
+                stepped |= within & constant[own] & (np.diff(self.values[channel]) != 0)
+        return stepped
+
+    @cached_property
+    def channel_travel(self) -> Array:
+        """(channels, steps): about the most that each value moves, jumps aside; zero where it is still."""
+        durations = self.durations
+        travel = np.zeros((len(self.curves), len(durations)))
+        for channels, curves, segments in self._groups:
+            if self.aligned:
+                travel[channels] = segments.travel
+                continue
+            own = self.segment_of_steps(curves[0])
+            within = (own >= 0) & (own < len(segments.duration))
+            part = np.abs(np.diff(self.values[channels]))
+            share = np.minimum(4 * durations[within] / segments.duration[own[within]], 1)
+            part[:, within] = segments.travel[:, own[within]] * share
+            travel[channels] = part
+        return travel
+
+    @cached_property
+    def travel(self) -> Array:
+        """(steps,): about the most radians that the pose turns."""
+        return self.channel_travel.sum(axis=0) * (1 if self.mode in ORDERS else 2)
+
+    @cached_property
+    def even(self) -> Array:
+        """(steps,): where every channel is a plain polynomial of time."""
+        even = np.ones(len(self.times) - 1, bool)
+        for _, curves, segments in self._groups:
+            even &= np.append(segments.even, True)[self.segment_of_steps(curves[0])]
+        return even
+
+    @cached_property
+    def _groups(self) -> list[tuple[list[int], list[Curve], Segments]]:
+        """Channels with the same timing are evaluated in one pass."""
+        groups: list[dict[int, Curve]] = []
+        for channel, curve in self.keyed_curves.items():
+            for group in groups:
+                keys = next(iter(group.values())).keys
+                fields = _TIMING if keys["interpolation"].max() > BEZIER else _TIMING[:4]
+                if len(keys) == len(curve.keys) and all((keys[f] == curve.keys[f]).all() for f in fields):
+                    group[channel] = curve
+                    break
+            else:
+                groups.append({channel: curve})
+        return [
+            (
+                list(group),
+                list(group.values()),
+                segments_between([c.keys[:-1] for c in group.values()], [c.keys[1:] for c in group.values()]),
+            )
+            for group in groups
+        ]
+
+    def values_at(self, times: Array) -> Array:
+        """(channels, n) at frames (n,)."""
+        values = np.empty((len(self.curves), len(times)))
+        values[:] = self.rest[:, None]
+        for channels, curves, segments in self._groups:
+            values[channels] = evaluate_together(curves, segments, times)
+        return values
+
+    def poses_at(self, times: Array, precision: type = np.float64) -> Array:
+        """Unit quaternions (4, n) at frames (n,)."""
+        values = self.values_at(times)
+        if self.mode == QUATERNION and (empty := norm(values) < 1e-9).any():
+            # Between q and −q the pose holds, but for the one instant at which all four values are zero.
+            values[:, empty] = self.values_at(times[empty] - 1e-4)
+        return quaternion_from(values.astype(precision, copy=False), self.mode)
+
+    @cached_property
+    def poses(self) -> Array:
+        """Unit quaternions (4, keys)."""
+        return quaternion_from(self.values, self.mode)
+
+    def samples(self, angle: float) -> tuple[Array, Array]:
+        """Times and poses of the keys, and between them wherever the pose turns by more than about `angle`."""
+        counts = np.ceil(self.travel / angle).clip(1, 20_000).astype(int)
+        counts[~self.even & (self.travel > 0)] += 16
+        if counts.max(initial=1) == 1:
+            return self.times, self.poses
+        step, number = spread(np.append(counts, 1))
+        times, poses, inner = self.times[step], self.poses[:, step], number.nonzero()[0]
+        times[inner] += self.durations[step[inner]] * number[inner] / counts[step[inner]]
+        poses[:, inner] = self.poses_at(times[inner])
+        return times, poses
+
+    def require_sound(self) -> None:
+        """Raise `Unsafe` for keys that no calculation can use."""
+        for channel, name in enumerate(channel_names(self.mode)):
+            curve = self.curves[channel]
+            if not (curve.is_finite if curve else np.isfinite(self.rest[channel])):
+                raise Unsafe(f"{name} holds a non-finite value (NaN or infinity); correct or delete that key")
+            if curve and (disorder := curve.times[1:] <= curve.times[:-1]).any():
+                frame = curve.times[1:][disorder][0]
+                raise Unsafe(f"{name} has doubled or unsorted keys on frame {frame:g}; delete or move one")
+
+    def fingerprint(self) -> int:
+        """Differs once the mode, a key or an unkeyed channel has changed."""
+        checksum = zlib.crc32(self.mode.encode())
+        for channel, curve in enumerate(self.curves):
+            points = curve.points if curve else self.rest[channel]
+            checksum = zlib.crc32(points.tobytes(), checksum)
+        return checksum

@@ -1,0 +1,1 @@
+"""Flips: how they are measured, told from intent, and repaired."""

@@ -1,0 +1,90 @@
+"""Jumps with another channel's keys inside them.
+
+Such a key holds a pose from the middle of the jump, and any repair moves it. So these are notes however
+much they look like flips, and are repaired only on request.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..curves.tracks import Track
+from ..rotation.forms import Array, axes, wrap
+from .edits import Edit, accumulate
+from .evidence import euler_jumps, whole_turns
+from .stray import linear_stray
+
+
+@dataclass(frozen=True)
+class Covered:
+    """Between the track's keys `first` and `last`, with the map (3,) that would repair what follows."""
+
+    first: int
+    last: int
+    sign: Array
+    half_turns: Array
+
+    def stray(self, track: Track) -> float:
+        start, end = track.values[:, [self.first]], track.values[:, [self.last]]
+        return float(linear_stray(start, end - start, track.mode)[0])
+
+
+def find_covered(track: Track) -> list[Covered]:
+    """Changes of solution between keys that all channels share, and long turns of single channels."""
+    found = []
+    shared = np.flatnonzero(track.keyed.all(axis=0))
+    if len(shared) > 1:
+        jumps = euler_jumps(track.times[shared], track.values[:, shared], track.mode, track.keyed[:, shared])
+        first_axis, _, last_axis, _ = axes(track.mode)
+        sudden = (np.abs(wrap(np.diff(track.values[[first_axis, last_axis]]))) > np.radians(135)).all(axis=0)
+        for n in np.flatnonzero(jumps.switched & jumps.certain):
+            first, last = shared[jumps.steps[n] : jumps.steps[n] + 2].tolist()
+            if last - first > 1 and not sudden[first:last].any():  # A sudden one is an ordinary flip.
+                found.append(Covered(first, last, jumps.sign[:, n], jumps.half_turns[:, n]))
+    switches = list(found)
+    for channel in track.keyed_curves:
+        own = np.flatnonzero(track.keyed[channel])
+        turns = whole_turns(np.diff(track.values[channel, own]))
+        for n in np.flatnonzero((turns != 0) & (np.diff(own) > 1)):
+            if not any(switch.first <= own[n] < switch.last for switch in switches):
+                half_turns = -2 * turns[n] * (np.arange(3) == channel)
+                found.append(Covered(int(own[n]), int(own[n + 1]), np.ones(3, int), half_turns))
+    return sorted(found, key=lambda jump: jump.last)
+
+
+def repair_covered(track: Track, jumps: list[Covered]) -> Edit:
+    """Map each channel's own keys, and add none. A key inside a jump goes with the side that it is nearer."""
+    signs, offsets, curves = [], [], list(track.curves)
+    for channel, values in enumerate(track.values):
+        own = [jump for jump in jumps if jump.sign[channel] < 0 or jump.half_turns[channel]]
+        steps = np.array([_side_changes(track, channel, jump) for jump in own], int)
+        maps = np.array([(jump.sign[channel], jump.half_turns[channel]) for jump in own]).reshape(-1, 2).T
+        (sign,), (offset,) = accumulate(len(values), steps, maps[:1], maps[1:])
+        signs.append(sign)
+        offsets.append(offset)
+        if own and (curve := curves[channel]):
+            curves[channel] = curve.mapped(sign[track.keyed[channel]], offset[track.keyed[channel]])
+    steps = np.unique(np.concatenate([np.arange(jump.first, jump.last) for jump in jumps]))
+    return Edit(track, track.with_curves(curves), np.array(signs), np.array(offsets), steps, {}, moves_covered=True)
+
+
+def _side_changes(track: Track, channel: int, jump: Covered) -> int:
+    """The step after which the channel's keys are written the way that the jump's last key is."""
+    values = track.values[channel]
+    for key in range(jump.first + 1, jump.last):
+        mapped = jump.sign[channel] * values[key] + np.pi * jump.half_turns[channel]
+        if track.keyed[channel, key] and abs(mapped - values[jump.first]) < abs(values[key] - values[jump.first]):
+            return key - 1
+    return jump.last - 1
+
+
+def followed_by(first: Edit, second: Edit) -> Edit:
+    """One edit that does both, where `first` has added no keys."""
+    return replace(
+        second,
+        before=first.before,
+        sign=second.sign * first.sign,
+        offset=second.sign * first.offset + second.offset,
+        steps=np.union1d(first.steps, second.steps),
+        moves_covered=True,
+    )

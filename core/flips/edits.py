@@ -1,0 +1,170 @@
+"""Rewriting a track's keys while every keyed pose stays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..curves.easing import BEZIER, ELASTIC
+from ..curves.keys import AUTO_CLAMPED, Curve, new_keys
+from ..curves.tracks import Track
+from ..errors import Unsafe
+from ..rotation.forms import ORDERS, TURN, Array, angle_between, wrap
+
+POSE_TOLERANCE = float(np.radians(0.001))
+# A flip bends the automatic handles around it, about four times less with each key; here it is gone.
+_HANDLE_REACH = 8
+
+
+@dataclass(frozen=True)
+class Edit:
+    """`after` is `before` with each key mapped to `sign * value + offset` (both channels × keys).
+
+    `steps` of `before` play differently now. `relax` has, per changed channel, the segments of `after`
+    whose automatic handles Blender should recompute. Untouched channels keep their `Curve` object.
+    """
+
+    before: Track
+    after: Track
+    sign: Array
+    offset: Array
+    steps: Array
+    relax: dict[int, Array]
+    adds_motion: bool = False  # Keys were added inside `steps`.
+    moves_covered: bool = False  # A jump was repaired, on request, under another channel's keys.
+
+    @cached_property
+    def changed(self) -> list[int]:
+        return [c for c, (old, new) in enumerate(zip(self.before.curves, self.after.curves)) if old is not new]
+
+    @cached_property
+    def mirrored(self) -> list[int]:
+        return [channel for channel in self.changed if self.sign[channel].min() < 0]
+
+    @cached_property
+    def turns_only(self) -> bool:
+        """Whole turns leave a pose alone whatever the order and the other channels are."""
+        if self.before.mode not in ORDERS or self.adds_motion or self.sign.min() < 0:
+            return False
+        return bool(np.abs(wrap(self.offset[:, self.steps + 1])).max(initial=0) < 1e-9)
+
+    @property
+    def involved(self) -> list[int]:
+        """The channels that must play as keyed for the edit to be right."""
+        return self.changed if self.turns_only else list(range(len(self.before.curves)))
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The frames between which numbers changed; the end is infinite if the last key did."""
+        times = self.before.times
+        moved = np.flatnonzero(((self.sign != 1) | (self.offset != 0)).any(axis=0))
+        end = max(moved.max(initial=0), self.steps.max()) + 1
+        return times[self.steps.min()], times[end] if end < len(times) else np.inf
+
+    @property
+    def keys_added(self) -> int:
+        old, new = (sum(len(c.keys) for c in track.keyed_curves.values()) for track in (self.before, self.after))
+        return new - old
+
+    def may_differ(self, frames: Array) -> Array:
+        """Whether the pose at these frames is allowed to change: between keys, at or near a repair."""
+        times = self.before.times
+        step = np.clip(np.searchsorted(times, frames) - 1, 0, len(times) - 2)
+        on_key = np.minimum(np.abs(times[step] - frames), np.abs(times[step + 1] - frames)) < 1e-4
+        if self.moves_covered:
+            on_key &= ~(np.isin(step, self.steps) & np.isin(step + 1, self.steps))
+        return ~on_key & _near(self.steps, len(times) - 1)[step]
+
+
+def accumulate(count: int, steps: Array, sign: Array, half_turns: Array) -> tuple[Array, Array]:
+    """Chain the maps of single steps into `sign` and `offset` for all `count` keys.
+
+    A step's map does not depend on how the key before it is written, so solutions are a running product
+    and turns a running sum.
+    """
+    signs, offsets = np.ones((len(sign), len(steps) + 1), np.int8), np.zeros((len(sign), len(steps) + 1))
+    signs[:, 1:] = sign.cumprod(axis=1)
+    offsets[:, 1:] = (signs[:, :-1] * half_turns).cumsum(axis=1) * np.pi
+    edges = np.concatenate([[-1], steps, [count - 1]])
+    lengths = edges[1:] - edges[:-1]
+    return signs.repeat(lengths, axis=1), offsets.repeat(lengths, axis=1)
+
+
+def rewrite(track: Track, sign: Array, offset: Array, anchored: Array | None = None) -> Edit:
+    """Map every key and its handles. A channel gets keys only at the ends of steps where its map changes.
+
+    All channels also get keys at the ends of the steps `anchored`.
+    """
+    breaks = (sign[:, 1:] != sign[:, :-1]) | (offset[:, 1:] != offset[:, :-1])
+    if anchored is not None:
+        breaks[:, anchored] = True
+    curves, relax = list(track.curves), {}
+    for channel, old in enumerate(track.curves):
+        steps = breaks[channel].nonzero()[0]
+        if not len(steps):
+            continue
+        values = track.values[channel]
+        still = anchored is None and values[0] == values[-1] and (old is None or old.is_still)
+        if still and np.abs(sign[channel] * values + offset[channel] - values).max() < 1e-6:
+            continue
+        curve = _keyed_around(track, old, channel, steps)
+        at = slice(None) if len(curve.keys) == len(track.times) else np.searchsorted(track.times, curve.times)
+        if sign[channel].min() < 0:
+            _require_mirrorable(curve, sign[channel, at])
+        curves[channel] = curve.mapped(sign[channel, at], offset[channel, at])
+        relax[channel] = _relaxed_segments(track, old, curve, steps)
+    edit = Edit(track, track.with_curves(curves), sign, offset, np.flatnonzero(breaks.any(axis=0)), relax)
+    if not track.aligned:
+        _require_same_poses(edit)
+    return edit
+
+
+def _keyed_around(track: Track, curve: Curve | None, channel: int, steps: Array) -> Curve:
+    if curve and track.aligned:
+        return curve
+    times = track.times[np.union1d(steps, steps + 1)]
+    if curve:
+        return curve.with_keys_at(times)
+    model = next(iter(track.keyed_curves.values()))
+    keys = new_keys(times, track.rest[channel], BEZIER)
+    before = np.maximum(np.searchsorted(model.times, times, side="right") - 1, 0)
+    keys["interpolation"] = np.minimum(model.keys["interpolation"][before], BEZIER)
+    keys["handle_left_type"] = keys["handle_right_type"] = AUTO_CLAMPED
+    return Curve(keys)
+
+
+def _near(steps: Array, count: int) -> Array:
+    near = np.zeros(count, bool)
+    near.put(steps[:, None] + np.arange(-_HANDLE_REACH, _HANDLE_REACH + 1), True, mode="clip")
+    return near
+
+
+def _relaxed_segments(track: Track, old: Curve | None, curve: Curve, steps: Array) -> Array:
+    near = _near(steps, len(track.times) - 1)
+    if old and track.aligned:
+        return near
+    # A segment that passes another channel's key holds a keyed pose, and one that was split must keep
+    # its shape; neither may move.
+    at = np.searchsorted(track.times, curve.times)
+    original = old.has_keys_at(curve.times) if old else np.zeros(len(at), bool)
+    free = (np.diff(at) == 1) & original[:-1] & original[1:] & near[at[:-1]]
+    return free | np.isin(at[:-1], steps)
+
+
+def _require_mirrorable(curve: Curve, sign: Array) -> None:
+    keys = curve.keys[:-1]
+    lopsided = (keys["interpolation"] == ELASTIC) & (sign[:-1] < 0) & (sign[1:] < 0)
+    if lopsided.any():
+        lopsided &= keys["amplitude"] > np.abs(np.diff(curve.keys["value"]))
+    if lopsided.any():
+        frame = keys["time"][lopsided][0]
+        raise Unsafe(f"the Elastic key on frame {frame:g} would swing differently when mirrored; bake it first")
+
+
+def _require_same_poses(edit: Edit) -> None:
+    """Keys beyond the end of a channel that extrapolates can depend on a repaired step."""
+    times = edit.before.times
+    moved = angle_between(edit.before.poses_at(times), edit.after.poses_at(times))
+    rounding = np.abs(edit.after.values).max() / TURN * 2e-6
+    if moved.max() > POSE_TOLERANCE + rounding:
+        raise Unsafe(f"the keyed pose on frame {times[moved.argmax()]:g} would move; key all rotation channels there")

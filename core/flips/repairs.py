@@ -1,0 +1,167 @@
+"""Find the flips of a track and plan their repair."""
+
+from dataclasses import dataclass, field
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from ..curves.tracks import Track
+from ..errors import Unsafe
+from ..report import Kind
+from ..rotation.forms import QUATERNION, Array
+from .covered import Covered, find_covered, followed_by, repair_covered
+from .edits import Edit, accumulate, rewrite
+from .evidence import Jumps, euler_jumps, quaternion_jumps
+from .lock import locked_keys, settle_locked_keys
+from .stray import FEW_FRACTIONS, played_stray
+
+_PASSES = 8
+Kinds = dict[int, Kind]  # By step.
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Which steps to look at. A step belongs to the frame of its second key.
+
+    `frames` names single steps, and repairs them even if they are ambiguous.
+    """
+
+    frame_range: tuple[float, float] | None = None
+    selected: bool = False
+    frames: tuple[float, ...] | None = None
+    unwind: bool = False
+
+    def keys(self, track: Track) -> Array:
+        times = track.times
+        inside = np.ones(len(times), bool)
+        if self.frame_range is not None:
+            inside &= (times >= self.frame_range[0] - 1e-4) & (times <= self.frame_range[1] + 1e-4)
+        if self.frames is not None:
+            inside &= np.isin(times, self.frames)
+        if self.selected:
+            picked = [c.times[c.keys["select_control_point"]] for c in track.keyed_curves.values()]
+            inside &= np.isin(times, np.concatenate(picked))
+        return inside
+
+    @property
+    def takes_ambiguous(self) -> bool:
+        return self.unwind or self.frames is not None
+
+
+class Event(NamedTuple):
+    frame: float
+    kind: Kind
+    stray: float
+    repaired: bool  # By the plan's edit.
+
+
+@dataclass
+class Repair:
+    """`edit` is None when nothing needs to change, or when `problem` says why nothing can."""
+
+    events: list[Event] = field(default_factory=list)
+    edit: Edit | None = None
+    problem: str | None = None
+
+
+def plan_repair(track: Track, scope: Scope) -> Repair:
+    """The first key stays. A repair carries on to the last key, so a scope leaves no jump at its edge."""
+    if len(track.times) < 2:
+        return Repair()
+    inside = scope.keys(track)
+    covered = _covered(track, inside)
+    unwound = repair_covered(track, covered) if covered and scope.takes_ambiguous else None
+    repair = Repair([_covered_event(track, jump, True) for jump in covered] if unwound else [])
+    source = current = unwound.after if unwound else track
+    edit: Edit | None = None
+    repaired: Kinds = {}
+
+    # Added keys change which values are keys and which are interpolated, so then the result is judged again.
+    for _ in range(_PASSES):
+        covered = covered if current is track else _covered(current, inside)
+        sign, offset, flips, notes = _choose(current, scope, inside, covered)
+        if not flips:
+            break
+        repaired = flips | repaired
+        try:
+            edit = rewrite(source, *((sign * edit.sign, sign * edit.offset + offset) if edit else (sign, offset)))
+        except Unsafe as reason:
+            edit, repair.problem = None, str(reason)
+            break
+        if source.aligned and edit.after.aligned:
+            break
+        current = edit.after
+
+    kinds = notes | repaired
+    steps = np.array(sorted(kinds), int)
+    found = zip(steps.tolist(), track.times[steps + 1].tolist(), played_stray(track, steps, FEW_FRACTIONS).tolist())
+    repair.events += [Event(frame, kinds[step], stray, step in repaired) for step, frame, stray in found]
+    repair.events += [_covered_event(current, jump, False) for jump in covered]
+    if not repair.problem:
+        repair.edit = followed_by(unwound, edit) if unwound and edit else edit or unwound
+    return repair
+
+
+def _covered(track: Track, inside: Array) -> list[Covered]:
+    return [] if track.aligned or track.mode == QUATERNION else [j for j in find_covered(track) if inside[j.last]]
+
+
+def _covered_event(track: Track, jump: Covered, repaired: bool) -> Event:
+    return Event(float(track.times[jump.last]), Kind.COVERED, jump.stray(track), repaired)
+
+
+def _choose(track: Track, scope: Scope, inside: Array, covered: list[Covered]) -> tuple[Array, Array, Kinds, Kinds]:
+    """The map of every key, the steps that it repairs, and those that it leaves as notes."""
+    times, values = track.times, track.values
+    sign, offset = np.ones(values.shape, np.int8), np.zeros(values.shape)
+    repaired: Kinds = {}
+    open_steps = np.ones(len(times) - 1, bool)
+    for jump in covered:
+        open_steps[jump.first : jump.last] &= jump.sign.min() > 0  # The parts of a flip are not judged alone.
+    # Stepped animation never gets keys, so there only whole turns can change unless every channel is keyed.
+    frozen, may_slide = track.stepped, inside & np.append(True, open_steps)
+    if frozen.any():
+        lacking = ~track.keyed & (track.values != 0 if track.mode == QUATERNION else True)
+        frozen = frozen & (lacking[:, :-1] | lacking[:, 1:]).any(axis=0)
+        may_slide &= ~(np.append(frozen, False) | np.insert(frozen, 0, False))
+    locked = np.zeros(len(times), bool) if track.mode == QUATERNION else locked_keys(values, track.mode)
+
+    # One repair can be the evidence for another. Going on until none is left makes a second fix idle.
+    for _ in range(_PASSES):
+        slid = np.zeros(len(times), bool)
+        if track.mode == QUATERNION:
+            jumps = quaternion_jumps(times, values)
+        else:
+            settled, slid = settle_locked_keys(times, values, track.mode, locked, may_slide)
+            if slid.any():
+                moved = np.flatnonzero(np.abs(settled - values).max(axis=0) > 1e-6)
+                repaired.update(dict.fromkeys((moved - 1).tolist(), Kind.LOCK))
+                offset, values = offset + np.where(np.abs(settled - values) > 1e-9, settled - values, 0), settled
+            jumps = euler_jumps(times, values, track.mode, track.keyed)
+
+        steps = jumps.steps
+        certain = jumps.certain | slid[steps]
+        possible = open_steps[steps] & ~(frozen[steps] & jumps.switched)
+        wanted = (inside[steps + 1] & open_steps[steps]) | slid[steps]
+        take = wanted & possible & (certain | scope.takes_ambiguous)
+        if take.any() and scope.frames is None and not wanted.all():
+            # The step out of the scope often undoes the one into it.
+            take |= inside[steps] & possible & certain & (steps > steps[take][0])
+        kinds = _kinds(jumps, certain, track.mode)
+        notes = {int(steps[n]): kinds[n] for n in np.flatnonzero(wanted & ~take & ~certain)}
+        if take.any():
+            flip, shift = accumulate(len(times), steps[take], jumps.sign[:, take], jumps.half_turns[:, take])
+            sign, offset = (flip * sign, flip * offset + shift) if repaired else (flip, shift)
+            for step, kind in compress(zip(steps.tolist(), kinds), take.tolist()):
+                repaired.setdefault(step, kind)
+        if not (slid.any() or (take.any() and (jumps.spared or locked.any() or not take.all()))):
+            break
+        values = sign * track.values + offset
+    return sign, offset, repaired, notes
+
+
+def _kinds(jumps: Jumps, certain: Array, mode: str) -> list[Kind]:
+    proven, doubtful = (Kind.SIGN, Kind.SPIN) if mode == QUATERNION else (Kind.SOLUTION, Kind.TUMBLE)
+    table = (Kind.SPIN, Kind.WRAP, doubtful, proven)
+    return [table[code] for code in (2 * jumps.switched + certain).tolist()]

@@ -1,0 +1,158 @@
+"""Steps that stray whichever solution is chosen: find them, and hold them to the arc with sub-frame keys."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..curves.easing import LINEAR
+from ..curves.keys import Curve, merged, new_keys, pick, segments_between
+from ..curves.tracks import Track
+from ..report import Kind
+from ..rotation.forms import NEAR_LOCK, QUATERNION, Array, axes, dot, lock_distance, quaternion_from, slerp
+from ..rotation.variants import candidates, channels_from
+from .edits import Edit, accumulate, rewrite
+from .evidence import HALF_TURN, ONE_FRAME, SMALL_STEP, reads_as_flip, turns_around
+from .repairs import Event, Scope
+from .stray import FRACTIONS, linear_stray, played_stray, stray_of
+
+VISIBLE_STRAY = float(np.radians(5))
+_MARGIN = 0.98  # For the peak that falls between two samples.
+
+
+def straying_steps(track: Track, scope: Scope, tolerance: float | None, noted: Sequence[float] = ()) -> list[Event]:
+    """Steps over `tolerance` (or 5°) that are neither spins, cuts, stepped nor an artist's arcs.
+
+    Steps that end on the frames `noted` are passed over: they may be meant. Those that sub-frame keys
+    would mend are marked as repaired, if there is a tolerance.
+    """
+    if len(track.times) < 2:
+        return []
+    values, times = track.values, track.times
+    size = np.abs(values[:, 1:] - values[:, :-1]).max(axis=0)
+    wanted = size > (SMALL_STEP if tolerance is None else -1)
+    if not wanted.any():
+        return []
+    wanted[np.searchsorted(times, noted) - 1] = False
+    if track.mode == QUATERNION:
+        wanted &= dot(values[:, :-1], values[:, 1:]) >= 0
+    steps = np.flatnonzero(wanted & (size <= HALF_TURN) & ~track.stepped & scope.keys(track)[1:])
+    if not len(steps):
+        return []
+    strays = played_stray(track, steps)
+    over = strays > (VISIBLE_STRAY if tolerance is None else tolerance * _MARGIN)
+    steps, strays = steps[over], strays[over]
+    if not len(steps):
+        return []
+
+    single = np.concatenate([[len(times) == 2], track.durations <= ONE_FRAME, [len(times) == 2]])
+    baked = single[steps + 1] & (single[steps] | single[steps + 2])
+    turn, leap = turns_around(times, values, track.mode, steps)
+    cut = leap & (turn > np.radians(15)) & (steps > 0)
+    listed = baked & ~cut
+    if track.mode != QUATERNION:
+        distance = lock_distance(values[axes(track.mode).middle])
+        near = np.minimum(distance[steps], distance[steps + 1]) < NEAR_LOCK
+        listed |= near & (strays > VISIBLE_STRAY) & (size[steps] > 1.5 * turn)
+    mendable = baked & ~cut & (times[steps + 1] - times[steps] >= 2 * track.closest_keys) & (tolerance is not None)
+    found = zip(times[steps + 1][listed].tolist(), strays[listed].tolist(), mendable[listed].tolist())
+    return [Event(frame, Kind.STRAY, stray, mend) for frame, stray, mend in found]
+
+
+def plan_refinement(track: Track, events: list[Event], tolerance: float) -> Edit:
+    """Add the fewest linear keys that keep the steps of `events` within `tolerance` of their arcs."""
+    steps = np.searchsorted(track.times, [event.frame for event in events]) - 1
+    count = len(track.times)
+    anchored = rewrite(track, np.ones(track.values.shape, np.int8), np.zeros(track.values.shape), steps).after
+    routes = [_route(anchored, int(step), tolerance * _MARGIN) for step in steps]
+
+    # The arc may lead around the pole where the keys went through it, and so end in the other solution.
+    ends = np.array([values[:, -1] for _, values, _ in routes]).T
+    flips = np.ones(ends.shape, int)
+    rows = slice(None) if track.mode == QUATERNION else axes(track.mode).middle
+    flips[rows, np.array([switched for _, _, switched in routes])] = -1
+    half_turns = np.rint((ends - flips * track.values[:, steps + 1]) / np.pi)
+    sign, offset = accumulate(count, steps, flips, half_turns)
+    edit = rewrite(track, sign, offset, steps)
+
+    owners = np.concatenate([np.full(len(times) - 1, step) for step, (times, _, _) in zip(steps, routes)])
+    inner_times = np.concatenate([times[:-1] for times, _, _ in routes])
+    inner = np.hstack([values[:, :-1] for _, values, _ in routes]) * sign[:, owners] + offset[:, owners]
+    curves: list[Curve | None] = []
+    for channel, curve in edit.after.keyed_curves.items():
+        keys = merged(curve.keys, new_keys(inner_times, inner[channel], LINEAR))
+        first = np.searchsorted(keys["time"], track.times[steps])
+        starts, seconds = _first_pieces(pick(keys, first), pick(keys, first + 1))
+        keys[first], keys[first + 1] = starts, seconds
+        old = track.curves[channel]
+        unneeded = (old is None or old.is_still) and np.abs(keys["value"] - track.values[channel, 0]).max() < 1e-7
+        curves.append(old if unneeded else replace(curve, keys=keys))
+    return replace(edit, after=track.with_curves(curves), relax={}, adds_motion=True)
+
+
+def _first_pieces(starts: Array, ends: Array) -> tuple[Array, Array]:
+    """Fit the handles from existing keys, which keep their slope and interpolation, to new ones."""
+    reach = (ends["time"] - starts["time"]) / 3
+    run = starts["right_time"] - starts["time"]
+    slope = (starts["right_value"] - starts["value"]) / np.where(run > 0, run, np.inf)
+    starts["right_time"], starts["right_value"] = starts["time"] + reach, starts["value"] + slope * reach
+    ends["left_time"] = ends["time"] - reach
+    ends["left_value"] = ends["value"] - (ends["value"] - starts["value"]) / 3
+    return starts, ends
+
+
+def _route(track: Track, step: int, limit: float) -> tuple[Array, Array, bool]:
+    """Times and values of the keys after the step's first, and whether the last is in the other solution.
+
+    From each key it takes the longest stride along the arc that stays within `limit`.
+    """
+    mode = track.mode
+    begin, finish = track.times[step : step + 2]
+    ends = track.values[:, step : step + 2]
+    count = int((finish - begin) / track.closest_keys + 1e-6)
+    times = np.linspace(begin, finish, count + 1).astype(np.float32).astype(float)
+    poses = quaternion_from(ends, mode)
+    arc = slerp(poses[:, :1], poses[:, 1:], (times - begin) / (finish - begin))
+
+    node, here, switched = 0, ends[:, :1], False
+    nodes, chosen = [], []
+    while node < count:
+        ahead = channels_from(arc[:, node + 1 :], here, mode)[0].copy()
+        ahead[:, -1] = ends[:, 1]
+        width = ahead.shape[1]
+        options = np.hstack(candidates(ahead, here, mode))
+        if node == 0:
+            strays = _first_stray(track, begin, np.tile(times[1:], 2), options).reshape(2, width)
+            strays[:, -1] = np.inf
+        else:
+            strays = linear_stray(here, options - here, mode).reshape(2, width)
+        brief = np.zeros(2 * width)
+        strays[reads_as_flip(here.repeat(2 * width, axis=1), options, brief, mode).reshape(2, width)] = np.inf
+        solution, least = strays.argmin(axis=0), strays.min(axis=0)
+        within = np.flatnonzero(least <= limit)
+        stride = int(within[-1]) if len(within) else int(least.argmin())
+        if len(within) and stride < width - 1:
+            # If one more key is enough, put it where it does most good rather than as late as can be.
+            stops = options[:, within + width * solution[within]]
+            finals = candidates(ends[:, 1:].repeat(len(within), axis=1), stops, mode)
+            rest = np.minimum(*(linear_stray(stops, final - stops, mode) for final in finals))
+            if rest.min() <= limit:
+                stride = int(within[np.maximum(rest, least[within]).argmin()])
+        switched = bool(solution[stride])
+        node, here = node + 1 + stride, options[:, stride + width * switched, None]
+        nodes.append(node)
+        chosen.append(here)
+    return times[nodes], np.hstack(chosen), switched
+
+
+def _first_stray(track: Track, begin: float, times: Array, options: Array) -> Array:
+    """The stray from the existing key at `begin` to each option."""
+    count = len(times)
+    index, fractions = np.arange(count).repeat(len(FRACTIONS)), np.tile(FRACTIONS, count)
+    played = np.empty((len(options), count, len(FRACTIONS)))
+    for channel, curve in track.keyed_curves.items():
+        key = pick(curve.keys, np.full(count, np.searchsorted(curve.times, begin)))
+        starts, ends = _first_pieces(key, new_keys(times, options[channel], LINEAR))
+        played[channel] = segments_between([starts], [ends]).at(index, fractions).reshape(count, -1)
+    played[..., -1] = options
+    return stray_of(played, track.mode)

@@ -1,0 +1,1 @@
+"""Rotation orders: ranking them, and converting a track between modes."""

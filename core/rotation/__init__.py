@@ -1,0 +1,1 @@
+"""One rotation: its forms, both Euler solutions, and the variants of a pose."""

@@ -1,0 +1,1 @@
+"""May this plan be written? The rules, and the proof by playback."""

@@ -1,0 +1,115 @@
+"""Which drivers read a rotation's raw numbers.
+
+Constraints never do: Blender hands them matrices.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import bpy
+
+from ..scene.targets import Target
+
+_ROTATION = re.compile(
+    r"(?P<owner>.*?)\.?(?P<name>(?:delta_)?rotation_(?:euler|quaternion|axis_angle|mode))"
+    r"(?:\[(?P<index>\d)\]|\.(?P<letter>[wxyz]))?",
+    re.DOTALL,
+)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """A driver that reads property `name` (None: possibly any) and `channel` (None: all)."""
+
+    label: str
+    name: str | None
+    channel: int | None
+
+    def reads(self, name: str, channels: list[int]) -> bool:
+        return self.name in (None, name) and self.channel in (None, *channels)
+
+
+class Drivers:
+    """The file's drivers, searched when first asked for."""
+
+    def __init__(self) -> None:
+        self._driven: dict[Any, set[tuple[str, int]]] = {}
+
+    def reading(self, target: Target) -> list[Reader]:
+        return self._readers.get(target, [])
+
+    def driven(self, target: Target, name: str) -> list[int]:
+        """The channels of one of the target's properties that a driver sets."""
+        if target.object not in self._driven:
+            self._driven[target.object] = {(d.data_path, d.array_index) for d in drivers_of(target.object)}
+        return [channel for channel in range(4) if (target.prefix + name, channel) in self._driven[target.object]]
+
+    @cached_property
+    def _readers(self) -> dict[Target, list[Reader]]:
+        readers: dict[Target, list[Reader]] = {}
+        for block, fcurve in all_drivers():
+            for target, name, channel in _read_by(block, fcurve):
+                readers.setdefault(target, []).append(Reader(f"{block.name}: {fcurve.data_path}", name, channel))
+        return readers
+
+
+def drivers_of(block: Any) -> list[Any]:
+    animation = getattr(block, "animation_data", None)
+    return [fcurve for fcurve in animation.drivers if not fcurve.mute] if animation else []
+
+
+def all_drivers() -> Iterator[tuple[Any, Any]]:
+    """Every working driver's F-Curve, with the data-block that holds it."""
+    for name in _animatable():
+        # Scenes lost their embedded tree in 5.0, and warn when asked for it.
+        embeds = bpy.app.version < (5, 0) or name != "scenes"
+        for block in getattr(bpy.data, name):
+            for holder in (block, getattr(block, "node_tree", None) if embeds else None):
+                yield from ((holder, fcurve) for fcurve in drivers_of(holder))
+
+
+@cache
+def _animatable() -> list[str]:
+    """The collections of `bpy.data` whose members can hold drivers."""
+    collections = (item for item in bpy.types.BlendData.bl_rna.properties if item.type == "COLLECTION")
+    return [item.identifier for item in collections if "animation_data" in item.fixed_type.properties]
+
+
+def _read_by(block: Any, fcurve: Any) -> Iterator[tuple[Target, str | None, int | None]]:
+    driver = fcurve.driver
+    scripted = driver.type == "SCRIPTED"
+    words = set(re.findall(r"\w+", driver.expression)) if scripted else set()
+    # An expression can reach a rotation through `self`, or through a variable that holds a whole bone.
+    roams = any("rotation_" in word for word in words)
+    if roams and driver.use_self and (target := _target_at(block, fcurve.data_path.rpartition(".")[0])):
+        yield target, None, None
+    for variable in driver.variables:
+        if scripted and variable.name not in words:
+            continue
+        source = variable.targets[0]
+        if variable.type == "TRANSFORMS":
+            # Auto Euler decomposes the matrix, but then picks the turns nearest to the raw angles.
+            if source.id and source.transform_type in ("ROT_X", "ROT_Y", "ROT_Z") and source.rotation_mode == "AUTO":
+                bone = source.bone_target if source.id.pose and source.bone_target in source.id.pose.bones else None
+                yield Target(source.id, bone), "rotation_euler", "XYZ".index(source.transform_type[-1])
+        elif variable.type in ("SINGLE_PROP", "CONTEXT_PROP"):
+            root = source.id
+            if variable.type == "CONTEXT_PROP":
+                root = bpy.context.scene if source.context_property == "ACTIVE_SCENE" else bpy.context.view_layer
+            match = _ROTATION.fullmatch(source.data_path)
+            if match and (target := _target_at(root, match["owner"])):
+                letters = "xyz" if "euler" in match["name"] else "wxyz"
+                channel = letters.find(match["letter"]) if match["letter"] else match["index"]
+                yield target, match["name"], None if channel is None else int(channel)
+            elif roams and (target := _target_at(root, source.data_path)):
+                yield target, None, None
+
+
+def _target_at(root: Any, path: str) -> Target | None:
+    try:
+        return Target.of(root.path_resolve(path) if root and path else root)
+    except (ValueError, TypeError):
+        return None

@@ -1,0 +1,172 @@
+"""What is safe to edit. Each `require_…` raises `Unsafe` with the reason and what to do about it."""
+
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..core.errors import Unsafe
+from ..core.flips.edits import Edit
+from ..core.rotation.forms import ORDERS, channel_names
+from ..scene.actions import Clip
+from ..scene.bindings import Binding
+from ..scene.keys import read_values
+from ..scene.targets import Target
+from ..scene.uses import Uses
+from .drivers import Drivers
+from .layers import Layer, blended_with, layers_of
+from .modifiers import acts_differently
+
+
+@cache
+def mode_number(mode: str) -> int:
+    """The value that stands for a rotation mode in its F-Curve."""
+    return int(bpy.types.Object.bl_rna.properties["rotation_mode"].enum_items[mode].value)
+
+
+def require_local(target: Target) -> None:
+    if target.object.library or (target.object.override_library and target.object.override_library.is_system_override):
+        raise Unsafe("it is linked from a library; change it in its own file, or make an editable override")
+
+
+def require_finite(target: Target, names: list[str]) -> None:
+    if not all(np.isfinite(target.values(name)).all() for name in names):
+        raise Unsafe("its rotation holds a non-finite value (NaN or infinity); correct it")
+
+
+def require_local_action(clip: Clip) -> None:
+    if clip.is_linked:
+        raise Unsafe(f'the action "{clip.name}" is linked from a library; change it in its own file, or make it local')
+
+
+def require_writable(binding: Binding, written: Iterable[int], played: Iterable[int] = ()) -> None:
+    """The channels `written` must be editable, and those and `played` must play as keyed."""
+    require_local_action(binding.clip)
+    written = set(written)
+    for channel in sorted(written.union(played)):
+        fcurve = binding.fcurves[channel]
+        if fcurve is None:
+            continue
+        label = f'the {channel_names(binding.mode)[channel]} curve in "{binding.clip.name}"'
+        group = fcurve.group
+        if fcurve.mute or (group and group.mute):
+            raise Unsafe(f"{label} is muted; unmute it")
+        if channel in written and (fcurve.lock or (group and group.lock)):
+            raise Unsafe(f"{label} is locked; unlock it")
+        if channel in written and len(fcurve.sampled_points):
+            raise Unsafe(f"{label} is baked to samples; use Samples to Keys first")
+
+
+class Safety:
+    """The checks that need to know the rest of the file. Use one instance for one call of the API."""
+
+    def __init__(self, force: bool = False) -> None:
+        self.force = force
+        self.uses = Uses()
+        self.drivers = Drivers()
+        self._layers: dict[Any, list[Layer]] = {}
+
+    def layers(self, obj: Any) -> list[Layer]:
+        if obj not in self._layers:
+            self._layers[obj] = layers_of(obj, self.uses)
+        return self._layers[obj]
+
+    def users(self, binding: Binding) -> list[Binding]:
+        """The binding, then the same curves on every other target that plays them."""
+        others = (binding.for_user(obj) for obj in self.uses.users(binding.clip) if obj != binding.target.object)
+        return [binding, *(b for b in others if b.target.owner and b.name in b.target.rotation_properties())]
+
+    def require_edit(self, binding: Binding, edit: Edit) -> None:
+        """For every user of the curves, the edit changes nothing but the steps that it repairs."""
+        require_writable(binding, edit.changed, edit.involved)
+        if not self.force and (kind := acts_differently(binding.fcurves, edit)):
+            raise Unsafe(f"a {kind.title()} modifier would act differently; bake or mute it, or use Force")
+        for user in self.users(binding):
+            try:
+                if not edit.turns_only:
+                    self.require_alike(binding, user)
+                    self.require_no_leak(user, edit)
+                self.require_steady_mode(user.target, [user.clip])
+                if not self.force:
+                    self.require_undriven(user.target, user.name, [] if edit.turns_only else edit.involved)
+                    self.require_unread(user.target, user.name, edit.changed)
+                    self.require_unblended(user, edit)
+            except Unsafe as reason:
+                if user is binding:
+                    raise
+                raise Unsafe(f'the action is shared with "{user.target.object.name}", where {reason}') from None
+
+    @staticmethod
+    def require_alike(binding: Binding, user: Binding) -> None:
+        if user.target.mode != binding.mode:
+            raise Unsafe(f"the order is {user.target.mode}; give each its own copy of the action")
+        unkeyed = [channel for channel in range(len(binding.fcurves)) if channel not in binding.keyed]
+        if unkeyed and not (binding.target.values(binding.name) == user.target.values(user.name))[unkeyed].all():
+            raise Unsafe("an unkeyed channel has another value; give each its own copy of the action")
+
+    def require_no_leak(self, binding: Binding, edit: Edit) -> None:
+        """A channel keeps its last value when actions are switched, so a new curve would reach into others."""
+        for channel in (channel for channel in edit.changed if edit.before.curves[channel] is None):
+            for use in self.uses.of(binding.target.object, "ALL"):
+                if use.clip != binding.clip and channel not in use.clip.by_path.get(binding.path, (channel,)):
+                    name = channel_names(binding.mode)[channel]
+                    raise Unsafe(f'{name} needs keys, but "{use.clip.name}" relies on its unkeyed value; key it there')
+
+    def require_steady_mode(self, target: Target, clips: list[Clip]) -> None:
+        """Keys that only repeat the current mode do no harm."""
+        path, number = target.prefix + "rotation_mode", mode_number(target.mode)
+        everywhere = [*clips, *(use.clip for use in self.uses.of(target.object, "USED"))]
+        fcurves = [fcurve for clip in everywhere for fcurve in clip.by_path.get(path, {}).values()]
+        keyed = any(not fcurve.mute and (read_values(fcurve) != number).any() for fcurve in fcurves)
+        if keyed or self.drivers.driven(target, "rotation_mode"):
+            raise Unsafe("the rotation mode is animated; keep to one mode")
+
+    def require_undriven(self, target: Target, name: str, channels: Iterable[int]) -> None:
+        if set(self.drivers.driven(target, name)).intersection(channels):
+            raise Unsafe("the rotation is driven; remove or mute its driver")
+
+    def require_unread(self, target: Target, name: str, channels: list[int]) -> None:
+        for reader in self.drivers.reading(target) if channels else ():
+            if reader.reads(name, channels):
+                raise Unsafe(f"a driver ({reader.label}) reads the raw angles; have it read a fixed order instead")
+
+    def require_unblended(self, binding: Binding, edit: Edit | None) -> None:
+        """Without an edit, for a conversion."""
+        layers = self.layers(binding.target.object)
+        if not layers:
+            return
+        if edit:
+            name = blended_with(layers, binding, edit.span, turns_only=edit.turns_only)
+        else:
+            name = blended_with(layers, binding, converting=True)
+        if name:
+            raise Unsafe(f'the NLA blends "{name}" channel by channel; bake the strips, or use Force')
+
+    def require_free_mode(self, target: Target, mode: str) -> None:
+        """No driver or constraint depends on the target's channels or on their order."""
+        if self.force:
+            return
+        for name in target.rotation_properties() + target.rotation_properties(mode):
+            self.require_undriven(target, name, range(4))
+        for reader in self.drivers.reading(target):
+            raise Unsafe(f"a driver ({reader.label}) reads its rotation channels; change the driver, or use Force")
+        # Constraints set to the default order use their owner's, and XYZ if that is not Euler.
+        before, after = (order if order in ORDERS else "XYZ" for order in (target.mode, mode))
+        for constraint in target.owner.constraints if before != after else ():
+            if not constraint.mute and _follows_order(constraint):
+                raise Unsafe(f'the constraint "{constraint.name}" uses its order; set that to {before}, or use Force')
+
+
+def _follows_order(constraint: Any) -> bool:
+    c = constraint
+    if c.type == "COPY_ROTATION" and c.euler_order == "AUTO":
+        whole = c.use_x and c.use_y and c.use_z and not (c.invert_x or c.invert_y or c.invert_z)
+        return not whole or c.mix_mode in ("ADD", "OFFSET")
+    if c.type == "LIMIT_ROTATION" and c.euler_order == "AUTO":
+        return bool(c.use_limit_x or c.use_limit_y or c.use_limit_z)
+    if c.type == "TRANSFORM":
+        reads = c.map_from == "ROTATION" and c.from_rotation_mode == "AUTO"
+        return reads or (c.map_to == "ROTATION" and c.to_euler_order == "AUTO")
+    return False

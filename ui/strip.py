@@ -1,0 +1,58 @@
+"""The geometry of the timeline strip."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.rotation.forms import NEAR_LOCK, Array
+
+_SAFE, _ALARM, _FLIP = np.array([(0.35, 0.55, 0.7, 0.4), (1.0, 0.5, 0.1, 0.6), (1.0, 0.15, 0.15, 1.0)])
+# Pixels, before UI scale.
+_HEIGHT, _MARK_HEIGHT, _BAR_WIDTH, _MARK_WIDTH = 18, 23, 4, 2
+
+
+class View(NamedTuple):
+    """A region `width` pixels wide that shows the frames `first` to `last`; the strip starts at `bottom`."""
+
+    first: float
+    last: float
+    width: int
+    bottom: float
+    scale: float
+
+    def x(self, frames: Array) -> Array:
+        return (frames - self.first) / (self.last - self.first) * self.width
+
+
+def warning(distance: Any) -> Any:
+    """0 at 30° from lock and 1 at 5°; not clipped."""
+    return (2 * NEAR_LOCK - distance) / (NEAR_LOCK * 5 / 3)
+
+
+def triangles(view: View, edges: Array, distances: Array, flips: Array) -> tuple[Array, Array]:
+    """Corners (n, 2) in pixels and their colours (n, 4): bars that grow towards lock, and a mark a flip.
+
+    Bins narrower than a bar are merged to their nearest approach, so that zooming out hides none.
+    """
+    x = view.x(edges)
+    column = np.clip(x[:-1], -1, view.width) // (_BAR_WIDTH * view.scale)
+    column[x[1:] < 0] = -2
+    starts = np.flatnonzero(np.diff(column, prepend=-3))
+    least = np.fmin.reduceat(distances, starts) if len(starts) else distances
+    left, right = x[starts], x[np.append(starts[1:], len(distances))[: len(starts)]]
+    shown = ~np.isnan(least) & (right > 0) & (left < view.width)
+    left, right, least = left[shown], right[shown], least[shown]
+
+    marks = view.x(flips)
+    marks = marks[(marks >= 0) & (marks <= view.width)]
+    half = _MARK_WIDTH * view.scale / 2
+    marks = marks[np.unique(marks // (4 * half), return_index=True)[1]]
+
+    left, right = np.append(left, marks - half), np.append(right, marks + half)
+    heights = np.append(_HEIGHT * (1 - 0.92 * least / (np.pi / 2)), np.full(len(marks), _MARK_HEIGHT))
+    base, top = np.full(len(left), view.bottom), view.bottom + heights * view.scale
+    corners = np.array([(left, base), (right, base), (right, top), (left, base), (right, top), (left, top)])
+    colours = np.vstack([_SAFE + np.outer(warning(least).clip(0, 1), _ALARM - _SAFE), np.tile(_FLIP, (len(marks), 1))])
+    return corners.transpose(2, 0, 1).reshape(-1, 2).astype(np.float32, order="C"), colours.repeat(6, 0).astype(
+        np.float32
+    )
