@@ -64,9 +64,8 @@ def remember_check(context: Any, targets: list[Target], options: dict[str, Any],
     context.view_layer.update()  # Changes made so far must not mark the new result stale.
     flips = sorted(report.flips, key=lambda finding: finding.scene_frame)
     frames = np.array([finding.scene_frame for finding in flips])
-    checked = Checked(
-        [name_of(t) for t in targets], options, report, lock_profiles(targets), flips, frames, report.summary()
-    )
+    summary = report.summary() + (" in frames {}–{}".format(*options["frame_range"]) if options["frame_range"] else "")
+    checked = Checked([name_of(t) for t in targets], options, report, lock_profiles(targets), flips, frames, summary)
     listing = context.window_manager.euler_unflip_list
     listing.rows.clear()
     for finding in report.findings[:MOST_ROWS]:

@@ -25,6 +25,7 @@ from ..scene.keys import read_keys, write_keys
 from ..scene.modifiers import Settings, replace_stack
 from ..scene.targets import Target, rotation_property
 from ..scene.transforms import has_hidden_delta
+from ..scene.unkeyed import unkeyed_kept
 from .fixing import findings_from
 
 
@@ -73,7 +74,10 @@ class Converter:
                 self.report.skips += [skip(member, None, reason) for member in group if member in wanted]
 
     def write(self, jobs: list[Job] | Iterator[Job]) -> Report:
-        with Journal() as journal:
+        jobs = list(jobs)
+        objects = {target.object for job in jobs for target in job.targets}
+        actions = {use.clip.action for obj in objects for use in self.safety.uses.of(obj, "ALL")}
+        with unkeyed_kept(objects, actions, self.safety.uses), Journal() as journal:
             for job in jobs:
                 for rewrite, stack in zip(job.rewrites, job.stacks):
                     _write_track(journal, rewrite, stack)
@@ -199,7 +203,7 @@ class Converter:
             raise Unsafe(f'in "{binding.clip.name}", {reason}') from None
 
         events = [Event(frame, Kind.EXTRAPOLATION, 0.0, False) for frame in result.limits]
-        if binding.mode != AXIS_ANGLE and not binding.looks_clean():
+        if not binding.looks_clean():
             flips = (event for event in plan_repair(track, Scope()).events if event.kind in FLIPS)
             events += [event._replace(kind=Kind.CONVERTED_FLIP) for event in flips]
         job.notes += findings_from(binding, events)

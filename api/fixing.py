@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import bpy
 import numpy as np
@@ -11,12 +12,12 @@ from ..core.flips.edits import Edit
 from ..core.flips.repairs import Event, Scope, plan_repair
 from ..core.flips.subframes import plan_refinement, straying_steps
 from ..core.report import FLIPS, Change, Finding, Report, Skip, count
-from ..core.rotation.forms import AXIS_ANGLE
 from ..safety.plans import Progress, Rewrite, matches, skip, with_progress
 from ..safety.rules import Safety
 from ..scene.bindings import Binding, bindings_of
 from ..scene.journal import Journal
 from ..scene.targets import Target
+from ..scene.unkeyed import unkeyed_kept
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,7 @@ class FixOptions:
     action_names: Sequence[str] | None = None
 
 
-@dataclass(frozen=True)
-class Origin:
+class Origin(NamedTuple):
     """With a finding's names, enough to find its track again. It holds no Blender data, so it outlives undo."""
 
     slot: str
@@ -69,7 +69,7 @@ class Fixer:
         seen = set()
         for target in with_progress(targets, progress):
             for binding in bindings_of(target, self.safety.uses.of(target.object, options.actions)):
-                if binding.identity in seen or binding.mode == AXIS_ANGLE:
+                if binding.identity in seen:
                     continue
                 seen.add(binding.identity)
                 if not matches(binding.clip.name, options.action_names):
@@ -95,7 +95,10 @@ class Fixer:
                 self.report.skips.append(Skip(finding.object, finding.bone, finding.action, reason))
 
     def write(self, jobs: Iterable[Job]) -> Report:
-        with Journal() as journal:
+        jobs = list(jobs)
+        objects = {user.target.object for job in jobs for user in self.safety.users(job.rewrite.binding)}
+        actions = {job.rewrite.binding.clip.action for job in jobs}
+        with unkeyed_kept(objects, actions, self.safety.uses), Journal() as journal:
             for job in jobs:
                 self._write(journal, job)
         return self.finished()
@@ -106,7 +109,7 @@ class Fixer:
 
     def _find_again(self, finding: Finding) -> Binding | None:
         obj = bpy.data.objects.get(finding.object)
-        if obj is None or finding.origin is None or not (target := Target(obj, finding.bone)).owner:
+        if obj is None or not finding.origin or not (target := Target(obj, finding.bone)).owner:
             return None
         for binding in bindings_of(target, self.safety.uses.of(obj, "ALL")):
             same_name = (binding.clip.name, binding.name) == (finding.action, finding.channel)

@@ -28,7 +28,7 @@ WORDING = {
     Kind.WRAP: ("Wrap", "A channel jumps by a whole turn"),
     Kind.SOLUTION: ("Flip", "The key uses the other Euler solution"),
     Kind.LOCK: ("Lock", "The key has arbitrary angles at gimbal lock"),
-    Kind.SIGN: ("Sign", "The quaternion changes sign"),
+    Kind.SIGN: ("Sign", "The quaternion or the axis changes sign"),
     Kind.SPIN: ("Spin?", "It turns the long way round, which may be meant"),
     Kind.TUMBLE: ("Tumble?", "The other solution is shorter, but this move may be meant"),
     Kind.COVERED: ("Long?", "It goes the long way, and shortening it moves the pose at another channel's key"),

@@ -9,6 +9,7 @@ from ..safety.plans import Progress
 from ..scene.targets import Target, expand
 
 _SKIPS_SHOWN = 10
+ONE_RUN = {"SKIP_SAVE"}  # For an option that could lose work if it silently stayed on.
 
 
 def selected(context: Any) -> list[Target]:

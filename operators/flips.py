@@ -1,15 +1,19 @@
 """Check and fix."""
 
+import json
+from dataclasses import asdict
 from math import radians
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
 
 from .. import api, state
 from ..scene.bindings import targets_of
 from ..scene.targets import Target
-from .common import poll_selection, progress, refuse, selected_rigs, tell
+from .common import ONE_RUN, poll_selection, progress, refuse, selected_rigs, tell
+
+_FORCE = "Fix even where a driver, blended strip or modifier will then act differently"
 
 
 class FlipOptions:
@@ -23,7 +27,9 @@ class FlipOptions:
         ),
         default="USED",
     )
-    use_frame_range: BoolProperty(name="Frame Range", description="Only look for flips between two frames")
+    use_frame_range: BoolProperty(
+        name="Frame Range", description="Only look for flips between two frames", options=ONE_RUN
+    )
     frame_start: IntProperty(name="Start", description="First frame on which to look for flips", default=1)
     frame_end: IntProperty(name="End", description="Last frame on which to look for flips", default=250)
     use_tolerance: BoolProperty(
@@ -37,10 +43,10 @@ class FlipOptions:
         min=radians(0.01),
         max=radians(45),
     )
-    unwind: BoolProperty(name="Unwind Spins", description="Also shorten long turns that may be deliberate")
-    force: BoolProperty(
-        name="Force", description="Fix even where a driver, blended strip or modifier will then act differently"
+    unwind: BoolProperty(
+        name="Unwind Spins", description="Also shorten long turns that may be deliberate", options=ONE_RUN
     )
+    force: BoolProperty(name="Force", description=_FORCE, options=ONE_RUN)
     selected_keys: BoolProperty(
         name="Selected Keys", description="Only look at selected keys", options={"HIDDEN", "SKIP_SAVE"}
     )
@@ -87,16 +93,12 @@ class FlipOptions:
         }
 
     def invoke(self: Any, context: Any, _event: Any) -> set[str]:
-        if self.listed and state.checked:  # Go on with the options that made the list.
+        if self.listed and state.checked:  # Look where the list looked. Unwind and Force are not handed on.
             options = state.checked.options
-            self.actions, self.unwind, self.force = options["actions"], options["unwind"], options["force"]
+            self.actions = options["actions"]
             self.use_frame_range, self.use_tolerance = bool(options["frame_range"]), bool(options["tolerance"])
             self.frame_start, self.frame_end = options["frame_range"] or (self.frame_start, self.frame_end)
             self.tolerance = options["tolerance"] or self.tolerance
-        else:  # These two lose work, so they are never carried over from the last time.
-            for name in ("unwind", "force"):
-                if not self.properties.is_property_set(name, ghost=False):
-                    setattr(self, name, False)
         return self.execute(context)
 
     def execute(self: Any, context: Any) -> set[str]:
@@ -115,7 +117,7 @@ def _check(context: Any, targets: list[Target], options: dict[str, Any]) -> api.
 
 def _refresh_list(context: Any) -> None:
     if state.checked:
-        _check(context, state.checked.targets(), state.checked.options)
+        _check(context, state.checked.targets(), state.checked.options | {"unwind": False, "force": False})
 
 
 class EULER_UNFLIP_OT_check(FlipOptions, bpy.types.Operator):
@@ -147,25 +149,42 @@ class EULER_UNFLIP_OT_fix_finding(bpy.types.Operator):
     bl_idname = "euler_unflip.fix_finding"
     bl_label = "Fix This One"
     bl_description = "Take the short way at this frame only, even if it may be a deliberate spin"
-    bl_options = {"UNDO", "INTERNAL"}
+    # If it were not registered, F9 would redo the Check before it, and so take back every wrench since.
+    bl_options = {"REGISTER", "UNDO", "INTERNAL"}
 
-    index: IntProperty(name="Index", description="The row in the list", min=0)
+    index: IntProperty(name="Index", description="The row in the list", min=0, options={"HIDDEN"})
+    row: StringProperty(
+        name="Row",
+        description="What the row held. Redo and Repeat go by this, because the list has moved on",
+        options={"HIDDEN", "SKIP_SAVE"},
+    )
+    force: BoolProperty(name="Force", description=_FORCE, options=ONE_RUN)
 
     @classmethod
     def poll(cls, _context: Any) -> bool:
-        if state.checked is None:
-            return refuse(cls, "Run Check first")
-        return not state.checked.stale or refuse(cls, "The animation has changed; check again")
+        return state.checked is not None or refuse(cls, "Run Check first")
 
     def execute(self, context: Any) -> set[str]:
         assert state.checked
-        options = state.checked.options
-        findings = state.checked.report.findings[self.index : self.index + 1]
-        report = api.fix_findings(
-            findings, tolerance=options["tolerance"] or api.DEFAULT_TOLERANCE, force=options["force"]
-        )
+        if not self.row:
+            if state.checked.stale:
+                self.report({"ERROR"}, "The animation has changed; check again")
+                return {"CANCELLED"}
+            self.row = _as_text(state.checked.report.findings[self.index : self.index + 1])
+        tolerance = state.checked.options["tolerance"] or api.DEFAULT_TOLERANCE
+        report = api.fix_findings(_from_text(self.row), tolerance=tolerance, force=self.force)
         _refresh_list(context)
-        return tell(self, report, None if report.changes or report.skips else "Nothing can be shortened here")
+        tell(self, report, None if report.changes or report.skips else "Nothing can be shortened here")
+        return {"FINISHED"}  # Even without a change, so that Force can be ticked.
+
+
+def _as_text(findings: list[api.Finding]) -> str:
+    return json.dumps([asdict(finding) for finding in findings])
+
+
+def _from_text(text: str) -> list[api.Finding]:
+    rows = json.loads(text)
+    return [api.Finding(**row | {"kind": api.Kind(row["kind"]), "origin": tuple(row["origin"] or ())}) for row in rows]
 
 
 CLASSES = (EULER_UNFLIP_OT_check, EULER_UNFLIP_OT_fix, EULER_UNFLIP_OT_fix_finding)

@@ -10,7 +10,7 @@ from .. import api, state
 from ..core.report import count
 from ..core.rotation.forms import ORDERS
 from ..scene.targets import active_target
-from .common import poll_selection, progress, refuse, selected_rigs, tell
+from .common import ONE_RUN, poll_selection, progress, refuse, selected_rigs, tell
 
 
 def _rank_active(operator: Any, context: Any) -> set[str]:
@@ -64,11 +64,13 @@ class EULER_UNFLIP_OT_convert(bpy.types.Operator):
         min=radians(0.01),
         max=radians(45),
     )
-    keep_keys: BoolProperty(name="Original Keys Only", description="Add no keys, and let the motion drift between them")
+    keep_keys: BoolProperty(
+        name="Original Keys Only", description="Add no keys, and let the motion drift between them", options=ONE_RUN
+    )
     force: BoolProperty(
         name="Force",
         description="Convert even where a driver, constraint or blended strip will then act differently",
-        options={"SKIP_SAVE"},
+        options=ONE_RUN,
     )
     only_active: BoolProperty(
         name="Only Active",

@@ -6,11 +6,12 @@ Constraints never do: Blender hands them matrices.
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import bpy
 
+from ..scene.blocks import animated_blocks
 from ..scene.targets import Target
 
 _ROTATION = re.compile(
@@ -63,19 +64,7 @@ def drivers_of(block: Any) -> list[Any]:
 
 def all_drivers() -> Iterator[tuple[Any, Any]]:
     """Every working driver's F-Curve, with the data-block that holds it."""
-    for name in _animatable():
-        # Scenes lost their embedded tree in 5.0, and warn when asked for it.
-        embeds = bpy.app.version < (5, 0) or name != "scenes"
-        for block in getattr(bpy.data, name):
-            for holder in (block, getattr(block, "node_tree", None) if embeds else None):
-                yield from ((holder, fcurve) for fcurve in drivers_of(holder))
-
-
-@cache
-def _animatable() -> list[str]:
-    """The collections of `bpy.data` whose members can hold drivers."""
-    collections = (item for item in bpy.types.BlendData.bl_rna.properties if item.type == "COLLECTION")
-    return [item.identifier for item in collections if "animation_data" in item.fixed_type.properties]
+    return ((block, fcurve) for block in animated_blocks() for fcurve in drivers_of(block))
 
 
 def _read_by(block: Any, fcurve: Any) -> Iterator[tuple[Target, str | None, int | None]]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.curves.keys import VALUES
 from ..core.flips.edits import Edit
+from ..core.flips.spellings import angle_channels
 from ..core.rotation.forms import ORDERS, wrap
 from ..scene.modifiers import OF_TIME, Settings, has_offset, is_of_time, settings_of, timing
 
@@ -43,7 +44,7 @@ def _is_harmless(settings: Settings, channel: int, edit: Edit) -> bool:
         # Each cycle adds the gap between the first key and the last, on mirrored keys too.
         before, after = (float(curve.keys["value"][-1]) - float(curve.keys["value"][0]) for curve in (old, new))
         misses = np.array([after - before, after + before if mirrored else 0])
-        return bool(np.abs(wrap(misses) if euler else misses).max() < 1e-5)
+        return bool(np.abs(wrap(misses) if angle_channels(edit.before.mode)[channel] else misses).max() < 1e-5)
     if kind == "LIMITS":
         low = settings["min_y"] if settings["use_min_y"] else -np.inf
         high = settings["max_y"] if settings["use_max_y"] else np.inf

@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from ..core.curves.keys import Curve
+from ..core.curves.keys import Curve, without_twins
 from ..core.curves.tracks import Track
 from ..core.flips.edits import Edit
-from ..core.flips.evidence import looks_clean
-from ..core.rotation.forms import ORDERS, channel_names
+from ..core.flips.spellings import looks_clean
+from ..core.rotation.forms import ORDERS, Array, channel_names
 from .actions import Clip
+from .handles import write_repaired
 from .journal import Journal
-from .keys import read_keys, read_values, write_keys, write_relaxed
+from .keys import read_keys, read_values, write_keys
 from .targets import Target, expand, rotation_property
 from .uses import Use, Uses
 
@@ -69,7 +70,8 @@ class Binding:
     def read(self) -> Track:
         curves: list[Curve | None] = [None] * len(self.fcurves)
         for channel, fcurve in self.keyed.items():
-            curves[channel] = Curve(read_keys(fcurve), fcurve.extrapolation == "LINEAR")
+            extrapolates = fcurve.extrapolation == "LINEAR"
+            curves[channel] = Curve(without_twins(read_keys(fcurve), extrapolates), extrapolates)
         return Track(self.mode, tuple(curves), self.target.values(self.name))
 
     def writable(self, journal: Journal, channel: int, model: Any, old: Curve | None = None) -> Any:
@@ -80,7 +82,7 @@ class Binding:
         fcurve = self.fcurves[channel]
         journal.touch(self.clip.action)
         if fcurve is not None:
-            journal.on_error(write_keys, fcurve, old.keys if old else read_keys(fcurve))
+            journal.on_error(write_keys, fcurve, _stored(fcurve, old))
             return fcurve
         fcurve = self.fcurves[channel] = self.clip.new_fcurve(self.path, channel, model.group and model.group.name)
         journal.on_error(self.clip.fcurves.remove, fcurve)
@@ -92,12 +94,18 @@ class Binding:
     def write(self, journal: Journal, edit: Edit) -> None:
         model = next(fcurve for fcurve in self.fcurves if fcurve is not None)
         for channel in edit.changed:
-            fcurve = self.writable(journal, channel, model, edit.before.curves[channel])
+            old = edit.before.curves[channel]
+            fcurve = self.writable(journal, channel, model, old)
             keys = edit.after.keyed_curves[channel].keys
             if channel in edit.relax:
-                write_relaxed(fcurve, keys, edit.relax[channel])
+                write_repaired(fcurve, _stored(fcurve, old) if old else None, keys, *edit.relax[channel])
             else:
                 write_keys(fcurve, keys)
+
+
+def _stored(fcurve: Any, read: Curve | None) -> Array:
+    """The F-Curve's keys, twins and all."""
+    return read.keys if read and len(read.keys) == len(fcurve.keyframe_points) else read_keys(fcurve)
 
 
 def _holds_keys(fcurve: Any) -> bool:

@@ -11,8 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from ..core.curves.easing import BEZIER, LINEAR
-from ..core.curves.keys import AUTO, AUTO_CLAMPED, FREE, KEY, POINTS, VECTOR, copy_keys, new_keys, pick, replaced
+from ..core.curves.easing import LINEAR
+from ..core.curves.keys import (
+    KEY,
+    POINTS,
+    SELECTED,
+    SELECTION,
+    copy_keys,
+    new_keys,
+    pick,
+)
 from ..core.rotation.forms import Array
 
 FIELDS: tuple[str, ...] = KEY.names or ()
@@ -22,7 +30,6 @@ _PAIRS = {
     "handle_right": ("right_time", "right_value"),
 }
 _PLAIN = [name for name in FIELDS if name not in POINTS]
-_AUTOMATIC = np.isin(np.arange(256), (AUTO, AUTO_CLAMPED, VECTOR))
 _LONG_CURVE = 32
 _layout_matches: bool | None = None
 
@@ -44,6 +51,12 @@ def read_values(fcurve: Any) -> Array:
     return _get_pairs(points, "co")[:, 1] if view is None else view["value"].copy()
 
 
+def read_some_keys(fcurve: Any, index: Array) -> Array:
+    points = fcurve.keyframe_points
+    view = _view(points)
+    return pick(_get(points) if view is None else view, index)
+
+
 def write_keys(fcurve: Any, keys: Array) -> None:
     """Replace the keys exactly, with no sorting, no new handles and no update of the scene."""
     points = fcurve.keyframe_points
@@ -58,33 +71,7 @@ def write_keys(fcurve: Any, keys: Array) -> None:
     for name, (time, value) in _PAIRS.items():
         points.foreach_set(name, np.column_stack([keys[time], keys[value]]).ravel())
     for name in _PLAIN:
-        points.foreach_set(name, np.ascontiguousarray(keys[name]))
-
-
-def write_relaxed(fcurve: Any, keys: Array, segments: Array) -> None:
-    """Write the keys, and have Blender recompute the automatic handles of the Bézier ones among `segments`."""
-    write_keys(fcurve, keys)
-    segments = segments & (keys["interpolation"][:-1] == BEZIER)
-    # A handle at either end of the curve sets the extrapolation, which other channels' keys may lie in.
-    outer = fcurve.extrapolation != "LINEAR" or segments.all()
-    sides = np.concatenate([segments[:1] & outer, segments, segments[-1:] & outer])
-    index = (sides[:-1] | sides[1:]).nonzero()[0]
-    if not len(index):
-        return
-    points, own = fcurve.keyframe_points, pick(keys, index)
-    # Blender passes quickly over free handles, so all other keys are free while it computes.
-    for name in ("handle_left_type", "handle_right_type"):
-        kinds = np.full(len(keys), FREE, np.uint8)
-        kinds[index] = own[name]
-        points.foreach_set(name, kinds)
-    points.handles_recalc()
-    view = _view(points)
-    computed = pick(_get(points) if view is None else view, index)
-    for side, relaxed in (("left", sides[index]), ("right", sides[index + 1])):
-        relaxed &= _AUTOMATIC.take(own[f"handle_{side}_type"])
-        for name in (f"{side}_time", f"{side}_value"):
-            np.copyto(own[name], computed[name], where=relaxed)
-    write_keys(fcurve, replaced(keys, index, own))
+        points.foreach_set(name, _column(keys, name))
 
 
 def _view(points: Any) -> Array | None:
@@ -99,8 +86,13 @@ def _view(points: Any) -> Array | None:
     view = np.frombuffer(memoryview((ctypes.c_char * (count * KEY.itemsize)).from_address(address)), KEY)
     if _layout_matches is None:
         expected = _get(points)
-        _layout_matches = all(expected[name].tobytes() == view[name].tobytes() for name in FIELDS)
+        _layout_matches = all(_column(expected, name).tobytes() == _column(view, name).tobytes() for name in FIELDS)
     return view if _layout_matches else None
+
+
+def _column(keys: Array, name: str) -> Array:
+    """One field as `foreach_get` and `foreach_set` know it."""
+    return keys[name] & SELECTED != 0 if name in SELECTION else np.ascontiguousarray(keys[name])
 
 
 def _get(points: Any) -> Array:
@@ -108,7 +100,7 @@ def _get(points: Any) -> Array:
     for name, (time, value) in _PAIRS.items():
         keys[time], keys[value] = _get_pairs(points, name).T
     for name in _PLAIN:
-        column = np.empty(len(points), KEY[name])
+        column = np.empty(len(points), bool if name in SELECTION else KEY[name])
         points.foreach_get(name, column)
         keys[name] = column
     return keys

@@ -19,6 +19,17 @@ def empty_file():
     rigs.reset()
 
 
+@pytest.fixture(params=["view", "foreach"])
+def key_access(request, monkeypatch):
+    """Once with every curve read through Blender's memory, once with none."""
+    from support import module
+
+    keys = module("scene.keys")
+    monkeypatch.setattr(keys, "_LONG_CURVE", 1 if request.param == "view" else 10**9)
+    yield
+    assert keys._layout_matches is not False
+
+
 def pytest_sessionfinish(session, exitstatus):
     """The 4.x wheels crash or hang while Python shuts down if anything has leaked a reference, as Rigify does."""
     bpy = sys.modules.get("bpy")

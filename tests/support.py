@@ -37,6 +37,7 @@ BLENDS = (
     "gltfio_parent_inverse_anim.blend",
     "xplane_testcase1.blend",
 )
+SHOTS = ("run-anime", "victory", "backflip")
 WRAP = [(0, 0, 170), (0, 0, 179), (0, 0, -179), (0, 0, -170)]
 FLIP = [(10, 40, 20), (12, 42, 22), (194, 136, 204), (196, 134, 206)]
 
@@ -63,6 +64,21 @@ def load(name):
     else:
         bpy.ops.import_anim.bvh(filepath=path)
     return list(bpy.context.scene.objects)
+
+
+def load_shot(name):
+    """A shot of linked/, pointed at its library."""
+    if bpy.app.version < (5, 0):
+        pytest.skip("the linked samples need Blender 5")
+    load(f"linked/{name}.blend")
+    for library in bpy.data.libraries:
+        library.filepath = str(sample("linked/rig-human.blend"))
+        library.reload()
+    return [obj for obj in bpy.data.objects if not obj.library]
+
+
+def about_z(*angles):
+    return [(0, 0, angle) for angle in angles]
 
 
 def keyed(degrees, frames=None, interpolation="LINEAR", mode="XYZ", name="Empty"):

@@ -17,6 +17,7 @@ import bpy
 import judge
 import numpy as np
 import rigs
+import thinned
 from extension import MODULE, build, install
 from mathutils import Matrix
 from scipy.spatial.transform import Rotation
@@ -54,10 +55,10 @@ def clip(name: str) -> rigs.Tracks | None:
     return rigs.raw_channels(path) if path.exists() else None
 
 
-def posed_rig(tracks: rigs.Tracks, interpolation: str = "BEZIER") -> Any:
+def posed_rig(tracks: rigs.Tracks, interpolation: str = "BEZIER", spacing: int = 1) -> Any:
     """In Pose Mode with everything selected, as Blender's filter needs it."""
     rigs.reset()
-    rig = rigs.rig_from(tracks, interpolation)
+    rig = rigs.rig_from(tracks, interpolation, spacing=spacing)
     bpy.ops.object.mode_set(mode="POSE")
     bpy.ops.pose.select_all(action="SELECT")
     for fcurve in rigs.fcurves_in(rig.animation_data.action):
@@ -117,6 +118,23 @@ def fix(api: Any) -> None:
             strays = np.concatenate([judge.strays(bone) for bone in bones])
             added = len(strays) - len(bones) * (len(frames) - 1)
             row(name, method, (strays > 5).sum(), f"{strays.max():.2f}°", moved, added)
+
+
+def sparse(api: Any) -> None:
+    table("Fix: thinned captures", "clip", "steps", "whips", "after fix", "new ones", "after Blender's filter")
+    totals = np.zeros(5, int)
+    for name in rigs.CLIPS:
+        counts = np.zeros(5, int)
+        for take in thinned.takes(tracks, orientations=4) if (tracks := clip(name)) else ():
+            whips = []
+            for action in (lambda _rig: None, lambda rig: api.fix([rig]), euler_filter):
+                action(rig := posed_rig(take.tracks, spacing=take.spacing))
+                whips.append(thinned.excess(rig, take) > thinned.WHIP)
+            raw, fixed, filtered = whips
+            counts += raw.size, raw.sum(), fixed.sum(), (fixed & ~raw).sum(), filtered.sum()
+        row(name, *(f"{number:,}" for number in counts))
+        totals += counts
+    row("all", *(f"{number:,}" for number in totals))
 
 
 def scaling(api: Any) -> None:
@@ -236,4 +254,6 @@ def batch(api: Any) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as built:
         installed = install(build(Path(built)))
-    {"solve": solve, "fix": fix, "scaling": scaling, "convert": convert, "batch": batch}[sys.argv[1]](installed)
+    {"solve": solve, "fix": fix, "sparse": sparse, "scaling": scaling, "convert": convert, "batch": batch}[sys.argv[1]](
+        installed
+    )

@@ -6,6 +6,7 @@ from typing import Any
 
 import bpy
 import numpy as np
+from mathutils import Matrix
 
 SAMPLES = Path(os.environ.get("EULER_UNFLIP_SAMPLES") or Path(__file__).resolve().parents[2] / "shared" / "samples")
 CLIPS = ("cmu_88_01", "cmu_88_08", "cmu_85_02")
@@ -88,7 +89,7 @@ def animate(owner: Any, values: Any, frames: Any = None, interpolation: str = "L
     return owner
 
 
-def rig_from(tracks: Tracks, interpolation: str = "LINEAR", chain: bool = False) -> Any:
+def rig_from(tracks: Tracks, interpolation: str = "LINEAR", chain: bool = False, spacing: int = 1) -> Any:
     rig = armature(tracks, chain=chain)
     for name, (order, _) in tracks.items():
         rig.pose.bones[name].rotation_mode = order
@@ -96,9 +97,9 @@ def rig_from(tracks: Tracks, interpolation: str = "LINEAR", chain: bool = False)
     bones = {bone.path_from_id("rotation_euler"): bone.name for bone in rig.pose.bones}
     for fcurve in fcurves_in(rig.animation_data.action):
         values = tracks[bones[fcurve.data_path]][1][:, fcurve.array_index]
-        fill(fcurve, np.arange(1, len(values) + 1), values, interpolation)
+        fill(fcurve, 1 + spacing * np.arange(len(values)), values, interpolation)
     rig.animation_data.action.update_tag()
-    bpy.context.scene.frame_end = len(values)
+    bpy.context.scene.frame_end = 1 + spacing * (len(values) - 1)
     return rig
 
 
@@ -116,6 +117,11 @@ def raw_channels(path: Path) -> Tracks:
             tracks[joint] = order, np.radians(numbers[:, [column + names.index(f"{a}rotation") for a in "XYZ"]])
             column += len(names)
     return tracks
+
+
+def decomposed(rotations: Any) -> Any:
+    """XYZ angles of SciPy rotations, each on its own, as a script that calls `to_euler()` keys them."""
+    return np.array([Matrix(matrix).to_euler("XYZ") for matrix in rotations.as_matrix().tolist()])
 
 
 def wrapping_tracks(bones: int, frames: int) -> Tracks:

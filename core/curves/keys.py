@@ -13,6 +13,7 @@ from .segments import STYLE, Segments, plain_style
 FREE, AUTO, VECTOR, ALIGNED, AUTO_CLAMPED = range(5)
 BREAKDOWN = 2
 VALUES = ("left_value", "value", "right_value")
+SELECTED = 1  # The selection fields are flags, and Blender keeps others beside this one.
 SELECTION = ("select_left_handle", "select_control_point", "select_right_handle")
 
 POINTS = ("left_time", "left_value", "time", "value", "right_time", "right_value")
@@ -24,7 +25,7 @@ _FIELDS = {
         name: ("u1", offset)
         for offset, name in enumerate(("interpolation", "handle_left_type", "handle_right_type"), 48)
     },
-    **{name: ("?", offset) for offset, name in enumerate(SELECTION, 51)},
+    **{name: ("u1", offset) for offset, name in enumerate(SELECTION, 51)},
     "type": ("u1", 54),
     "easing": ("u1", 55),
     "back": ("f4", 56),
@@ -72,6 +73,21 @@ def merged(*parts: Array) -> Array:
     return pick(keys, np.argsort(keys["time"], kind="stable"))
 
 
+def without_twins(keys: Array, extrapolates: bool) -> Array:
+    """Keys that repeat the time and value of the one before, joined into one that plays the same."""
+    times, values = keys["time"], keys["value"]
+    twins = times[1:] == times[:-1]
+    if not twins.any():
+        return keys
+    twins &= np.abs(values[1:] - values[:-1]) <= 1e-6 * (1 + np.abs(values[1:]))
+    if extrapolates:  # A linear key extrapolates along the way to its twin, which one key cannot express.
+        twins[[0, -1]] &= keys["interpolation"][[0, -1]] != LINEAR
+    firsts, result = pick(keys, np.append(True, ~twins)), pick(keys, np.append(~twins, True))
+    for name in ("left_time", "left_value", "handle_left_type"):
+        result[name] = firsts[name]
+    return result
+
+
 def segments_between(starts: list[Array], ends: list[Array]) -> Segments:
     """The segments between keys, on channels that share their timing."""
     start, end = starts[0], ends[0]
@@ -95,6 +111,10 @@ class Curve:
 
     keys: Array
     extrapolates: bool = False
+
+    @property
+    def selected(self) -> Array:
+        return self.keys["select_control_point"] & SELECTED != 0
 
     @cached_property
     def times(self) -> Array:

@@ -12,6 +12,7 @@ from .easing import BEZIER, CONSTANT
 from .keys import Curve, evaluate_together, segments_between
 from .segments import STYLE, Segments, spread
 
+ONE_FRAME = 1.001
 _TIMING = ("time", "left_time", "right_time", *(STYLE.names or ()))
 
 

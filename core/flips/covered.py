@@ -9,20 +9,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..curves.tracks import Track
-from ..rotation.forms import Array, axes, wrap
+from ..rotation.forms import ORDERS, Array, axes, wrap
 from .edits import Edit, accumulate
-from .evidence import euler_jumps, whole_turns
+from .evidence import judge, saves_little
+from .spellings import angle_channels, whole_turns
 from .stray import linear_stray
+
+_SUDDEN = np.radians(135)  # Where both outer angles jump this far in one step, that step is an ordinary flip.
 
 
 @dataclass(frozen=True)
 class Covered:
-    """Between the track's keys `first` and `last`, with the map (3,) that would repair what follows."""
+    """Between the track's keys `first` and `last`, with the map (channels,) that would repair what follows."""
 
     first: int
     last: int
     sign: Array
     half_turns: Array
+    worth_a_note: bool = True
 
     def stray(self, track: Track) -> float:
         start, end = track.values[:, [self.first]], track.values[:, [self.last]]
@@ -31,25 +35,41 @@ class Covered:
 
 def find_covered(track: Track) -> list[Covered]:
     """Changes of solution between keys that all channels share, and long turns of single channels."""
-    found = []
-    shared = np.flatnonzero(track.keyed.all(axis=0))
-    if len(shared) > 1:
-        jumps = euler_jumps(track.times[shared], track.values[:, shared], track.mode, track.keyed[:, shared])
-        first_axis, _, last_axis, _ = axes(track.mode)
-        sudden = (np.abs(wrap(np.diff(track.values[[first_axis, last_axis]]))) > np.radians(135)).all(axis=0)
-        for n in np.flatnonzero(jumps.switched & jumps.certain):
-            first, last = shared[jumps.steps[n] : jumps.steps[n] + 2].tolist()
-            if last - first > 1 and not sudden[first:last].any():  # A sudden one is an ordinary flip.
-                found.append(Covered(first, last, jumps.sign[:, n], jumps.half_turns[:, n]))
+    found = _covered_switches(track) if track.mode in ORDERS else []
     switches = list(found)
-    for channel in track.keyed_curves:
+    channels = np.arange(len(track.curves))
+    for channel in channels[angle_channels(track.mode)]:
         own = np.flatnonzero(track.keyed[channel])
-        turns = whole_turns(np.diff(track.values[channel, own]))
+        changes = np.diff(track.values[channel, own])
+        turns = whole_turns(changes)
         for n in np.flatnonzero((turns != 0) & (np.diff(own) > 1)):
             if not any(switch.first <= own[n] < switch.last for switch in switches):
-                half_turns = -2 * turns[n] * (np.arange(3) == channel)
-                found.append(Covered(int(own[n]), int(own[n + 1]), np.ones(3, int), half_turns))
+                half_turns = -2 * turns[n] * (channels == channel)
+                found.append(
+                    Covered(
+                        int(own[n]),
+                        int(own[n + 1]),
+                        np.ones(len(channels), int),
+                        half_turns,
+                        not saves_little(changes[n]),
+                    )
+                )
     return sorted(found, key=lambda jump: jump.last)
+
+
+def _covered_switches(track: Track) -> list[Covered]:
+    shared = np.flatnonzero(track.keyed.all(axis=0))
+    if len(shared) < 2:
+        return []
+    verdicts = judge(track.times[shared], track.values[:, shared], track.mode, track.keyed[:, shared])
+    jumps, found = verdicts.candidates, []
+    first_axis, _, last_axis, _ = axes(track.mode)
+    sudden = (np.abs(wrap(np.diff(track.values[[first_axis, last_axis]]))) > _SUDDEN).all(axis=0)
+    for n in np.flatnonzero(jumps.switched & verdicts.certain):
+        first, last = shared[jumps.steps[n] : jumps.steps[n] + 2].tolist()
+        if last - first > 1 and not sudden[first:last].any():
+            found.append(Covered(first, last, jumps.sign[:, n], jumps.half_turns[:, n]))
+    return found
 
 
 def repair_covered(track: Track, jumps: list[Covered]) -> Edit:

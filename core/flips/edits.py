@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,19 +10,24 @@ from ..curves.easing import BEZIER, ELASTIC
 from ..curves.keys import AUTO_CLAMPED, Curve, new_keys
 from ..curves.tracks import Track
 from ..errors import Unsafe
-from ..rotation.forms import ORDERS, TURN, Array, angle_between, wrap
+from ..rotation.forms import QUATERNION, TURN, Array, angle_between, wrap
 
 POSE_TOLERANCE = float(np.radians(0.001))
-# A flip bends the automatic handles around it, about four times less with each key; here it is gone.
-_HANDLE_REACH = 8
+
+
+class Relax(NamedTuple):
+    """Of one curve's segments: the indices of those that lost a flip, and which may get new automatic handles."""
+
+    repaired: Array
+    may_move: Array
 
 
 @dataclass(frozen=True)
 class Edit:
     """`after` is `before` with each key mapped to `sign * value + offset` (both channels × keys).
 
-    `steps` of `before` play differently now. `relax` has, per changed channel, the segments of `after`
-    whose automatic handles Blender should recompute. Untouched channels keep their `Curve` object.
+    `steps` of `before` play differently now. `relax` says, per changed channel, where Blender
+    should recompute automatic handles. Untouched channels keep their `Curve` object.
     """
 
     before: Track
@@ -29,7 +35,7 @@ class Edit:
     sign: Array
     offset: Array
     steps: Array
-    relax: dict[int, Array]
+    relax: dict[int, Relax]
     adds_motion: bool = False  # Keys were added inside `steps`.
     moves_covered: bool = False  # A jump was repaired, on request, under another channel's keys.
 
@@ -44,7 +50,7 @@ class Edit:
     @cached_property
     def turns_only(self) -> bool:
         """Whole turns leave a pose alone whatever the order and the other channels are."""
-        if self.before.mode not in ORDERS or self.adds_motion or self.sign.min() < 0:
+        if self.before.mode == QUATERNION or self.adds_motion or self.sign.min() < 0:
             return False
         return bool(np.abs(wrap(self.offset[:, self.steps + 1])).max(initial=0) < 1e-9)
 
@@ -67,13 +73,13 @@ class Edit:
         return new - old
 
     def may_differ(self, frames: Array) -> Array:
-        """Whether the pose at these frames is allowed to change: between keys, at or near a repair."""
+        """Whether the pose at these frames is allowed to change: between keys."""
         times = self.before.times
         step = np.clip(np.searchsorted(times, frames) - 1, 0, len(times) - 2)
         on_key = np.minimum(np.abs(times[step] - frames), np.abs(times[step + 1] - frames)) < 1e-4
         if self.moves_covered:
             on_key &= ~(np.isin(step, self.steps) & np.isin(step + 1, self.steps))
-        return ~on_key & _near(self.steps, len(times) - 1)[step]
+        return ~on_key
 
 
 def accumulate(count: int, steps: Array, sign: Array, half_turns: Array) -> tuple[Array, Array]:
@@ -133,22 +139,15 @@ def _keyed_around(track: Track, curve: Curve | None, channel: int, steps: Array)
     return Curve(keys)
 
 
-def _near(steps: Array, count: int) -> Array:
-    near = np.zeros(count, bool)
-    near.put(steps[:, None] + np.arange(-_HANDLE_REACH, _HANDLE_REACH + 1), True, mode="clip")
-    return near
-
-
-def _relaxed_segments(track: Track, old: Curve | None, curve: Curve, steps: Array) -> Array:
-    near = _near(steps, len(track.times) - 1)
+def _relaxed_segments(track: Track, old: Curve | None, curve: Curve, steps: Array) -> Relax:
     if old and track.aligned:
-        return near
+        return Relax(steps, np.ones(len(track.times) - 1, bool))
     # A segment that passes another channel's key holds a keyed pose, and one that was split must keep
     # its shape; neither may move.
     at = np.searchsorted(track.times, curve.times)
     original = old.has_keys_at(curve.times) if old else np.zeros(len(at), bool)
-    free = (np.diff(at) == 1) & original[:-1] & original[1:] & near[at[:-1]]
-    return free | np.isin(at[:-1], steps)
+    repaired = np.isin(at[:-1], steps)
+    return Relax(repaired.nonzero()[0], repaired | ((np.diff(at) == 1) & original[:-1] & original[1:]))
 
 
 def _require_mirrorable(curve: Curve, sign: Array) -> None:

@@ -1,229 +1,252 @@
-"""Which steps of a track are flips, which are meant, and which could be either.
+"""Which candidates are flips, and which may be meant.
 
-docs/how-it-works.md states these rules for users; keep the two in step.
+Each piece of evidence is a function, named as in the table "Flip or intent" of docs/how-it-works.md; keep the
+two in step. Each takes the track's n candidates and returns (n,) booleans, or one for the whole track.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..rotation.forms import (
-    AT_LOCK,
-    ORDERS,
-    QUATERNION,
-    TURN,
-    Array,
-    angle_between,
-    axes,
-    dot,
-    lock_distance,
-    norm,
-    quaternion_from,
-)
-from ..rotation.variants import candidates, other_solution
-from .stray import linear_stray
+from ..curves.tracks import ONE_FRAME
+from ..rotation.forms import AXIS_ANGLE, ORDERS, QUATERNION, TURN, Array, dot, quaternion_from, turn_between
+from .rotors import find_rotors
+from .spellings import HALF_TURN, Candidates, angle_channels, axis_swing, find_candidates
 
-HALF_TURN = np.pi + 1e-4  # A step of exactly 180° is never a wrap, however it was rounded.
-ONE_FRAME = 1.001
-SMALL_STEP = np.radians(25)  # No step whose channels all change by less strays 5°.
-_WIDE_STEP = np.radians(80)  # Below this the other solution is always farther.
-_AROUND = np.arange(-1, 3)[:, None]
-_CALM = np.radians(90)
-_SAME_STRAY = np.radians(0.05)
+# Animators swing a limb up to about 260° between two keys, which leaves a short way of 100°.
+_SMALL_WAY = np.radians(89.9)
+_QUARTER_TURN = np.radians(92)  # A roll is often keyed in quarters, give or take the hand.
+_CLOSE_POSES = np.radians(80)  # A quaternion cannot usefully swing the 280° that would be left.
+_MUCH_SHORTER = 0.6  # (0, 0, 0) to (180, 0, 180), a tumble that people do key, comes to 0.71.
+_SPIN = 1.2 * TURN  # A change of solution moves no channel by more than a turn and a bit.
+_OPPOSITE = np.radians(150)
+_BACK_AT_START = np.radians(20)
+_ABOUT_HALF = np.radians(8)
+_STILL = 1e-3  # Radians. A smaller change has no direction.
+_MOVES = np.radians(1)
 
 
 @dataclass(frozen=True)
-class Jumps:
-    """Steps whose second key has a shorter way to be written: `sign * value + half_turns * π`."""
+class Verdicts:
+    """For each of `candidates`: whether it is a flip, and otherwise whether it deserves a note."""
 
-    steps: Array
-    sign: Array
-    half_turns: Array
-    switched: Array  # To the other solution or sign, rather than by whole turns.
+    candidates: Candidates
     certain: Array
-    spared: bool = False  # Other steps were left out because they look like a rotor's.
+    worth_a_note: Array
+    has_rotors: bool = False  # Their steps were taken out of the candidates.
 
 
-def looks_clean(columns: list[Array], mode: str) -> bool:
-    """A quick test on each channel's own key values that clears most tracks. False proves nothing."""
-    limit = 0.1 if mode == QUATERNION else SMALL_STEP
-    for values in columns:
-        if not np.abs(values[1:] - values[:-1] if len(values) > 1 else values * 0).max() < limit:
-            return False
-    if mode == QUATERNION:
-        return True
-    middle = columns[axes(mode).middle]
-    return bool(np.abs(middle).max() < 1.57 or lock_distance(middle.astype(float)).min() > AT_LOCK)
+def judge(times: Array, values: Array, mode: str, keyed: Array) -> Verdicts:
+    found = find_candidates(times, values, mode, keyed)
+    if not len(found.steps):
+        return Verdicts(found, found.switched, found.switched)
+    rotors = find_rotors(found, _is_calm(found))
+    beside_rotor = np.logical_or.reduce(rotors.beside & found.wraps & ~rotors.spinning)
+    if has_rotors := bool(rotors.spinning.any()):
+        found, kept = _without(found, rotors.spinning)
+        beside_rotor = beside_rotor[kept]
 
-
-def is_baked(durations: Array) -> Array:
-    """Steps of one frame or less, and those in an even row of keys two or three frames apart."""
-    baked = durations <= ONE_FRAME
+    baked = is_frame_by_frame(found)
+    certain = baked & ~is_cut(found) & ~beside_rotor
     if not baked.all():
-        row = (durations[:-2] == durations[1:-1]) & (durations[1:-1] == durations[2:]) & (durations[2:] <= 3)
-        for shift in range(3):
-            baked[shift : shift + len(row)] |= row
-    return baked
+        proven = np.where(baked, certain & _is_calm(found), proves_itself(found))
+        certain |= ~baked & (proven | closes_a_roll(found))
+        if proven.any():
+            certain |= ~baked & follows_a_proven_flip(found)
+    if certain.all():
+        return Verdicts(found, certain, ~certain, has_rotors)
+    return Verdicts(found, certain, ~is_about_half_a_turn(found) & ~hides_in_a_cut(found), has_rotors)
 
 
-def turns_around(times: Array, values: Array, mode: str, steps: Array) -> tuple[Array, Array]:
-    """How far the pose turns in each step, and whether that is a leap: 8 times its neighbours' speed."""
-    keys = (steps + _AROUND).clip(0, len(times) - 1)
-    poses = quaternion_from(values.take(keys, axis=1), mode)
-    turn = angle_between(poses[:, :-1], poses[:, 1:])
-    frames = times[keys]
-    durations = frames[1:] - frames[:-1]
-    speed = turn / np.where(durations > 0, durations, np.inf)
-    return turn[1], speed[1] > 8 * np.maximum(speed[0], speed[2])
+# Baked keys: a long way round between two frames is a flip, unless something speaks for it.
 
 
-def quaternion_jumps(times: Array, values: Array) -> Jumps:
-    steps = np.flatnonzero(dot(values[:, :-1], values[:, 1:]) < -1e-6)
-    turn, _ = turns_around(times, values, QUATERNION, steps)
-    from_matrices = values[0].min() >= 0  # Conversion from a matrix always gives W ≥ 0.
-    certain = is_baked(np.diff(times))[steps] | (turn < np.radians(80)) | from_matrices
-    shape = (4, len(steps))
-    return Jumps(steps, np.full(shape, -1), np.zeros(shape), np.ones(len(steps), bool), certain)
+def is_frame_by_frame(found: Candidates) -> Array:
+    """On twos and threes there are frames to show a swing, so a wide one is judged like hand keys."""
+    return found.baked & ((found.durations[found.steps] <= ONE_FRAME) | _is_calm(found))
 
 
-def euler_jumps(times: Array, values: Array, order: str, keyed: Array) -> Jumps:
-    """`keyed` (3, keys) says which values are keys; the rest are interpolated and never wrap."""
-    changes, durations = values[:, 1:] - values[:, :-1], times[1:] - times[:-1]
-    steps = (np.abs(changes) > _WIDE_STEP).any(axis=0).nonzero()[0]
-    if not len(steps):
-        return Jumps(steps, np.empty((3, 0)), np.empty((3, 0)), np.empty(0, bool), np.empty(0, bool))
-    start, change, baked = values[:, steps], changes[:, steps], is_baked(durations)[steps]
-    turn, leap = turns_around(times, values, order, steps)
-    calm = turn < _CALM
+def is_cut(found: Candidates) -> Array:
+    """The pose leaps. A cut needs a shot before it, and a quaternion's sign is never part of one."""
+    opening_switch = found.switched & (found.steps == 0)
+    return found.turns.leap & ~_is_calm(found) & ~opening_switch & (found.mode != QUATERNION)
 
-    turns = whole_turns(change)
-    other = other_solution(values[:, steps + 1], order) - start
-    other_turns = whole_turns(other)
-    same, other = change - TURN * turns, other - TURN * other_turns
-    switched, ratio = _prefer_other(start, same, other, baked, order)
 
-    meant = (turns != 0) & ~(keyed[:, steps] & keyed[:, steps + 1])
-    spinning, beside_spin = _rotors(changes, durations, steps, (turns != 0) & baked, calm, switched)
-    meant |= spinning
-    switched &= ~meant.any(axis=0)
-    turns[meant] = 0
+# Keys set apart: a long way round may be meant, so a flip has to prove itself.
 
-    # A leap is a cut, which may be meant as it stands; but a cut needs a shot before it.
-    certain = (calm | ~leap | (switched & (steps == 0))) & ~(beside_spin & (turns != 0)).any(axis=0)
-    if not baked.all():
-        between_keys = _sparse_evidence(values, changes, durations, steps, turns, switched, ratio, certain & baked)
-        certain = np.where(baked, certain, between_keys)
 
-    sign = np.ones((3, len(steps)), int)
-    sign[axes(order).middle, switched] = -1
-    half_turns = np.where(switched, 1 - 2 * other_turns, -2 * turns)
-    found = switched | turns.any(axis=0)
-    return Jumps(
-        steps[found], sign[:, found], half_turns[:, found], switched[found], certain[found], bool(spinning.any())
+def proves_itself(found: Candidates) -> Array:
+    if found.mode == QUATERNION:
+        return poses_are_close(found) | (short_way_is_small(found) & carries_on(found))
+    wraps_in_range = ~found.switched & carries_on(found) & stays_in_range(found)
+    return (
+        other_way_is_much_shorter(found)
+        | axis_turns_over(found)
+        | (short_way_is_small(found) & wraps_in_range)
+        | ((short_way_is_small(found) | channels_cancel(found)) & looks_computed(found))
     )
 
 
-def reads_as_flip(start: Array, end: Array, durations: Array, mode: str) -> Array:
-    """Whether check might take steps between these values (channels, n) for a change of solution or sign."""
-    if mode == QUATERNION:
-        return dot(start, end) < 0
-    result = np.zeros(len(durations), bool)
-    wide = np.flatnonzero(np.abs(end - start).max(axis=0) > _WIDE_STEP) if mode in ORDERS else ()
-    if len(wide):
-        start = start[:, wide]
-        same, other = (variant - start for variant in candidates(end[:, wide], start, mode))
-        result[wide] = _prefer_other(start, same, other, durations[wide] <= 3, mode)[0]
-    return result
+def poses_are_close(found: Candidates) -> Array:
+    return found.turns.angle < _CLOSE_POSES
 
 
-def whole_turns(changes: Array) -> Array:
-    return np.sign(changes) * np.ceil((np.abs(changes) - HALF_TURN) / TURN)
+def other_way_is_much_shorter(found: Candidates) -> Array:
+    return found.switched & (found.share < _MUCH_SHORTER) & ~_holds_a_spin(found)
 
 
-def _prefer_other(start: Array, same: Array, other: Array, baked: Array, order: str) -> tuple[Array, Array]:
-    """Where the change `other` is the better way, and its length relative to `same`.
+def axis_turns_over(found: Candidates) -> Array:
+    """Between opposite axes the axis passes through zero, and the pose jumps."""
+    if found.mode != AXIS_ANGLE:
+        return np.zeros_like(found.switched)
+    swing = axis_swing(found.values[:, found.steps], found.values[:, found.steps + 1])
+    return found.switched & (swing > _OPPOSITE) & ~_holds_a_spin(found)
 
-    Far from lock the shorter solution is the straighter one. Near it they can differ, and stray decides.
+
+def short_way_is_small(found: Candidates) -> Array:
+    """Under a quarter turn, but not nothing: a whole turn back to the same pose is how a spin is keyed."""
+    length = _short_length(found)
+    return (length < _SMALL_WAY) & (length > _STILL)
+
+
+def channels_cancel(found: Candidates) -> Array:
+    """Two channels each go a long way while the pose hardly turns, as they do beside lock."""
+    return ((np.abs(found.long_way) > _SMALL_WAY).sum(axis=0) >= 2) & _is_calm(found) & (found.mode in ORDERS)
+
+
+def carries_on(found: Candidates) -> Array:
+    """The short way goes on in the direction of the step before it, or of the step after."""
+    return _goes_along(found, -1) | _goes_along(found, 1)
+
+
+def stays_in_range(found: Candidates) -> Array:
+    """Every channel that wraps keeps to ±180°, or to 0° to 360°.
+
+    A spin that is keyed from rest and then settles keeps to the second too, so there the motion must carry on
+    for two steps.
     """
-    ratio = norm(other) / np.maximum(norm(same), 1e-9)
-    switched = ratio < 0.9
-    close = np.flatnonzero((ratio > 0.3) & (ratio < 3))
-    if len(close):
-        both = linear_stray(
-            start[:, np.concatenate([close, close])], np.concatenate([same[:, close], other[:, close]], axis=1), order
-        )
-        gain = both[: len(close)] - both[len(close) :]
-        shorter = switched[close] & (gain > -_SAME_STRAY)
-        middle = axes(order).middle
-        by_one_pole = np.abs(np.sin(start[middle, close]) + np.sin(start[middle, close] + same[middle, close])) > 1.4
-        switched[close] = shorter | (baked[close] & by_one_pole & (gain > _SAME_STRAY))
-    return switched, ratio
+    before, after = _goes_along(found, -1), _goes_along(found, 1)
+    twice = (before & after) | (before & _goes_along(found, -2)) | (after & _goes_along(found, 2))
+    in_range = _within_half_turns(found)[:, None] | (_within_one_turn(found)[:, None] & twice)
+    return np.logical_and.reduce(in_range | ~found.wraps)
 
 
-def _keeps_speed(before: Array, after: Array) -> Array:
-    return np.abs(after - before) < 0.35 * np.maximum(np.abs(before), np.abs(after))
+def looks_computed(found: Candidates) -> Array:
+    """Within ±180°, moving in several channels and in other steps too, and with values that nobody types."""
+    values = found.values
+    moves = np.abs(np.diff(values)) > _MOVES
+    tumbles = moves.any(axis=1).sum() >= 2 and np.delete(moves, found.steps, axis=1).any()
+    degrees = np.degrees(np.array([values[:, found.steps], values[:, found.steps + 1]]))
+    typed = (np.abs(degrees - degrees.round()) < 1e-3).all(axis=(0, 1))
+    return ~typed & (tumbles and found.mode in ORDERS and bool(_within_half_turns(found).all()))
 
 
-def _rotors(
-    changes: Array, durations: Array, steps: Array, wide: Array, calm: Array, switched: Array
-) -> tuple[Array, Array]:
-    """(3, steps) twice: channels that keep up over half a turn a key, and the steps next to those."""
-    nothing = np.zeros_like(wide)
-    wide = wide & ~(switched & calm)
-    # Wraps come alone; a rotor's step has a neighbour of about its own speed.
-    beside = np.array([steps - 1, steps, steps + 1])
-    speeds = (changes.take(beside, axis=1, mode="clip") / durations.take(beside, mode="clip")) * (
-        (beside >= 0) & (beside < len(durations))
+def closes_a_roll(found: Candidates) -> Array:
+    """The motion has come most of the way round, and the key repeats one from before it set off."""
+    steps, values = found.steps, found.values
+    length = _short_length(found)
+    closes = (length < _QUARTER_TURN) & (length > _STILL) & _goes_along(found, -1)
+    closes &= ~found.switched | (found.mode == QUATERNION)
+    # The way round must not itself hold a step that may be a wrap.
+    doubtful = np.append(-1, steps[length < _QUARTER_TURN])
+    for n in np.flatnonzero(closes):
+        step = steps[n]
+        earlier = values[:, doubtful[np.searchsorted(doubtful, step) - 1] + 1 : step]
+        gaps = np.abs(earlier - values[:, step + 1, None])
+        gaps = 2 * gaps if found.mode == QUATERNION else gaps[found.wraps[:, n]]
+        closes[n] = (gaps.max(axis=0) < _BACK_AT_START).any()
+    return closes
+
+
+def follows_a_proven_flip(found: Candidates) -> Array:
+    """With one flip proven, a track that looks decomposed came out of matrices, and those cannot hold a spin."""
+    if looks_decomposed(found):
+        return np.ones_like(found.switched)
+    return carries_on(found) & (found.mode == QUATERNION)
+
+
+def looks_decomposed(found: Candidates) -> bool:
+    """W is never negative, or all angles keep to one range. Alone that proves nothing: so does any swing."""
+    if found.mode == QUATERNION:
+        return bool(found.values[0].min() >= -1e-6)
+    angles = angle_channels(found.mode)
+    return bool(_within_half_turns(found)[angles].all() or _within_one_turn(found)[angles].all())
+
+
+# Doubts that are not worth the reader's time.
+
+
+def is_about_half_a_turn(found: Candidates) -> Array:
+    """It is as short either way."""
+    if found.mode == QUATERNION:
+        return found.turns.angle > np.pi - _ABOUT_HALF
+    return ~found.switched & saves_little(found.long_way * found.wraps).all(axis=0)
+
+
+def saves_little(change: Array) -> Array:
+    return np.abs(change) < np.pi + _ABOUT_HALF
+
+
+def hides_in_a_cut(found: Candidates) -> Array:
+    """The pose leaps, and no frame lies between the two keys."""
+    start, end = found.times[found.steps], found.times[found.steps + 1]
+    return found.turns.leap & ~_is_calm(found) & (np.floor(start + 1e-3) + 1 > end - 1e-3)
+
+
+def _is_calm(found: Candidates) -> Array:
+    return found.turns.angle < _SMALL_WAY
+
+
+def _holds_a_spin(found: Candidates) -> Array:
+    return np.abs(found.long_way).max(axis=0) >= _SPIN
+
+
+def _within_half_turns(found: Candidates) -> Array:
+    """(channels,)"""
+    return np.abs(found.values).max(axis=1) <= HALF_TURN
+
+
+def _within_one_turn(found: Candidates) -> Array:
+    """(channels,). A decomposition never gives 360° itself."""
+    return (found.values.min(axis=1) >= -1e-4) & (found.values.max(axis=1) < TURN - 1e-4)
+
+
+def _short_length(found: Candidates) -> Array:
+    """How far the short way goes, in the channels that a repair would change."""
+    if found.mode == QUATERNION:
+        return found.turns.angle
+    changed = (found.wraps | found.switched) & angle_channels(found.mode)[:, None]
+    return np.abs(found.short_way * changed).max(axis=0)
+
+
+def _goes_along(found: Candidates, shift: int) -> Array:
+    """Whether the step `shift` steps away moves the way that the short way would. A doubtful one is no witness."""
+    steps, values = found.steps, found.values
+    other = steps + shift
+    exists = (other >= 0) & (other < len(found.durations))
+    other = other * exists
+    if found.mode == QUATERNION:
+        poses = quaternion_from(values[:, [steps, steps + 1, other, other + 1]], QUATERNION)
+        own, beside = turn_between(poses[:, 0], poses[:, 1]), turn_between(poses[:, 2], poses[:, 3])
+        doubtful = np.isin(other, steps[~poses_are_close(found)])
+        return exists & ~doubtful & (dot(own, beside) > 0.5 * np.sqrt(dot(own, own) * dot(beside, beside)) + _STILL**2)
+    change = values[:, other + 1] - values[:, other]
+    along = (change * np.sign(found.short_way) > _STILL) & (np.abs(change) < TURN - _QUARTER_TURN)
+    return exists & ~np.isin(other, steps[found.switched]) & (along | ~found.wraps).all(axis=0)
+
+
+def _without(found: Candidates, spinning: Array) -> tuple[Candidates, Array]:
+    """The candidates once the channels `spinning` keep their turns, and which of them are left."""
+    spins = spinning.any(axis=0)
+    other_wraps = -2 * np.rint(found.long_way / TURN) * (np.abs(found.long_way) > HALF_TURN) * ~spinning
+    other_wraps = np.where(
+        found.switched, other_wraps * angle_channels(found.mode)[:, None], found.half_turns * ~spinning
     )
-    if not (wide & _keeps_speed(speeds[:, :-1], speeds[:, 1:]).any(axis=1)).any():
-        return nothing, nothing
-    speeds = changes / durations
-    padded = np.zeros((3, len(durations) + 1), bool)
-    padded[:, 1:-1] = _keeps_speed(speeds[:, :-1], speeds[:, 1:])
-    flips = steps[switched & calm]
-    padded[:, flips] = padded[:, flips + 1] = False
-
-    # Two wraps in a row also look like that, so a run must show more: poses far apart, or length.
-    telling = durations > 3
-    telling[steps[~calm]] = True
-    rotor = np.zeros((3, len(durations) + 2), bool)
-    for channel in range(3):
-        run = np.cumsum(~padded[channel, :-1]) - 1
-        length = np.bincount(run)
-        told = (np.bincount(run, telling) > 0) | (length >= min(6, len(durations)))
-        rotor[channel, steps + 1] = wide[channel] & (told & (length > 1))[run[steps]]
-    return rotor[:, steps + 1], rotor[:, steps] | rotor[:, steps + 2]
-
-
-def _sparse_evidence(
-    values: Array,
-    changes: Array,
-    durations: Array,
-    steps: Array,
-    turns: Array,
-    switched: Array,
-    ratio: Array,
-    baked_flips: Array,
-) -> Array:
-    """Between keys set apart a long way round may be meant, so a flip has to prove itself."""
-    change = changes[:, steps]
-    short = change - TURN * turns
-    low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
-    centred = (low >= -HALF_TURN) & (high <= HALF_TURN)
-    wrapped = centred | ((low >= -1e-4) & (high <= TURN + 1e-4))
-
-    speeds = np.pad(np.where(np.abs(changes) > HALF_TURN, 0, changes / durations), ((0, 0), (1, 1)))
-    speed = short / durations[steps]
-    speed[np.abs(short) < 1e-4] = np.inf
-    around = np.array([speeds[:, steps], speeds[:, steps + 2]]) / speed
-    carries_on = ((around > 0.4) & (around < 2.5)).any(axis=0)
-    wraps = turns != 0
-    plain_wrap = wraps.any(axis=0) & (~wraps | (wrapped & carries_on)).all(axis=0)
-    no_spin = np.abs(change).max(axis=0) < 1.2 * TURN
-    certain = np.where(switched, (ratio < 0.6) & no_spin, plain_wrap)
-
-    if (certain | (baked_flips & (switched | wraps.any(axis=0)))).any():
-        # One proven flip shows that the track came out of matrices, which cannot hold a spin.
-        likely_wrap = (~wraps | (centred & (np.abs(short) < _CALM) & np.isfinite(speed))).all(axis=0)
-        certain |= np.where(switched, (ratio < 0.75) & no_spin, likely_wrap)
-    return certain
+    respelled = replace(
+        found,
+        sign=np.where(spins, 1, found.sign),
+        half_turns=np.where(spins, other_wraps, found.half_turns),
+        switched=found.switched & ~spins,
+    )
+    kept = respelled.switched | respelled.half_turns.any(axis=0)
+    return respelled.only(kept), kept

@@ -6,7 +6,12 @@ import numpy as np
 
 from ..rotation.forms import AT_LOCK, NEAR_LOCK, TURN, Array, axes, lock_distance, norm, wrap
 from ..rotation.variants import candidates, lock_sign, slide_towards
-from .evidence import is_baked, whole_turns
+from .rotors import keeps_speed
+from .spellings import is_baked, whole_turns
+
+# How far the outer angles must work against each other before a key counts as arbitrary.
+_WASTED_IN_A_FRAME, _WASTED_BY_HAND = np.radians(1), np.radians(20)
+_CLEARLY_SHORTER = 2 / 3  # Of the travel as it is written.
 
 
 def locked_keys(values: Array, order: str) -> Array:
@@ -56,7 +61,7 @@ def _settle_run(times: Array, values: Array, order: str, count: int, baked: Arra
     at_edge = np.isin(np.arange(len(wasted)), (0, count)) & (
         lock_distance(values[middle, :-1]) + lock_distance(values[middle, 1:]) > 2 * AT_LOCK
     )
-    if not (wasted > np.where(baked & at_edge, np.radians(1), np.radians(20))).any():
+    if not (wasted > np.where(baked & at_edge, _WASTED_IN_A_FRAME, _WASTED_BY_HAND)).any():
         return None
 
     # With no key after it to disagree, a hand-set key reached from afar may be meant as typed.
@@ -76,7 +81,7 @@ def _settle_run(times: Array, values: Array, order: str, count: int, baked: Arra
         amount = (gap[last] - sign * gap[first]) / 2 * (times[1:-1] - times[0]) / (times[-1] - times[0])
         path[last, 1:-1] += amount
         path[first, 1:-1] -= sign * amount
-    if np.abs(np.diff(path[[first, last]])).sum() > travel.sum() * 2 / 3:
+    if np.abs(np.diff(path[[first, last]])).sum() > travel.sum() * _CLEARLY_SHORTER:
         return None
     settled = path[:, 1 : count + 1]
     own = values[middle, 1 : count + 1]
@@ -85,6 +90,6 @@ def _settle_run(times: Array, values: Array, order: str, count: int, baked: Arra
 
 
 def _is_rotor(changes: Array) -> bool:
-    steady = np.abs(np.diff(changes)) < 0.35 * np.abs(changes[:, 1:])
+    steady = keeps_speed(changes[:, :-1], changes[:, 1:])
     wide = (whole_turns(changes) != 0) & (np.abs(wrap(changes)) > np.pi / 2)
     return bool((steady[:, 1:] & steady[:, :-1] & wide[:, 1:-1]).any())

@@ -9,10 +9,10 @@ import numpy as np
 from ..curves.tracks import Track
 from ..errors import Unsafe
 from ..report import Kind
-from ..rotation.forms import QUATERNION, Array
+from ..rotation.forms import ORDERS, QUATERNION, Array
 from .covered import Covered, find_covered, followed_by, repair_covered
 from .edits import Edit, accumulate, rewrite
-from .evidence import Jumps, euler_jumps, quaternion_jumps
+from .evidence import judge
 from .lock import locked_keys, settle_locked_keys
 from .stray import FEW_FRACTIONS, played_stray
 
@@ -40,13 +40,22 @@ class Scope:
         if self.frames is not None:
             inside &= np.isin(times, self.frames)
         if self.selected:
-            picked = [c.times[c.keys["select_control_point"]] for c in track.keyed_curves.values()]
+            picked = [c.times[c.selected] for c in track.keyed_curves.values()]
             inside &= np.isin(times, np.concatenate(picked))
         return inside
 
     @property
     def takes_ambiguous(self) -> bool:
         return self.unwind or self.frames is not None
+
+
+class Choice(NamedTuple):
+    """The map of every key, the steps that it repairs, and those that it leaves as notes."""
+
+    sign: Array
+    offset: Array
+    repaired: Kinds
+    notes: Kinds
 
 
 class Event(NamedTuple):
@@ -97,7 +106,7 @@ def plan_repair(track: Track, scope: Scope) -> Repair:
     steps = np.array(sorted(kinds), int)
     found = zip(steps.tolist(), track.times[steps + 1].tolist(), played_stray(track, steps, FEW_FRACTIONS).tolist())
     repair.events += [Event(frame, kinds[step], stray, step in repaired) for step, frame, stray in found]
-    repair.events += [_covered_event(current, jump, False) for jump in covered]
+    repair.events += [_covered_event(current, jump, False) for jump in covered if jump.worth_a_note]
     if not repair.problem:
         repair.edit = followed_by(unwound, edit) if unwound and edit else edit or unwound
     return repair
@@ -111,8 +120,7 @@ def _covered_event(track: Track, jump: Covered, repaired: bool) -> Event:
     return Event(float(track.times[jump.last]), Kind.COVERED, jump.stray(track), repaired)
 
 
-def _choose(track: Track, scope: Scope, inside: Array, covered: list[Covered]) -> tuple[Array, Array, Kinds, Kinds]:
-    """The map of every key, the steps that it repairs, and those that it leaves as notes."""
+def _choose(track: Track, scope: Scope, inside: Array, covered: list[Covered]) -> Choice:
     times, values = track.times, track.values
     sign, offset = np.ones(values.shape, np.int8), np.zeros(values.shape)
     repaired: Kinds = {}
@@ -125,43 +133,46 @@ def _choose(track: Track, scope: Scope, inside: Array, covered: list[Covered]) -
         lacking = ~track.keyed & (track.values != 0 if track.mode == QUATERNION else True)
         frozen = frozen & (lacking[:, :-1] | lacking[:, 1:]).any(axis=0)
         may_slide &= ~(np.append(frozen, False) | np.insert(frozen, 0, False))
-    locked = np.zeros(len(times), bool) if track.mode == QUATERNION else locked_keys(values, track.mode)
+    locked = locked_keys(values, track.mode) if track.mode in ORDERS else np.zeros(len(times), bool)
 
     # One repair can be the evidence for another. Going on until none is left makes a second fix idle.
     for _ in range(_PASSES):
-        slid = np.zeros(len(times), bool)
-        if track.mode == QUATERNION:
-            jumps = quaternion_jumps(times, values)
-        else:
-            settled, slid = settle_locked_keys(times, values, track.mode, locked, may_slide)
-            if slid.any():
-                moved = np.flatnonzero(np.abs(settled - values).max(axis=0) > 1e-6)
-                repaired.update(dict.fromkeys((moved - 1).tolist(), Kind.LOCK))
-                offset, values = offset + np.where(np.abs(settled - values) > 1e-9, settled - values, 0), settled
-            jumps = euler_jumps(times, values, track.mode, track.keyed)
+        settled, slid = settle_locked_keys(times, values, track.mode, locked, may_slide)
+        if slid.any():
+            moved = np.flatnonzero(np.abs(settled - values).max(axis=0) > 1e-6)
+            repaired.update(dict.fromkeys((moved - 1).tolist(), Kind.LOCK))
+            offset, values = offset + np.where(np.abs(settled - values) > 1e-9, settled - values, 0), settled
 
-        steps = jumps.steps
-        certain = jumps.certain | slid[steps]
-        possible = open_steps[steps] & ~(frozen[steps] & jumps.switched)
+        verdicts = judge(times, values, track.mode, track.keyed)
+        found = verdicts.candidates
+        steps = found.steps
+        certain = verdicts.certain | slid[steps]
+        possible = open_steps[steps] & ~(frozen[steps] & found.switched)
         wanted = (inside[steps + 1] & open_steps[steps]) | slid[steps]
         take = wanted & possible & (certain | scope.takes_ambiguous)
         if take.any() and scope.frames is None and not wanted.all():
             # The step out of the scope often undoes the one into it.
             take |= inside[steps] & possible & certain & (steps > steps[take][0])
-        kinds = _kinds(jumps, certain, track.mode)
-        notes = {int(steps[n]): kinds[n] for n in np.flatnonzero(wanted & ~take & ~certain)}
+        kinds = _kinds(found.switched, certain, track.mode)
+        doubts = np.flatnonzero(wanted & ~take & ~certain & verdicts.worth_a_note)
+        notes = {int(steps[n]): kinds[n] for n in doubts if not _is_stepped_cut(track, steps[n])}
         if take.any():
-            flip, shift = accumulate(len(times), steps[take], jumps.sign[:, take], jumps.half_turns[:, take])
+            flip, shift = accumulate(len(times), steps[take], found.sign[:, take], found.half_turns[:, take])
             sign, offset = (flip * sign, flip * offset + shift) if repaired else (flip, shift)
             for step, kind in compress(zip(steps.tolist(), kinds), take.tolist()):
                 repaired.setdefault(step, kind)
-        if not (slid.any() or (take.any() and (jumps.spared or locked.any() or not take.all()))):
+        if not (slid.any() or (take.any() and (verdicts.has_rotors or locked.any() or not take.all()))):
             break
         values = sign * track.values + offset
-    return sign, offset, repaired, notes
+    return Choice(sign, offset, repaired, notes)
 
 
-def _kinds(jumps: Jumps, certain: Array, mode: str) -> list[Kind]:
-    proven, doubtful = (Kind.SIGN, Kind.SPIN) if mode == QUATERNION else (Kind.SOLUTION, Kind.TUMBLE)
+def _is_stepped_cut(track: Track, step: int) -> bool:
+    """No frame shows the way from a stepped key to the next."""
+    return bool(track.stepped[step] and track.travel[step] == 0)
+
+
+def _kinds(switched: Array, certain: Array, mode: str) -> list[Kind]:
+    proven, doubtful = (Kind.SOLUTION, Kind.TUMBLE) if mode in ORDERS else (Kind.SIGN, Kind.SPIN)
     table = (Kind.SPIN, Kind.WRAP, doubtful, proven)
-    return [table[code] for code in (2 * jumps.switched + certain).tolist()]
+    return [table[code] for code in (2 * switched + certain).tolist()]

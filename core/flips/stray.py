@@ -6,6 +6,7 @@ from ..curves.keys import joined, pick, segments_between
 from ..curves.tracks import Track
 from ..rotation.forms import Array, angle_between, dot, quaternion_from, slerp
 
+VISIBLE_STRAY = float(np.radians(5))
 # Unevenly spaced, so that the samples of a spin do not all land on whole turns.
 FRACTIONS = np.array([0, 0.07, 0.14, 0.21, 0.27, 0.33, 0.39, 0.445, 0.5, 0.555, 0.61, 0.67, 0.73, 0.79, 0.86, 0.93, 1])
 # Enough to rank flips, which stray most about halfway.

@@ -7,16 +7,18 @@ import numpy as np
 
 from ..curves.easing import LINEAR
 from ..curves.keys import Curve, merged, new_keys, pick, segments_between
-from ..curves.tracks import Track
+from ..curves.tracks import ONE_FRAME, Track
 from ..report import Kind
-from ..rotation.forms import NEAR_LOCK, QUATERNION, Array, axes, dot, lock_distance, quaternion_from, slerp
+from ..rotation.forms import NEAR_LOCK, ORDERS, QUATERNION, Array, axes, dot, lock_distance, quaternion_from, slerp
 from ..rotation.variants import candidates, channels_from
 from .edits import Edit, accumulate, rewrite
-from .evidence import HALF_TURN, ONE_FRAME, SMALL_STEP, reads_as_flip, turns_around
 from .repairs import Event, Scope
-from .stray import FRACTIONS, linear_stray, played_stray, stray_of
+from .spellings import HALF_TURN, SMALL_STEP, is_baked, reads_as_flip, turns_around
+from .stray import FRACTIONS, VISIBLE_STRAY, linear_stray, played_stray, stray_of
 
-VISIBLE_STRAY = float(np.radians(5))
+_WIDE_ARC = np.radians(15)  # Between hand keys, a smaller stray is part of how the motion was drawn.
+_CUT = np.radians(15)  # A leap that turns less is noise on a still pose.
+_WASTED = 1.5  # Near lock, a channel moves at least this many times as far as the pose.
 _MARGIN = 0.98  # For the peak that falls between two samples.
 
 
@@ -48,12 +50,13 @@ def straying_steps(track: Track, scope: Scope, tolerance: float | None, noted: S
     single = np.concatenate([[len(times) == 2], track.durations <= ONE_FRAME, [len(times) == 2]])
     baked = single[steps + 1] & (single[steps] | single[steps + 2])
     turn, leap = turns_around(times, values, track.mode, steps)
-    cut = leap & (turn > np.radians(15)) & (steps > 0)
+    cut = leap & (turn > _CUT) & (steps > 0)
     listed = baked & ~cut
-    if track.mode != QUATERNION:
+    if track.mode in ORDERS:
         distance = lock_distance(values[axes(track.mode).middle])
         near = np.minimum(distance[steps], distance[steps + 1]) < NEAR_LOCK
-        listed |= near & (strays > VISIBLE_STRAY) & (size[steps] > 1.5 * turn)
+        least = np.where(is_baked(track.durations, steps), VISIBLE_STRAY, _WIDE_ARC)
+        listed |= near & (strays > least) & (size[steps] > _WASTED * turn)
     mendable = baked & ~cut & (times[steps + 1] - times[steps] >= 2 * track.closest_keys) & (tolerance is not None)
     found = zip(times[steps + 1][listed].tolist(), strays[listed].tolist(), mendable[listed].tolist())
     return [Event(frame, Kind.STRAY, stray, mend) for frame, stray, mend in found]
@@ -69,7 +72,7 @@ def plan_refinement(track: Track, events: list[Event], tolerance: float) -> Edit
     # The arc may lead around the pole where the keys went through it, and so end in the other solution.
     ends = np.array([values[:, -1] for _, values, _ in routes]).T
     flips = np.ones(ends.shape, int)
-    rows = slice(None) if track.mode == QUATERNION else axes(track.mode).middle
+    rows = axes(track.mode).middle if track.mode in ORDERS else slice(None)
     flips[rows, np.array([switched for _, _, switched in routes])] = -1
     half_turns = np.rint((ends - flips * track.values[:, steps + 1]) / np.pi)
     sign, offset = accumulate(count, steps, flips, half_turns)

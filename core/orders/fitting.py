@@ -6,7 +6,7 @@ import numpy as np
 
 from ..curves.easing import BEZIER, CONSTANT, LINEAR
 from ..curves.segments import STYLE, Segments, plain_style, spread
-from ..flips.evidence import HALF_TURN, reads_as_flip
+from ..flips.spellings import HALF_TURN, reads_as_flip
 from ..rotation.forms import Array, dot, norm, quaternion_from
 from .motion import Motion
 

@@ -103,6 +103,12 @@ def angle_between(a: Array, b: Array) -> Array:
     return 2 * np.arccos(np.minimum(np.abs(dot(a, b)), 1))
 
 
+def turn_between(a: Array, b: Array) -> Array:
+    """The shortest turn (3, ...) from unit quaternions `a` to `b`: its axis, as long as the sine of half its angle."""
+    vector = a[0] * b[1:] - b[0] * a[1:] + np.cross(a[1:], b[1:], axis=0)
+    return np.where(dot(a, b) < 0, -vector, vector)
+
+
 def slerp(a: Array, b: Array, fractions: Array) -> Array:
     """Poses along the shortest arc from quaternions `a` to `b` (4, ..., 1), at `fractions` (..., n)."""
     cos = dot(a, b)

@@ -155,7 +155,10 @@ def least_travel(values: Array, neighbours: Neighbours, mode: str) -> Array:
     if mode == QUATERNION:
         return values if dot(values, expected) >= 0 else -values
     options = list(candidates(values, expected, mode))
-    if mode != AXIS_ANGLE:
+    if mode == AXIS_ANGLE:
+        if abs(wrap(values[0])) <= AT_LOCK and expected[1:].any():  # Without a turn, any axis will do.
+            options.insert(0, np.append(options[0][0], expected[1:]))
+    else:
         if lock_distance(values[axes(mode).middle]) <= AT_LOCK:
             options.insert(0, slide_towards(values, expected, mode))
         options = [_best_turns(option, neighbours) for option in options]

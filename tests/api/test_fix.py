@@ -10,10 +10,6 @@ from judge import channels, degrees_apart, key_times, played, rotation, strays
 from support import *
 
 
-def about_z(*angles):
-    return [(0, 0, angle) for angle in angles]
-
-
 def smooth(random, count=60):
     time = np.arange(count)[:, None]
     waves = sum(
@@ -54,7 +50,7 @@ def scrambled(random, degrees, order, turns=2):
         (about_z(0, 120, -120, 0, 120), None, about_z(0, 120, 240, 360, 480), ["WRAP"]),
     ],
 )
-def test_repairs(before, frames, after, kinds):
+def test_repairs(before, frames, after, kinds, key_access):
     obj = keyed(before, frames, "BEZIER")
     with unchanged():
         assert [finding.kind for finding in api.check([obj]).flips] == kinds
@@ -78,7 +74,7 @@ def test_repairs(before, frames, after, kinds):
         (about_z(*np.cumsum(range(0, 500, 20))), None, 0),
         ([(90, 0, 0)] * 10 + [(90, 0, 175)], None, 0),
         ([(90, 0, 0)] * 10 + [(40, 30, 120)] * 5, None, 0),
-        ([(90, 0, 120)] * 10 + [(90, 0, -120)] * 5, None, 1),
+        ([(90, 0, 120)] * 10 + [(90, 0, -120)] * 5, None, 0),
         ([(0, 90, 0), (720, 90, 0)], [1, 48], 1),
         ([(0, 0, 0), (0, 90, 0), (45, 90, 0), (45, 0, 0)], [1, 10, 20, 30], 0),
         ([(30 * np.sin(n / 5), 90, 40 * np.cos(n / 7)) for n in range(40)], None, 0),
@@ -197,7 +193,7 @@ def test_delta_rotation_and_bones_with_awkward_names():
     close(key_degrees(rig, name="delta_rotation_euler")[:, 2], [170, 179, 181, 190])
 
 
-def test_handles_follow_and_key_settings_stay():
+def test_handles_follow_and_key_settings_stay(key_access):
     obj = keyed([(5, 30, 10), (190, 130, 200), (20, 40, 35)], [1, 10, 20], "BEZIER")
     for fcurve in rigs.curves(obj).values():
         key = fcurve.keyframe_points[1]
@@ -212,7 +208,7 @@ def test_handles_follow_and_key_settings_stay():
         close([key.handle_left - key.co, key.handle_right - key.co], [(-2, -0.1 * sign), (4, 0.3 * sign)], 1e-5)
 
 
-def test_keys_are_added_only_where_a_repair_needs_them():
+def test_keys_are_added_only_where_a_repair_needs_them(key_access):
     obj = rigs.empty()
     for channel in (0, 2):
         rigs.key_channel(obj, channel, np.arange(1, 21), np.radians([0] * 10 + [180] * 10))
@@ -263,7 +259,7 @@ def test_a_range_leaves_no_new_jump():
     close(key_degrees(obj)[:, 2], [170, 175, 181, 185, 190, 555, 560, 205])
 
 
-def test_selected_keys():
+def test_selected_keys(key_access):
     obj = keyed(about_z(0, 361, 2, 3, 364))
     for fcurve in rigs.curves(obj).values():
         fcurve.keyframe_points.foreach_set("select_control_point", [False, True, False, False, False])
@@ -301,7 +297,7 @@ def test_an_error_midway_leaves_the_data_as_it_was(monkeypatch, call):
     objects[2].rotation_euler.y = np.radians(85)
     for channel in (0, 2):
         rigs.key_channel(objects[2], channel, [1, 2], [0, np.pi])
-    with unchanged(), fails_on_call(monkeypatch, module("scene.bindings"), "write_relaxed", call):
+    with unchanged(), fails_on_call(monkeypatch, module("scene.bindings"), "write_repaired", call):
         api.fix(objects)
 
 

@@ -139,7 +139,7 @@ def test_key_safe_first_key_and_awkward_names():
         assert rigs.curves(bone)[0].group.name == bone.name
 
 
-def test_key_safe_over_a_flipped_key_mirrors_its_handles():
+def test_key_safe_over_a_flipped_key_mirrors_its_handles(key_access):
     obj = keyed([(5, 30, 10), (190, 130, 200), (20, 60, 35)], [1, 10, 20], "BEZIER")
     key = rigs.curves(obj)[1].keyframe_points[1]
     key.handle_left_type = key.handle_right_type = "FREE"
@@ -175,6 +175,25 @@ def test_key_safe_takes_the_nearer_sign(mode):
     setattr(obj, rigs.property_of(mode), (-0.6, -0.8, 0, 0))
     api.key_safe([obj])
     close(channels(obj, [5])[0], (0.6, 0.8, 0, 0))
+
+
+@pytest.mark.parametrize(
+    ("previous", "posed", "expected"),
+    [
+        ((350, 0, 0, 1), (10, 0, 0, 1), (370, 0, 0, 1)),
+        ((170, 0, 0, 1), (170, 0, 0, -1), (190, 0, 0, 1)),
+        ((20, 0, 0, 1), (15, 0, 0, -1), (-15, 0, 0, 1)),
+        ((340, 0, 0, 1), (0, 0, 1, 0), (360, 0, 0, 1)),
+    ],
+)
+def test_key_safe_on_axis_angle(previous, posed, expected):
+    units = np.array([np.radians(1), 1, 1, 1])
+    obj = rigs.animate(rigs.empty(mode="AXIS_ANGLE"), [previous * units])
+    bpy.context.scene.frame_set(5)
+    obj.rotation_axis_angle = posed * units
+    with poses_kept():
+        api.key_safe([obj])
+    close(channels(obj, [5])[0] / units, expected)
 
 
 def test_key_safe_in_tweak_mode():

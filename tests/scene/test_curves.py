@@ -37,7 +37,7 @@ def read(fcurve):
 
 
 @pytest.mark.parametrize("interpolation", INTERPOLATIONS)
-def test_evaluation_agrees_with_blender(interpolation):
+def test_evaluation_agrees_with_blender(interpolation, key_access):
     for seed, easing in enumerate(EASINGS * 3):
         for extrapolation in ("CONSTANT", "LINEAR"):
             fcurve, frames = random_curve(seed, 1 + seed, [interpolation], [easing], extrapolation)
@@ -45,7 +45,7 @@ def test_evaluation_agrees_with_blender(interpolation):
 
 
 @given(st.integers(0, 2**32), st.integers(1, 6), st.sampled_from(["CONSTANT", "LINEAR"]))
-def test_added_keys_keep_the_shape(seed, count, extrapolation):
+def test_added_keys_keep_the_shape(key_access, seed, count, extrapolation):
     reset()
     fcurve, frames = random_curve(seed, count, ["CONSTANT", "LINEAR", "BEZIER", "BEZIER"], extrapolation=extrapolation)
     before = [fcurve.evaluate(frame) for frame in frames]

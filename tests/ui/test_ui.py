@@ -122,6 +122,17 @@ def test_other_changes_that_make_findings_stale(change):
     assert module("state").checked.stale
 
 
+@pytest.mark.parametrize("listed", [False, True])
+@pytest.mark.parametrize("option", ["unwind", "force"])
+def test_risky_options_are_not_handed_on(option, listed):
+    keyed(about_z(0, 720), [1, 24])
+    drive(keyed(WRAP, name="Read"), "rotation_euler[2]")
+    assert all(ops.fix.get_rna_type().properties[name].is_skip_save for name in (option, "use_frame_range"))
+    ops.check("INVOKE_DEFAULT", True, **{option: True})
+    with unchanged():
+        ops.fix("INVOKE_DEFAULT", True, listed=listed)
+
+
 def test_the_panel_marks_the_solution_in_use():
     obj = rigs.empty()
     obj.rotation_euler = np.radians((10, 120, 30))

@@ -190,13 +190,73 @@ def graph_editor(state):
     with inside("WINDOW", "GRAPH_EDITOR"):
         bpy.ops.graph.view_all()
     yield from picture("graph-editor", editor)
-    for fcurve in rigs.curves(arm()).values():
-        fcurve.keyframe_points.foreach_set("select_control_point", [True] * 120)
     with inside("WINDOW", "GRAPH_EDITOR"):
+        bpy.ops.graph.select_all(action="SELECT")
+        bpy.ops.transform.translate(value=(2, 0, 0))
+        bpy.ops.graph.select_all(action="DESELECT")
+        raw = keys_of(arm())
+        bpy.ops.euler_unflip.fix("INVOKE_DEFAULT", selected_keys=True)
+        assert keys_of(arm()) == raw
+        bpy.ops.graph.select_all(action="SELECT")
         bpy.ops.euler_unflip.fix("INVOKE_DEFAULT", selected_keys=True)
     close(keys_of(arm())[2][-1], 527)
     editor.type = "VIEW_3D"
     yield from settle(10)
+
+
+def redo(**options):
+    """What a change in Adjust Last Operation does."""
+    for name, value in options.items():
+        setattr(bpy.context.window_manager.operators[-1], name, value)
+    with inside():
+        bpy.ops.ed.undo_redo()
+    yield from settle()
+
+
+def adjust_last_operation(state):
+    def ends():
+        return [keys_of(bone)[2][-1] for bone in bpy.data.objects["Rig"].pose.bones]
+
+    rig = bpy.data.objects["Rig"]
+    rig.animation_data_clear()
+    for bone, degrees in zip(rig.pose.bones, ((0, 10, 730), (170, 179, -179), (-170, -179, 179))):
+        rigs.animate(bone, np.radians([(0, 0, z) for z in degrees]), [1, 11, 21])
+    with inside():
+        bpy.ops.pose.select_all(action="SELECT")
+    yield from checkpoint()
+    yield from search("euler check")
+    yield from press("RET")
+    for _ in range(2):
+        with inside():
+            bpy.ops.euler_unflip.fix_finding("INVOKE_DEFAULT", True, index=0)
+        yield from settle()
+    yield from redo(force=True)
+    yield from picture("wrench-redo", area())
+    close(ends(), (730, 181, -181))
+    yield from press("R", shift=True)
+    close(ends(), (730, 181, -181))
+
+    for options in ({"unwind": True}, {"use_frame_range": True, "frame_start": 100}):
+        yield from search("fix euler")
+        yield from press("RET")
+        yield from redo(**options)
+        close(ends()[0], 10 if "unwind" in options else 730)
+        yield from undo()
+        yield from search("fix euler")
+        yield from press("RET")
+        last = bpy.context.window_manager.operators[-1]
+        assert not (last.unwind or last.use_frame_range)
+        close(ends()[0], 730)
+
+    rigs.animate(arm(), np.radians([(0, 0, 170), (0, 0, 179), (0, 0, -179)]), [1, 11, 21])
+    yield from checkpoint()
+    bpy.data.objects["Rig"].pose.bones["hand"].rotation_euler.x = 1
+    for command in ("euler check", "fix euler"):
+        yield from search(command)
+        yield from press("RET")
+        assert bpy.data.objects["Rig"].pose.bones["hand"].rotation_euler.x == 1
+    close(ends()[1], 181)
+    yield from checkpoint()
 
 
 def overlays_survive():
@@ -241,6 +301,7 @@ def session():
     yield from check_fix_convert(state)
     yield from menu_search(state)
     yield from graph_editor(state)
+    yield from adjust_last_operation(state)
     yield from overlays_survive()
     print("The session is complete")
 
