@@ -1,6 +1,8 @@
 """Rewrite the current pose: the other solution, a slide along lock, or a gimbal-safe key."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from math import isfinite
+from numbers import Real
 from typing import Any
 
 import bpy
@@ -8,30 +10,59 @@ import numpy as np
 
 from ..core.curves.keys import Curve
 from ..core.curves.tracks import Track
-from ..core.errors import Unsafe
+from ..core.errors import UnflipError, Unsafe
 from ..core.flips.edits import POSE_TOLERANCE
 from ..core.report import Change, Report
 from ..core.rotation.forms import AT_LOCK, ORDERS, Array, angle_between, axes, dot, lock_distance, quaternion_from
+from ..core.rotation.solutions import Solutions
 from ..core.rotation.variants import Neighbours, alternate, least_travel, slide
-from ..safety.plans import skip
-from ..safety.rules import Safety, require_finite, require_local, require_local_action, require_writable
+from ..safety.rules import Rules, require_finite, require_local, require_local_action, require_writable
+from ..scene import transforms
 from ..scene.actions import clip_of
 from ..scene.bindings import Binding, bindings_of
 from ..scene.journal import Journal
 from ..scene.keys import read_keys, write_keys
 from ..scene.modifiers import has_offset, settings_of
-from ..scene.targets import Target, rotation_property
+from ..scene.rollback import remember_keying
+from ..scene.targets import Target, expand, rotation_property
+from ..scene.timing import stretch_of
+from .arguments import skip
 
 _SAME_FRAME = 0.01  # Blender replaces a key this close.
 
 
-def for_each_pose(targets: list[Target], action: Callable[["Pose"], str]) -> Report:
+def solutions(target: Any, space: str = "WORLD", order: str = "XYZ") -> Solutions:
+    """Both solutions of the evaluated world matrix, or with `space="LOCAL"` of the target's own channels."""
+    found = Target.of(target)
+    if space == "WORLD":
+        found = Target(found.object.evaluated_get(bpy.context.evaluated_depsgraph_get()), found.bone)
+    return transforms.solutions(found, space, order)
+
+
+def apply_alternate(targets: Iterable[Any]) -> Report:
+    """Write the other solution, keeping whole turns. It is keyed if auto-keying is on."""
+    return _for_each_pose(expand(targets), Pose.apply_alternate)
+
+
+def slide_lock(targets: Iterable[Any], angle: float) -> Report:
+    """At gimbal lock, turn the order's last angle by `angle` and its first against it."""
+    if not isinstance(angle, Real) or not isfinite(angle):
+        raise UnflipError(f"The angle must be a finite number of radians, not {angle!r}")
+    return _for_each_pose(expand(targets), lambda pose: pose.slide(float(angle)))
+
+
+def key_safe(targets: Iterable[Any]) -> Report:
+    """Key the current pose as the variant that travels least from the previous key and on to the next."""
+    return _for_each_pose(expand(targets), Pose.key_safe)
+
+
+def _for_each_pose(targets: list[Target], action: Callable[["Pose"], str]) -> Report:
     """Run `action`, which vets before it writes and returns what it did, on every target."""
-    report, safety = Report(), Safety()
+    report, rules = Report(), Rules()
     with Journal() as journal:
         for target in targets:
             try:
-                description = action(Pose(target, safety, journal))
+                description = action(Pose(target, rules, journal))
             except Unsafe as reason:
                 report.skips.append(skip(target, None, reason))
             else:
@@ -43,18 +74,19 @@ def for_each_pose(targets: list[Target], action: Callable[["Pose"], str]) -> Rep
 class Pose:
     """One target's rotation channels on the current frame."""
 
-    def __init__(self, target: Target, safety: Safety, journal: Journal) -> None:
-        self.target, self.safety, self.journal = target, safety, journal
+    def __init__(self, target: Target, rules: Rules, journal: Journal) -> None:
+        self.target, self.rules, self.journal = target, rules, journal
         self.mode, self.name = target.mode, rotation_property(target.mode)
         self.values = target.values()
         require_local(target)
-        safety.require_undriven(target, self.name, range(4))
+        rules.require_undriven(target, self.name, range(4))
         require_finite(target, [self.name])
         self.scene = bpy.context.scene
-        active = bindings_of(target, safety.uses.of(target.object, "ACTIVE"))
+        active = bindings_of(target, rules.uses.of(target.object, "ACTIVE"))
         self.binding: Binding | None = next((b for b in active if b.name == self.name), None)
         self.track: Track | None = self.binding.read() if self.binding else None
-        self.frame = self._mapped(self.scene.frame_float, to_action=True)
+        self.time = self.scene.frame_float / stretch_of(self.scene)
+        self.frame = self._mapped(self.time, to_action=True)
 
     def apply_alternate(self) -> str:
         self._require_euler()
@@ -88,7 +120,7 @@ class Pose:
             locks = [owner.lock_rotation_w, *locks] if owner.lock_rotations_4d else [False] * 4
         if any(locks[channel] for channel in changed):
             raise Unsafe("a rotation channel that has to change is locked; unlock it")
-        self.safety.require_unread(self.target, self.name, changed)
+        self.rules.require_unread(self.target, self.name, changed)
 
     def _require_keyable(self) -> None:
         if clip := clip_of(self.target.object.animation_data):
@@ -110,7 +142,7 @@ class Pose:
             self._key(new, preferences.use_auto_keyframe_insert_needed)
             return " and keyed"
         # On the next frame the keyed channels would spring back and the others would not.
-        uses = self.safety.uses.of(self.target.object, "USED")
+        uses = self.rules.uses.of(self.target.object, "USED")
         played = (b for b in bindings_of(self.target, uses) if b.name == self.name)
         keyed = {channel for binding in played for channel, fcurve in binding.keyed.items() if not fcurve.mute}
         if keyed and not keyed.issuperset(np.flatnonzero(new != self.values)):
@@ -125,15 +157,15 @@ class Pose:
     def _blend_offset(self) -> Array:
         """What the NLA adds to the keyed values. Blender takes it off when keying, so a trial key shows it."""
         obj = self.target.object
-        layers = self.safety.layers(obj)
+        layers = self.rules.layers(obj)
         if not self.binding or not any(x.use.clip == self.binding.clip and x.blend != "REPLACE" for x in layers):
             return np.zeros(len(self.values))
         fcurves = self.binding.keyed
         offset = np.zeros(len(self.values))
-        self._remember_animation()
+        remember_keying(self.journal, self.target, self.name)
         before = {channel: read_keys(fcurve) for channel, fcurve in fcurves.items()}
         for channel in fcurves:
-            self._insert(channel, self.scene.frame_float, set())
+            self._insert(channel, self.time, set())
         for channel, fcurve in fcurves.items():
             offset[channel] = self.values[channel] - fcurve.evaluate(self.frame)
             write_keys(fcurve, before[channel])
@@ -165,7 +197,7 @@ class Pose:
         return self.frame - cycles * period, cycles * gap
 
     def _key(self, new: Array, only_needed: bool) -> None:
-        self._remember_animation()
+        remember_keying(self.journal, self.target, self.name)
         self.journal.remember(self.target.owner, self.name)
         if self.binding and self.track:
             self._hold_other_keys(self.track, new)
@@ -174,7 +206,7 @@ class Pose:
         options = {"INSERTKEY_NEEDED"} if only_needed else set()
         if self.scene.tool_settings.use_keyframe_cycle_aware:
             options.add("INSERTKEY_CYCLE_AWARE")
-        self._insert(-1, self.scene.frame_float, options)
+        self._insert(-1, self.time, options)
 
     def _insert(self, channel: int, frame: float, options: set[str]) -> None:
         key_type = self.scene.tool_settings.keyframe_type
@@ -216,15 +248,6 @@ class Pose:
                     keys[name][here] = 2 * keys["value"][here] - keys[name][here]
                 write_keys(fcurve, keys)
 
-    def _remember_animation(self) -> None:
-        obj, path = self.target.object, self.target.prefix + self.name
-        clip = clip_of(obj.animation_data)
-        if obj.animation_data is None or obj.animation_data.action is None:
-            self.journal.on_error(_remove_action, obj, obj.animation_data is None)
-        elif clip:
-            found = (clip.fcurves.find(path, index=n) for n in range(len(self.values))) if clip.fcurves else ()
-            self.journal.on_error(_restore, obj, path, {f.array_index: read_keys(f) for f in found if f})
-
 
 def _keys_beside(times: Array, frame: float) -> tuple[Array, Array]:
     """The index of the previous key and of the next, each as an array that is empty if there is none."""
@@ -244,19 +267,3 @@ def _around(curve: Curve, frame: float) -> Array | None:
     if np.ptp(values) > np.pi and values.min() <= played <= values.max():
         expected = played
     return np.array([values[0] if len(earlier) else np.nan, values[-1] if len(later) else np.nan, expected])
-
-
-def _restore(obj: Any, path: str, old: dict[int, Array]) -> None:
-    clip = clip_of(obj.animation_data)
-    for channel, fcurve in clip.by_path.get(path, {}).items() if clip else ():
-        if channel in old:
-            write_keys(fcurve, old[channel])
-        elif clip:
-            clip.fcurves.remove(fcurve)
-
-
-def _remove_action(obj: Any, with_animation_data: bool) -> None:
-    if obj.animation_data and obj.animation_data.action:
-        bpy.data.actions.remove(obj.animation_data.action)
-    if with_animation_data:
-        obj.animation_data_clear()

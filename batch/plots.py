@@ -4,26 +4,42 @@ from typing import Any
 
 import numpy as np
 
+from ..api import Preview, Report
 from ..core.curves.tracks import Track
-from ..core.report import Report
 from ..core.rotation.forms import ORDERS, Array, channel_names
-from ..safety.plans import Rewrite
 from .html_report import HEIGHT, WIDTH
 
+_NAMES = ("object", "bone", "action", "channel")
 _COLUMNS = 100
 _MOST_A_FILE = 60
 
 
-def plots_of(rewrites: list[Rewrite], report: Report, most: int) -> list[dict[str, Any]]:
-    return [_plot(rewrite, report) for rewrite in rewrites[: min(most, _MOST_A_FILE)]]
+class Plots:
+    """Takes the API's previews, and draws the first `most`."""
+
+    def __init__(self, most: int) -> None:
+        self._most, self.tracks = min(most, _MOST_A_FILE), 0
+        self._plots: list[dict[str, Any]] = []
+
+    def add(self, preview: Preview) -> None:
+        self.tracks += 1
+        if len(self._plots) < self._most:
+            self._plots.append(_plot(preview))
+
+    def marked(self, report: Report) -> list[dict[str, Any]]:
+        """The plots, with the report's flips."""
+        for plot in self._plots:
+            first, last = plot["frames"]
+            flips = [f.frame for f in report.flips if all(getattr(f, name) == plot[name] for name in _NAMES)]
+            plot["marks"] = sorted({round((frame - first) / (last - first) * WIDTH / 2) * 2 for frame in flips})
+            plot["flips"] = len(flips)
+        return self._plots
 
 
-def _plot(rewrite: Rewrite, report: Report) -> dict[str, Any]:
-    binding, tracks = rewrite.binding, (rewrite.before, rewrite.after)
-    names = binding.target.object.name, binding.target.bone, binding.clip.name, binding.name
+def _plot(preview: Preview) -> dict[str, Any]:
+    tracks = preview.before, preview.after
     first = min(track.times[0] for track in tracks)
     last = max(first + 1, *(track.times[-1] for track in tracks))
-    flips = [f.frame for f in report.findings if f.is_flip and (f.object, f.bone, f.action, f.channel) == names]
     sampled = [_sample(track, first, last) for track in tracks]
     ranges = [(values.min(), values.max()) for _, values in sampled]
     if (tracks[0].mode in ORDERS) == (tracks[1].mode in ORDERS):
@@ -35,13 +51,7 @@ def _plot(rewrite: Rewrite, report: Report) -> dict[str, Any]:
         labels = [f"{np.degrees(v):.0f}°" if track.mode in ORDERS else f"{v:.2f}" for v in (low, high)]
         paths = {name: _path(x, row) for name, row in zip(channel_names(track.mode), y)}
         sides.append({"mode": track.mode, "range": labels, "paths": paths})
-    marks = sorted({round((frame - first) / (last - first) * WIDTH / 2) * 2 for frame in flips})
-    return dict(zip(("object", "bone", "action", "channel"), names)) | {
-        "frames": [float(first), float(last)],
-        "marks": marks,
-        "flips": len(flips),
-        "sides": sides,
-    }
+    return {name: getattr(preview, name) for name in _NAMES} | {"frames": [float(first), float(last)], "sides": sides}
 
 
 def _sample(track: Track, first: float, last: float) -> tuple[Array, Array]:

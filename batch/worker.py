@@ -7,11 +7,10 @@ import bpy
 
 from .. import api
 from ..core.errors import UnflipError
-from ..safety.plans import matches
-from ..safety.proof import Witness
+from ..core.names import matches
 from ..scene.targets import Target, expand
 from .arguments import api_options
-from .plots import plots_of
+from .plots import Plots
 
 
 def process(request: dict[str, Any]) -> dict[str, Any]:
@@ -35,20 +34,15 @@ def _process(request: dict[str, Any], reply: dict[str, Any]) -> None:
     except RuntimeError as error:
         raise UnflipError(f"Blender cannot open it (cut off, damaged or too new): {_cause(error)}") from None
 
-    options = api_options(typed)
-    plan = (api.plan_convert if command == "convert" else api.plan_fix)(_targets(typed), **options)
-    witness = None
-    if command != "check" and plan.rewrites:
-        witness = Witness(plan.rewrites, options["tolerance"] if command == "convert" else 0)
-    report = plan.report if command == "check" else plan.apply()
+    plots = Plots(request["plots"])
+    report = getattr(api, command)(_targets(typed), preview=plots.add, **api_options(typed))
     lists = report.to_dict()
     reply |= {name: lists[name] for name in ("findings", "changes", "skips")}
-    reply |= {"plots": plots_of(plan.rewrites, report, request["plots"]), "tracks": len(plan.rewrites)}
-    if witness:
-        if moved := witness.what_moved():
-            raise UnflipError(f"Not saved, because {moved}")
-        if bpy.app.autoexec_fail:
-            reply["warnings"].append("Its scripts were not run, so the pose comparison left their effects out")
+    reply |= {"plots": plots.marked(report), "tracks": plots.tracks}
+    if report.moved:
+        raise UnflipError(f"Not saved, because {report.moved}")
+    if report.changes and bpy.app.autoexec_fail:
+        reply["warnings"].append("Its scripts were not run, so the proof left their effects out")
     if command != "check" and (report.changes or not request["in_place"]):
         _save(request, bool(report.changes), reply["warnings"])
 

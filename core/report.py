@@ -20,6 +20,7 @@ class Kind(StrEnum):
     STRAY = "STRAY"
     CONVERTED_FLIP = "CONVERTED_FLIP"
     EXTRAPOLATION = "EXTRAPOLATION"
+    STRANDED = "STRANDED"
 
 
 FLIPS = frozenset({Kind.WRAP, Kind.SOLUTION, Kind.LOCK, Kind.SIGN})
@@ -35,6 +36,10 @@ WORDING = {
     Kind.STRAY: ("Stray", "It strays in either solution; sub-frame keys or another rotation order would help"),
     Kind.CONVERTED_FLIP: ("Kept", "A flip was converted as it played; fix before converting to lose it"),
     Kind.EXTRAPOLATION: ("End", "Extrapolation is keyed up to this frame, and differs beyond it"),
+    Kind.STRANDED: (
+        "Stranded",
+        "These keys do not play, because the rotation mode was switched; Convert brings them back",
+    ),
 }
 
 
@@ -120,6 +125,7 @@ class Report:
     findings: list[Finding] = field(default_factory=list)
     changes: list[Change] = field(default_factory=list)
     skips: list[Skip] = field(default_factory=list)
+    moved: str | None = None  # What the proof saw move, if `force` kept the change all the same.
 
     @property
     def flips(self) -> list[Finding]:
@@ -151,4 +157,5 @@ class Report:
             "findings": [finding.to_dict() for finding in self.findings],
             "changes": [change.to_dict() for change in self.changes],
             "skips": [skip.to_dict() for skip in self.skips],
+            "moved": self.moved,
         }

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..api import Report
-from ..safety.plans import Progress
+from ..api import Progress, Report
 from ..scene.targets import Target, expand
 
 _SKIPS_SHOWN = 10
@@ -53,7 +52,9 @@ def tell(operator: Any, report: Report, summary: str | None = None) -> set[str]:
     for skip in report.skips[1:_SKIPS_SHOWN]:
         operator.report({"WARNING"}, f"{skip.target}: {skip.reason}")
     summary = summary or report.summary()
-    if report.skips:
+    if report.moved:
+        operator.report({"WARNING"}, f"{summary}. Forced, although {report.moved}")
+    elif report.skips:
         operator.report({"WARNING"}, f"{summary}. {report.skips[0].target}: {report.skips[0].reason}")
     else:
         operator.report({"INFO"}, summary)

@@ -1,4 +1,4 @@
-"""Which drivers read a rotation's raw numbers.
+"""Which drivers and shaders read a rotation's raw numbers.
 
 Constraints never do: Blender hands them matrices.
 """
@@ -11,8 +11,9 @@ from typing import Any
 
 import bpy
 
-from ..scene.blocks import animated_blocks
+from ..scene.blocks import animated_blocks, drivers_of, split_path
 from ..scene.targets import Target
+from .shaders import attribute_reads
 
 _ROTATION = re.compile(
     r"(?P<owner>.*?)\.?(?P<name>(?:delta_)?rotation_(?:euler|quaternion|axis_angle|mode))"
@@ -23,7 +24,7 @@ _ROTATION = re.compile(
 
 @dataclass(frozen=True)
 class Reader:
-    """A driver that reads property `name` (None: possibly any) and `channel` (None: all)."""
+    """A driver or node that reads property `name` (None: possibly any) and `channel` (None: all)."""
 
     label: str
     name: str | None
@@ -51,20 +52,15 @@ class Drivers:
     @cached_property
     def _readers(self) -> dict[Target, list[Reader]]:
         readers: dict[Target, list[Reader]] = {}
-        for block, fcurve in all_drivers():
-            for target, name, channel in _read_by(block, fcurve):
-                readers.setdefault(target, []).append(Reader(f"{block.name}: {fcurve.data_path}", name, channel))
+        for block in animated_blocks():
+            for fcurve in drivers_of(block):
+                label = f"a driver ({block.name}: {fcurve.data_path})"
+                for target, name, channel in _read_by(block, fcurve):
+                    readers.setdefault(target, []).append(Reader(label, name, channel))
+        for shader, root, path in attribute_reads():
+            for target, name, channel in _read_at(root, path):
+                readers.setdefault(target, []).append(Reader(f'an Attribute node in "{shader}"', name, channel))
         return readers
-
-
-def drivers_of(block: Any) -> list[Any]:
-    animation = getattr(block, "animation_data", None)
-    return [fcurve for fcurve in animation.drivers if not fcurve.mute] if animation else []
-
-
-def all_drivers() -> Iterator[tuple[Any, Any]]:
-    """Every working driver's F-Curve, with the data-block that holds it."""
-    return ((block, fcurve) for block in animated_blocks() for fcurve in drivers_of(block))
 
 
 def _read_by(block: Any, fcurve: Any) -> Iterator[tuple[Target, str | None, int | None]]:
@@ -73,7 +69,7 @@ def _read_by(block: Any, fcurve: Any) -> Iterator[tuple[Target, str | None, int 
     words = set(re.findall(r"\w+", driver.expression)) if scripted else set()
     # An expression can reach a rotation through `self`, or through a variable that holds a whole bone.
     roams = any("rotation_" in word for word in words)
-    if roams and driver.use_self and (target := _target_at(block, fcurve.data_path.rpartition(".")[0])):
+    if roams and driver.use_self and (target := _target_at(block, split_path(fcurve.data_path)[0])):
         yield target, None, None
     for variable in driver.variables:
         if scripted and variable.name not in words:
@@ -88,13 +84,17 @@ def _read_by(block: Any, fcurve: Any) -> Iterator[tuple[Target, str | None, int 
             root = source.id
             if variable.type == "CONTEXT_PROP":
                 root = bpy.context.scene if source.context_property == "ACTIVE_SCENE" else bpy.context.view_layer
-            match = _ROTATION.fullmatch(source.data_path)
-            if match and (target := _target_at(root, match["owner"])):
-                letters = "xyz" if "euler" in match["name"] else "wxyz"
-                channel = letters.find(match["letter"]) if match["letter"] else match["index"]
-                yield target, match["name"], None if channel is None else int(channel)
-            elif roams and (target := _target_at(root, source.data_path)):
+            yield from _read_at(root, source.data_path)
+            if roams and (target := _target_at(root, source.data_path)):
                 yield target, None, None
+
+
+def _read_at(root: Any, path: str) -> Iterator[tuple[Target, str | None, int | None]]:
+    match = _ROTATION.fullmatch(path)
+    if match and (target := _target_at(root, match["owner"])):
+        letters = "xyz" if "euler" in match["name"] else "wxyz"
+        channel = letters.find(match["letter"]) if match["letter"] else match["index"]
+        yield target, match["name"], None if channel is None else int(channel)
 
 
 def _target_at(root: Any, path: str) -> Target | None:

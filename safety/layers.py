@@ -1,7 +1,7 @@
 """Where the NLA mixes a clip's numbers with others, channel by channel."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
@@ -9,9 +9,9 @@ from ..core.rotation.forms import QUATERNION
 from ..scene.actions import Clip, clip_of, parked_clip
 from ..scene.bindings import Binding
 from ..scene.keys import read_values
+from ..scene.timing import Span
 from ..scene.uses import Use, Uses
 
-Span = tuple[float, float]
 ALWAYS = (-inf, inf)
 
 
@@ -24,19 +24,20 @@ class Layer:
     blend: str
     span: Span
     weak: tuple[Span, ...]
+    opaque: bool = True
 
 
-def layers_of(obj: Any, uses: Uses) -> list[Layer]:
-    """Empty where the NLA plays no part."""
+def layers_of(obj: Any, uses: Uses, muted: bool = False) -> list[Layer]:
+    """Empty where the NLA plays no part. With `muted`, also what is switched off for now."""
     animation = obj.animation_data
-    if not animation or not animation.use_nla or not animation.nla_tracks:
+    if not animation or not (animation.use_nla or muted) or not animation.nla_tracks:
         return []
-    solo = any(track.is_solo for track in animation.nla_tracks)
+    solo = not muted and any(track.is_solo for track in animation.nla_tracks)
     layers = [
         layer
         for level, track in enumerate(animation.nla_tracks)
-        if (track.is_solo if solo else not track.mute)
-        for layer in _strip_layers(track.strips, level, uses, ALWAYS, ())
+        if (track.is_solo if solo else muted or not track.mute)
+        for layer in _strip_layers(track.strips, level, uses, ALWAYS, (), muted)
     ]
     top = uses.shared(parked_clip(animation) if animation.use_tweak_mode else clip_of(animation))
     if top and not solo:
@@ -44,10 +45,13 @@ def layers_of(obj: Any, uses: Uses) -> list[Layer]:
         span = {"HOLD": ALWAYS, "HOLD_FORWARD": (first, inf)}.get(animation.action_extrapolation, (first, last))
         weak = (ALWAYS,) if animation.action_influence < 1 else ()
         layers.append(Layer(Use(top), len(animation.nla_tracks), animation.action_blend_type, span, weak))
-    return layers
+    # A layer that can be switched off hides nothing for good, and tweak mode switches off all above its strip.
+    return [replace(layer, opaque=False) for layer in layers] if muted or animation.use_tweak_mode else layers
 
 
-def _strip_layers(strips: Any, level: int, uses: Uses, outer: Span, outer_weak: tuple[Span, ...]) -> Iterator[Layer]:
+def _strip_layers(
+    strips: Any, level: int, uses: Uses, outer: Span, outer_weak: tuple[Span, ...], muted: bool
+) -> Iterator[Layer]:
     for number, strip in enumerate(strips):
         before = strips[number - 1] if number else None
         after = strips[number + 1] if number + 1 < len(strips) else None
@@ -65,10 +69,10 @@ def _strip_layers(strips: Any, level: int, uses: Uses, outer: Span, outer_weak: 
         for other, edge in ((before, strip.frame_start), (after, strip.frame_end)):
             weak += [(edge - 1e-3, edge + 1e-3)] if other and other.type == "TRANSITION" else []
         weak += [ALWAYS] if any(not modifier.mute for modifier in strip.modifiers) else []
-        if strip.mute:
+        if strip.mute and not muted:
             continue
         if strip.type == "META":
-            yield from _strip_layers(strip.strips, level, uses, (start, end), tuple(weak))
+            yield from _strip_layers(strip.strips, level, uses, (start, end), tuple(weak), muted)
         elif clip := uses.shared(clip_of(strip)):
             yield Layer(Use(clip, strip), level, strip.blend_type, (start, end), tuple(weak))
 
@@ -111,20 +115,32 @@ def blended_with(
     return None
 
 
+def lies_over(layers: list[Layer], upper: Binding, lower: Binding) -> bool:
+    """Whether one binding's clip plays above the other's at some moment."""
+    return upper.is_delta == lower.is_delta and any(
+        top.use.clip == upper.clip
+        and below.use.clip == lower.clip
+        and top.level > below.level
+        and _overlap(top.span, below.span)
+        for top in layers
+        for below in layers
+    )
+
+
 def _window(layer: Layer, changed: Span) -> Span | None:
     """The scene frames at which the layer plays changed numbers."""
     use, strip = layer.use, layer.use.strip
     if strip is not None:
         if changed[1] < strip.action_frame_start or changed[0] > strip.action_frame_end:
             return None
-        if use.is_retimed:
+        if use.timing.is_retimed:
             return layer.span
         # A change that reaches an end of the strip goes on through its hold.
         changed = (
             -inf if changed[0] < strip.action_frame_start else changed[0],
             inf if changed[1] > strip.action_frame_end else changed[1],
         )
-    first, last = sorted(use.to_scene(frame) for frame in changed)
+    first, last = sorted(use.timing.along_line(frame) for frame in changed)
     window = max(first, layer.span[0]), min(last, layer.span[1])
     return window if window[0] <= window[1] else None
 
@@ -134,5 +150,5 @@ def _overlap(a: Span, b: Span) -> bool:
 
 
 def _covers(layer: Layer, window: Span) -> bool:
-    full = layer.blend == "REPLACE" and not any(_overlap(span, window) for span in layer.weak)
+    full = layer.opaque and layer.blend == "REPLACE" and not any(_overlap(span, window) for span in layer.weak)
     return full and layer.span[0] <= window[0] and window[1] <= layer.span[1]

@@ -1,19 +1,15 @@
-"""What a fix or a conversion is about to do, for callers that look before it is written."""
+"""What a fix or a conversion is about to do."""
 
-from collections.abc import Callable, Iterator, Sequence
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from fnmatch import fnmatchcase
-from typing import TypeVar
 
 from ..core.curves.tracks import Track
-from ..core.errors import Unsafe
 from ..core.flips.edits import Edit
-from ..core.report import Report, Skip
-from ..scene.bindings import Binding
+from ..core.report import Report
+from ..scene.bindings import Binding, users_of
+from ..scene.journal import Journal
 from ..scene.targets import Target
-
-Progress = Callable[[float], None]
-T = TypeVar("T")
+from ..scene.uses import Use, Uses
 
 
 @dataclass
@@ -25,29 +21,50 @@ class Rewrite:
     after: Track
     edits: list[Edit] = field(default_factory=list)
     error: float = 0.0
+    tolerance: float = 0.0  # Of a conversion, as the user asked.
+    differs_beyond: bool = False  # Its extrapolation does not carry over.
+    written: Binding | None = None  # The curves that hold `after`, while it is written.
 
 
-@dataclass
-class Plan:
-    """`apply` writes all of it or nothing, and completes `report`. Call it before anything else changes."""
+@dataclass(eq=False)
+class Job(ABC):
+    """A vetted change that stands or falls as one. It may be written and taken back any number of times."""
 
-    report: Report
+    targets: list[Target]  # All whose numbers change.
     rewrites: list[Rewrite]
-    apply: Callable[[], Report]
+    uses: Uses
 
+    @abstractmethod
+    def write(self, journal: Journal) -> None: ...
 
-def with_progress(items: Sequence[T], progress: Progress | None) -> Iterator[T]:
-    for number, item in enumerate(items):
-        if progress:
-            progress(number / len(items))
-        yield item
+    @abstractmethod
+    def record(self, report: Report) -> None:
+        """It is written, and stands."""
 
+    @abstractmethod
+    def refuse(self, report: Report, reason: str) -> None:
+        """It was taken back."""
 
-def matches(name: str, patterns: Sequence[str] | None) -> bool:
-    """No patterns match everything. A name always matches itself, brackets and all."""
-    return not patterns or any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
+    def closer(self) -> "Job | None":
+        """The same change, following the old motion more closely."""
+        return None
 
+    @property
+    def wakes_keys(self) -> bool:
+        """Keys that do not play now are meant to start, so there is no "before" to compare with."""
+        return False
 
-def skip(target: Target, action: str | None, reason: Unsafe | str) -> Skip:
-    text = str(reason)
-    return Skip(target.object.name, target.bone, action, text[0].upper() + text[1:])
+    @property
+    def has_modifiers(self) -> bool:
+        return any(len(fcurve.modifiers) for r in self.rewrites for fcurve in r.binding.fcurves if fcurve is not None)
+
+    @property
+    def played(self) -> list[tuple[Rewrite, Target, Use]]:
+        """Each place in the scene that plays the rewritten curves."""
+        return [
+            (rewrite, user.target, use)
+            for rewrite in self.rewrites
+            for user in users_of(rewrite.binding, self.uses)
+            for use in self.uses.of(user.target.object, "ALL")
+            if use.clip == user.clip and (use.plays or use.in_constraint)
+        ]

@@ -1,7 +1,12 @@
-"""What is safe to edit. Each `require_…` raises `Unsafe` with the reason and what to do about it."""
+"""The rules. Each `require_…` raises `Unsafe` with the reason and what to do about it.
+
+A rule is here because it can name a remedy where the proof could only say that something moved, or because it
+covers what no timeline shows: spare actions, muted tracks, shaders, and curves that cannot be written.
+"""
 
 from collections.abc import Iterable
-from functools import cache
+from dataclasses import replace
+from functools import cache, cached_property
 from typing import Any
 
 import bpy
@@ -11,9 +16,9 @@ from ..core.errors import Unsafe
 from ..core.flips.edits import Edit
 from ..core.rotation.forms import ORDERS, channel_names
 from ..scene.actions import Clip
-from ..scene.bindings import Binding
+from ..scene.bindings import Binding, users_of
 from ..scene.keys import read_values
-from ..scene.targets import Target
+from ..scene.targets import Target, constraints_of
 from ..scene.uses import Uses
 from .drivers import Drivers
 from .layers import Layer, blended_with, layers_of
@@ -59,48 +64,45 @@ def require_writable(binding: Binding, written: Iterable[int], played: Iterable[
             raise Unsafe(f"{label} is baked to samples; use Samples to Keys first")
 
 
-class Safety:
-    """The checks that need to know the rest of the file. Use one instance for one call of the API."""
+class Rules:
+    """The rules that need to know the rest of the file. Use one instance for one call of the API."""
 
     def __init__(self, force: bool = False) -> None:
         self.force = force
         self.uses = Uses()
         self.drivers = Drivers()
-        self._layers: dict[Any, list[Layer]] = {}
+        self._layers: dict[tuple[Any, bool], list[Layer]] = {}
 
-    def layers(self, obj: Any) -> list[Layer]:
-        if obj not in self._layers:
-            self._layers[obj] = layers_of(obj, self.uses)
-        return self._layers[obj]
-
-    def users(self, binding: Binding) -> list[Binding]:
-        """The binding, then the same curves on every other target that plays them."""
-        others = (binding.for_user(obj) for obj in self.uses.users(binding.clip) if obj != binding.target.object)
-        return [binding, *(b for b in others if b.target.owner and b.name in b.target.rotation_properties())]
+    def layers(self, obj: Any, muted: bool = False) -> list[Layer]:
+        if (obj, muted) not in self._layers:
+            self._layers[obj, muted] = layers_of(obj, self.uses, muted)
+        return self._layers[obj, muted]
 
     def require_edit(self, binding: Binding, edit: Edit) -> None:
         """For every user of the curves, the edit changes nothing but the steps that it repairs."""
         require_writable(binding, edit.changed, edit.involved)
         if not self.force and (kind := acts_differently(binding.fcurves, edit)):
             raise Unsafe(f"a {kind.title()} modifier would act differently; bake or mute it, or use Force")
-        for user in self.users(binding):
+        for user in users_of(binding, self.uses):
             try:
                 if not edit.turns_only:
-                    self.require_alike(binding, user)
+                    self.require_alike(binding, user, binding.mode)
                     self.require_no_leak(user, edit)
                 self.require_steady_mode(user.target, [user.clip])
                 if not self.force:
                     self.require_undriven(user.target, user.name, [] if edit.turns_only else edit.involved)
                     self.require_unread(user.target, user.name, edit.changed)
                     self.require_unblended(user, edit)
+                    if not edit.turns_only:
+                        self.require_known_rest(user)
             except Unsafe as reason:
                 if user is binding:
                     raise
                 raise Unsafe(f'the action is shared with "{user.target.object.name}", where {reason}') from None
 
     @staticmethod
-    def require_alike(binding: Binding, user: Binding) -> None:
-        if user.target.mode != binding.mode:
+    def require_alike(binding: Binding, user: Binding, mode: str) -> None:
+        if user.target.mode != mode:
             raise Unsafe(f"the order is {user.target.mode}; give each its own copy of the action")
         unkeyed = [channel for channel in range(len(binding.fcurves)) if channel not in binding.keyed]
         if unkeyed and not (binding.target.values(binding.name) == user.target.values(user.name))[unkeyed].all():
@@ -115,13 +117,16 @@ class Safety:
                     raise Unsafe(f'{name} needs keys, but "{use.clip.name}" relies on its unkeyed value; key it there')
 
     def require_steady_mode(self, target: Target, clips: list[Clip]) -> None:
+        if self.mode_is_animated(target, clips):
+            raise Unsafe("the rotation mode is animated; keep to one mode")
+
+    def mode_is_animated(self, target: Target, clips: list[Clip]) -> bool:
         """Keys that only repeat the current mode do no harm."""
         path, number = target.prefix + "rotation_mode", mode_number(target.mode)
         everywhere = [*clips, *(use.clip for use in self.uses.of(target.object, "USED"))]
         fcurves = [fcurve for clip in everywhere for fcurve in clip.by_path.get(path, {}).values()]
         keyed = any(not fcurve.mute and (read_values(fcurve) != number).any() for fcurve in fcurves)
-        if keyed or self.drivers.driven(target, "rotation_mode"):
-            raise Unsafe("the rotation mode is animated; keep to one mode")
+        return keyed or bool(self.drivers.driven(target, "rotation_mode"))
 
     def require_undriven(self, target: Target, name: str, channels: Iterable[int]) -> None:
         if set(self.drivers.driven(target, name)).intersection(channels):
@@ -130,36 +135,77 @@ class Safety:
     def require_unread(self, target: Target, name: str, channels: list[int]) -> None:
         for reader in self.drivers.reading(target) if channels else ():
             if reader.reads(name, channels):
-                raise Unsafe(f"a driver ({reader.label}) reads the raw angles; have it read a fixed order instead")
+                raise Unsafe(f"{reader.label} reads the raw angles; have it read the rotation in a fixed order instead")
 
     def require_unblended(self, binding: Binding, edit: Edit | None) -> None:
-        """Without an edit, for a conversion."""
-        layers = self.layers(binding.target.object)
-        if not layers:
+        """Without an edit, for a conversion. That cannot be redone for a muted track later, so those count too."""
+        obj = binding.target.object
+        if not self.layers(obj, muted=edit is None):
             return
         if edit:
-            name = blended_with(layers, binding, edit.span, turns_only=edit.turns_only)
+            name = blended_with(self.layers(obj), binding, edit.span, turns_only=edit.turns_only)
         else:
-            name = blended_with(layers, binding, converting=True)
+            name = blended_with(self.layers(obj, muted=True), binding, converting=True)
         if name:
             raise Unsafe(f'the NLA blends "{name}" channel by channel; bake the strips, or use Force')
 
-    def require_free_mode(self, target: Target, mode: str) -> None:
-        """No driver or constraint depends on the target's channels or on their order."""
-        if self.force:
+    def require_known_rest(self, binding: Binding) -> None:
+        """What an action plays in its unkeyed channels must not depend on where, or after what, it is played."""
+        unkeyed = [channel for channel in range(len(binding.fcurves)) if channel not in binding.keyed]
+        uses = self.uses.of(binding.target.object, "ALL") if unkeyed else []
+        own = [use for use in uses if use.clip == binding.clip]
+        if not own:
             return
+        rests = [replace(binding, use=use).rest[unkeyed] for use in own]
+        if not binding.use.in_constraint and (binding.use.strip or not binding.use.plays):
+            played = (use.clip.by_path.get(binding.path, {}) for use in uses if use.plays)
+            rests += [
+                np.where(np.array(unkeyed) == channel, extreme, rests[0])
+                for fcurves in played
+                for channel in unkeyed
+                if channel in fcurves and len(values := read_values(fcurves[channel]))
+                for extreme in (values.min(), values.max())
+            ]
+        differs = np.ptp(rests, axis=0) > 1e-6
+        if differs.any():
+            name = channel_names(binding.mode)[unkeyed[differs.argmax()]]
+            raise Unsafe(
+                f'"{binding.clip.name}" leaves {name} unkeyed, so what it plays there varies; key {name} in it'
+            )
+
+    def require_free_mode(self, target: Target, mode: str) -> None:
+        """No driver, shader or constraint depends on the target's channels or on their order.
+
+        The proof sees only the poses on the timeline. This also covers spare actions, and poses yet to be made.
+        """
         for name in target.rotation_properties() + target.rotation_properties(mode):
             self.require_undriven(target, name, range(4))
         for reader in self.drivers.reading(target):
-            raise Unsafe(f"a driver ({reader.label}) reads its rotation channels; change the driver, or use Force")
+            raise Unsafe(f"{reader.label} reads its rotation channels; change that, or use Force")
         # Constraints set to the default order use their owner's, and XYZ if that is not Euler.
         before, after = (order if order in ORDERS else "XYZ" for order in (target.mode, mode))
-        for constraint in target.owner.constraints if before != after else ():
-            if not constraint.mute and _follows_order(constraint):
+        if before == after:
+            return
+        for constraint in target.owner.constraints:
+            if _has_default_order(constraint):
                 raise Unsafe(f'the constraint "{constraint.name}" uses its order; set that to {before}, or use Force')
+        for constraint in (*target.owner.constraints, *self._children_of.get(target, ())):
+            if _splits_rotation(constraint):
+                raise Unsafe(
+                    f'the constraint "{constraint.name}" of "{constraint.id_data.name}" takes single axes in its '
+                    "order; bake the constraint, or use Force"
+                )
+
+    @cached_property
+    def _children_of(self) -> dict[Target, list[Any]]:
+        found: dict[Target, list[Any]] = {}
+        for constraint in (c for obj in bpy.data.objects for c in constraints_of(obj) if c.type == "CHILD_OF"):
+            if parent := constraint.target:
+                found.setdefault(Target(parent, parent.pose and (constraint.subtarget or None)), []).append(constraint)
+        return found
 
 
-def _follows_order(constraint: Any) -> bool:
+def _has_default_order(constraint: Any) -> bool:
     c = constraint
     if c.type == "COPY_ROTATION" and c.euler_order == "AUTO":
         whole = c.use_x and c.use_y and c.use_z and not (c.invert_x or c.invert_y or c.invert_z)
@@ -170,3 +216,10 @@ def _follows_order(constraint: Any) -> bool:
         reads = c.map_from == "ROTATION" and c.from_rotation_mode == "AUTO"
         return reads or (c.map_to == "ROTATION" and c.to_euler_order == "AUTO")
     return False
+
+
+def _splits_rotation(constraint: Any) -> bool:
+    """These have no order of their own to set."""
+    if constraint.type == "CHILD_OF":
+        return len({constraint.use_rotation_x, constraint.use_rotation_y, constraint.use_rotation_z}) > 1
+    return bool(constraint.type == "PIVOT" and constraint.rotation_range != "ALWAYS_ACTIVE")

@@ -9,7 +9,7 @@ from ..core.curves.keys import Curve, without_twins
 from ..core.curves.tracks import Track
 from ..core.flips.edits import Edit
 from ..core.flips.spellings import looks_clean
-from ..core.rotation.forms import ORDERS, Array, channel_names
+from ..core.rotation.forms import ORDERS, Array, channel_names, identity
 from .actions import Clip
 from .handles import write_repaired
 from .journal import Journal
@@ -53,6 +53,11 @@ class Binding:
     def is_delta(self) -> bool:
         return self.name.startswith("delta_")
 
+    @property
+    def is_stranded(self) -> bool:
+        """The target is in a mode that does not play these curves."""
+        return self.name != rotation_property(self.target.mode, self.is_delta)
+
     def in_mode(self, mode: str) -> "Binding":
         """The curves that hold the same rotation in another mode."""
         return replace(self, name=rotation_property(mode, self.is_delta), mode=mode)
@@ -63,7 +68,7 @@ class Binding:
     def looks_clean(self) -> bool:
         columns = [() if fcurve is None else read_values(fcurve) for fcurve in self.fcurves]
         if not all(len(column) for column in columns):
-            rest = self.target.values(self.name)
+            rest = self.rest
             columns = [c if len(c) else rest[n : n + 1] for n, c in enumerate(columns)]
         return looks_clean(columns, self.mode)  # type: ignore[arg-type]
 
@@ -72,7 +77,12 @@ class Binding:
         for channel, fcurve in self.keyed.items():
             extrapolates = fcurve.extrapolation == "LINEAR"
             curves[channel] = Curve(without_twins(read_keys(fcurve), extrapolates), extrapolates)
-        return Track(self.mode, tuple(curves), self.target.values(self.name))
+        return Track(self.mode, tuple(curves), self.rest)
+
+    @property
+    def rest(self) -> Array:
+        """What unkeyed channels play. An Action constraint starts from no rotation, not from the target's."""
+        return identity(self.mode) if self.use.in_constraint else self.target.values(self.name)
 
     def writable(self, journal: Journal, channel: int, model: Any, old: Curve | None = None) -> Any:
         """The channel's F-Curve, with its keys (`old`, if they were read already) noted in the journal.
@@ -86,6 +96,7 @@ class Binding:
             return fcurve
         fcurve = self.fcurves[channel] = self.clip.new_fcurve(self.path, channel, model.group and model.group.name)
         journal.on_error(self.clip.fcurves.remove, fcurve)
+        journal.on_error(self.fcurves.__setitem__, channel, None)
         fcurve.select, fcurve.hide, fcurve.auto_smoothing = model.select, model.hide, model.auto_smoothing
         if model.color_mode in ("AUTO_RGB", "AUTO_YRGB"):
             fcurve.color_mode = "AUTO_RGB" if self.mode in ORDERS else "AUTO_YRGB"
@@ -125,6 +136,12 @@ def bindings_of(target: Target, uses: list[Use], mode: str | None = None) -> Ite
                 binding = Binding(target, use, name, mode)
                 if any(map(_holds_keys, binding.fcurves)):
                     yield binding
+
+
+def users_of(binding: Binding, uses: Uses, dormant: bool = False) -> list[Binding]:
+    """The binding, then the same curves on every other target that plays them, or with `dormant` has them."""
+    others = (binding.for_user(obj) for obj in uses.users(binding.clip) if obj != binding.target.object)
+    return [binding, *(b for b in others if b.target.owner and (dormant or b.name in b.target.rotation_properties()))]
 
 
 def targets_of(fcurves: Iterable[Any], objects: Iterable[Any]) -> list[Target]:

@@ -1,24 +1,41 @@
 """The data-blocks that can be animated or driven."""
 
+import re
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
 import bpy
 
+_CUSTOM = re.compile(r'(?P<owner>.*)\["(?P<key>(?:[^"\\]|\\.)*)"\]', re.DOTALL)
 
-def animated_blocks() -> Iterator[Any]:
-    """Each data-block or embedded node tree that has animation data."""
+
+def animated_blocks() -> dict[Any, Any]:
+    """Each data-block or embedded node tree that has animation data, with the data-block that it is or is in."""
+    return {h: pair[0] for pair in _with_trees() for h in pair if h is not None and h.animation_data}
+
+
+def _with_trees() -> Iterator[tuple[Any, Any]]:
     for name in _animatable():
         # Scenes lost their embedded tree in 5.0, and warn when asked for it.
         embeds = bpy.app.version < (5, 0) or name != "scenes"
-        for block in getattr(bpy.data, name):
-            for holder in (block, getattr(block, "node_tree", None) if embeds else None):
-                if holder is not None and holder.animation_data:
-                    yield holder
+        yield from ((block, getattr(block, "node_tree", None) if embeds else None) for block in getattr(bpy.data, name))
 
 
 @cache
 def _animatable() -> list[str]:
     collections = (item for item in bpy.types.BlendData.bl_rna.properties if item.type == "COLLECTION")
     return [item.identifier for item in collections if "animation_data" in item.fixed_type.properties]
+
+
+def drivers_of(block: Any, muted: bool = False) -> list[Any]:
+    animation = getattr(block, "animation_data", None)
+    return [fcurve for fcurve in animation.drivers if muted or not fcurve.mute] if animation else []
+
+
+def split_path(path: str) -> tuple[str, str, bool]:
+    """The path of what holds a property, the property's name, and whether that is a custom one."""
+    if custom := _CUSTOM.fullmatch(path):
+        return custom["owner"], bpy.utils.unescape_identifier(custom["key"]), True
+    owner, _, name = path.rpartition(".")
+    return owner, name, False

@@ -23,7 +23,7 @@ class Journal:
 
     def remember(self, owner: Any, name: str) -> None:
         old = getattr(owner, name)
-        self.on_error(setattr, owner, name, old if isinstance(old, str) else tuple(old))
+        self.on_error(setattr, owner, name, old if isinstance(old, str | int | float) else tuple(old))
 
     def set(self, owner: Any, name: str, value: Any) -> None:
         self.remember(owner, name)
@@ -37,12 +37,31 @@ class Journal:
         """Have the object's channels follow its keys again, without waiting for the frame to change."""
         self._objects.add(obj)
 
+    def part(self) -> "Journal":
+        """A journal for writes that can be taken back on their own. Otherwise they stand or fall with this one."""
+        part = Journal()
+        part._actions, part._objects = self._actions, self._objects
+        self.on_error(part.take_back)
+        self.on_success(part._finish)
+        return part
+
+    def take_back(self) -> None:
+        self._final.clear()
+        while self._undo:
+            self._undo.pop()()
+
+    def _finish(self) -> None:
+        for step in self._final:
+            step()
+
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, error_type: type | None, *_: Any) -> None:
-        for step in self._final if error_type is None else reversed(self._undo):
-            step()
+        if error_type is None:
+            self._finish()
+        else:
+            self.take_back()
         for action in self._actions:
             action.update_tag()
         for obj in self._objects:

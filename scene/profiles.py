@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import bpy
 import numpy as np
 
 from ..core.curves.keys import Curve
@@ -10,6 +11,7 @@ from ..core.rotation.forms import ORDERS, Array, axes
 from .bindings import Binding, bindings_of
 from .keys import read_keys
 from .targets import Target
+from .timing import stretch_of
 from .uses import Uses
 
 _MOST_BINS, _MOST_SAMPLES_A_BIN = 4000, 8
@@ -54,10 +56,9 @@ def lock_profiles(targets: list[Target]) -> Profiles:
 
 
 def _shown(binding: Binding) -> tuple[float, float]:
-    if strip := binding.use.strip:
-        return strip.frame_start, strip.frame_end
-    ranges = [fcurve.range() for fcurve in binding.keyed.values()]
-    return min(r[0] for r in ranges), max(r[1] for r in ranges)
+    strip, stretch = binding.use.strip, stretch_of(bpy.context.scene)
+    ranges = [(strip.frame_start, strip.frame_end)] if strip else [f.range() for f in binding.keyed.values()]
+    return stretch * min(r[0] for r in ranges), stretch * max(r[1] for r in ranges)
 
 
 def _middle_angles(binding: Binding, frames: Array) -> Array:
@@ -65,9 +66,5 @@ def _middle_angles(binding: Binding, frames: Array) -> Array:
     fcurve = binding.keyed.get(channel)
     if fcurve is None:
         return np.full(len(frames), binding.target.values()[channel])
-    frames, strip = binding.use.to_action(frames), binding.use.strip
-    if strip and strip.repeat > 1:
-        frames = strip.action_frame_start + (frames - strip.action_frame_start) % (
-            strip.action_frame_end - strip.action_frame_start
-        )
+    frames = binding.use.timing.to_action(frames / stretch_of(bpy.context.scene))
     return Curve(read_keys(fcurve), fcurve.extrapolation == "LINEAR").evaluate(frames)

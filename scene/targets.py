@@ -1,6 +1,6 @@
 """Objects and pose bones, behind one type."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -80,6 +80,11 @@ def expand(items: Any) -> list[Target]:
         if isinstance(item, bpy.types.Object) and item.pose:
             targets.update(dict.fromkeys(Target(target.object, name) for name in item.pose.bones.keys()))  # noqa: SIM118
     return list(targets)
+
+
+def constraints_of(obj: Any) -> Iterator[Any]:
+    """The object's own, and those of its bones."""
+    return (constraint for owner in (obj, *(obj.pose.bones if obj.pose else ())) for constraint in owner.constraints)
 
 
 def active_target(context: Any) -> Target | None:

@@ -1,16 +1,15 @@
 """Poses that are not keyed yet. Blender drops them whenever an action changes, so they are put back."""
 
-import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import bpy
 
-from .blocks import animated_blocks
+from .blocks import animated_blocks, split_path
+from .targets import rotation_property
 from .uses import Use, Uses
 
-_CUSTOM = re.compile(r'(?P<owner>.*)\["(?P<key>(?:[^"\\]|\\.)*)"\]', re.DOTALL)
 _ROTATIONS = ("rotation_euler", "rotation_quaternion", "rotation_axis_angle")
 Values = dict[tuple[Any, str], Any]  # By data-block and path.
 
@@ -59,13 +58,16 @@ def _posed(played: dict[Any, list[Use]], objects: set[Any], actions: set[Any]) -
     after = _read(before)
     posed = {place: value for place, value in before.items() if after[place] != value}
     _write(posed)
-    return [(block, form) for block, path in posed for form in _forms(path)]
+    return [(block, form) for block, path in posed for form in _forms(block, path)]
 
 
-def _forms(path: str) -> list[str]:
-    """A conversion moves a posed rotation to another property."""
+def _forms(block: Any, path: str) -> list[str]:
+    """A conversion moves a posed rotation to another property. One of a mode that is not in use is no pose."""
     name = next((name for name in _ROTATIONS if path.endswith(name)), None)
-    return [path.removesuffix(name) + other for other in _ROTATIONS] if name else [path]
+    if name is None:
+        return [path]
+    mode = getattr(_owner(block, split_path(path)[0]), "rotation_mode", "XYZ")
+    return [path.removesuffix(name) + other for other in _ROTATIONS if name == rotation_property(mode)]
 
 
 def _value(block: Any, path: str) -> Any:
@@ -85,12 +87,12 @@ def _write(values: Values) -> None:
     for (block, path), value in sorted(values.items(), key=lambda item: not item[0][1].endswith("rotation_mode")):
         if _value(block, path) == value:
             continue
-        if isinstance(value, tuple):
-            block.path_resolve(path)[:] = value
-        elif custom := _CUSTOM.fullmatch(path):
-            _owner(block, custom["owner"])[bpy.utils.unescape_identifier(custom["key"])] = value
+        owner, name, custom = split_path(path)
+        if custom and isinstance(value, tuple):
+            _owner(block, owner)[name][:] = value
+        elif custom:
+            _owner(block, owner)[name] = value
         else:
-            owner, _, name = path.rpartition(".")
             setattr(_owner(block, owner), name, value)
     for block in {block for block, _ in values}:
         block.update_tag()

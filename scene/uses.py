@@ -9,6 +9,8 @@ from typing import Any
 import bpy
 
 from .actions import Clip, clip_of, object_clips, parked_clip
+from .targets import constraints_of
+from .timing import Timing
 
 SCOPES = ("ACTIVE", "USED", "ALL")
 _BONE = re.compile(r'pose\.bones\["((?:[^"\\]|\\.)*)"\]', re.DOTALL)
@@ -21,31 +23,11 @@ class Use:
     clip: Clip
     strip: Any = None
     plays: bool = True  # On the scene's timeline: false for unassigned actions and Action constraints.
+    in_constraint: bool = False
 
     @cached_property
-    def _line(self) -> tuple[float, float]:
-        """Scene frame = offset + rate * action frame, in a strip's first repeat."""
-        strip = self.strip
-        if strip is None or strip.use_animated_time:
-            return 0.0, 1.0
-        if strip.use_reverse:
-            return strip.frame_start + strip.action_frame_end * strip.scale, -strip.scale
-        return strip.frame_start - strip.action_frame_start * strip.scale, strip.scale
-
-    def to_scene(self, frames: Any) -> Any:
-        return self._line[0] + self._line[1] * frames
-
-    def to_action(self, frames: Any) -> Any:
-        return (frames - self._line[0]) / self._line[1]
-
-    def action_range(self, scene_range: tuple[float, float]) -> tuple[float, float]:
-        first, last = sorted(self.to_action(frame) for frame in scene_range)
-        return first, last
-
-    @property
-    def is_retimed(self) -> bool:
-        """Whether action frames also play at other times than `to_scene` says."""
-        return self.strip is not None and (self.strip.repeat != 1 or self.strip.use_animated_time)
+    def timing(self) -> Timing:
+        return Timing(self.strip)
 
 
 def strips_in(strips: Any) -> Iterator[Any]:
@@ -94,9 +76,8 @@ class Uses:
         return strips + ([Use(parked)] if parked else []) if with_strips else strips[:1]
 
     def _in_constraints(self, obj: Any) -> list[Use]:
-        owners = [obj, *obj.pose.bones] if obj.pose else [obj]
-        constraints = (c for owner in owners for c in owner.constraints if c.type == "ACTION")
-        return [Use(clip, plays=False) for c in constraints if (clip := self.shared(clip_of(c)))]
+        constraints = (constraint for constraint in constraints_of(obj) if constraint.type == "ACTION")
+        return [Use(clip, plays=False, in_constraint=True) for c in constraints if (clip := self.shared(clip_of(c)))]
 
     @cached_property
     def _assigned(self) -> dict[Clip, list[Any]]:
@@ -108,11 +89,15 @@ class Uses:
 
     @cached_property
     def _unassigned(self) -> dict[Any, list[Clip]]:
-        """A clip that nothing uses belongs to the rig that has its bones, or the object it is named after."""
-        spare = [self._clips.setdefault(clip, clip) for clip in object_clips() if clip not in self._assigned]
+        """A clip that nothing uses belongs to the rig that has its bones, or the object it is named after.
+
+        Linked clips and objects have no part in this: they belong to their own file.
+        """
+        local = (clip for clip in object_clips() if not clip.is_linked)
+        spare = [self._clips.setdefault(clip, clip) for clip in local if clip not in self._assigned]
         if not spare:
             return {}
-        objects = list(bpy.data.objects)
+        objects = [obj for obj in bpy.data.objects if not obj.library]
         rigs = {obj: {bpy.utils.escape_identifier(b.name) for b in obj.pose.bones} for obj in objects if obj.pose}
         owned: dict[Any, list[Clip]] = {}
         for clip in spare:

@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import Unsafe
-from ..rotation.forms import ORDERS, QUATERNION, Array, channel_names, norm, quaternion_from
+from ..rotation.forms import ORDERS, QUATERNION, TURN, Array, channel_names, norm, quaternion_from
 from .easing import BEZIER, CONSTANT
 from .keys import Curve, evaluate_together, segments_between
 from .segments import STYLE, Segments, spread
 
 ONE_FRAME = 1.001
+MOST_TURNS = 20_000  # In one track, over all its channels: a propeller at 2,400 rpm for eight minutes.
 _TIMING = ("time", "left_time", "right_time", *(STYLE.names or ()))
 
 
@@ -166,7 +167,7 @@ class Track:
 
     def samples(self, angle: float) -> tuple[Array, Array]:
         """Times and poses of the keys, and between them wherever the pose turns by more than about `angle`."""
-        counts = np.ceil(self.travel / angle).clip(1, 20_000).astype(int)
+        counts = np.ceil(self.travel / angle).clip(1, None).astype(int)
         counts[~self.even & (self.travel > 0)] += 16
         if counts.max(initial=1) == 1:
             return self.times, self.poses
@@ -175,6 +176,23 @@ class Track:
         times[inner] += self.durations[step[inner]] * number[inner] / counts[step[inner]]
         poses[:, inner] = self.poses_at(times[inner])
         return times, poses
+
+    @property
+    def is_sound(self) -> bool:
+        try:
+            self.require_sound()
+        except Unsafe:
+            return False
+        return True
+
+    def require_followable(self) -> None:
+        """Raise `Unsafe` for a track that turns too far to be sampled."""
+        turns = self.travel.sum() / TURN
+        if turns > MOST_TURNS:
+            raise Unsafe(
+                f"it makes about {turns:,.0f} turns, and the limit is {MOST_TURNS:,}; "
+                "key one turn and repeat it with a Cycles modifier"
+            )
 
     def require_sound(self) -> None:
         """Raise `Unsafe` for keys that no calculation can use."""

@@ -72,15 +72,6 @@ class Edit:
         old, new = (sum(len(c.keys) for c in track.keyed_curves.values()) for track in (self.before, self.after))
         return new - old
 
-    def may_differ(self, frames: Array) -> Array:
-        """Whether the pose at these frames is allowed to change: between keys."""
-        times = self.before.times
-        step = np.clip(np.searchsorted(times, frames) - 1, 0, len(times) - 2)
-        on_key = np.minimum(np.abs(times[step] - frames), np.abs(times[step + 1] - frames)) < 1e-4
-        if self.moves_covered:
-            on_key &= ~(np.isin(step, self.steps) & np.isin(step + 1, self.steps))
-        return ~on_key
-
 
 def accumulate(count: int, steps: Array, sign: Array, half_turns: Array) -> tuple[Array, Array]:
     """Chain the maps of single steps into `sign` and `offset` for all `count` keys.

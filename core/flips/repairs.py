@@ -27,7 +27,7 @@ class Scope:
     `frames` names single steps, and repairs them even if they are ambiguous.
     """
 
-    frame_range: tuple[float, float] | None = None
+    spans: tuple[tuple[float, float], ...] | None = None
     selected: bool = False
     frames: tuple[float, ...] | None = None
     unwind: bool = False
@@ -35,8 +35,10 @@ class Scope:
     def keys(self, track: Track) -> Array:
         times = track.times
         inside = np.ones(len(times), bool)
-        if self.frame_range is not None:
-            inside &= (times >= self.frame_range[0] - 1e-4) & (times <= self.frame_range[1] + 1e-4)
+        if self.spans is not None:
+            inside[:] = False
+            for first, last in self.spans:
+                inside[times.searchsorted(first - 1e-4) : times.searchsorted(last + 1e-4, side="right")] = True
         if self.frames is not None:
             inside &= np.isin(times, self.frames)
         if self.selected:

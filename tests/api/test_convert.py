@@ -301,6 +301,7 @@ def test_samples(name, mode):
         max(degrees_apart(old, played(owner, frames, action)).max() for owner, action, frames, old in tracks)
         <= TOLERANCE
     )
-    assert name.startswith("bfu") or not report.skips
+    two_modes = (name, mode) == ("xplane_testcase1.blend", "QUATERNION")
+    assert name.startswith("bfu") or ["two modes" in skip.reason for skip in report.skips] == [True, True] * two_modes
     if name == "Fox.glb" and mode != "QUATERNION":
         assert len({action for change in report.changes for action in change.actions}) == 3

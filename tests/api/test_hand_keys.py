@@ -265,6 +265,7 @@ def test_unkeyed_poses_stay(function, layered):
     posed['a"b'] = 0.5
     for path in ("location", '["a\\"b"]'):
         posed.keyframe_insert(path, frame=1)
+    posed.rotation_mode = "ZXY"
     if layered:
         push_down(rig)
     bpy.context.scene.frame_set(3)

@@ -1,0 +1,47 @@
+"""From what `core` found on a track to findings, with the scene frames on which they play."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.flips.repairs import Event
+from ..core.report import Finding, Kind
+from ..scene.bindings import Binding
+from ..scene.timing import Span, scene_of, stretch_of
+from ..scene.uses import Use, Uses
+
+
+class Origin(NamedTuple):
+    """With a finding's names, enough to find its track again. It holds no Blender data, so it outlives undo."""
+
+    slot: str
+    fingerprint: int
+
+
+class Clock:
+    """When the frames of one binding play, in all the strips that use it. `frames` limits the scene's."""
+
+    def __init__(self, binding: Binding, uses: Uses, frames: Span | None = None) -> None:
+        obj = binding.target.object
+        self._binding, self._stretch = binding, stretch_of(scene_of(obj))
+        self._span = (frames[0] / self._stretch, frames[1] / self._stretch) if frames else None
+        playing = [use for use in uses.of(obj, "USED") if use.clip == binding.clip]
+        # The active action plays as it is, but in tweak mode through its strip.
+        self._uses: list[Use] = playing or [binding.use]
+
+    def action_spans(self) -> tuple[Span, ...] | None:
+        return self._span and tuple(span for use in self._uses for span in use.timing.action_spans(self._span))
+
+    def findings(self, events: list[Event], origin: Origin | None = None) -> list[Finding]:
+        """Each step once, on the first scene frame that shows it."""
+        binding, frames = self._binding, np.array([event.frame for event in events])
+        times = np.fmin.reduce([use.timing.first_times(frames, self._span or (-np.inf, np.inf)) for use in self._uses])
+        scene_frames = np.where(np.isnan(times), binding.use.timing.along_line(frames), times) * self._stretch
+        names = binding.target.object.name, binding.target.bone, binding.clip.name, binding.name
+        return [
+            Finding(*names, e.frame, at, e.kind, e.stray, False, origin) for e, at in zip(events, scene_frames.tolist())
+        ]
+
+
+def stranded_event(first_key: float) -> Event:
+    return Event(float(first_key), Kind.STRANDED, 0.0, False)

@@ -1,0 +1,84 @@
+"""What may depend on an object. It goes by references alone and knows no rules, so it errs towards more."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import bpy
+
+from ..scene.blocks import animated_blocks, drivers_of
+from ..scene.playback import Value
+from ..scene.targets import constraints_of
+
+# These hold objects without reading them, so nothing depends on an object through them.
+_CONTAINERS = {"SCENE", "WINDOWMANAGER", "SCREEN", "WORKSPACE"}
+
+
+class Watched(NamedTuple):
+    """Objects whose matrices, and driven properties whose values, may change."""
+
+    objects: list[Any]
+    values: list[Value]
+
+
+class Dependents:
+    def is_plain(self, obj: Any) -> bool:
+        """Its action plays straight into its matrices, and all else only follows those."""
+        if (obj.animation_data and obj.animation_data.nla_tracks) or any(constraints_of(obj)):
+            return False
+        return self.of({obj}) == ([obj], [])
+
+    def of(self, objects: set[Any]) -> Watched:
+        """The objects, and all that reaches them. A mere child is left out: it moves only if its parent does."""
+        reached = self._reaching(objects | self._roaming) if self._drivers or self._constrained else objects
+        values = [
+            (self._owners[block], ("node_tree." if block.is_embedded_data else "") + f.data_path, f.array_index)
+            for block, fcurves in self._drivers.items()
+            if self._owners[block] in reached
+            for f in fcurves
+        ]
+        moving = objects | {
+            b for b in reached if b in self._constrained or (b.id_type == "OBJECT" and b in self._drivers)
+        }
+        return Watched(sorted(moving, key=lambda obj: obj.name_full), values)
+
+    def _reaching(self, blocks: set[Any]) -> set[Any]:
+        reached, waiting = set(blocks), [block for block in blocks if block.id_type not in _CONTAINERS]
+        while waiting:
+            for user in self._users.get(waiting.pop(), set()) - reached:
+                reached.add(user)
+                waiting += [] if user.id_type in _CONTAINERS else [user]
+        return reached
+
+    @cached_property
+    def _users(self) -> dict[Any, set[Any]]:
+        return dict(bpy.data.user_map())
+
+    @cached_property
+    def _owners(self) -> dict[Any, Any]:
+        return animated_blocks()
+
+    @cached_property
+    def _drivers(self) -> dict[Any, list[Any]]:
+        return {block: fcurves for block in self._owners if (fcurves := drivers_of(block, muted=True))}
+
+    @cached_property
+    def _constrained(self) -> set[Any]:
+        return {obj for obj in bpy.data.objects if any(constraints_of(obj))}
+
+    @cached_property
+    def _roaming(self) -> set[Any]:
+        """Data-blocks with a driver that can read an object without holding a reference to it."""
+        return {
+            self._owners[block]
+            for block, fcurves in self._drivers.items()
+            if not block.library and any(_roams(fcurve.driver) for fcurve in fcurves)
+        }
+
+
+def _roams(driver: Any) -> bool:
+    if driver.type == "SCRIPTED" and not driver.is_simple_expression:
+        return True
+    return any(
+        variable.type == "CONTEXT_PROP" or (variable.type == "SINGLE_PROP" and variable.targets[0].id_type == "SCENE")
+        for variable in driver.variables
+    )

@@ -1,0 +1,143 @@
+"""The sampler: has Blender play chosen objects in a scratch scene.
+
+The scratch scene has a dependency graph of its own, so the user's frame and unkeyed poses stay, and Blender
+evaluates only what is asked for and what that needs: a rig without the mesh that it deforms.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from math import floor
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..core.rotation.forms import Array
+from .actions import SLOTTED
+from .simulations import simulations_at_rest
+from .targets import Target, expand
+from .uses import Uses
+
+Value = tuple[Any, str, int]  # A data-block, the path of a property, and an index if that is an array.
+
+_HANDLERS = ("frame_change_pre", "frame_change_post", "depsgraph_update_pre", "depsgraph_update_post")
+_VARIABLES_A_DRIVER = 16  # Blender's search for a free name is slow among many.
+
+
+class Stage:
+    """`nodes` are the objects, each armature followed by its bones."""
+
+    def __init__(self, scene: Any, objects: Sequence[Any], values: Sequence[Value]) -> None:
+        self._scene, self._objects, self._values = scene, objects, values
+        self.nodes = expand(objects)
+
+    def go(self, time: float) -> None:
+        """To a moment of animation time, which is a scene frame without Time Stretching."""
+        frame = min(max(floor(time), -1_048_574), 1_048_574)
+        self._scene.frame_set(frame, subframe=min(max(time - frame, 0), 1))
+
+    def evaluated(self, block: Any) -> Any:
+        return block.evaluated_get(self._scene.view_layers[0].depsgraph)
+
+    def matrices(self) -> Array:
+        """(nodes, 4, 4): world matrices, columns first."""
+        result, at = np.empty((len(self.nodes), 4, 4), np.float32), 0
+        for obj in map(self.evaluated, self._objects):
+            world = result[at]
+            world.T[:] = obj.matrix_world
+            bones = result[at + 1 : at + 1 + (len(obj.pose.bones) if obj.pose else 0)]
+            if len(bones):
+                obj.pose.bones.foreach_get("matrix", bones.reshape(-1))
+                bones[:] = (bones.reshape(-1, 4) @ world).reshape(-1, 4, 4)
+            at += 1 + len(bones)
+        return result
+
+    def values(self) -> Array:
+        """NaN for a path that leads nowhere."""
+        return np.array([_number(self.evaluated(block), path, index) for block, path, index in self._values], float)
+
+
+@contextmanager
+def staged(like: Any, objects: Sequence[Any], values: Sequence[Value] = ()) -> Iterator[Stage]:
+    """Play `objects` and the properties `values` as the scene `like` would, hidden or not.
+
+    Handlers and simulations rest meanwhile, and rigid bodies follow their keys. Do not update the user's scene.
+    """
+    with ExitStack() as cleanup:
+        for name in _HANDLERS:
+            handlers = getattr(bpy.app.handlers, name)
+            cleanup.callback(handlers.extend, list(handlers))
+            handlers.clear()
+        cleanup.enter_context(simulations_at_rest())
+        scene, puller = bpy.data.scenes.new(".Euler Unflip"), bpy.data.objects.new(".Euler Unflip", None)
+        cleanup.callback(bpy.data.batch_remove, (puller, scene))
+        _imitate(scene, like)
+        scene.collection.objects.link(puller)
+        pulled: list[Target | Value] = list(values)
+        for obj in objects:
+            if obj.pose and not _may_hide(obj):
+                scene.collection.objects.link(obj)
+            else:
+                pulled += expand(obj)
+        _pull(puller, pulled)
+        yield Stage(scene, objects, values)
+
+
+def _imitate(scene: Any, like: Any) -> None:
+    """What drivers and caches read from the active scene."""
+    scene.render.fps, scene.render.fps_base = like.render.fps, like.render.fps_base
+    scene.frame_end, scene.frame_start = like.frame_end, like.frame_start
+    scene.camera, scene.active_clip = like.camera, like.active_clip
+    for name, value in like.items():
+        if isinstance(value, int | float) or hasattr(value, "to_list"):
+            scene[name] = value
+    if like.animation_data and like.animation_data.action:
+        animation = scene.animation_data_create()
+        animation.action = like.animation_data.action
+        if SLOTTED:
+            animation.action_slot = like.animation_data.action_slot
+
+
+def _may_hide(obj: Any) -> bool:
+    animation = obj.animation_data
+    if obj.hide_viewport or not animation:
+        return bool(obj.hide_viewport)
+    return bool(animation.drivers.find("hide_viewport")) or any(
+        "hide_viewport" in use.clip.by_path for use in Uses().of(obj, "USED")
+    )
+
+
+def _pull(puller: Any, wanted: list[Target | Value]) -> None:
+    """Blender evaluates what a driver reads even if it is hidden, and no more of it than the driver needs."""
+    for number, item in enumerate(wanted):
+        if number % _VARIABLES_A_DRIVER == 0:
+            puller[str(number)] = 0.0
+            driver = puller.driver_add(f'["{number}"]').driver
+            driver.type = "SUM"
+        variable = driver.variables.new()
+        source = variable.targets[0]
+        if isinstance(item, Target):
+            variable.type = "TRANSFORMS"
+            source.id, source.bone_target = item.object, item.bone or ""
+        else:
+            block, path, index = item
+            source.id_type = block.id_type
+            source.id, source.data_path = block, f"{path}[{index}]" if _is_array(block, path) else path
+
+
+def _is_array(block: Any, path: str) -> bool:
+    try:
+        value = block.path_resolve(path)
+    except ValueError:
+        return False
+    return hasattr(value, "__len__") and not isinstance(value, str | set)
+
+
+def _number(block: Any, path: str, index: int) -> float:
+    try:
+        value = block.path_resolve(path)
+        if isinstance(value, str):  # An enum.
+            return float(hash(value) % 1000)
+        return float(value[index] if hasattr(value, "__len__") else value)
+    except (ValueError, TypeError, IndexError):
+        return np.nan

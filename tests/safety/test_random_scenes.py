@@ -1,0 +1,55 @@
+"""Whatever the scene, fix and convert move nothing. EULER_UNFLIP_EXAMPLES sets how many scenes; -s counts skips."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from random_scenes import FRAMES, Builder
+from support import *
+
+COUNTS = Counter()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def tally():
+    yield
+    print(f"\nRandom scenes: {dict(sorted(COUNTS.items()))}")
+
+
+def play():
+    """Twice, so that what one pass leaves in unkeyed channels and keyed switches is the same for the next."""
+    return scene_poses([*FRAMES, *FRAMES])[len(FRAMES) :]
+
+
+def require_same(before, after, degrees):
+    turned = np.linalg.norm((after - before)[..., :3, :3], axis=-2)
+    sizes = np.linalg.norm(before[..., :3, :3], axis=-2).max(axis=-1, keepdims=True)
+    assert (turned <= np.radians(degrees) * np.maximum(sizes, 1e-3)).all()
+    reach = max(np.linalg.norm(np.ptp(before[..., :3, 3], axis=1), axis=-1).max(), 1)
+    assert np.linalg.norm((after - before)[..., :3, 3], axis=-1).max() <= np.radians(degrees) * reach
+
+
+def count(name, report):
+    COUNTS[f"{name}: changed"] += len(report.changes)
+    for skip in report.skips:
+        COUNTS[f"{name}: {'taken back' if skip.reason.startswith('Taken back') else 'skipped by a rule'}"] += 1
+
+
+def try_scene(seed):
+    baked = seed % 3 > 0
+    scene = Builder(seed, baked)
+    before = play()
+    if baked:
+        count("fix", api.fix(scene.objects))
+        require_same(before, play(), 0.06)
+    count("convert", api.convert(scene.objects, scene.pick(["AUTO", *MODES])))
+    # A follower adds up the errors of a chain, to at most four tolerances.
+    require_same(before, play(), 2.12)
+    assert len(bpy.data.scenes) == 1
+
+
+@given(st.integers(0, 2**32))
+def test_nothing_moves(seed):
+    try_scene(seed)
