@@ -69,12 +69,11 @@ class Checker:
     def jobs(self, targets: list[Target], progress: Progress | None = None) -> Iterator[RepairJob]:
         options = self.options
         seen: set[Any] = set()
+        chosen: dict[Any, list[Use]] = {}
         for target in with_progress(targets, progress):
-            uses = [
-                u
-                for u in self.rules.uses.of(target.object, options.actions)
-                if matches(u.clip.name, options.action_names)
-            ]
+            if (uses := chosen.get(target.object)) is None:
+                uses = self.rules.uses.of(target.object, options.actions)
+                uses = chosen[target.object] = [u for u in uses if matches(u.clip.name, options.action_names)]
             self._note_stranded(target, uses, seen)
             for binding in bindings_of(target, uses):
                 if binding.identity in seen:

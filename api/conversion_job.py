@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.curves.keys import VALUES
+from ..core.curves.keys import VALUES, Curve
 from ..core.curves.tracks import Track
 from ..core.errors import Unsafe
 from ..core.flips.repairs import Event, Scope, plan_repair
@@ -116,7 +116,7 @@ class ConversionJob(Job):
             (strip.action_frame_start, strip.action_frame_end) if strip else shown_span(scene_of(binding.target.object))
         )
         if cycles_forever(stack):
-            track = track.with_curves([curve and replace(curve, extrapolates=False) for curve in track.curves])
+            track = track.with_curves([curve and Curve(curve.keys) for curve in track.curves])
         try:
             plays = shown if binding.use.plays and not stack else None
             result = convert_track(track, self.mode, tolerance, keep_keys=options.keep_keys, plays=plays)

@@ -26,7 +26,8 @@ OnPreview = Callable[[Preview], None]
 
 def carry_out(jobs: Iterable[Job], uses: Uses, report: Report, force: bool, preview: OnPreview | None) -> None:
     """Write vetted jobs, keep those that the proof lets stand, and enter both kinds in the report."""
-    jobs = list(jobs)
+    if not (jobs := list(jobs)):
+        return
     objects = {target.object for job in jobs for target in job.targets}
     actions = {rewrite.binding.clip.action for job in jobs for rewrite in job.rewrites}
     with unkeyed_kept(objects, actions, uses), Journal() as journal:

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import bpy
 
-from ..scene.blocks import animated_blocks, drivers_of
+from ..scene.blocks import drivers_of
 from ..scene.playback import Value
 from ..scene.targets import constraints_of
+from ..scene.uses import Uses
 
 # These hold objects without reading them, so nothing depends on an object through them.
 _CONTAINERS = {"SCENE", "WINDOWMANAGER", "SCREEN", "WORKSPACE"}
@@ -21,6 +22,9 @@ class Watched(NamedTuple):
 
 
 class Dependents:
+    def __init__(self, uses: Uses) -> None:
+        self._owners = uses.blocks
+
     def is_plain(self, obj: Any) -> bool:
         """Its action plays straight into its matrices, and all else only follows those."""
         if (obj.animation_data and obj.animation_data.nla_tracks) or any(constraints_of(obj)):
@@ -52,10 +56,6 @@ class Dependents:
     @cached_property
     def _users(self) -> dict[Any, set[Any]]:
         return dict(bpy.data.user_map())
-
-    @cached_property
-    def _owners(self) -> dict[Any, Any]:
-        return animated_blocks()
 
     @cached_property
     def _drivers(self) -> dict[Any, list[Any]]:

@@ -11,8 +11,9 @@ from typing import Any
 
 import bpy
 
-from ..scene.blocks import animated_blocks, drivers_of, split_path
+from ..scene.blocks import drivers_of, split_path
 from ..scene.targets import Target
+from ..scene.uses import Uses
 from .shaders import attribute_reads
 
 _ROTATION = re.compile(
@@ -37,7 +38,8 @@ class Reader:
 class Drivers:
     """The file's drivers, searched when first asked for."""
 
-    def __init__(self) -> None:
+    def __init__(self, uses: Uses) -> None:
+        self._uses = uses
         self._driven: dict[Any, set[tuple[str, int]]] = {}
 
     def reading(self, target: Target) -> list[Reader]:
@@ -52,7 +54,7 @@ class Drivers:
     @cached_property
     def _readers(self) -> dict[Target, list[Reader]]:
         readers: dict[Target, list[Reader]] = {}
-        for block in animated_blocks():
+        for block in self._uses.blocks:
             for fcurve in drivers_of(block):
                 label = f"a driver ({block.name}: {fcurve.data_path})"
                 for target, name, channel in _read_by(block, fcurve):

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..core.rotation.forms import Array
-from ..scene.blocks import animated_blocks
 from ..scene.keys import read_keys
 from ..scene.timing import scene_of, shown_span, stretch_of
 from ..scene.uses import Use, Uses
@@ -49,7 +48,7 @@ def _frames(first: float, last: float, stretch: float, most: int) -> Array:
 
 def _switch_times(uses: Uses) -> Iterator[Array]:
     """Where keys change anything but a transform: an influence, a mute, a custom property."""
-    for use in (use for block in animated_blocks() for use in uses.of(block, "USED")):
+    for use in (use for block in uses.blocks for use in uses.of(block, "USED")):
         fcurves = [
             f for path, found in use.clip.by_path.items() if not path.endswith(_TRANSFORMS) for f in found.values()
         ]

@@ -18,7 +18,7 @@ class Proof:
     """Afterwards `written` has the jobs that stand, and `refused` says what each of the others moved."""
 
     def __init__(self, journal: Journal, uses: Uses) -> None:
-        self._journal, self._uses, self._dependents = journal, uses, Dependents()
+        self._journal, self._uses, self._dependents = journal, uses, Dependents(uses)
         self.written: dict[Job, Journal] = {}
         self.refused: dict[Job, str] = {}
         self._on_trial: list[Job] = []

@@ -70,7 +70,7 @@ class Rules:
     def __init__(self, force: bool = False) -> None:
         self.force = force
         self.uses = Uses()
-        self.drivers = Drivers()
+        self.drivers = Drivers(self.uses)
         self._layers: dict[tuple[Any, bool], list[Layer]] = {}
 
     def layers(self, obj: Any, muted: bool = False) -> list[Layer]:

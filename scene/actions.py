@@ -39,6 +39,11 @@ class Clip:
             paths.setdefault(fcurve.data_path, {})[fcurve.array_index] = fcurve
         return paths
 
+    @cached_property
+    def rotation_names(self) -> set[str]:
+        """Which of the rotation properties it has curves for, on any target."""
+        return {path[at:] for path in self.by_path if (at := path.rfind("rotation_")) >= 0}
+
     @property
     def is_linked(self) -> bool:
         return bool(self.action.library or self.action.override_library)

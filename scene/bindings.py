@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ..core.curves.keys import Curve, without_twins
 from ..core.curves.tracks import Track
 from ..core.flips.edits import Edit
@@ -13,7 +15,7 @@ from ..core.rotation.forms import ORDERS, Array, channel_names, identity
 from .actions import Clip
 from .handles import write_repaired
 from .journal import Journal
-from .keys import read_keys, read_values, write_keys
+from .keys import peek_values, read_keys, read_values, write_keys
 from .targets import Target, expand, rotation_property
 from .uses import Use, Uses
 
@@ -66,11 +68,14 @@ class Binding:
         return replace(self, target=Target(obj, self.target.bone))
 
     def looks_clean(self) -> bool:
-        columns = [() if fcurve is None else read_values(fcurve) for fcurve in self.fcurves]
-        if not all(len(column) for column in columns):
-            rest = self.rest
-            columns = [c if len(c) else rest[n : n + 1] for n, c in enumerate(columns)]
-        return looks_clean(columns, self.mode)  # type: ignore[arg-type]
+        values = None if None in self.fcurves else peek_values(self.fcurves)
+        if values is None:  # A shorter channel is filled up with its last value.
+            columns = [np.empty(0) if fcurve is None else read_values(fcurve) for fcurve in self.fcurves]
+            values = self.rest[:, None].repeat(max(1, *map(len, columns)), axis=1)
+            for row, column in zip(values, columns):
+                if len(column):
+                    row[: len(column)], row[len(column) :] = column, column[-1]
+        return looks_clean(values, self.mode)
 
     def read(self) -> Track:
         curves: list[Curve | None] = [None] * len(self.fcurves)
@@ -107,11 +112,11 @@ class Binding:
         for channel in edit.changed:
             old = edit.before.curves[channel]
             fcurve = self.writable(journal, channel, model, old)
-            keys = edit.after.keyed_curves[channel].keys
+            curve = edit.after.keyed_curves[channel]
             if channel in edit.relax:
-                write_repaired(fcurve, _stored(fcurve, old) if old else None, keys, *edit.relax[channel])
+                write_repaired(fcurve, _stored(fcurve, old) if old else None, curve, *edit.relax[channel])
             else:
-                write_keys(fcurve, keys)
+                write_keys(fcurve, curve.keys)
 
 
 def _stored(fcurve: Any, read: Curve | None) -> Array:

@@ -7,20 +7,14 @@ last key, and is used only after its layout has matched `foreach_get`, field by 
 """
 
 import ctypes
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from ..core.curves.easing import LINEAR
-from ..core.curves.keys import (
-    KEY,
-    POINTS,
-    SELECTED,
-    SELECTION,
-    copy_keys,
-    new_keys,
-    pick,
-)
+from ..core.curves.keys import KEY, POINTS, SELECTED, SELECTION, copy_keys, new_keys, place
 from ..core.rotation.forms import Array
 
 FIELDS: tuple[str, ...] = KEY.names or ()
@@ -51,10 +45,28 @@ def read_values(fcurve: Any) -> Array:
     return _get_pairs(points, "co")[:, 1] if view is None else view["value"].copy()
 
 
-def read_some_keys(fcurve: Any, index: Array) -> Array:
+def peek_values(fcurves: list[Any]) -> Array | None:
+    """(curves, keys) values, if all the curves have equally many keys."""
+    collections = [fcurve.keyframe_points for fcurve in fcurves]
+    count = len(collections[0])
+    if not count or any(len(points) != count for points in collections):
+        return None
+    values = np.empty((len(fcurves), count), np.float32)
+    for row, points in zip(values, collections):
+        view = _view(points)
+        row[:] = _get_pairs(points, "co")[:, 1] if view is None else view["value"]
+    return values
+
+
+@contextmanager
+def editing(fcurve: Any) -> Iterator[Array]:
+    """The curve's keys, to change in place. Their number must stay."""
     points = fcurve.keyframe_points
     view = _view(points)
-    return pick(_get(points) if view is None else view, index)
+    keys = _get(points) if view is None else view
+    yield keys
+    if view is None:
+        write_keys(fcurve, keys)
 
 
 def write_keys(fcurve: Any, keys: Array) -> None:
@@ -66,7 +78,7 @@ def write_keys(fcurve: Any, keys: Array) -> None:
         points.add(len(keys) - len(points))
     view = _view(points)
     if view is not None:
-        view.view(np.uint8)[:] = keys.view(np.uint8)
+        place(view, slice(None), keys)
         return
     for name, (time, value) in _PAIRS.items():
         points.foreach_set(name, np.column_stack([keys[time], keys[value]]).ravel())
@@ -83,7 +95,7 @@ def _view(points: Any) -> Array | None:
     address = points[0].as_pointer()
     if points[count - 1].as_pointer() - address != (count - 1) * KEY.itemsize:
         return None
-    view = np.frombuffer(memoryview((ctypes.c_char * (count * KEY.itemsize)).from_address(address)), KEY)
+    view = np.ndarray(count, KEY, memoryview((ctypes.c_char * (count * KEY.itemsize)).from_address(address)))
     if _layout_matches is None:
         expected = _get(points)
         _layout_matches = all(_column(expected, name).tobytes() == _column(view, name).tobytes() for name in FIELDS)

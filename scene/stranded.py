@@ -13,12 +13,13 @@ from .uses import Use
 
 _SAME = np.radians(0.01)
 _MOST_FRAMES = 20_000
+_PROPERTIES = {mode: rotation_property(mode) for mode in ("XYZ", QUATERNION, AXIS_ANGLE)}
 
 
 def stranded_bindings(target: Target, uses: list[Use]) -> Iterator[Binding]:
     own = rotation_property(target.mode)
-    for mode in ("XYZ", QUATERNION, AXIS_ANGLE):
-        if rotation_property(mode) != own:
+    for mode, name in _PROPERTIES.items():
+        if name != own and any(name in use.clip.rotation_names for use in uses):
             for binding in bindings_of(target, uses, mode):
                 yield replace(binding, mode=_last_order(binding)) if mode in ORDERS else binding
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import bpy
 
-from .blocks import animated_blocks, split_path
+from .blocks import split_path
 from .targets import rotation_property
 from .uses import Use, Uses
 
@@ -17,7 +17,7 @@ Values = dict[tuple[Any, str], Any]  # By data-block and path.
 @contextmanager
 def unkeyed_kept(objects: set[Any], actions: set[Any], uses: Uses) -> Iterator[None]:
     """For a block that has `objects` and all users of `actions` play their keys again."""
-    played = {block: uses.of(block, "USED") for block in animated_blocks()} if objects or actions else {}
+    played = {block: uses.of(block, "USED") for block in uses.blocks} if objects or actions else {}
     played = {b: found for b, found in played.items() if b in objects or any(u.clip.action in actions for u in found)}
     posed = _posed({b: found for b, found in played.items() if not _follows_keys(b, found)}, objects, actions)
     try:

@@ -9,6 +9,7 @@ from typing import Any
 import bpy
 
 from .actions import Clip, clip_of, object_clips, parked_clip
+from .blocks import animated_blocks
 from .targets import constraints_of
 from .timing import Timing
 
@@ -41,6 +42,10 @@ class Uses:
     def __init__(self) -> None:
         self._clips: dict[Clip, Clip] = {}
         self._found: dict[tuple[Any, str], list[Use]] = {}
+
+    @cached_property
+    def blocks(self) -> dict[Any, Any]:
+        return animated_blocks()
 
     def shared(self, clip: Clip | None) -> Clip | None:
         """One instance per clip, so that its curves are indexed once."""

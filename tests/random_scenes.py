@@ -82,9 +82,10 @@ class Builder:
             animation.action_extrapolation = self.pick(["HOLD", "HOLD", "HOLD_FORWARD", "NOTHING"])
             animation.action_blend_type = self.pick(["REPLACE"] * 4 + ["ADD", "COMBINE"])
             if animation.nla_tracks and self.chance(0.3):
-                self.switch(
-                    obj, self.pick([animation.nla_tracks[-1].path_from_id("mute"), "animation_data.action_influence"])
-                )
+                # Blender leaves out of its graph what only a track that is muted just then animates.
+                for owner in owners([obj]):
+                    owner.keyframe_insert("scale", frame=1)
+                self.switch(obj, self.pick(["animation_data.nla_tracks[0].mute", "animation_data.action_influence"]))
 
     def switch(self, obj, path):
         first, on = self.random.integers(2, 25), self.chance(0.5)
@@ -102,6 +103,8 @@ class Builder:
         if kind in ("IK", "SPLINE_IK") and owner == owner.id_data:
             owner = self.rig.pose.bones["c"]
         if kind in ("IK", "SPLINE_IK"):
+            if any(c.type in ("IK", "SPLINE_IK") for bone in self.rig.pose.bones for c in bone.constraints):
+                return  # Two solvers on one chain never play the same twice.
             source = rigs.empty("Goal")
             source.location = self.random.normal(size=3)
         constraint = owner.constraints.new(kind)
@@ -142,7 +145,7 @@ class Builder:
                 continue
             if item.type == "BOOLEAN":
                 setattr(constraint, name, self.chance(0.5))
-            elif item.type == "ENUM" and len(item.enum_items) and name not in ("ik_type", "limit_mode"):
+            elif item.type == "ENUM" and len(item.enum_items) and name not in ("ik_type", "project_axis_space"):
                 setattr(constraint, name, self.pick(item.enum_items).identifier)
             elif item.type == "FLOAT":
                 setattr(constraint, name, self.random.uniform(0.2, 1) * (-1 if "min" in name else 1))

@@ -27,6 +27,16 @@ def test_imports_are_relative_and_run_downward():
                     assert name.split(".")[0] in {*sys.stdlib_module_names, "numpy", *blender}, f"{path} imports {name}"
 
 
+def test_the_fronts_change_data_only_through_the_public_api():
+    writers = {"journal", "keys", "handles", "rollback", "keying_sets", "unkeyed"}
+    for path in (path for front in ("operators", "ui", "batch") for path in (INSTALLED / front).rglob("*.py")):
+        source = path.read_text(encoding="utf-8")
+        assert not re.search(rf"from \.\.(safety|api\.|scene\.({'|'.join(writers)}) )", source), path
+        used = re.findall(r"(?<![.\w])api\.(\w+)", source)
+        used += ", ".join(re.findall(r"from \.\.api import (.*)", source)).replace(",", " ").split()
+        assert set(used) <= set(api.__all__), path
+
+
 def test_core_and_the_command_line_import_without_blender():
     code = "import sys, euler_unflip.core, euler_unflip.batch.cli; assert 'bpy' not in sys.modules"
     assert subprocess.run([sys.executable, "-c", code], cwd=INSTALLED.parent).returncode == 0

@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -79,10 +80,21 @@ def solve(_api: Any) -> None:
     matrices = Rotation.random(1_000_000, random_state=1).as_matrix()
     blender = [Matrix(matrix) for matrix in matrices.tolist()]
     ours = seconds(lambda: core.solve(matrices))
-    table("A million matrices", "solver", "solutions", "time", "against `core.solve`")
+
+    def trusting() -> None:
+        Rotation.from_matrix(matrices, assume_valid=True).as_euler("xyz")
+
+    features = np._core._multiarray_umath.__cpu_features__ if hasattr(np, "_core") else {}
+    widest = "AVX-512" if features.get("X86_V4", features.get("AVX512_SKX")) else "no AVX-512"
+    table(f"A million matrices, {widest}", "solver", "solutions", "time", "against `core.solve`")
     for name, found, taken in (
         ("`core.solve`", 2, ours),
         ("SciPy", 1, seconds(lambda: Rotation.from_matrix(matrices).as_euler("xyz"), runs=3)),
+        (
+            "SciPy, `assume_valid=True`",
+            1,
+            seconds(trusting, runs=3) if "assume_valid" in Rotation.from_matrix.__doc__ else np.nan,
+        ),
         ("`mathutils`, on ready `Matrix` objects", 1, seconds(lambda: [m.to_euler() for m in blender], runs=3)),
     ):
         row(name, found, ms(taken), f"{taken / ours:.1f}×")
@@ -95,8 +107,12 @@ def fix(api: Any) -> None:
         ("100 bones × 5,000 frames", rigs.wrapping_tracks(100, 5000)),
     ):
         if tracks:
-            setup, runs = partial(posed_rig, tracks), 15 if name.startswith("cmu") else 5
-            ours, theirs = seconds(lambda rig: api.fix([rig]), setup, runs), seconds(euler_filter, setup, runs)
+            setup, runs = partial(posed_rig, tracks), 31 if name.startswith("cmu") else 5
+            # In turns, so that a change in the machine's load falls on both.
+            pairs = [
+                (seconds(lambda rig: api.fix([rig]), setup, 1), seconds(euler_filter, setup, 1)) for _ in range(runs)
+            ]
+            ours, theirs = np.median(pairs, axis=0)
             row(name, ms(ours), ms(theirs), f"{theirs / ours:.1f}×")
 
     table("Fix: results", "clip", "method", "steps over 5°", "worst stray", "keyed poses moved", "keys added")
@@ -156,6 +172,25 @@ def scaling(api: Any) -> None:
         )
 
 
+def proof(api: Any) -> None:
+    def setup() -> Any:
+        rigs.reset()
+        return rigs.animated_rigify(250, wrapping=True)
+
+    table("A generated Rigify rig, 250 frames", "call", "targets changed", "skipped", "time")
+    for name, call in (
+        ("`check`, which does not play", lambda rig: api.check([rig])),
+        ("`fix`, with the proof", lambda rig: api.fix([rig])),
+        ("`convert` to ZXY, with the proof", lambda rig: api.convert(rigs.controls(rig), "ZXY")),
+    ):
+        report = call(setup())
+        row(name, len(report.changes), len(report.skips), ms(seconds(call, setup, 3)))
+
+
+def _cells(error: float, keys: int, taken: float) -> tuple[str, str, str]:
+    return f"{error:.2f}°", f"{keys:,}", ms(taken)
+
+
 def convert(api: Any) -> None:
     def blenders(owners: list[Any], mode: str, bake: bool) -> None:
         for owner in owners:
@@ -185,8 +220,17 @@ def convert(api: Any) -> None:
     for interpolation in ("LINEAR", "BEZIER") if (tracks := clip("cmu_85_02")) else ():
         for method, action in methods.items():
             setup = lambda kind=interpolation: list(posed_rig(tracks, kind).pose.bones)  # noqa: E731
-            error, keys, taken = measure(setup, partial(action, mode="ZXY"), 7)
-            row(f"cmu_85_02, {interpolation.lower()}", method, f"{error:.2f}°", f"{keys:,}", ms(taken))
+            row(f"cmu_85_02, {interpolation.lower()}", method, *_cells(*measure(setup, partial(action, mode="ZXY"), 7)))
+
+    def propeller() -> Any:
+        rigs.reset()
+        return rigs.animate(rigs.empty(), np.radians([(20, 30, 0), (20, 30, 360_000)]), [1, 4001])
+
+    row(
+        "a tilted propeller, 1,000 turns",
+        "`api.convert`",
+        *_cells(*measure(lambda: [propeller()], partial(api.convert, mode="ZXY"), 3)),
+    )
 
     table("Bone-frames within 15° of lock", "clip", "before", "after AUTO", "bones converted")
     for name in rigs.CLIPS:
@@ -254,6 +298,6 @@ def batch(api: Any) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as built:
         installed = install(build(Path(built)))
-    {"solve": solve, "fix": fix, "sparse": sparse, "scaling": scaling, "convert": convert, "batch": batch}[sys.argv[1]](
-        installed
-    )
+    globals()[sys.argv[1]](installed)
+    sys.stdout.flush()
+    os._exit(0)  # Rigify can keep the bpy wheel from exiting.

@@ -1,5 +1,6 @@
 """Animation for the tests and the benchmark, built with plain bpy and none of the extension."""
 
+import importlib
 import os
 from pathlib import Path
 from typing import Any
@@ -134,3 +135,26 @@ def hand_keyed(seed: int, keys: int = 21, frames: int = 240) -> tuple[Any, Any]:
     """Frames and angles of a random walk, with steps of about 25° a channel."""
     random = np.random.default_rng(seed)
     return np.linspace(1, frames + 1, keys).round(), np.cumsum(random.normal(0, np.radians(25), (keys, 3)), axis=0)
+
+
+def controls(rig: Any) -> list[Any]:
+    return [bone for bone in rig.pose.bones if bone.custom_shape and not any(bone.lock_rotation)]
+
+
+def animated_rigify(frames: int, wrapping: bool = False) -> Any:
+    """Rigify's human, its free controls swaying with a key on every frame. With `wrapping`, each has one flip."""
+    importlib.import_module("addon_utils").enable("rigify", default_set=True)
+    bpy.ops.object.armature_human_metarig_add()
+    bpy.ops.pose.rigify_generate()
+    rig, time = bpy.data.objects["rig"], np.arange(frames)[:, None]
+    for number, bone in enumerate(controls(rig)):
+        values = 0.1 * np.sin(time / 15 + number + np.arange(3))
+        if bone.rotation_mode == "QUATERNION":
+            values = np.hstack([np.ones((frames, 1)), values / 2])
+            values[frames // 2 :] *= -1 if wrapping else 1
+        else:
+            values[frames // 2 :, 2] += 2 * np.pi * wrapping
+        animate(bone, values, interpolation="BEZIER")
+    bpy.context.scene.frame_end = frames
+    bpy.context.view_layer.update()
+    return rig

@@ -1,6 +1,5 @@
 """An F-Curve as arrays: its keys, what it plays, and how to add keys without changing that."""
 
-from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -51,21 +50,24 @@ def new_keys(times: Array, values: Array, interpolation: int) -> Array:
 
 def pick(keys: Array, index: Array) -> Array:
     """`keys[index]`, copied as whole records, which numpy does many times faster than field by field."""
-    return keys.view(_RECORD)[index].view(KEY)
+    return _as(_as(keys, _RECORD)[index], KEY)
 
 
 def copy_keys(keys: Array) -> Array:
-    return keys.view(_RECORD).copy().view(KEY)
+    return _as(_as(keys, _RECORD).copy(), KEY)
 
 
-def replaced(keys: Array, index: Array, others: Array) -> Array:
-    result = copy_keys(keys)
-    result.view(_RECORD)[index] = others.view(_RECORD)
-    return result
+def place(keys: Array, index: Array | slice, others: Array) -> None:
+    _as(keys, _RECORD)[index] = _as(others, _RECORD)
+
+
+def _as(keys: Array, dtype: np.dtype) -> Array:
+    """`keys.view(dtype)`, without numpy's slow check of the fields."""
+    return np.ndarray(keys.shape, dtype, keys) if keys.flags.c_contiguous else keys.view(dtype)
 
 
 def joined(parts: list[Array]) -> Array:
-    return np.concatenate([part.view(_RECORD) for part in parts]).view(KEY)
+    return _as(np.concatenate([_as(part, _RECORD) for part in parts]), KEY)
 
 
 def merged(*parts: Array) -> Array:
@@ -105,12 +107,23 @@ def segments_between(starts: list[Array], ends: list[Array]) -> Segments:
     return Segments(duration, values, handles, start)
 
 
-@dataclass(frozen=True, eq=False)
 class Curve:
     """At least one key of dtype `KEY`, in order of time. Modifiers are not evaluated."""
 
-    keys: Array
-    extrapolates: bool = False
+    def __init__(self, keys: Array, extrapolates: bool = False) -> None:
+        self._keys, self.extrapolates = keys, extrapolates
+
+    @property
+    def keys(self) -> Array:
+        return self._keys
+
+    @cached_property
+    def values(self) -> Array:
+        return self.keys["value"].astype(float)
+
+    @cached_property
+    def has_stepped_keys(self) -> bool:
+        return bool(self._keys["interpolation"].min() == CONSTANT)
 
     @property
     def selected(self) -> Array:
@@ -121,14 +134,9 @@ class Curve:
         return self.keys["time"].astype(float)
 
     @property
-    def points(self) -> Array:
-        """Each key's time and value as one 64-bit word."""
-        return self.keys.view(np.uint32)[3:-1].view(np.uint64)[:: KEY.itemsize // 8]
-
-    @property
     def is_finite(self) -> bool:
         # Blender turns an infinity that is typed or assigned into the largest float32.
-        if not np.abs(self.keys["value"]).max() < 1e30:
+        if not np.abs(self.values).max() < 1e30:
             return False
         # All bytes at once is much the quicker test, and can only err towards "no".
         return bool(np.isfinite(self.keys.view(np.float32)).all() or np.isfinite([self.keys[n] for n in POINTS]).all())
@@ -165,10 +173,7 @@ class Curve:
 
     def mapped(self, sign: Array, offset: Array) -> "Curve":
         """Each key and its handles at `sign * value + offset`, both given per key."""
-        keys, mirrors = copy_keys(self.keys), sign.min() < 0
-        for name in VALUES:
-            keys[name] = (keys[name] * sign if mirrors else keys[name]) + offset
-        return Curve(keys, self.extrapolates)
+        return Mapped(self, sign, offset)
 
     def has_keys_at(self, times: Array) -> Array:
         return self.times[np.minimum(np.searchsorted(self.times, times), len(self.times) - 1)] == times
@@ -193,7 +198,7 @@ class Curve:
         for index in bezier:
             self._split(keys, int(index))
         self._continue_ends(keys)
-        result = replace(self, keys=keys)
+        result = Curve(keys, self.extrapolates)
         if not np.allclose(result.end_slopes, self.end_slopes, rtol=1e-3, atol=1e-6):
             raise Unsafe("it needs a key that would turn its linear extrapolation; key all rotation channels alike")
         return result
@@ -231,6 +236,32 @@ class Curve:
             keys["left_value"][0] -= self.end_slopes[0] / 3
         if last < len(keys) - 1:
             keys["right_value"][-1] += self.end_slopes[1] / 3
+
+
+class Mapped(Curve):
+    """Its keys are made only if they are asked for: a long curve can be mapped where it is stored, with no copy."""
+
+    def __init__(self, source: Curve, sign: Array, offset: Array) -> None:
+        super().__init__(source.keys, source.extrapolates)
+        self.source, self.times = source, source.times
+        self._sign, self._offset = sign if sign.min() < 0 else None, offset
+
+    @cached_property
+    def keys(self) -> Array:
+        return self.apply(copy_keys(self._keys))
+
+    @cached_property
+    def values(self) -> Array:
+        return self._map(self.source.values).astype(np.float32).astype(float)
+
+    def apply(self, keys: Array) -> Array:
+        """Map the source's keys in place."""
+        for name in VALUES:
+            keys[name] = self._map(keys[name])
+        return keys
+
+    def _map(self, values: Array) -> Array:
+        return (values if self._sign is None else values * self._sign) + self._offset
 
 
 def evaluate_together(curves: list[Curve], segments: Segments, times: Array) -> Array:

@@ -1,6 +1,5 @@
 """The curves of one rotation property, seen together."""
 
-import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -39,7 +38,12 @@ class Track:
     def aligned(self) -> bool:
         """Whether all curves have their keys at the same times."""
         first, *others = self.keyed_curves.values()
-        return all(len(o.times) == len(first.times) and (o.times == first.times).all() for o in others)
+        for other in others:
+            if other.times is not first.times:
+                if len(other.times) != len(first.times) or not (other.times == first.times).all():
+                    return False
+                other.times = first.times  # One array serves all, and is compared only once.
+        return True
 
     @cached_property
     def times(self) -> Array:
@@ -61,7 +65,7 @@ class Track:
             return self.values_at(self.times)
         values = np.empty((len(self.curves), len(self.times)))
         for channel, curve in enumerate(self.curves):
-            values[channel] = curve.keys["value"] if curve else self.rest[channel]
+            values[channel] = curve.values if curve else self.rest[channel]
         return values
 
     @cached_property
@@ -85,7 +89,7 @@ class Track:
         """(steps,): where some channel holds its value and then jumps."""
         stepped = np.zeros(len(self.times) - 1, bool)
         for channel, curve in self.keyed_curves.items():
-            if curve.keys["interpolation"].min() == CONSTANT:
+            if curve.has_stepped_keys:
                 constant = curve.keys["interpolation"] == CONSTANT
                 own = self.segment_of_steps(curve)
                 within = (own >= 0) & (own < len(constant) - 1)
@@ -200,14 +204,12 @@ class Track:
             curve = self.curves[channel]
             if not (curve.is_finite if curve else np.isfinite(self.rest[channel])):
                 raise Unsafe(f"{name} holds a non-finite value (NaN or infinity); correct or delete that key")
-            if curve and (disorder := curve.times[1:] <= curve.times[:-1]).any():
+            in_order = curve is None or (self.aligned and self.durations.min(initial=1) > 0)
+            if curve and not in_order and (disorder := curve.times[1:] <= curve.times[:-1]).any():
                 frame = curve.times[1:][disorder][0]
                 raise Unsafe(f"{name} has doubled or unsorted keys on frame {frame:g}; delete or move one")
 
     def fingerprint(self) -> int:
-        """Differs once the mode, a key or an unkeyed channel has changed."""
-        checksum = zlib.crc32(self.mode.encode())
-        for channel, curve in enumerate(self.curves):
-            points = curve.points if curve else self.rest[channel]
-            checksum = zlib.crc32(points.tobytes(), checksum)
-        return checksum
+        """Differs once the mode, a key or an unkeyed channel has changed. It holds for this process only."""
+        times = [self.times] if self.aligned else [curve.times for curve in self.keyed_curves.values()]
+        return hash((self.mode, *(numbers.astype(np.float32).tobytes() for numbers in (*times, self.values))))

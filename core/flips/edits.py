@@ -69,7 +69,7 @@ class Edit:
 
     @property
     def keys_added(self) -> int:
-        old, new = (sum(len(c.keys) for c in track.keyed_curves.values()) for track in (self.before, self.after))
+        old, new = (sum(len(c.times) for c in track.keyed_curves.values()) for track in (self.before, self.after))
         return new - old
 
 
@@ -105,7 +105,7 @@ def rewrite(track: Track, sign: Array, offset: Array, anchored: Array | None = N
         if still and np.abs(sign[channel] * values + offset[channel] - values).max() < 1e-6:
             continue
         curve = _keyed_around(track, old, channel, steps)
-        at = slice(None) if len(curve.keys) == len(track.times) else np.searchsorted(track.times, curve.times)
+        at = slice(None) if len(curve.times) == len(track.times) else np.searchsorted(track.times, curve.times)
         if sign[channel].min() < 0:
             _require_mirrorable(curve, sign[channel, at])
         curves[channel] = curve.mapped(sign[channel, at], offset[channel, at])

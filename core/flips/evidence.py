@@ -11,10 +11,8 @@ import numpy as np
 from ..curves.tracks import ONE_FRAME
 from ..rotation.forms import AXIS_ANGLE, ORDERS, QUATERNION, TURN, Array, dot, quaternion_from, turn_between
 from .rotors import find_rotors
-from .spellings import HALF_TURN, Candidates, angle_channels, axis_swing, find_candidates
+from .spellings import HALF_TURN, SMALL_WAY, Candidates, angle_channels, axis_swing, find_candidates
 
-# Animators swing a limb up to about 260° between two keys, which leaves a short way of 100°.
-_SMALL_WAY = np.radians(89.9)
 _QUARTER_TURN = np.radians(92)  # A roll is often keyed in quarters, give or take the hand.
 _CLOSE_POSES = np.radians(80)  # A quaternion cannot usefully swing the 280° that would be left.
 _MUCH_SHORTER = 0.6  # (0, 0, 0) to (180, 0, 180), a tumble that people do key, comes to 0.71.
@@ -40,7 +38,7 @@ def judge(times: Array, values: Array, mode: str, keyed: Array) -> Verdicts:
     found = find_candidates(times, values, mode, keyed)
     if not len(found.steps):
         return Verdicts(found, found.switched, found.switched)
-    rotors = find_rotors(found, _is_calm(found))
+    rotors = find_rotors(found)
     beside_rotor = np.logical_or.reduce(rotors.beside & found.wraps & ~rotors.spinning)
     if has_rotors := bool(rotors.spinning.any()):
         found, kept = _without(found, rotors.spinning)
@@ -49,7 +47,7 @@ def judge(times: Array, values: Array, mode: str, keyed: Array) -> Verdicts:
     baked = is_frame_by_frame(found)
     certain = baked & ~is_cut(found) & ~beside_rotor
     if not baked.all():
-        proven = np.where(baked, certain & _is_calm(found), proves_itself(found))
+        proven = np.where(baked, certain & found.calm, proves_itself(found))
         certain |= ~baked & (proven | closes_a_roll(found))
         if proven.any():
             certain |= ~baked & follows_a_proven_flip(found)
@@ -63,13 +61,15 @@ def judge(times: Array, values: Array, mode: str, keyed: Array) -> Verdicts:
 
 def is_frame_by_frame(found: Candidates) -> Array:
     """On twos and threes there are frames to show a swing, so a wide one is judged like hand keys."""
-    return found.baked & ((found.durations[found.steps] <= ONE_FRAME) | _is_calm(found))
+    return found.baked & ((found.durations[found.steps] <= ONE_FRAME) | found.calm)
 
 
 def is_cut(found: Candidates) -> Array:
     """The pose leaps. A cut needs a shot before it, and a quaternion's sign is never part of one."""
+    if found.calm.all():
+        return ~found.calm
     opening_switch = found.switched & (found.steps == 0)
-    return found.turns.leap & ~_is_calm(found) & ~opening_switch & (found.mode != QUATERNION)
+    return found.turns.leap & ~found.calm & ~opening_switch & (found.mode != QUATERNION)
 
 
 # Keys set apart: a long way round may be meant, so a flip has to prove itself.
@@ -106,12 +106,12 @@ def axis_turns_over(found: Candidates) -> Array:
 def short_way_is_small(found: Candidates) -> Array:
     """Under a quarter turn, but not nothing: a whole turn back to the same pose is how a spin is keyed."""
     length = _short_length(found)
-    return (length < _SMALL_WAY) & (length > _STILL)
+    return (length < SMALL_WAY) & (length > _STILL)
 
 
 def channels_cancel(found: Candidates) -> Array:
     """Two channels each go a long way while the pose hardly turns, as they do beside lock."""
-    return ((np.abs(found.long_way) > _SMALL_WAY).sum(axis=0) >= 2) & _is_calm(found) & (found.mode in ORDERS)
+    return ((np.abs(found.long_way) > SMALL_WAY).sum(axis=0) >= 2) & found.calm & (found.mode in ORDERS)
 
 
 def carries_on(found: Candidates) -> Array:
@@ -190,11 +190,7 @@ def saves_little(change: Array) -> Array:
 def hides_in_a_cut(found: Candidates) -> Array:
     """The pose leaps, and no frame lies between the two keys."""
     start, end = found.times[found.steps], found.times[found.steps + 1]
-    return found.turns.leap & ~_is_calm(found) & (np.floor(start + 1e-3) + 1 > end - 1e-3)
-
-
-def _is_calm(found: Candidates) -> Array:
-    return found.turns.angle < _SMALL_WAY
+    return found.turns.leap & ~found.calm & (np.floor(start + 1e-3) + 1 > end - 1e-3)
 
 
 def _holds_a_spin(found: Candidates) -> Array:

@@ -23,9 +23,8 @@ def keeps_speed(before: Array, after: Array) -> Array:
     return np.abs(after - before) < _STEADY * np.maximum(np.abs(before), np.abs(after))
 
 
-def find_rotors(found: Candidates, calm: Array) -> Rotors:
-    """`calm` says in which candidates the pose turns little."""
-    steps, durations, values = found.steps, found.durations, found.values
+def find_rotors(found: Candidates) -> Rotors:
+    steps, durations, values, calm = found.steps, found.durations, found.values, found.calm
     flips = found.switched & calm
     wide = (whole_turns(found.long_way) != 0) & angle_channels(found.mode)[:, None] & found.baked & ~flips
     nothing = Rotors(np.zeros_like(wide), np.zeros_like(wide))

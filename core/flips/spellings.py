@@ -26,6 +26,8 @@ from .stray import VISIBLE_STRAY, linear_stray
 
 HALF_TURN = np.pi + 1e-4  # A step of exactly 180° is never a wrap, however it was rounded.
 SMALL_STEP = np.radians(25)  # No step whose channels all change by less strays 5°.
+# Animators swing a limb up to about 260° between two keys, which leaves a short way of 100°.
+SMALL_WAY = np.radians(89.9)
 _SMALL_QUATERNION_STEP = 0.1
 _WIDE_STEP = np.radians(80)  # Below this the other solution is always farther.
 _SHORTER = 0.9  # As a share of the same solution's way. Any closer, a switch gains nothing that shows.
@@ -77,6 +79,13 @@ class Candidates:
         return turns_around(self.times, self.values, self.mode, self.steps)
 
     @cached_property
+    def calm(self) -> Array:
+        """Whether the pose turns under a quarter. It never turns more than its Euler angles do in all."""
+        if self.mode in ORDERS and (small := np.abs(self.short_way).sum(axis=0) < SMALL_WAY).all():
+            return small
+        return self.turns.angle < SMALL_WAY
+
+    @cached_property
     def long_way(self) -> Array:
         """(channels, n): the change as it is written."""
         return self.values[:, self.steps + 1] - self.values[:, self.steps]
@@ -92,15 +101,14 @@ class Candidates:
         return (self.half_turns != 0) & ~self.switched
 
 
-def looks_clean(columns: list[Array], mode: str) -> bool:
-    """A quick test on each channel's own key values that clears most tracks. False proves nothing."""
-    limit = SMALL_STEP if mode in ORDERS else _SMALL_QUATERNION_STEP
-    for values in columns:
-        if not np.abs(values[1:] - values[:-1] if len(values) > 1 else values * 0).max() < limit:
-            return False
+def looks_clean(values: Array, mode: str) -> bool:
+    """A quick test on the channels' key values (channels, keys) that clears most tracks. False proves nothing."""
+    changes = np.abs(values[:, 1:] - values[:, :-1] if values.shape[1] > 1 else values * 0)
+    if not changes.max() < (SMALL_STEP if mode in ORDERS else _SMALL_QUATERNION_STEP):
+        return False
     if mode not in ORDERS:
         return True
-    middle = columns[axes(mode).middle]
+    middle = values[axes(mode).middle]
     return bool(np.abs(middle).max() < 1.57 or lock_distance(middle.astype(float)).min() > AT_LOCK)
 
 
@@ -124,7 +132,7 @@ def turns_around(times: Array, values: Array, mode: str, steps: Array) -> Turns:
 
 
 def whole_turns(changes: Array) -> Array:
-    return np.sign(changes) * np.ceil((np.abs(changes) - HALF_TURN) / TURN)
+    return np.copysign(np.ceil((np.abs(changes) - HALF_TURN) / TURN), changes)
 
 
 def find_candidates(times: Array, values: Array, mode: str, keyed: Array) -> Candidates:
@@ -141,11 +149,12 @@ def find_candidates(times: Array, values: Array, mode: str, keyed: Array) -> Can
     if mode == AXIS_ANGLE:
         sign, half_turns, switched, share = _other_axis(start, end)
     else:
-        sign, half_turns, switched, share = _other_solution(start, end, is_baked(np.diff(times), steps), mode)
-    same_turns = whole_turns(changes[:, steps]) * angle_channels(mode)[:, None]
-    between_keys = ((same_turns != 0) & ~(keyed[:, steps] & keyed[:, steps + 1])).any(axis=0)
-    switched &= ~between_keys
-    same_turns *= keyed[:, steps] & keyed[:, steps + 1]
+        sign, half_turns, switched, share = _other_solution(start, end, is_baked(times[1:] - times[:-1], steps), mode)
+    same_turns = whole_turns(end - start) * angle_channels(mode)[:, None]
+    if not keyed.all():
+        between_keys = (same_turns != 0) & ~(keyed[:, steps] & keyed[:, steps + 1])
+        switched &= ~between_keys.any(axis=0)
+        same_turns[between_keys] = 0
     sign, half_turns = np.where(switched, sign, 1), np.where(switched, half_turns, -2 * same_turns)
     found = Candidates(times, values, mode, steps, sign, half_turns, switched, share)
     return found.only(switched | same_turns.any(axis=0))

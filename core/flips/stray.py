@@ -4,9 +4,10 @@ import numpy as np
 
 from ..curves.keys import joined, pick, segments_between
 from ..curves.tracks import Track
-from ..rotation.forms import Array, angle_between, dot, quaternion_from, slerp
+from ..rotation.forms import ORDERS, TURN, Array, angle_between, dot, quaternion_from, slerp
 
 VISIBLE_STRAY = float(np.radians(5))
+_HARDLY = np.radians(10)
 # Unevenly spaced, so that the samples of a spin do not all land on whole turns.
 FRACTIONS = np.array([0, 0.07, 0.14, 0.21, 0.27, 0.33, 0.39, 0.445, 0.5, 0.555, 0.61, 0.67, 0.73, 0.79, 0.86, 0.93, 1])
 # Enough to rank flips, which stray most about halfway.
@@ -35,6 +36,13 @@ def played_stray(track: Track, steps: Array, fractions: Array = FRACTIONS) -> Ar
     """(n,) for steps of a track, with its interpolation and handles."""
     if not len(steps):
         return np.empty(0)
+    # One channel that goes all the way round while the others hardly move passes the opposite pose.
+    if track.mode in ORDERS and not any(curve.has_stepped_keys for curve in track.keyed_curves.values()):
+        sizes = np.sort(np.abs(track.values[:, steps + 1] - track.values[:, steps]), axis=0)
+        if (plain := (sizes[1] < _HARDLY) & (np.abs(sizes[2] - TURN) < np.pi / 2)).any():
+            result = np.full(len(steps), np.pi)
+            result[~plain] = played_stray(track, steps[~plain], fractions)
+            return result
     shape = (len(steps), len(fractions))
     if track.aligned:  # Only these steps' segments are built: they are few, and the track may be long.
         keys = [curve.keys for curve in track.keyed_curves.values()]

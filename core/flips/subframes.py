@@ -41,23 +41,23 @@ def straying_steps(track: Track, scope: Scope, tolerance: float | None, noted: S
     steps = np.flatnonzero(wanted & (size <= HALF_TURN) & ~track.stepped & scope.keys(track)[1:])
     if not len(steps):
         return []
-    strays = played_stray(track, steps)
-    over = strays > (VISIBLE_STRAY if tolerance is None else tolerance * _MARGIN)
-    steps, strays = steps[over], strays[over]
-    if not len(steps):
-        return []
-
     single = np.concatenate([[len(times) == 2], track.durations <= ONE_FRAME, [len(times) == 2]])
     baked = single[steps + 1] & (single[steps] | single[steps + 2])
-    turn, leap = turns_around(times, values, track.mode, steps)
-    cut = leap & (turn > _CUT) & (steps > 0)
-    listed = baked & ~cut
+    near = np.zeros(len(steps), bool)
     if track.mode in ORDERS:
-        distance = lock_distance(values[axes(track.mode).middle])
-        near = np.minimum(distance[steps], distance[steps + 1]) < NEAR_LOCK
-        least = np.where(is_baked(track.durations, steps), VISIBLE_STRAY, _WIDE_ARC)
-        listed |= near & (strays > least) & (size[steps] > _WASTED * turn)
-    mendable = baked & ~cut & (times[steps + 1] - times[steps] >= 2 * track.closest_keys) & (tolerance is not None)
+        near = lock_distance(values[axes(track.mode).middle, [steps, steps + 1]]).min(axis=0) < NEAR_LOCK
+    steps, baked, near = (each[baked | near] for each in (steps, baked, near))
+    strays = played_stray(track, steps)
+    over = strays > (VISIBLE_STRAY if tolerance is None else tolerance * _MARGIN)
+    if not over.any():
+        return []
+
+    steps, baked, near, strays = (each[over] for each in (steps, baked, near, strays))
+    turn, leap = turns_around(times, values, track.mode, steps)
+    in_motion = baked & ~(leap & (turn > _CUT) & (steps > 0))
+    least = np.where(is_baked(track.durations, steps), VISIBLE_STRAY, _WIDE_ARC)
+    listed = in_motion | (near & (strays > least) & (size[steps] > _WASTED * turn))
+    mendable = in_motion & (track.durations[steps] >= 2 * track.closest_keys) & (tolerance is not None)
     found = zip(times[steps + 1][listed].tolist(), strays[listed].tolist(), mendable[listed].tolist())
     return [Event(frame, Kind.STRAY, stray, mend) for frame, stray, mend in found]
 
@@ -89,7 +89,7 @@ def plan_refinement(track: Track, events: list[Event], tolerance: float) -> Edit
         keys[first], keys[first + 1] = starts, seconds
         old = track.curves[channel]
         unneeded = (old is None or old.is_still) and np.abs(keys["value"] - track.values[channel, 0]).max() < 1e-7
-        curves.append(old if unneeded else replace(curve, keys=keys))
+        curves.append(old if unneeded else Curve(keys, curve.extrapolates))
     return replace(edit, after=track.with_curves(curves), relax={}, adds_motion=True)
 
 

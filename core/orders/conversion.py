@@ -1,6 +1,6 @@
 """Turn a track into one in another rotation mode: keys, key types, extrapolation and cycles."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -74,7 +74,7 @@ def _extended(curve: Curve, limits: tuple[float, ...]) -> Curve:
     keys = copy_keys(curve.keys)
     if (times > curve.times[-1]).any():
         keys["interpolation"][-1] = LINEAR
-    return replace(curve, keys=merged(keys, new_keys(times, curve.evaluate(times), LINEAR)))
+    return Curve(merged(keys, new_keys(times, curve.evaluate(times), LINEAR)), curve.extrapolates)
 
 
 def _fit(source: Track, original: Track, mode: str, tolerance: float, keep_keys: bool) -> tuple[Track, float]:

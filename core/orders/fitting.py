@@ -13,6 +13,8 @@ from .motion import Motion
 _MARGIN = 0.97  # For the peak that falls between two samples, and for float32.
 _SAMPLE_STEP = np.radians(8)
 _FAR_FRAME = 4096  # Beyond it, float32 moves a handle in time by enough to matter.
+_LONG_SPIN, _STRETCH = np.radians(8 * 360), np.radians(90)
+_AT_ONCE = 256  # Pieces that are split in one pass, which bounds the memory.
 _FRAME_SPLITS, _SUB_FRAME_SPLITS = 24, 8  # Places tried at once for the next key.
 
 
@@ -58,15 +60,34 @@ class Fitter:
         pieces.take_better(failing, self._smooth(old.start, old.end, old.step, old.values[0], old.values[3]))
         if self.keep_keys:
             return self._closest(pieces)
-        done, pending = [], pieces
-        while True:
+        done, waiting = [], [self._in_turns(pieces)]
+        while waiting:
+            pending = waiting.pop()
             open_ = (pending.error > self.limit) & (pending.end - pending.start >= 2 * self.source.closest_keys)
             done.append(pending[np.flatnonzero(~open_)])
-            if not open_.any():
-                break
-            pending = self._split(pending[np.flatnonzero(open_)])
+            index = np.flatnonzero(open_)
+            waiting += [self._split(pending[index[at : at + _AT_ONCE]]) for at in range(0, len(index), _AT_ONCE)]
         pieces = Pieces.join(done)
         return self._closest(pieces[np.argsort(pieces.start)])
+
+    def _in_turns(self, pieces: Pieces) -> Pieces:
+        """Splitting goes one key at a time along each piece, so a long spin is first cut into short stretches."""
+        travel, closest = self.source.travel, self.source.closest_keys
+        long = np.flatnonzero((pieces.error > self.limit) & (travel > _LONG_SPIN))
+        if not len(long):
+            return pieces
+        counts = np.ceil(travel[long] / _STRETCH).astype(int)
+        item, number = spread(counts)
+        start, length = pieces.start[long[item]], self.source.durations[long[item]]
+        grid = np.where(length >= counts[item], 1, closest)
+        cuts = (np.rint((start + length * number / counts[item]) / grid) * grid).astype(np.float32).astype(float)
+        inside = (cuts >= start + closest) & (cuts <= start + length - closest)
+        times = np.union1d(self.source.times, cuts[inside])
+        step = np.searchsorted(self.source.times, times[:-1], side="right") - 1
+        at, values = np.flatnonzero(np.isin(step, long)), self.motion.at(times)
+        parts = [at[first : first + 20 * _AT_ONCE] for first in range(0, len(at), 20 * _AT_ONCE)]
+        stretches = [self._smooth(times[n], times[n + 1], step[n], values[:, n], values[:, n + 1]) for n in parts]
+        return Pieces.join([pieces[np.setdiff1d(np.arange(len(travel)), long)], *stretches])
 
     def _like_source(self) -> Pieces:
         """One piece a step, interpolated like the source's busiest channel: exact for turns about one axis."""

@@ -80,9 +80,9 @@ def euler_from_matrix(matrix: Array, order: str, free: Array | float, limit: Arr
         sin_last = np.where(locked, np.sin(free), sin_last)
         cos_middle[locked] = 0
     angles = np.empty((3, len(locked)))
-    np.arctan2(sin_last, cos_last, out=angles[k])
-    np.arctan2(-parity * matrix[k, i], cos_middle, out=angles[j])
-    np.arctan2(
+    _arctan2(sin_last, cos_last, out=angles[k])
+    _arctan2(-parity * matrix[k, i], cos_middle, out=angles[j])
+    _arctan2(
         sin_last * matrix[i, k] - parity * cos_last * matrix[j, k],
         cos_last * matrix[j, j] - parity * sin_last * matrix[i, j],
         out=angles[i],
@@ -90,6 +90,13 @@ def euler_from_matrix(matrix: Array, order: str, free: Array | float, limit: Arr
     angles[angles == -np.pi] = np.pi
     angles += 0.0  # No negative zeros.
     return angles, locked
+
+
+def _arctan2(y: Array, x: Array, out: Array) -> None:
+    """Without AVX-512, numpy's `arctan` takes half as long as its `arctan2`. Both must not be zero."""
+    with np.errstate(divide="ignore", over="ignore"):
+        np.arctan(y / x, out=out)
+    out += np.copysign(np.pi, y) * np.signbit(x)
 
 
 def _second(first: Array, order: str) -> Array:

@@ -18,8 +18,9 @@ def scene(*changes, on_timeline=True):
 
 def child_of(owner, parent):
     constraint = owner.constraints.new("CHILD_OF")
-    constraint.target, constraint.use_rotation_x, constraint.use_rotation_y = parent, False, False
+    constraint.target = parent
     bpy.context.view_layer.update()
+    constraint.use_rotation_x = constraint.use_rotation_y = False
     return constraint
 
 
@@ -165,8 +166,8 @@ def under_a_muted_track():
 
 @scene("fix", "ZYX")
 def keyed_track_mute():
-    obj, track = under_a_muted_track()
-    key_switch(obj, track.path_from_id("mute"), {12: False, 16: True, 1: True})
+    obj, _ = under_a_muted_track()
+    key_switch(obj, "animation_data.nla_tracks[1].mute", {12: False, 16: True, 1: True})
     return obj
 
 
