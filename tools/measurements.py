@@ -173,9 +173,9 @@ def scaling(api: Any) -> None:
 
 
 def proof(api: Any) -> None:
-    def setup() -> Any:
+    def rigify(wrapping: bool) -> Any:
         rigs.reset()
-        return rigs.animated_rigify(250, wrapping=True)
+        return rigs.animated_rigify(250, wrapping)
 
     table("A generated Rigify rig, 250 frames", "call", "targets changed", "skipped", "time")
     for name, call in (
@@ -183,6 +183,7 @@ def proof(api: Any) -> None:
         ("`fix`, with the proof", lambda rig: api.fix([rig])),
         ("`convert` to ZXY, with the proof", lambda rig: api.convert(rigs.controls(rig), "ZXY")),
     ):
+        setup = partial(rigify, "convert" not in name)
         report = call(setup())
         row(name, len(report.changes), len(report.skips), ms(seconds(call, setup, 3)))
 
