@@ -12,6 +12,7 @@ from ..core.names import matches
 from ..core.report import FLIPS, Finding, Kind, Report, Skip
 from ..safety.rules import Rules
 from ..scene.bindings import Binding, bindings_of, users_of
+from ..scene.overrides import stranded_pose
 from ..scene.stranded import only_repeats, stranded_bindings
 from ..scene.targets import Target, expand
 from ..scene.uses import SCOPES, Use
@@ -75,6 +76,8 @@ class Checker:
                 uses = self.rules.uses.of(target.object, options.actions)
                 uses = chosen[target.object] = [u for u in uses if matches(u.clip.name, options.action_names)]
             self._note_stranded(target, uses, seen)
+            if not (options.selected_keys or options.action_names):
+                self._note_stranded_pose(target)
             for binding in bindings_of(target, uses):
                 if binding.identity in seen:
                     continue
@@ -121,6 +124,11 @@ class Checker:
                 and not self.rules.mode_is_animated(target, [binding.clip])
             ):
                 self.report.findings += clock.findings([stranded_event(inside[0])])
+
+    def _note_stranded_pose(self, target: Target) -> None:
+        if stranded_pose(target, self.rules.uses) is not None:
+            names, frame = (target.object.name, target.bone, None, "rotation_mode"), bpy.context.scene.frame_current
+            self.report.findings.append(Finding(*names, frame, frame, Kind.STRANDED, 0.0))
 
     def _find_again(self, finding: Finding) -> Binding | None:
         obj = bpy.data.objects.get(finding.object)

@@ -12,13 +12,13 @@ from ..core.flips.repairs import Event, Scope, plan_repair
 from ..core.orders.conversion import convert_track
 from ..core.orders.ranking import OrderRank, rank
 from ..core.report import FLIPS, Conversion, Finding, Kind, Report, count
-from ..core.rotation.forms import AXIS_ANGLE, ORDERS, Array, identity, quaternion_from
+from ..core.rotation.forms import AXIS_ANGLE, ORDERS, QUATERNION, Array, identity, quaternion_from
 from ..core.rotation.variants import nearest
 from ..safety.cycles import carry_offset, cycles_forever, time_modifiers
 from ..safety.layers import layers_of
 from ..safety.plans import Job, Rewrite
 from ..safety.rules import mode_number
-from ..scene import keying_sets
+from ..scene import keying_sets, overrides
 from ..scene.bindings import Binding
 from ..scene.journal import Journal
 from ..scene.keys import read_keys, write_keys
@@ -52,6 +52,7 @@ class ConversionJob(Job):
 
     tracks: dict[Binding, Track]
     doomed: list[Binding]  # Stranded curves that Force deletes.
+    poses: dict[Target, Array]  # Stranded poses of overrides.
     mode: str
     ranks: list[OrderRank]
     options: ConvertOptions
@@ -75,7 +76,7 @@ class ConversionJob(Job):
         clips = {use.clip for use in uses if use.in_constraint}
         clips |= {layer.use.clip for t in self.targets for layer in layers_of(t.object, self.uses)}
         clips |= {use.clip for t in self.targets for use in self.uses.of(t.object, "ACTIVE")}
-        return any(binding.clip in clips for binding in self._stranded)
+        return bool(self.poses) or any(binding.clip in clips for binding in self._stranded)
 
     def closer(self) -> "ConversionJob | None":
         closeness = self.closeness * _CLOSER
@@ -98,6 +99,9 @@ class ConversionJob(Job):
             journal.replay(target.object)
             if self._old_mode != self.mode:
                 self._write_mode(journal, target)
+            if target in self.poses:
+                name = rotation_property(self.mode)
+                journal.set(target.owner, name, _static(self.poses[target], QUATERNION, self.mode))
             self._follow_keying_sets(journal, target)
 
     def record(self, report: Report) -> None:
@@ -161,6 +165,9 @@ class ConversionJob(Job):
             values[name] = identity(mode)
             if not (delta and old_mode == AXIS_ANGLE):
                 values[name] = _static(target.values(rotation_property(old_mode, delta)), old_mode, mode)
+        # A pose that happens to equal the library's unused values would change when the library is converted.
+        for name in values if overrides.is_posed(target) else ():
+            values[name] = overrides.pinned(target, name, values[name])
         # Setting the mode rewrites the channels of the new one, so those are remembered first.
         for name in {*target.rotation_properties(), *values}:
             journal.remember(owner, name)
@@ -203,6 +210,7 @@ class ConversionJob(Job):
             for binding in self.doomed
             if binding.clip in clips
         ]
+        parts += ["its stranded pose brought back"] if target in self.poses else []
         return Conversion(
             target.object.name,
             target.bone,

@@ -1,7 +1,7 @@
 """Rank and convert: the mode belongs to the target, so all its actions change together or not at all."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..core.curves.tracks import Track
@@ -14,6 +14,7 @@ from ..safety.conversions import require_convertible
 from ..safety.locks import keeps_locks
 from ..safety.rules import Rules, require_writable
 from ..scene.bindings import Binding, bindings_of, users_of
+from ..scene.overrides import stranded_pose
 from ..scene.stranded import live_twin, only_repeats, stranded_bindings
 from ..scene.targets import Target, expand, rotation_property
 from .arguments import DEFAULT_TOLERANCE, Progress, require_tolerance, skip, with_progress
@@ -25,7 +26,8 @@ from .pipeline import OnPreview, carry_out
 def rank_orders(target: Any) -> list[OrderRank]:
     """The six orders, best first, by how clear of lock all the target's actions stay, between keys too."""
     found = Target.of(target)
-    return ranks_of(found, _read(Converter(ConvertOptions()).keys_of(found).sources))
+    tracks = _read(Converter(ConvertOptions()).keys_of(found).sources)
+    return _with_locks(ranks_of(found, tracks), [found], tracks)
 
 
 def convert(
@@ -123,37 +125,28 @@ class Converter:
         unique = {binding.identity: binding for keys in reversed(group.values()) for binding in keys.sources}
         if options.action_names and not any(matches(b.clip.name, options.action_names) for b in unique.values()):
             return None
-        has_stranded = any(keys.stranded or keys.rivals for keys in group.values())
+        poses = {t: pose for t in group if (pose := stranded_pose(t, self.rules.uses)) is not None}
+        has_stranded = poses or any(keys.stranded or keys.rivals for keys in group.values())
         if not has_stranded and all(member.mode == options.mode for member in group if member in wanted):
             return None
         tracks = _read(unique.values())
         ranks = ranks_of(first, tracks)
         mode = options.mode
         if mode == "AUTO":
-            if ranks[0].frame is None:  # With no motion there is nothing to judge by.
-                return None
-            allowed = [r for r in ranks if all(self._keeps_locks(member, tracks, r.order) for member in group)]
-            mode = choose_order(allowed) if allowed else first.mode
+            animated = ranks[0].frame is not None  # With no motion there is nothing to judge by.
+            mode = choose_order(_with_locks(ranks, group, tracks), first.mode) if animated else first.mode
 
         doomed = self._settle_rivals(group, mode)
         if mode == first.mode:
             tracks = {binding: track for binding, track in tracks.items() if binding.is_stranded}
-            if not tracks and not doomed and all(member.mode == mode for member in group):
+            if not tracks and not doomed and not poses and all(member.mode == mode for member in group):
                 return None
         for member, keys in group.items():
             self._require_group(member, keys, first, wanted, unique)
             require_convertible(self.rules, member, keys.live, keys.stranded, mode)
-            if not self._keeps_locks(member, tracks, mode):
+            if not options.force and not _keeps_locks(member, tracks, mode):
                 raise Unsafe(f"its rotation locks would hold something else in {mode}; unlock them, or use Force")
-        return ConversionJob(list(group), [], self.rules.uses, tracks, doomed, mode, ranks, options)
-
-    def _keeps_locks(self, target: Target, tracks: dict[Binding, Track], mode: str) -> bool:
-        own = (track for binding, track in tracks.items() if not binding.is_delta)
-        return (
-            target.mode == mode
-            or (self.options.force and self.options.mode != "AUTO")
-            or keeps_locks(target, own, mode)
-        )
+        return ConversionJob(list(group), [], self.rules.uses, tracks, doomed, poses, mode, ranks, options)
 
     def _settle_rivals(self, group: dict[Target, Keys], mode: str) -> list[Binding]:
         """Where an action has keys in two modes, those that play win. Returns the others that Force deletes."""
@@ -192,6 +185,16 @@ class Converter:
                 self.rules.require_alike(unique[binding.identity], binding, first.mode)
         except Unsafe as reason:
             raise Unsafe(f"{shared}, where {reason}") from None
+
+
+def _keeps_locks(target: Target, tracks: dict[Binding, Track], mode: str) -> bool:
+    return target.mode == mode or keeps_locks(
+        target, (t for binding, t in tracks.items() if not binding.is_delta), mode
+    )
+
+
+def _with_locks(ranks: list[OrderRank], targets: Iterable[Target], tracks: dict[Binding, Track]) -> list[OrderRank]:
+    return [replace(r, keeps_locks=all(_keeps_locks(target, tracks, r.order) for target in targets)) for r in ranks]
 
 
 def _read(bindings: Iterable[Binding]) -> dict[Binding, Track]:

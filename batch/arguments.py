@@ -1,18 +1,24 @@
 """The command line's options."""
 
 import argparse
+import re
+from collections.abc import Sequence
 from math import isfinite, radians
 from pathlib import Path
 from typing import Any
 
 from ..core.rotation.forms import MODES
+from ..core.version import VERSION
 
+_RANGE = re.compile(r"(-?\d+(?:[.,]\d+)?) ?(?:-|–|:|\.\.) ?(-?\d+(?:[.,]\d+)?)")
 _EXAMPLES = """\
 examples:
   {prog} check shots/ --html flips.html
   {prog} fix shots/ -o fixed/ --jobs 4 --json report.json
   {prog} fix shot.blend --in-place --tolerance 0.5 --bone "hand*"
   {prog} convert shots/ -o converted/ --mode AUTO
+  {prog} check shots/ --part 3/20 --json parts/3.json
+  {prog} merge parts/*.json --html flips.html
 
 exit status:
   0  clean, or all fixed (notes about spins and lock do not count)
@@ -21,13 +27,23 @@ exit status:
 """
 
 
-def parser(prog: str) -> argparse.ArgumentParser:
+def parse(prog: str, words: Sequence[str]) -> argparse.Namespace:
+    """A frame range may also be typed as one word: 1-20, 1:20 or 1..20."""
+    split: list[str] = []
+    for word in (piece for w in words for piece in (w.split("=", 1) if w.startswith("--frame-range=") else [w])):
+        both = _RANGE.fullmatch(word) if split[-1:] == ["--frame-range"] else None
+        split += both.groups() if both else [word]
+    return _parser(prog).parse_args(split)
+
+
+def _parser(prog: str) -> argparse.ArgumentParser:
     looks: dict[str, Any] = {
         "epilog": _EXAMPLES.format(prog=prog),
         "formatter_class": argparse.RawDescriptionHelpFormatter,
         "allow_abbrev": False,
     }
     root = argparse.ArgumentParser(prog, description="Check, fix and convert rotations in .blend files.", **looks)
+    root.add_argument("--version", action="version", version=f"Euler Unflip {VERSION}")
     commands = root.add_subparsers(dest="command", required=True)
     for name, summary in (
         ("check", "list flips, and change nothing"),
@@ -43,7 +59,11 @@ def parser(prog: str) -> argparse.ArgumentParser:
             where.add_argument("-o", "--output", type=Path, metavar="DIR", help="write here, with the same sub-folders")
             where.add_argument("--in-place", action="store_true", help="replace changed files, and keep a backup")
         (_convert_options if name == "convert" else _fix_options)(command.add_argument_group(f"{name} options"))
-        _shared_options(command)
+        _shared_options(command, in_parts=name != "convert")
+    summary = "join the reports of a run's parts"
+    command = commands.add_parser("merge", help=summary, description=f"{summary.capitalize()}.", **looks)
+    command.add_argument("paths", nargs="+", type=Path, metavar="REPORT.json", help="one for each part")
+    _report_options(command)
     return root
 
 
@@ -55,7 +75,9 @@ def _fix_options(group: Any) -> None:
         default="USED",
         help="the active action, also NLA strips (default), or also each rig's unassigned actions",
     )
-    group.add_argument("--frame-range", nargs=2, type=_finite, metavar=("FIRST", "LAST"), help="look only here")
+    group.add_argument(
+        "--frame-range", nargs=2, type=_finite, metavar=("FIRST", "LAST"), help="look only here; also 1-20"
+    )
     group.add_argument("--tolerance", type=_tolerance, metavar="DEG", help="add sub-frame keys to stray no further")
     group.add_argument("--unwind", action="store_true", help="also shorten what may be a deliberate spin")
 
@@ -68,7 +90,7 @@ def _convert_options(group: Any) -> None:
     group.add_argument("--keep-keys", action="store_true", help="add no keys, and report the drift")
 
 
-def _shared_options(command: argparse.ArgumentParser) -> None:
+def _shared_options(command: argparse.ArgumentParser, in_parts: bool) -> None:
     group = command.add_argument_group("filters (glob patterns; each may be repeated)")
     for kind, text in (
         ("object", "only these objects"),
@@ -81,6 +103,13 @@ def _shared_options(command: argparse.ArgumentParser) -> None:
     group.add_argument("-j", "--jobs", type=_jobs, default=1, metavar="N", help="files at once (default 1)")
     group.add_argument("--timeout", type=_seconds, default=600, metavar="SECONDS", help="limit per file (default 600)")
     group.add_argument("--run-scripts", action="store_true", help="let scripts inside the files run")
+    command.set_defaults(part=None)
+    if in_parts:
+        group.add_argument("--part", type=_part, metavar="I/N", help="only share I of N, the same on every machine")
+    _report_options(group)
+
+
+def _report_options(group: Any) -> None:
     group.add_argument("--json", type=Path, metavar="FILE", help="write a report for programs")
     group.add_argument("--html", type=Path, metavar="FILE", help="write a report for people")
 
@@ -102,8 +131,10 @@ def api_options(typed: dict[str, Any]) -> dict[str, Any]:
 
 
 def _finite(text: str) -> float:
+    if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
+        raise argparse.ArgumentTypeError(f"{text!r} could mean thousands or decimals; write it without a comma")
     try:
-        if isfinite(number := float(text)):
+        if isfinite(number := float(text.replace(",", "."))):
             return number
     except ValueError:
         pass
@@ -113,16 +144,23 @@ def _finite(text: str) -> float:
 def _tolerance(text: str) -> float:
     if _finite(text) < 0.001:
         raise argparse.ArgumentTypeError("must be 0.001 degrees or more")
-    return float(text)
+    return _finite(text)
 
 
 def _seconds(text: str) -> float:
     if _finite(text) <= 0:
         raise argparse.ArgumentTypeError("must be more than 0")
-    return min(float(text), 1e6)
+    return min(_finite(text), 1e6)
 
 
 def _jobs(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError("must be a whole number, 1 or more")
     return int(text)
+
+
+def _part(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d+)/(\d+)", text.strip())
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise argparse.ArgumentTypeError(f"{text!r} is not I/N with I from 1 to N, such as 3/20")
+    return int(match[1]), int(match[2])

@@ -1,37 +1,35 @@
 """The script that a worker process runs, in Blender or on the bpy wheel.
 
-It loads the package from this folder, so a worker needs neither the user's preferences nor their add-ons.
-Requests arrive as lines of JSON on standard input; each reply is a line that starts with `MARK`.
+It has Blender load the package from this folder, as a repository of its own, so a worker needs neither the user's
+preferences nor their add-ons. Each line on standard input means that a request is waiting in the worker's folder.
 """
 
 import importlib
-import importlib.util
 import json
 import os
 import sys
 from pathlib import Path
 from typing import Any
 
-MARK = b"euler-unflip:"
+FOLDER = "EULER_UNFLIP_WORKER"  # The variable that names the worker's folder.
+READY, REQUEST, REPLY, LOG = "ready", "request.json", "reply.json", "log"
 
 
 def serve() -> None:
-    # Blender prints to standard output, so replies get a copy of it, and the rest goes to the log.
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
+    import bpy
+
+    folder, package = Path(os.environ[FOLDER]), Path(__file__).resolve().parents[1]
 
     def reply(message: dict[str, Any]) -> None:
-        replies.write(b"\n" + MARK + json.dumps(message).encode() + b"\n")
-        replies.flush()
+        (folder / "writing").write_text(json.dumps(message), encoding="ascii")
+        os.replace(folder / "writing", folder / REPLY)
 
-    spec = importlib.util.spec_from_file_location("euler_unflip", Path(__file__).parents[1] / "__init__.py")
-    assert spec and spec.loader
-    sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(sys.modules[spec.name])
-    worker = importlib.import_module(".batch.worker", spec.name)
-    reply({})
-    for line in sys.stdin.buffer:
-        reply(worker.process(json.loads(line)))
+    repositories = bpy.context.preferences.extensions.repos
+    repository = repositories.new(name="Batch", module="euler_unflip_batch", custom_directory=str(package.parent))
+    worker = importlib.import_module(f"bl_ext.{repository.module}.{package.name}.batch.worker").Worker(folder / LOG)
+    (folder / READY).touch()
+    for _ in sys.stdin.buffer:
+        reply(worker.process(json.loads((folder / REQUEST).read_bytes())))
     os._exit(0)  # The parent is gone, and nothing is left to save.
 
 

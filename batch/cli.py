@@ -5,14 +5,16 @@ import json
 import signal
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
 from ..core.errors import UnflipError
-from . import arguments, boot, files, html_report
+from . import arguments, boot, families, files, html_report, merging
 from .pool import Pool
-from .results import Run, printable
+from .results import Part, Run, printable
+from .runner import Runner
 
 _INTERRUPTED = 130
 
@@ -30,21 +32,23 @@ def main_in_blender(argv: Sequence[str]) -> int:
 
 def _main(argv: Sequence[str] | None, prog: str, blender: str | None) -> int:
     try:
-        parsed = arguments.parser(prog).parse_args(argv)
+        parsed = arguments.parse(prog, sys.argv[1:] if argv is None else argv)
     except SystemExit as request:  # Blender wants a status, not an exception.
         return int(request.code or 0)
-    # Blender has its own handler for Ctrl+C, and a farm stops a task with SIGTERM.
-    handlers = {number: signal.signal(number, signal.default_int_handler) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        return _run(parsed, _worker_command(blender))
+        _validate(parsed)
+        run, interrupted = (merging.merge(parsed.paths), False) if parsed.command == "merge" else _run(parsed, blender)
+        if parsed.json:
+            files.write_text(parsed.json, json.dumps(run.to_dict(), indent=1) + "\n")
+        if parsed.html:
+            files.write_text(parsed.html, html_report.page(run))
+        _say(run.table(), sys.stdout)
+        return _INTERRUPTED if interrupted else run.exit_code
     except (UnflipError, OSError) as error:
         _say(f"{prog}: error: {printable(str(error))}", sys.stderr)
         return 2
     except KeyboardInterrupt:
         return _INTERRUPTED
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler or signal.SIG_DFL)
 
 
 def _worker_command(blender: str | None) -> list[str]:
@@ -55,20 +59,39 @@ def _worker_command(blender: str | None) -> list[str]:
     return [sys.executable, "-P", boot.__file__]
 
 
-def _run(parsed: Namespace, worker_command: list[str]) -> int:
-    _validate(parsed)
-    shots = files.find_shots(parsed.paths, parsed.output, parsed.in_place)
-    options = arguments.options(parsed)
-    request = {"command": parsed.command, "options": options, "plots": bool(parsed.html)}
-    pool = Pool(worker_command, request, parsed.jobs, parsed.timeout)
-    run = Run(parsed.command, options, pool.run(shots, lambda done: _progress(f"{done} of {len(shots)} files done")))
+def _run(parsed: Namespace, blender: str | None) -> tuple[Run, bool]:
+    """The run, and whether it was interrupted."""
+    shots = own = files.find_shots(parsed.paths, parsed.output, parsed.in_place)
+    part, options = None, arguments.options(parsed)
+    if parsed.part:
+        index, parts = parsed.part
+        positions = [n for n, shot in enumerate(shots) if files.part_of(shot, parts) == index]
+        part, own = Part(index, parts, files.digest(shots), positions), [shots[n] for n in positions]
+    request = {"command": parsed.command, "options": options, "plots": bool(parsed.html or part)}
+    with Pool(_worker_command(blender), min(parsed.jobs, len(shots)), parsed.timeout) as pool, _interruptible(pool):
+        runner = Runner(pool, request, shots, lambda done: _progress(f"{min(done, len(own))} of {len(own)} files done"))
+        if parsed.command == "convert":
+            families.convert(runner, own, options)
+        else:
+            runner.run(own)
     _progress("")
-    if parsed.json:
-        files.write_text(parsed.json, json.dumps(run.to_dict(), indent=1) + "\n")
-    if parsed.html:
-        files.write_text(parsed.html, html_report.page(run))
-    _say(run.table(), sys.stdout)
-    return _INTERRUPTED if pool.interrupted else run.exit_code
+    return Run(parsed.command, options, [runner.outcomes[shot] for shot in own], part), pool.interrupted
+
+
+@contextmanager
+def _interruptible(pool: Pool) -> Iterator[None]:
+    """Ctrl+C, or a farm's SIGTERM or Ctrl+Break, only sets a flag, so that no file is left half delivered."""
+
+    def interrupt(*_: object) -> None:
+        pool.interrupted = True
+
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+    handlers = {number: signal.signal(number, interrupt) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler or signal.SIG_DFL)
 
 
 def _validate(parsed: Namespace) -> None:
@@ -83,6 +106,8 @@ def _validate(parsed: Namespace) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
     if len({path.resolve() for path in reports}) < len(reports):
         raise UnflipError("--json and --html name the same file")
+    if parsed.command == "merge" and {path.resolve() for path in reports} & {path.resolve() for path in parsed.paths}:
+        raise UnflipError("the merged report would overwrite one of its parts")
 
 
 def _progress(text: str) -> None:

@@ -1,13 +1,16 @@
 """Finding .blend files, and replacing them so that a kill or a full disk never costs one."""
 
+import hashlib
 import os
 import shutil
 import sys
 import uuid
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
+from unicodedata import normalize
 
 from ..core.errors import UnflipError
 
@@ -21,6 +24,7 @@ class Shot:
     source: Path
     destination: Path | None
     in_place: bool = False
+    name: str = ""  # Below the folder that was given, which is the same on every machine.
 
 
 def find_shots(paths: list[Path], output: Path | None, in_place: bool) -> list[Shot]:
@@ -36,13 +40,15 @@ def find_shots(paths: list[Path], output: Path | None, in_place: bool) -> list[S
         )
         for source, relative in found:
             destination = output / relative if output else Path(os.path.realpath(source)) if in_place else None
-            shots.setdefault(_identity(source), Shot(source, destination, in_place))
+            shots.setdefault(
+                identity(source), Shot(source, destination, in_place, normalize("NFC", relative.as_posix()))
+            )
     if not shots:
         raise UnflipError(f"no .blend files in {', '.join(map(str, paths))}")
     taken: dict[str, Shot] = {}
     for shot in shots.values() if output else ():
         assert shot.destination
-        name = _identity(shot.destination)
+        name = identity(shot.destination)
         if name in shots:
             raise UnflipError(f"{shot.destination} is an input; choose another output folder, or use --in-place")
         if (other := taken.setdefault(name, shot)) is not shot:
@@ -53,16 +59,25 @@ def find_shots(paths: list[Path], output: Path | None, in_place: bool) -> list[S
     return list(shots.values())
 
 
-def _identity(path: Path) -> str:
+def part_of(shot: Shot, parts: int) -> int:
+    """From 1. It goes by the name alone, so a file keeps its part when others come or go."""
+    return 1 + int(digest([shot]), 16) % parts
+
+
+def digest(shots: list[Shot]) -> str:
+    return hashlib.sha256("\n".join(sorted(shot.name for shot in shots)).encode(errors="replace")).hexdigest()[:16]
+
+
+def identity(path: Path) -> str:
     real = os.path.realpath(path)
     return real.casefold() if sys.platform in ("win32", "darwin") else real
 
 
 def _walk(root: Path, output: Path | None) -> Iterator[Path]:
     unreadable: list[OSError] = []
-    passed_over = output and _identity(output)
+    passed_over = output and identity(output)
     for folder, folders, names in os.walk(root, onerror=unreadable.append):
-        folders[:] = sorted(name for name in folders if _identity(Path(folder, name)) != passed_over)
+        folders[:] = sorted(name for name in folders if identity(Path(folder, name)) != passed_over)
         # "._" files are what macOS leaves on shared drives.
         yield from (Path(folder, n) for n in sorted(names) if n.lower().endswith(".blend") and not n.startswith("._"))
     yield from (Path(error.filename) for error in unreadable)  # Each fails by name, like a file.
@@ -85,43 +100,80 @@ def is_compressed(path: Path) -> bool:
     return head != _PLAIN
 
 
-def temporary_for(destination: Path) -> Path:
-    """In the same folder, so that relative paths are right and the rename is atomic."""
+@contextmanager
+def temporary(destination: Path) -> Iterator[Path]:
+    """A free name in the same folder, so that relative paths are right and the rename is atomic."""
     destination.parent.mkdir(parents=True, exist_ok=True)
-    return destination.absolute().with_name(f".unflip-{uuid.uuid4().hex}.tmp")
-
-
-def discard(temporary: Path) -> None:
-    for path in (temporary, Path(f"{temporary}@")):  # Blender writes to "name@" first.
-        path.unlink(missing_ok=True)
-
-
-def commit(temporary: Path, destination: Path) -> None:
-    with temporary.open("r+b") as file:
-        os.fsync(file.fileno())
-    os.replace(temporary, destination)
-
-
-def back_up(path: Path) -> Path:
-    """Copy the file to the first free name of shot.blend1, shot.blend2 and so on."""
-    backup = next(name for n in count(1) if not os.path.lexists(name := Path(f"{path}{n}")))
-    temporary = temporary_for(backup)
+    path = Path(os.path.abspath(destination)).with_name(f".unflip-{uuid.uuid4().hex}.tmp")
     try:
-        shutil.copyfile(path, temporary)
-        commit(temporary, backup)
+        yield path
     finally:
-        discard(temporary)
-    shutil.copystat(path, backup)
-    return backup
+        shutil.rmtree(path, ignore_errors=True)
+        for each in (path, Path(f"{path}@")):  # Blender writes to "name@" first.
+            with suppress(OSError):
+                each.unlink()
+
+
+def stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_mtime_ns, status.st_size
+
+
+def require_replaceable(shot: Shot, stamp_when_opened: tuple[int, int]) -> None:
+    if shot.in_place and stamp(shot.source) != stamp_when_opened:
+        raise UnflipError("Someone saved the file meanwhile, so it was not replaced; run again")
+    if shot.in_place and not os.access(shot.source, os.W_OK):
+        raise UnflipError("The file is read-only, so it was not replaced")
+
+
+def deliver(shot: Shot, saved: Path) -> tuple[str, str | None]:
+    """Put the file `saved` in its place. Returns that, and the backup."""
+    assert shot.destination
+    backup = None
+    if shot.in_place:
+        backup = str(_back_up(shot.destination))
+        shutil.copymode(shot.destination, saved)
+    else:
+        _copy_cache(shot.source, shot.destination)
+    _commit(saved, shot.destination)
+    return str(shot.destination), backup
 
 
 def write_text(path: Path, text: str) -> None:
     if path.exists() and not path.is_file():  # Such as /dev/stdout, which must not be replaced.
         path.write_text(text, encoding="utf-8", errors="replace")
         return
-    temporary = temporary_for(path)
-    try:
-        temporary.write_text(text, encoding="utf-8", errors="replace")
-        commit(temporary, path)
-    finally:
-        discard(temporary)
+    with temporary(path) as written:
+        written.write_text(text, encoding="utf-8", errors="replace")
+        _commit(written, path)
+
+
+def _commit(written: Path, destination: Path) -> None:
+    with written.open("r+b") as file:
+        os.fsync(file.fileno())
+    os.replace(written, destination)
+
+
+def _back_up(path: Path) -> Path:
+    """Copy the file to the first free name of shot.blend1, shot.blend2 and so on."""
+    backup = next(name for n in count(1) if not os.path.lexists(name := Path(f"{path}{n}")))
+    with temporary(backup) as written:
+        shutil.copyfile(path, written)
+        _commit(written, backup)
+    shutil.copystat(path, backup)
+    return backup
+
+
+def _copy_cache(source: Path, destination: Path) -> None:
+    """Blender looks for a file's disk caches in a folder beside it, named after it."""
+    old, new = (path.with_name(f"blendcache_{path.stem}") for path in (source, destination))
+    if not old.is_dir() or identity(old) == identity(new):
+        return
+    wanted = {path.relative_to(old) for path in old.rglob("*") if path.is_file()}
+    for name in wanted:  # One by one, since another part of the run may be writing the same library.
+        with temporary(new / name) as written:
+            shutil.copyfile(old / name, written)
+            os.replace(written, new / name)
+    for path in new.glob("*.bphys"):
+        if path.relative_to(new) not in wanted:
+            path.unlink(missing_ok=True)

@@ -1,12 +1,15 @@
 """The outcome of a run, as the JSON report holds it (docs/batch.md) and as the terminal shows it."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ..core.report import FORMAT_VERSION, count
 
 _SKIPS_SHOWN = 20
+MOST_PLOTS = 200  # In one report, which keeps both it and the run small.
+_COUNTS = ("flips", "fixed", "changes", "notes", "skips")
+_STORED = ("output", "backup", "error", "warnings", "findings", "changes", "skips")
 
 
 @dataclass
@@ -23,6 +26,16 @@ class Outcome:
     skips: list[dict[str, Any]] = field(default_factory=list)
     plots: list[dict[str, Any]] = field(default_factory=list)
     tracks: int = 0  # Changed ones, plotted or not.
+
+    def take(self, reply: dict[str, Any]) -> None:
+        for name, value in reply.items():
+            setattr(self, name, value)
+        self.warnings = list(dict.fromkeys(self.warnings))
+
+    def forget_changes(self) -> None:
+        """Nothing was saved, so nothing counts as changed."""
+        self.changes, self.plots, self.tracks = [], [], 0
+        self.findings = [finding | {"fixed": False} for finding in self.findings]
 
     @property
     def counts(self) -> dict[str, int]:
@@ -46,10 +59,41 @@ class Outcome:
 
 
 @dataclass
+class Part:
+    """One share of a run. `listing` is a digest of all the run's files, and `positions` are this part's among them."""
+
+    index: int
+    count: int
+    listing: str
+    positions: list[int]
+
+
+@dataclass
 class Run:
     command: str
     options: dict[str, Any]
     outcomes: list[Outcome]
+    part: Part | None = None
+
+    def __post_init__(self) -> None:
+        room = MOST_PLOTS
+        for outcome in self.outcomes:
+            outcome.plots = outcome.plots[:room]
+            room -= len(outcome.plots)
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Run":
+        outcomes = [Outcome(file["path"], **{name: file[name] for name in _STORED}) for file in data["files"]]
+        part = data.get("part")
+        for outcome, drawn in zip(outcomes, part["drawn"], strict=True) if part else ():
+            outcome.plots, outcome.tracks = drawn["plots"], drawn["tracks"]
+        part = part and Part(
+            int(part["index"]),
+            int(part["count"]),
+            part["listing"],
+            [int(n) for n, _ in zip(part["positions"], outcomes, strict=True)],
+        )
+        return cls(data["command"], data["options"], outcomes, part)
 
     @property
     def exit_code(self) -> int:
@@ -65,7 +109,7 @@ class Run:
 
     @property
     def totals(self) -> dict[str, int]:
-        totals: Counter[str] = Counter()
+        totals: Counter[str] = Counter(dict.fromkeys(_COUNTS, 0))
         for outcome in self.outcomes:
             totals.update(outcome.counts)
         return dict(totals)
@@ -74,18 +118,27 @@ class Run:
         statuses = Counter(outcome.status(self.command) for outcome in self.outcomes)
         words = {"flips": "with flips", "skips": "with skips"}
         parts = ", ".join(f"{number} {words.get(status, status)}" for status, number in sorted(statuses.items()))
-        return f"{count(len(self.outcomes), 'file')}: {parts}"
+        share = f"Part {self.part.index}/{self.part.count}, " if self.part else ""
+        return share + count(len(self.outcomes), "file") + (f": {parts}" if parts else "")
+
+    def warnings(self) -> dict[str, list[str]]:
+        """The files that each warning is about."""
+        found: dict[str, list[str]] = {}
+        for outcome in self.outcomes:
+            for warning in outcome.warnings:
+                found.setdefault(warning, []).append(outcome.path)
+        return found
 
     def to_dict(self) -> dict[str, Any]:
-        kept = ("output", "backup", "error", "warnings", "findings", "changes", "skips")
-        return {
+        drawn = [{"plots": outcome.plots, "tracks": outcome.tracks} for outcome in self.outcomes]
+        return ({"part": asdict(self.part) | {"drawn": drawn}} if self.part else {}) | {
             "format_version": FORMAT_VERSION,
             "command": self.command,
             "options": self.options,
             "exit_code": self.exit_code,
             "totals": {"files": len(self.outcomes)} | self.totals,
             "files": [
-                {"path": o.path, "status": o.status(self.command)} | {name: getattr(o, name) for name in kept}
+                {"path": o.path, "status": o.status(self.command)} | {name: getattr(o, name) for name in _STORED}
                 for o in self.outcomes
             ],
         }
@@ -100,7 +153,9 @@ class Run:
         remarks = [f"skipped: {skip}" for skip in skips[:_SKIPS_SHOWN]]
         if len(skips) > _SKIPS_SHOWN:
             remarks.append(f"and {count(len(skips) - _SKIPS_SHOWN, 'more skip')}; --json and --html list them")
-        remarks += [f"warning: {o.path}: {warning}" for o in self.outcomes for warning in o.warnings]
+        for warning, paths in self.warnings().items():
+            others = f" and {count(len(paths) - 1, 'more file')}" if paths[1:] else ""
+            remarks.append(f"warning: {paths[0]}{others}: {warning}")
         remarks += [f"failed: {o.path}: {o.error}" for o in self.outcomes if o.error]
         return "\n".join(printable(line) for line in (*lines, *([""] if lines else []), *remarks, self.summary()))
 

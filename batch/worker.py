@@ -1,6 +1,6 @@
-"""One file, inside a worker: open it, check, fix or convert, verify, and save to a temporary name."""
+"""One file, inside a worker: open it, check, fix or convert it, and save it under a temporary name."""
 
-import shutil
+from pathlib import Path
 from typing import Any
 
 import bpy
@@ -9,72 +9,82 @@ from .. import api
 from ..core.errors import UnflipError
 from ..core.names import matches
 from ..scene.targets import Target, expand
+from . import following, opening, saving
 from .arguments import api_options
 from .plots import Plots
+from .pool import Message
+
+_NOT_SEEN = (
+    "Its rotation modes changed, and files outside this run were not seen: "
+    "a shot that links it plays wrong until it is converted too"
+)
 
 
-def process(request: dict[str, Any]) -> dict[str, Any]:
-    """The fields of an `Outcome`. Whatever goes wrong fails this file only."""
-    reply: dict[str, Any] = {"warnings": []}
-    try:
-        _process(request, reply)
-    except UnflipError as error:
-        reply["error"] = str(error)
-    except OSError as error:
-        reply["error"] = error.strerror or str(error)
-    except Exception as error:
-        reply["error"] = f"Unexpected {type(error).__name__}: {error}"
-    return reply
+class Worker:
+    def __init__(self, log: Path) -> None:
+        self._files = opening.Opener(log)
+        self._said: list[str] = []
+
+    def process(self, request: Message) -> Message:
+        """Mostly the fields of an `Outcome`. Whatever goes wrong fails this file only."""
+        reply: Message = {"warnings": []}
+        try:
+            self._process(request, reply)
+        except UnflipError as error:
+            reply["error"] = str(error)
+        except OSError as error:
+            reply["error"] = error.strerror or str(error)
+        except Exception as error:
+            reply["error"] = f"Unexpected {type(error).__name__}: {error}"
+        return reply
+
+    def _process(self, request: Message, reply: Message) -> None:
+        typed, command = request["options"], request["command"]
+        if not request.get("is_open"):
+            self._said = self._files.open(request["source"], typed["run_scripts"])
+            asks = bpy.data.libraries and request.get("final") and "library_changes" not in request
+            if asks or command == "libraries":
+                reply["libraries"] = [opening.path_of(library) for library in bpy.data.libraries]
+                return
+        reply["warnings"] += self._said
+        opening.require_whole()
+        if command == "ranks":
+            reply["ranks"] = following.ranks(_targets(typed))
+            return
+        report = self._run(request, reply)
+        if (
+            request["final"]
+            and not reply.get("blocked")
+            and (report.changes or not request["in_place"] or request.get("trial"))
+        ):
+            saving.save(self._files, request, bool(report.changes), reply["warnings"])
+
+    def _run(self, request: Message, reply: Message) -> api.Report:
+        typed, command, plots = request["options"], request["command"], Plots(request["plots"])
+        options = api_options(typed) | {"preview": plots.add}
+        if command == "convert":
+            report, blocked = following.convert(_targets(typed), options, request)
+            reply |= {"blocked": True} if blocked else {}
+        else:
+            report = api.Report() if command == "keep" else getattr(api, command)(_targets(typed), **options)
+        lists = report.to_dict()
+        reply |= {name: lists[name] for name in ("findings", "changes", "skips")}
+        reply |= {"plots": plots.marked(report), "tracks": plots.tracks}
+        if report.moved:
+            raise UnflipError(f"Not saved, because {report.moved}")
+        if report.changes and bpy.app.autoexec_fail:
+            reply["warnings"].append("Its scripts were not run, so the proof left their effects out")
+        if any(_switches_own_mode(change) for change in report.changes):
+            reply["warnings"].append(_NOT_SEEN)
+        return report
 
 
-def _process(request: dict[str, Any], reply: dict[str, Any]) -> None:
-    typed, command = request["options"], request["command"]
-    try:
-        bpy.ops.wm.open_mainfile(filepath=request["source"], load_ui=True, use_scripts=typed["run_scripts"])
-    except RuntimeError as error:
-        raise UnflipError(f"Blender cannot open it (cut off, damaged or too new): {_cause(error)}") from None
-
-    plots = Plots(request["plots"])
-    report = getattr(api, command)(_targets(typed), preview=plots.add, **api_options(typed))
-    lists = report.to_dict()
-    reply |= {name: lists[name] for name in ("findings", "changes", "skips")}
-    reply |= {"plots": plots.marked(report), "tracks": plots.tracks}
-    if report.moved:
-        raise UnflipError(f"Not saved, because {report.moved}")
-    if report.changes and bpy.app.autoexec_fail:
-        reply["warnings"].append("Its scripts were not run, so the proof left their effects out")
-    if command != "check" and (report.changes or not request["in_place"]):
-        _save(request, bool(report.changes), reply["warnings"])
+def _switches_own_mode(change: Any) -> bool:
+    switched = isinstance(change, api.Conversion) and change.mode_before != change.mode_after
+    return switched and not bpy.data.objects[change.object, None].override_library
 
 
 def _targets(typed: dict[str, Any]) -> list[Target]:
     """Linked objects are left to the run over their own file."""
     objects = [obj for obj in bpy.data.objects if not obj.library and matches(obj.name, typed["object"])]
     return [t for t in expand(objects) if not typed["bone"] or (t.bone is not None and matches(t.bone, typed["bone"]))]
-
-
-def _save(request: dict[str, Any], changed: bool, warnings: list[str]) -> None:
-    if not changed and not any(path.startswith("//") for path in bpy.utils.blend_paths()):
-        shutil.copyfile(request["source"], request["temporary"])
-        return
-    made, running = tuple(bpy.data.version), tuple(bpy.app.version_file)
-    old, new = (f"{version[0]}.{version[1]}" for version in (made, running))
-    if made[:2] > running[:2]:
-        if request["in_place"]:
-            raise UnflipError(f"It is from Blender {old}, newer than this {new}, so it was not overwritten")
-        warnings.append(f"It is from Blender {old}; the copy saved by {new} may lack newer data")
-    elif made[:2] < running[:2]:
-        warnings.append(f"Saving moved it from Blender {old} to the newer {new}")
-    try:
-        bpy.ops.wm.save_as_mainfile(
-            filepath=request["temporary"],
-            copy=True,
-            compress=request["compressed"],
-            relative_remap=not request["in_place"],
-        )
-    except RuntimeError as error:
-        raise UnflipError(f"Saving failed: {_cause(error)}") from None
-
-
-def _cause(error: RuntimeError) -> str:
-    return " ".join(str(error).removeprefix("Error: ").split())

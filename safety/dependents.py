@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import bpy
 
-from ..scene.blocks import drivers_of
-from ..scene.playback import Value
+from ..scene.blocks import Value, driven_values, drivers_of
 from ..scene.targets import constraints_of
 from ..scene.uses import Uses
 
@@ -34,12 +33,7 @@ class Dependents:
     def of(self, objects: set[Any]) -> Watched:
         """The objects, and all that reaches them. A mere child is left out: it moves only if its parent does."""
         reached = self._reaching(objects | self._roaming) if self._drivers or self._constrained else objects
-        values = [
-            (self._owners[block], ("node_tree." if block.is_embedded_data else "") + f.data_path, f.array_index)
-            for block, fcurves in self._drivers.items()
-            if self._owners[block] in reached
-            for f in fcurves
-        ]
+        values = driven_values({block: owner for block, owner in self._owners.items() if owner in reached})
         moving = objects | {
             b for b in reached if b in self._constrained or (b.id_type == "OBJECT" and b in self._drivers)
         }

@@ -186,10 +186,10 @@ class Rules:
         before, after = (order if order in ORDERS else "XYZ" for order in (target.mode, mode))
         if before == after:
             return
-        for constraint in target.owner.constraints:
+        for constraint in target.constraints:
             if _has_default_order(constraint):
                 raise Unsafe(f'the constraint "{constraint.name}" uses its order; set that to {before}, or use Force')
-        for constraint in (*target.owner.constraints, *self._children_of.get(target, ())):
+        for constraint in (*target.constraints, *self._children_of.get(target, ())):
             if _splits_rotation(constraint):
                 raise Unsafe(
                     f'the constraint "{constraint.name}" of "{constraint.id_data.name}" takes single axes in its '

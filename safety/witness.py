@@ -6,10 +6,10 @@ from math import degrees
 from typing import Any, NamedTuple
 
 import numpy as np
-from mathutils import Matrix
 
 from ..core.flips.edits import POSE_TOLERANCE
 from ..core.rotation.forms import Array, angle_between, identity, quaternion_from
+from ..core.rotation.motion import NOISE, nodes_moved, values_changed, what_motion
 from ..scene.playback import staged
 from ..scene.targets import Target, expand, rotation_property
 from ..scene.timing import scene_of, stretch_of
@@ -17,11 +17,9 @@ from .dependents import Watched
 from .leeway import Leeway
 from .plans import Job
 
-_NOISE = np.radians(0.05)  # What float32, a chain of parents and the IK solver leave of "the same".
 _SHARP = np.radians(0.005)  # With no more leeway than this, nothing at all may differ.
 # What follows a target adds up the errors of a chain, and may enlarge them: by this factor, up to so many tolerances.
 _GAIN, _MOST_TOLERANCES = 2, 4
-_DRIVEN = 2e-3  # Of a value, or of 1 if it is smaller.
 
 
 class Moved(NamedTuple):
@@ -59,8 +57,8 @@ class Witness:
     def ignore_what_is_random(self) -> None:
         """With nothing written, play again. What differs from itself proves nothing."""
         for before, after in zip(self._before, self._play(), strict=True):
-            self._steady_nodes &= ~_nodes_moved(before.matrices, after.matrices, 0)
-            self._steady_values &= ~_values_changed(before.values, after.values)
+            self._steady_nodes &= ~nodes_moved(before.matrices, after.matrices, 0)
+            self._steady_values &= ~values_changed(before.values, after.values)
 
     def only(self, moments: Array | slice, jobs: Sequence[Job]) -> "Witness":
         """One that looks at some of these moments. Nothing may be written."""
@@ -103,20 +101,20 @@ class Witness:
 
     def _own_channels(self, before: Snapshot, after: Snapshot, leeway: Array) -> str | None:
         turned = angle_between(before.rotations, after.rotations).sum(axis=1)
-        over = turned > 1.5 * leeway + _NOISE
+        over = turned > 1.5 * leeway + NOISE
         if not over.any():
             return None
-        return f"{label(self._targets[over.argmax()])} would turn {degrees(turned[over.argmax()]):.3g}°"
+        return f"{self._targets[over.argmax()].label} would turn {degrees(turned[over.argmax()]):.3g}°"
 
     def _followers(self, before: Snapshot, after: Snapshot, slack: float) -> str | None:
-        moved = _nodes_moved(before.matrices, after.matrices, slack) & self._steady_nodes
+        moved = nodes_moved(before.matrices, after.matrices, slack) & self._steady_nodes
         if not moved.any():
             return None
         node = int(moved.argmax())
-        return f"{label(self._nodes[node])} would {_motion(before.matrices[node], after.matrices[node], slack)}"
+        return f"{self._nodes[node].label} would {what_motion(before.matrices[node], after.matrices[node], slack)}"
 
     def _driven(self, before: Snapshot, after: Snapshot) -> str | None:
-        changed = _values_changed(before.values, after.values) & self._steady_values
+        changed = values_changed(before.values, after.values) & self._steady_values
         if not changed.any():
             return None
         at = int(changed.argmax())
@@ -137,10 +135,6 @@ class Witness:
                 yield Snapshot(stage.matrices(), stage.values(), _rotations(owners, modes))
 
 
-def label(target: Target) -> str:
-    return f'"{target.object.name}"' + ("" if target.bone is None else f' / "{target.bone}"')
-
-
 def _rotations(owners: list[Any], modes: list[str]) -> Array:
     result = np.empty((4, len(owners), 2))
     for mode in set(modes):
@@ -149,32 +143,3 @@ def _rotations(owners: list[Any], modes: list[str]) -> Array:
         values = [[getattr(owners[n], name, rest)[:] for name in names] for n in own]
         result[:, own] = quaternion_from(np.array(values, float).transpose(2, 0, 1), mode)
     return result
-
-
-def _turned(before: Array, after: Array) -> Array:
-    """About how many radians the axes of matrices (..., 4, 4) have turned, or by what share they have grown."""
-    lengths = np.linalg.norm(before[..., :3, :3], axis=-1)
-    apart = np.linalg.norm(after[..., :3, :3] - before[..., :3, :3], axis=-1)
-    return (apart / np.maximum(lengths, 0.1 * lengths.max(axis=-1, keepdims=True) + 1e-6)).max(axis=-1)
-
-
-def _nodes_moved(before: Array, after: Array, slack: float) -> Array:
-    with np.errstate(all="ignore"):
-        places = np.nan_to_num(before[:, 3, :3], posinf=0, neginf=0)
-        extent = float(np.linalg.norm(np.ptp(places, axis=0)))
-        room = _NOISE * min(max(extent, 1), 10) + slack * max(extent, 1) + 2e-5 * np.abs(places).max(axis=1)
-        shifted = np.linalg.norm(after[:, 3, :3] - before[:, 3, :3], axis=1) > room
-        broke = np.isfinite(before).all(axis=(1, 2)) != np.isfinite(after).all(axis=(1, 2))
-        return shifted | broke | (_turned(before, after) > _NOISE + slack)
-
-
-def _values_changed(before: Array, after: Array) -> Array:
-    return ~np.isclose(after, before, rtol=_DRIVEN, atol=_DRIVEN, equal_nan=True)
-
-
-def _motion(before: Array, after: Array, slack: float) -> str:
-    if _turned(before, after) <= _NOISE + slack:
-        return f"move {np.linalg.norm(after[3] - before[3]):.3g} units"
-    old, new = (Matrix(matrix.T.tolist()).to_quaternion() for matrix in (before, after))
-    angle = float(angle_between(np.array(old), np.array(new)))
-    return f"turn {degrees(angle):.3g}°" if angle > _NOISE + slack else "change shape"

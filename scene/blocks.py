@@ -7,6 +7,8 @@ from typing import Any
 
 import bpy
 
+Value = tuple[Any, str, int]  # A data-block, the path of a property, and an index if that is an array.
+
 _CUSTOM = re.compile(r'(?P<owner>.*)\["(?P<key>(?:[^"\\]|\\.)*)"\]', re.DOTALL)
 
 
@@ -39,3 +41,12 @@ def split_path(path: str) -> tuple[str, str, bool]:
         return custom["owner"], bpy.utils.unescape_identifier(custom["key"]), True
     owner, _, name = path.rpartition(".")
     return owner, name, False
+
+
+def driven_values(blocks: dict[Any, Any]) -> list[Value]:
+    """The properties that drivers set in these of `animated_blocks`, each by its path from a whole data-block."""
+    return [
+        (owner, ("" if block == owner else "node_tree.") + fcurve.data_path, fcurve.array_index)
+        for block, owner in blocks.items()
+        for fcurve in drivers_of(block, muted=True)
+    ]

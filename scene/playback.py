@@ -14,11 +14,10 @@ import numpy as np
 
 from ..core.rotation.forms import Array
 from .actions import SLOTTED
+from .blocks import Value
 from .simulations import simulations_at_rest
 from .targets import Target, expand
 from .uses import Uses
-
-Value = tuple[Any, str, int]  # A data-block, the path of a property, and an index if that is an array.
 
 _HANDLERS = ("frame_change_pre", "frame_change_post", "depsgraph_update_pre", "depsgraph_update_post")
 _VARIABLES_A_DRIVER = 16  # Blender's search for a free name is slow among many.

@@ -48,6 +48,15 @@ class Target:
         return self.object.name if self.bone is None else self.bone
 
     @property
+    def label(self) -> str:
+        """For messages."""
+        return f'"{self.object.name}"' + ("" if self.bone is None else f' / "{self.bone}"')
+
+    @property
+    def constraints(self) -> list[Any]:
+        return list(filter(is_known, self.owner.constraints))
+
+    @property
     def mode(self) -> str:
         return str(self.owner.rotation_mode)
 
@@ -82,9 +91,19 @@ def expand(items: Any) -> list[Target]:
     return list(targets)
 
 
+def is_known(constraint: Any) -> bool:
+    """A newer or much older Blender may have saved a type of constraint that this one cannot even name."""
+    return bool(getattr(constraint, "type", ""))
+
+
 def constraints_of(obj: Any) -> Iterator[Any]:
     """The object's own, and those of its bones."""
-    return (constraint for owner in (obj, *(obj.pose.bones if obj.pose else ())) for constraint in owner.constraints)
+    return (
+        constraint
+        for owner in (obj, *(obj.pose.bones if obj.pose else ()))
+        for constraint in owner.constraints
+        if is_known(constraint)
+    )
 
 
 def active_target(context: Any) -> Target | None:

@@ -41,6 +41,7 @@ class Uses:
 
     def __init__(self) -> None:
         self._clips: dict[Clip, Clip] = {}
+        self._overridden: dict[Any, set[str]] = {}
         self._found: dict[tuple[Any, str], list[Use]] = {}
 
     @cached_property
@@ -61,6 +62,13 @@ class Uses:
                 found = self._on_timeline(obj.animation_data, scope == "USED") if obj.animation_data else []
             self._found[obj, scope] = found
         return self._found[obj, scope]
+
+    def overridden(self, obj: Any) -> set[str]:
+        """The paths that a library override held when it was last saved or updated."""
+        if obj not in self._overridden:
+            override = obj.override_library
+            self._overridden[obj] = {item.rna_path for item in override.properties} if override else set()
+        return self._overridden[obj]
 
     def users(self, clip: Clip) -> list[Any]:
         """The objects that use the clip; for an unassigned one, those it may belong to."""

@@ -48,11 +48,11 @@ def test_a_script_that_enables_the_extension_exits_cleanly():
     assert subprocess.run([sys.executable, "-c", code], timeout=120).returncode == 0
 
 
-def test_the_two_versions_agree():
+def test_the_versions_agree():
     manifest, project = (
         tomllib.loads((ROOT / name).read_text()) for name in ("blender_manifest.toml", "pyproject.toml")
     )
-    assert manifest["version"] == project["project"]["version"]
+    assert manifest["version"] == project["project"]["version"] == module("core.version").VERSION
 
 
 def test_the_scripting_examples_run():

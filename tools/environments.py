@@ -15,6 +15,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 TEST_PACKAGES = ("pytest>=8,<10", "hypothesis>=6.100", "scipy")
+FARM_PACKAGES = ("openjd-cli>=0.8,<1",)
 # For each Blender: its Python, and what to install. 4.2 gets the numpy that it ships, the oldest we support.
 WHEELS = {
     "5.3": ("3.13", ("bpy==5.3.*",)),

@@ -69,7 +69,7 @@ class EULER_UNFLIP_PT_flips(SubPanel, bpy.types.Panel):
             finding = report.findings[min(listing.index, len(report.findings) - 1)]
             stray = angle_text(finding.stray, context.scene.unit_settings.system_rotation)
             box = layout.box()
-            paragraph(box, context, f"{finding.target}, in {finding.action}", "ACTION")
+            paragraph(box, context, f"{finding.target}, in {finding.action or 'no action'}", "ACTION")
             paragraph(
                 box,
                 context,

@@ -26,6 +26,7 @@ class OrderRank:
     frames_near: float
     current: bool = False
     best: bool = False
+    keeps_locks: bool = True  # The target's rotation locks mean the same in this order.
 
 
 def distances(poses: Array) -> Array:
@@ -45,16 +46,32 @@ def rank(tracks: list[tuple[str, Track]], pose: Array, mode: str) -> list[OrderR
     else:
         now = distances(pose[:, None])[:, 0].tolist()
         ranks = [OrderRank(order, d, None, None, 0.0, current=order == mode) for order, d in zip(ORDERS, now)]
+    return _best_first(ranks)
+
+
+def joined_ranks(rankings: list[list[OrderRank]], mode: str) -> list[OrderRank]:
+    """One target's ranks over several files. Empty if none animates it."""
+    joined = []
+    for order in ORDERS:
+        found = [rank for ranks in rankings for rank in ranks if rank.order == order]
+        if animated := [rank for rank in found if rank.frame is not None]:
+            near, locks = sum(rank.frames_near for rank in animated), all(rank.keeps_locks for rank in found)
+            closest = min(animated, key=lambda rank: rank.closest)
+            joined.append(replace(closest, frames_near=near, current=order == mode, best=False, keeps_locks=locks))
+    return joined and _best_first(joined)
+
+
+def _best_first(ranks: list[OrderRank]) -> list[OrderRank]:
     ranks.sort(key=lambda r: (round(r.frames_near, 2), -round(r.closest, 4), not r.current))
     return [replace(ranks[0], best=True), *ranks[1:]]
 
 
-def choose_order(ranks: list[OrderRank]) -> str:
-    """The best order, unless the current one is comfortable or hardly worse."""
-    best = ranks[0]
+def choose_order(ranks: list[OrderRank], mode: str) -> str:
+    """The best order that keeps the locks, unless the current `mode` is comfortable or hardly worse."""
+    best = next((r for r in ranks if r.keeps_locks), None)
     current = next((r for r in ranks if r.current), None)
-    if current is None:
-        return best.order
+    if best is None or current is None:
+        return best.order if best else mode
     farther = current.closest < _COMFORTABLE and best.closest >= current.closest + _CLEAR_GAIN
     briefer = current.frames_near - best.frames_near >= max(1, current.frames_near / 2)
     return best.order if farther or briefer else current.order

@@ -1,0 +1,92 @@
+"""Inside a worker: what the open file holds and plays, to compare with the same file after saving."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import bpy
+import numpy as np
+
+from ..core.errors import UnflipError
+from ..core.report import count
+from ..core.rotation.forms import Array
+from ..core.rotation.motion import nodes_moved, values_changed, what_motion
+from ..scene.blocks import animated_blocks, driven_values
+from ..scene.playback import staged
+from ..scene.targets import expand
+from ..scene.timing import shown_span, stretch_of
+from .opening import all_blocks
+
+_FRAMES = 5  # Saving spoils a file as a whole, so a few frames show it.
+_BONE_FRAMES = 200_000  # A converted library may spoil single frames, so then as many are played as this allows.
+# What Blender makes anew when it opens a file, or has replaced by other data. Their loss is only named.
+_NOT_WORK = ("Screen", "WorkSpace", "WindowManager", "Brush", "ID")
+
+
+class Played(NamedTuple):
+    frame: float
+    matrices: Array
+    values: Array
+
+
+class Contents:
+    def __init__(self, closely: bool, may_be_random: bool) -> None:
+        self._blocks = _blocks()
+        self._objects = sorted(obj.name_full for obj in bpy.data.objects)
+        self._nodes = [target.label for target in expand(sorted(bpy.data.objects, key=lambda obj: obj.name_full))]
+        self._values = [f'the driven value {path} of "{block.name}"' for block, path, _ in _driven()]
+        scene = bpy.context.scene
+        spans = np.array([shown_span(each) for each in bpy.data.scenes])
+        first, last = spans.min(), spans.max()
+        most = max(_BONE_FRAMES // (len(self._nodes) + 20), _FRAMES) if closely else _FRAMES
+        self._times = np.union1d(
+            np.linspace(first, last, int(min(most, last - first + 1))).round(), scene.frame_current_final
+        )
+        self._played = list(self._play())
+        self._steady_nodes, self._steady_values = np.ones(len(self._nodes), bool), np.ones(len(self._values), bool)
+        for before, again in zip(self._played, list(self._play())) if may_be_random else ():
+            self._steady_nodes &= ~nodes_moved(before.matrices, again.matrices, 0)
+            self._steady_values &= ~values_changed(before.values, again.values)
+
+    def require_blocks(self) -> list[str]:
+        """Raises `UnflipError` if work is lost, and returns warnings for anything else."""
+        lost = sorted(self._blocks - _blocks())
+        if work := [block for block in lost if block[0] not in _NOT_WORK]:
+            raise UnflipError(f"it lacks {_listed(work)}")
+        return [f"Blender's saving dropped {_listed(lost)}"] if lost else []
+
+    def require_poses(self, allowed: float) -> None:
+        """`allowed` is in radians."""
+        same_objects = sorted(obj.name_full for obj in bpy.data.objects) == self._objects
+        if not same_objects or len(expand(bpy.data.objects)) != len(self._nodes) or len(_driven()) != len(self._values):
+            raise UnflipError("it has other objects, bones or drivers")
+        for before, after in zip(self._played, list(self._play())):
+            if (moved := nodes_moved(before.matrices, after.matrices, allowed) & self._steady_nodes).any():
+                node = moved.argmax()
+                motion = what_motion(before.matrices[node], after.matrices[node], allowed)
+                raise UnflipError(f"{self._nodes[node]} would {motion} on frame {before.frame:g}")
+            if (changed := values_changed(before.values, after.values, allowed) & self._steady_values).any():
+                raise UnflipError(f"{self._values[changed.argmax()]} would change on frame {before.frame:g}")
+
+    def _play(self) -> Iterator[Played]:
+        scene = bpy.context.scene
+        with staged(scene, sorted(bpy.data.objects, key=lambda obj: obj.name_full), _driven()) as stage:
+            for time in self._times.tolist():
+                stage.go(time)
+                yield Played(round(time * stretch_of(scene), 2), stage.matrices(), stage.values())
+
+
+def _driven() -> list:
+    return sorted(
+        driven_values(animated_blocks()), key=lambda value: (value[0].id_type, value[0].name_full, *value[1:])
+    )
+
+
+def _blocks() -> set[tuple[str, str]]:
+    """The file's own data-blocks. Linked ones show in the poses, or as missing."""
+    own = (block for block in all_blocks() if not block.library and block.id_type != "LIBRARY")
+    return {(type(block).__name__, block.name) for block in own}
+
+
+def _listed(blocks: list[tuple[str, str]]) -> str:
+    names = ", ".join(f'{kind} "{name}"' for kind, name in blocks[:5])
+    return names + (f" and {count(len(blocks) - 5, 'more data-block')}" if len(blocks) > 5 else "")

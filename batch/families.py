@@ -1,0 +1,189 @@
+"""Converting a library together with the shots that link it.
+
+Nothing is replaced until every file of a family is saved under a temporary name, and each shot has been played against
+the converted library. A converted shot holds its own modes and poses, so it plays with the old library too. In place
+the shots go first, and so a run that is killed leaves all of them playing.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+from typing import Any
+
+from ..core.orders.ranking import OrderRank, choose_order, joined_ranks
+from . import files
+from .files import Shot
+from .pool import Task
+from .results import Outcome
+from .runner import Runner, recording, saving
+
+
+@dataclass(eq=False)
+class Member:
+    shot: Shot
+    outcome: Outcome
+    libraries: dict[str, "Member"] = field(default_factory=dict)  # By the path in its file.
+    stamp: tuple[int, int] = (0, 0)
+    final: Path | None = None
+    trial: Path | None = None  # The same file, linking the trials of its libraries.
+    modes: list[list[Any]] | None = None  # For AUTO: object, bone, and the order that suits the whole family.
+    blocked: bool = False  # A target that had to follow its library was skipped.
+    changes_shots: bool = False  # It, or a library of its own, is converted.
+
+    @property
+    def is_ready(self) -> bool:
+        return self.final is not None and not self.outcome.error and not self.blocked
+
+
+def convert(runner: Runner, shots: list[Shot], options: dict[str, Any]) -> None:
+    members = {shot: Member(shot, Outcome(str(shot.source))) for shot in shots}
+    unread: list[Member] = []
+    if len(shots) > 1:
+        runner.pool.run(deque(_find_libraries(runner, member, members, unread) for member in members.values()))
+    for member in unread:
+        runner.finish(member.shot, member.outcome)
+    families = _joined([member for member in members.values() if member not in unread], lambda _library: True)
+    for family in (family for family in families if len(family) > 1):
+        _convert_family(runner, family, options, unread)
+    runner.run([family[0].shot for family in families if len(family) == 1])
+
+
+def _find_libraries(runner: Runner, member: Member, members: dict[Shot, Member], unread: list[Member]) -> Task:
+    request = None
+    with recording(member.outcome):
+        request = runner.opening(member.shot)
+        reply = yield request | {"command": "libraries"}
+        member.outcome.error = reply.get("error")
+        linked = runner.linked(reply.get("libraries", []))
+        member.libraries = {path: members[shot] for path, shot in linked.items() if shot != member.shot}
+    if member.outcome.error and request:  # Without a request, it is no .blend file at all.
+        unread.append(member)
+
+
+def _joined(members: list[Member], binds: Callable[[Member], bool]) -> list[list[Member]]:
+    """The groups of files that are joined, directly or not, by links to a library that `binds`."""
+    family_of = {member: [member] for member in members}
+    for member in members:
+        for library in member.libraries.values():
+            if library in family_of and binds(library) and family_of[library] is not family_of[member]:
+                family_of[library] += family_of[member]
+                family_of.update(dict.fromkeys(family_of[member], family_of[library]))
+    return list({id(family): family for family in family_of.values()}.values())
+
+
+def _convert_family(runner: Runner, family: list[Member], options: dict[str, Any], unread: list[Member]) -> None:
+    order = TopologicalSorter(
+        {member: [each for each in member.libraries.values() if each in family] for member in family}
+    )
+    try:
+        order.prepare()
+    except CycleError as error:
+        first, second = (member.shot.source for member in error.args[1][:2])
+        _hold_back(runner, dict.fromkeys(family, f"{first} and {second} link each other"))
+        return
+    if options["mode"] == "AUTO" and not options["action"]:
+        _choose_orders(runner, family)
+    with ExitStack() as cleanup:
+        in_order: list[Member] = []
+        while level := order.get_ready():
+            able = [member for member in level if all(library.is_ready for library in member.libraries.values())]
+            runner.pool.run(deque(_stage(runner, member, cleanup) for member in able))
+            in_order += level
+            order.done(*level)
+        for member in (member for member in family if member.outcome.changes):
+            with recording(member.outcome):
+                files.require_replaceable(member.shot, member.stamp)
+        held = _obstacles(in_order, unread)
+        ready = [member for member in in_order if member not in held]
+        _deliver(runner, ready[::-1] if family[0].shot.in_place else ready)
+    _hold_back(runner, held)
+
+
+def _obstacles(family: list[Member], unread: list[Member]) -> dict[Member, str]:
+    """The files that have to stay as they are, and why. A library that does not change binds nobody."""
+    held: dict[Member, str] = {}
+    for group in _joined(family, lambda library: library.changes_shots or not library.is_ready):
+        unready = next((member for member in family if member in group and not member.is_ready), None)
+        if unready:
+            held |= dict.fromkeys(group, f"{unready.shot.source} cannot be converted with it")
+        elif unread and len(group) > 1:
+            held |= dict.fromkeys(group, f"{unread[0].shot.source} could not be read, and may link the same library")
+    return held
+
+
+def _choose_orders(runner: Runner, family: list[Member]) -> None:
+    """One order for each target of a library, by its motion in all the files."""
+    ranks: dict[tuple[Member, str, str | None], list[list[OrderRank]]] = {}
+    current: dict[tuple[Member, str, str | None], str] = {}
+
+    def rank(member: Member) -> Task:
+        with recording(Outcome("")):  # Whatever goes wrong here does so again, and is reported then.
+            reply = yield runner.opening(member.shot) | {"command": "ranks"}
+            for library, name, bone, mode, rows in reply.get("ranks", ()):
+                if home := member.libraries.get(library) if library else member:
+                    ranks.setdefault((home, name, bone), []).append([OrderRank(**row) for row in rows])
+                    current.update({} if library else {(home, name, bone): mode})
+
+    runner.pool.run(deque(map(rank, family)))
+    for member in family:
+        member.modes = []
+    for (home, name, bone), mode in current.items():
+        if (joined := joined_ranks(ranks[home, name, bone], mode)) and (order := choose_order(joined, mode)) != mode:
+            assert home.modes is not None
+            home.modes.append([name, bone, order])
+
+
+def _stage(runner: Runner, member: Member, cleanup: ExitStack) -> Task:
+    shot, libraries = member.shot, member.libraries
+    assert shot.destination
+    member.outcome = outcome = Outcome(str(shot.source))
+    with recording(outcome):
+        request, member.stamp = runner.opening(shot), files.stamp(shot.source)
+        member.final = cleanup.enter_context(files.temporary(shot.destination))
+        outputs = {path: os.path.abspath(library.shot.destination or "") for path, library in libraries.items()}
+        # With -o, the outputs that it links do not exist yet, and only the trial can be opened.
+        request["final"] = (
+            saving(member.final, {}, "exact") if shot.in_place or not libraries else saving(member.final, outputs, None)
+        )
+        if libraries:
+            member.trial = cleanup.enter_context(files.temporary(shot.destination))
+            trials = {path: str(library.trial) for path, library in libraries.items()}
+            request["trial"] = saving(member.trial, trials, "close") | {"always": True}
+        changes = {path: library.outcome.changes for path, library in libraries.items()}
+        reply = yield request | {"library_changes": changes, "modes": member.modes}
+        member.blocked = reply.pop("blocked", False)
+        outcome.take(reply)
+        member.changes_shots = bool(outcome.changes) or any(library.changes_shots for library in libraries.values())
+        if not libraries:
+            member.trial = member.final if outcome.changes else Path(request["source"])
+
+
+def _deliver(runner: Runner, members: list[Member]) -> None:
+    failed = None
+    for member in members:
+        shot, outcome = member.shot, member.outcome
+        with recording(outcome):
+            if failed:
+                outcome.error = f"Not saved, because {failed.shot.source} could not be"
+            elif member.final and (outcome.changes or not shot.in_place):
+                outcome.output, outcome.backup = files.deliver(shot, member.final)
+        failed = failed or (member if outcome.error else None)
+        runner.finish(shot, outcome)
+
+
+def _hold_back(runner: Runner, reasons: dict[Member, str]) -> None:
+    """These files stay as they are. With -o they are copied, so that the output plays too."""
+    for member in reasons:
+        if member.outcome.error:
+            runner.finish(member.shot, member.outcome)
+    others = [member for member in reasons if not member.outcome.error]
+    runner.run([member.shot for member in others], {"command": "keep"})
+    for member in others:
+        held = {"object": "All", "bone": None, "action": None, "reason": f"Not converted, because {reasons[member]}"}
+        outcome = runner.outcomes[member.shot]
+        if not outcome.error:
+            outcome.skips = member.outcome.skips if member.blocked else [held]

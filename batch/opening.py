@@ -1,0 +1,104 @@
+"""Inside a worker: opening a file without touching anything beside it, and seeing whether all of it arrived."""
+
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import bpy
+from bpy.app.handlers import persistent
+
+from ..core.errors import UnflipError
+from ..core.report import count
+from ..scene.simulations import disk_caches_read_only, simulations_at_rest
+from ..scene.targets import is_known
+
+_WARNING = re.compile(r"\b(?:Warning:|WARNING|Error:|ERROR)\s*(.+)")
+_OF_THE_WINDOW = re.compile(r"region type \d+ missing|execution disabled|restricted access|PyDriver", re.IGNORECASE)
+_MOST_WARNINGS = 10
+
+
+class Opener:
+    """While a file is open its simulations rest, and its disk caches are only read."""
+
+    def __init__(self, log: Path) -> None:
+        self._log, self._guard = log, ExitStack()
+
+        def guard(*_: Any) -> None:
+            self._guard.enter_context(simulations_at_rest())
+            self._guard.enter_context(disk_caches_read_only())
+
+        def release(*_: Any) -> None:
+            self._guard.close()
+
+        # Blender evaluates a scene as it opens or saves it. These handlers are the last moments before it does.
+        handlers = bpy.app.handlers
+        for before, after in ((handlers.load_pre, handlers.version_update), (handlers.save_pre, handlers.save_post)):
+            before.append(persistent(release))
+            after.append(persistent(guard))
+
+    def open(self, path: str, run_scripts: bool) -> list[str]:
+        """Returns what Blender warned of."""
+        with self.listening() as said:
+            try:
+                bpy.ops.wm.open_mainfile(filepath=path, load_ui=True, use_scripts=run_scripts)
+            except RuntimeError as error:
+                raise UnflipError(f"Blender cannot open it (cut off, damaged or too new): {cause(error)}") from None
+        owners = (owner for obj in bpy.data.objects for owner in (obj, *(obj.pose.bones if obj.pose else ())))
+        if unknown := [owner.name for owner in owners if not all(map(is_known, owner.constraints))]:
+            said.append(f'"{unknown[0]}" has a constraint of a type that this Blender does not know, play or save')
+        return said
+
+    @contextmanager
+    def listening(self) -> Iterator[list[str]]:
+        """Afterwards, the list holds the warnings that Blender has printed meanwhile."""
+        said: list[str] = []
+        sys.stdout.flush()
+        start = self._log.stat().st_size
+        yield said
+        sys.stdout.flush()
+        with self._log.open("rb") as log:
+            log.seek(start)
+            found = _WARNING.findall(log.read().decode(errors="replace"))
+        lines = list(dict.fromkeys(line.strip() for line in found if not _OF_THE_WINDOW.search(line)))
+        said += [f"Blender says: {line}" for line in lines[:_MOST_WARNINGS]]
+        if len(lines) > _MOST_WARNINGS:
+            said.append(
+                f"Blender gave {count(len(lines) - _MOST_WARNINGS, 'more warning')}; open the file to read them"
+            )
+
+
+def require_whole() -> None:
+    """Blender opens a file even if its animation or its libraries do not arrive."""
+    if bpy.data.version < (2, 50) and bpy.app.version >= (5, 0):
+        old = "{}.{}".format(*bpy.data.version)
+        raise UnflipError(f"It is from Blender {old}, whose animation this Blender drops; use Blender 4.5 or earlier")
+    if not bpy.data.libraries:
+        return
+    if missing := [library.filepath for library in bpy.data.libraries if library.is_missing]:
+        raise UnflipError(f"The library {missing[0]} is missing, so what it holds was not seen; mend the link first")
+    if blocks := sorted(
+        (block.library.filepath, block.name) for block in all_blocks() if block.library and block.is_missing
+    ):
+        raise UnflipError(f'The library {blocks[0][0]} no longer holds "{blocks[0][1]}"; mend the link first')
+
+
+def all_blocks() -> Iterator[Any]:
+    names = (item.identifier for item in bpy.types.BlendData.bl_rna.properties if item.type == "COLLECTION")
+    return (block for name in names if name != "all_ids" for block in getattr(bpy.data, name))
+
+
+def path_of(library: Any) -> str:
+    return absolute(library.filepath, bpy.data.filepath)
+
+
+def absolute(path: str, blend: str) -> str:
+    """Where a path that is stored in the file `blend` leads."""
+    return os.path.abspath(bpy.path.abspath(path.replace("\\", "/"), start=os.path.dirname(blend)))
+
+
+def cause(error: RuntimeError) -> str:
+    return " ".join(str(error).removeprefix("Error: ").split())

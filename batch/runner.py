@@ -1,0 +1,136 @@
+"""Taking files through the workers. Only this process renames, so a worker that is killed or late replaces nothing."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from ..core.errors import UnflipError
+from . import files
+from .files import Shot
+from .pool import Message, Pool, Task
+from .results import MOST_PLOTS, Outcome
+
+
+class Runner:
+    """`shots` are all the files of the run, also those that fall to other parts."""
+
+    def __init__(self, pool: Pool, request: Message, shots: list[Shot], show: Callable[[int], None]) -> None:
+        self.pool, self._request, self._show = pool, request, show
+        self.outcomes: dict[Shot, Outcome] = {}
+        self._by_identity = {files.identity(shot.source): shot for shot in shots}
+        self._position = {shot: number for number, shot in enumerate(shots)}
+        self._plotted: dict[int, int] = {}
+        self._tasks: deque[Task] = deque()
+        self._unstarted: dict[Shot, Task] = {}
+        self._taken: set[Shot] = set()
+        self._waiting: dict[Shot, set[Shot]] = {}
+        self._extra: Message = {}
+
+    def run(self, shots: list[Shot], extra: Message | None = None) -> None:
+        """Each file on its own, but after the libraries of this run that it links."""
+        self._extra = extra or {}
+        for shot in shots:
+            self._tasks.append(self._task(shot))
+        self.pool.run(self._tasks)
+        while self._waiting:  # They link each other, so one has to go first.
+            shot = next(iter(self._waiting))
+            del self._waiting[shot]
+            self._tasks.append(self._process(shot, patient=False))
+            self.pool.run(self._tasks)
+
+    def linked(self, paths: list[str]) -> dict[str, Shot]:
+        """Those of a file's libraries that are in the run."""
+        return {path: shot for path in paths if (shot := self._by_identity.get(files.identity(Path(path))))}
+
+    def opening(self, shot: Shot) -> Message:
+        """The request that opens a file."""
+        source = shot.destination if shot.in_place and shot.destination else shot.source
+        compressed = files.is_compressed(shot.source)
+        earlier = sum(count for position, count in self._plotted.items() if position < self._position[shot])
+        return self._request | {
+            "source": os.path.abspath(source),
+            "destination": shot.destination and os.path.abspath(shot.destination),
+            "in_place": shot.in_place,
+            "compressed": compressed,
+            "plots": max(MOST_PLOTS - earlier, 0) if self._request["plots"] else 0,
+        }
+
+    def finish(self, shot: Shot, outcome: Outcome) -> None:
+        self.outcomes[shot] = outcome
+        if outcome.plots:
+            self._plotted[self._position[shot]] = len(outcome.plots)
+        self._show(len(self.outcomes))
+        for other, libraries in list(self._waiting.items()):
+            if libraries.issubset(self.outcomes):
+                del self._waiting[other]
+                self._tasks.append(self._process(other))
+
+    def _task(self, shot: Shot) -> Task:
+        self._taken.add(shot)
+        self._unstarted[shot] = self._process(shot)
+        return self._unstarted[shot]
+
+    def _process(self, shot: Shot, patient: bool = True) -> Task:
+        self._unstarted.pop(shot, None)
+        outcome = Outcome(str(shot.source))
+        with recording(outcome), ExitStack() as cleanup:
+            request, stamp = self.opening(shot) | self._extra, files.stamp(shot.source)
+            temporary = shot.destination and cleanup.enter_context(files.temporary(shot.destination))
+            reply = yield request | {"final": temporary and saving(temporary, {}, "exact")}
+            if libraries := reply.get("libraries"):  # It has the file open, and asks what to do about them.
+                linked = {path: other for path, other in self.linked(libraries).items() if other != shot}
+                if patient and shot.destination and self._wait(shot, set(linked.values())):
+                    return
+                reply = yield request | {"is_open": True} | self._relinking(shot, temporary, linked, cleanup)
+            outcome.take(reply)
+            yield None
+            if temporary and not outcome.error and (outcome.changes or not shot.in_place):
+                files.require_replaceable(shot, stamp)
+                outcome.output, outcome.backup = files.deliver(shot, temporary)
+        self.finish(shot, outcome)
+
+    def _wait(self, shot: Shot, libraries: set[Shot]) -> bool:
+        """With `-o`, a library of another part is written here too, since its output may not exist yet."""
+        pending = {
+            library for library in libraries - self.outcomes.keys() if library in self._taken or not shot.in_place
+        }
+        for library in pending:
+            if task := self._unstarted.get(library):
+                self._tasks.remove(task)
+                self._tasks.appendleft(task)
+            elif library not in self._taken:
+                self._tasks.appendleft(self._task(library))
+        if pending:
+            self._waiting[shot] = pending
+        return bool(pending)
+
+    def _relinking(self, shot: Shot, temporary: Path | None, linked: dict[str, Shot], cleanup: ExitStack) -> Message:
+        if temporary is None or shot.in_place:
+            return {"final": temporary and saving(temporary, {}, "exact")}
+        done = {path: self.outcomes[other] for path, other in linked.items() if other in self.outcomes}
+        links = {path: os.path.abspath(outcome.output) for path, outcome in done.items() if outcome.output}
+        if not any(outcome.changes for outcome in done.values()):
+            return {"final": saving(temporary, links, "exact")}
+        # A repaired library is meant to play differently, so the poses are compared on a copy with the old links.
+        trial = cleanup.enter_context(files.temporary(temporary))
+        return {"final": saving(temporary, links, "blocks"), "trial": saving(trial, {}, "exact")}
+
+
+def saving(path: Path, links: dict[str, str], check: str | None) -> Message:
+    """Where a worker saves, which libraries it points elsewhere, and how it checks the result."""
+    return {"path": str(path), "links": links, "check": check}
+
+
+@contextmanager
+def recording(outcome: Outcome) -> Iterator[None]:
+    """An error fails this file only."""
+    try:
+        yield
+    except UnflipError as error:
+        outcome.error = str(error)
+    except OSError as error:
+        outcome.error = f"{error.strerror or error}"
+    if outcome.error:
+        outcome.forget_changes()
