@@ -12,7 +12,7 @@ WIDTH, HEIGHT = 800, 220  # Of a plot, in its own units.
 _MOST_ROWS = 50
 
 _STATUSES = ("failed", "flips", "skips", "fixed", "converted")  # Most urgent first. Clean files are folded away.
-_NUMBERS = re.compile(r'[\d.]+|"[^"]*"')
+_NUMBERS = re.compile(r"""[\d.]+|"[^"]*"|'[^']*'""")
 
 _STYLE = """
 :root{color-scheme:light dark;--line:#8884}
@@ -59,7 +59,6 @@ def page(run: Run) -> str:
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
         f"<title>Euler Unflip: {command}</title><style>{_STYLE}{''.join(rules)}</style>",
         f"<h1>Euler Unflip: {command}</h1><p>{run.summary()}. In all: {totals}.</p>",
-        *_warnings(run),
         _controls(run, {status: len(by_status[status]) for status in _STATUSES if by_status[status]}),
         f'<div id="files">{"".join(_rows(run, listed))}</div>',
     ]
@@ -67,6 +66,8 @@ def page(run: Run) -> str:
         noted = sum(bool(outcome.findings) for outcome in clean)
         title = count(len(clean), "clean file") + (f", {noted} with notes" if noted else "")
         parts.append(f'<details id="clean"><summary><h2>{title}</h2></summary>{"".join(_rows(run, clean))}</details>')
+    if warnings := list(_warnings(run)):
+        parts += ["<h2>Warnings</h2>", *warnings]
     parts.append(
         f'<p><small>Curves: {legend}. A <b class="mark">dashed line</b> marks a flip. '
         "Notes are spins, passes near gimbal lock and stranded keys, which are left as they are.</small></p>"
