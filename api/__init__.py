@@ -14,6 +14,7 @@ from .converting import convert, rank_orders
 from .fixing import fix, fix_findings
 from .pipeline import Preview
 from .posing import apply_alternate, key_safe, slide_lock, solutions
+from .straightening import straighten
 
 __all__ = [
     "DEFAULT_TOLERANCE",
@@ -37,4 +38,5 @@ __all__ = [
     "rank_orders",
     "slide_lock",
     "solutions",
+    "straighten",
 ]

@@ -15,13 +15,13 @@ from ..core.report import FLIPS, Conversion, Finding, Kind, Report, count
 from ..core.rotation.forms import AXIS_ANGLE, ORDERS, QUATERNION, Array, identity, quaternion_from
 from ..core.rotation.variants import nearest
 from ..safety.cycles import carry_offset, cycles_forever, time_modifiers
-from ..safety.layers import layers_of
 from ..safety.plans import Job, Rewrite
 from ..safety.rules import mode_number
 from ..scene import keying_sets, overrides
 from ..scene.bindings import Binding
 from ..scene.journal import Journal
 from ..scene.keys import read_keys, write_keys
+from ..scene.layers import layers_of
 from ..scene.modifiers import Settings, replace_stack
 from ..scene.targets import Target, rotation_property
 from ..scene.timing import scene_of, shown_span

@@ -32,6 +32,11 @@ class Clock:
     def action_spans(self) -> tuple[Span, ...] | None:
         return self._span and tuple(span for use in self._uses for span in use.timing.action_spans(self._span))
 
+    def span_of(self, first: float, last: float) -> Span:
+        """Two action frames in animation time."""
+        start, end = sorted(self._uses[0].timing.along_line(frame) for frame in (first, last))
+        return start, end
+
     def findings(self, events: list[Event], origin: Origin | None = None) -> list[Finding]:
         """Each step once, on the first scene frame that shows it."""
         binding, frames = self._binding, np.array([event.frame for event in events])
@@ -39,7 +44,8 @@ class Clock:
         scene_frames = np.where(np.isnan(times), binding.use.timing.along_line(frames), times) * self._stretch
         names = binding.target.object.name, binding.target.bone, binding.clip.name, binding.name
         return [
-            Finding(*names, e.frame, at, e.kind, e.stray, False, origin) for e, at in zip(events, scene_frames.tolist())
+            Finding(*names, e.frame, at, e.kind, e.stray, False, origin, None, e.detail)
+            for e, at in zip(events, scene_frames.tolist())
         ]
 
 

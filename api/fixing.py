@@ -6,8 +6,9 @@ from typing import Any
 from ..core.report import Finding, Kind, Report
 from ..scene.targets import expand
 from .arguments import DEFAULT_TOLERANCE, Progress, as_range
-from .checking import Checker, FixOptions
+from .checker import Checker, FixOptions
 from .pipeline import OnPreview, carry_out
+from .playing import unchecked
 
 
 def fix(
@@ -22,8 +23,9 @@ def fix(
     action_names: Sequence[str] | None = None,
     progress: Progress | None = None,
     preview: OnPreview | None = None,
+    mend: bool = False,
 ) -> Report:
-    """Repair wraps, changes of solution, arbitrary angles at lock and quaternion signs. No keyed pose moves.
+    """Repair wraps, changes of solution, arbitrary angles at lock, signs and blends. No keyed pose moves.
 
     actions: "ACTIVE", "USED" (active and NLA) or "ALL" (also the rig's unassigned ones).
     frame_range: first and last scene frame on which to look for flips.
@@ -34,9 +36,14 @@ def fix(
     action_names: glob patterns that an action's name must match.
     progress: called now and then with the fraction done.
     preview: called with each track that changed.
+    mend: also mend bad keys, which moves their poses.
     """
-    checker = Checker(FixOptions(actions, as_range(frame_range), tolerance, unwind, force, selected_keys, action_names))
-    carry_out(checker.jobs(expand(targets), progress), checker.rules.uses, checker.report, force, preview)
+    checker = Checker(
+        FixOptions(actions, as_range(frame_range), tolerance, unwind, force, selected_keys, action_names, mend)
+    )
+    found = expand(targets)
+    carry_out(checker.jobs(found, progress), checker.rules.uses, checker.report, force, preview)
+    checker.report.unchecked = unchecked(found, checker.rules.uses, played=False)
     return checker.finished()
 
 

@@ -1,55 +1,49 @@
-"""The repair of one track: its flips first, then sub-frame keys where steps still stray."""
+"""The repair of one track: its flips first, then keys where steps still stray."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from math import degrees
 
 from ..core.curves.tracks import Track
 from ..core.errors import Unsafe
-from ..core.flips.edits import Edit
+from ..core.flips.edits import Edit, respelled
 from ..core.flips.repairs import Event, Repair, Scope
-from ..core.flips.subframes import plan_refinement, straying_steps
-from ..core.report import Change, Finding, Report, Skip, count
-from ..safety.plans import Job, Rewrite
+from ..core.flips.straighten import plan_straightening
+from ..core.flips.subframes import is_frame_by_frame, plan_refinement, straying_steps
+from ..core.report import Change, Finding, Kind, Report, Skip, count
+from ..core.rotation.forms import Array
+from ..safety.plans import Job
 from ..safety.rules import Rules
-from ..scene.bindings import Binding, users_of
+from ..scene.bindings import users_of
 from ..scene.journal import Journal
+from ..scene.timing import Span
 from .arguments import skip
 from .findings import Clock, Origin
 
 
 @dataclass
 class Strays:
-    """The steps that stray on one state of the track, and the keys that would hold them to the arc."""
+    """The steps that stray on one state of the track, and the edits that would hold them to the arc."""
 
     events: list[Event]
     findings: list[Finding]
-    edit: Edit | None = None
+    edits: dict[str, Edit] = field(default_factory=dict)  # By what they do to a step.
     skips: list[Skip] = field(default_factory=list)
 
 
 @dataclass(eq=False)
 class RepairJob(Job):
+    """It has one rewrite, and no targets until it is vetted."""
+
     repair: Repair
     scope: Scope
     tolerance: float | None
     clock: Clock
     rules: Rules
 
-    @classmethod
-    def of(
-        cls,
-        binding: Binding,
-        track: Track,
-        repair: Repair,
-        scope: Scope,
-        tolerance: float | None,
-        clock: Clock,
-        rules: Rules,
-    ) -> "RepairJob":
-        rewrite = Rewrite(binding, track, repair.edit.after if repair.edit else track)
-        return cls([], [rewrite], rules.uses, repair, scope, tolerance, clock, rules)
-
     def __post_init__(self) -> None:
-        rewrite = self._rewrite = self.rewrites[0]
+        rewrite = self.rewrite = self.rewrites[0]
+        rewrite.after = self.repair.edit.after if self.repair.edit else rewrite.before
+        self._respelled, self._fades = False, frozenset[Span]()
         strays = [] if self.repair.problem else self._straying(rewrite.after)
         events = self.repair.events + strays
         origin = Origin(rewrite.binding.clip.slot_name, rewrite.before.fingerprint()) if events else None
@@ -57,74 +51,103 @@ class RepairJob(Job):
         self._planned = self._final = Strays(strays, self.findings[len(self.repair.events) :])
 
     @property
+    def after(self) -> Track:
+        return self.rewrite.after
+
+    @property
     def skips(self) -> list[Skip]:
         return self._planned.skips
 
-    def vet(self) -> None:
-        """Raises `Unsafe` if the flips cannot be repaired. Sub-frame keys that cannot be added are only left out."""
-        rewrite = self._rewrite
+    def start_again(self, repair: Repair) -> None:
+        """Forget what `respell` and `vet` have done."""
+        self.repair, self._respelled = repair, False
+        self.rewrite.after = repair.edit.after if repair.edit else self.rewrite.before
+        self.rewrite.free_spans, self._planned.edits, self._planned.skips = [], {}, []
+
+    def respell(self, sign: Array, half_turns: Array) -> None:
+        """Also map every key, the first too."""
+        edit = respelled(self.rewrite.before, self.repair.edit, sign, half_turns)
+        self.repair, self.rewrite.after, self._respelled = replace(self.repair, edit=edit), edit.after, True
+
+    def vet(self, fades: frozenset[Span] = frozenset()) -> None:
+        """Raises `Unsafe` if the flips cannot be repaired. Keys that cannot be added are only left out.
+
+        `fades` are blends of the NLA that the caller has seen to.
+        """
+        rewrite, self._fades = self.rewrite, fades
         if self.repair.problem:
             raise Unsafe(self.repair.problem)
         if self.repair.edit:
-            self.rules.require_edit(rewrite.binding, self.repair.edit)
+            self.rules.require_edit(rewrite.binding, self.repair.edit, fades)
         self._refine(self._planned, rewrite.after)
-        rewrite.edits = [edit for edit in (self.repair.edit, self._planned.edit) if edit]
+        rewrite.edits = [edit for edit in (self.repair.edit, *self._planned.edits.values()) if edit]
         self.targets = [user.target for user in users_of(rewrite.binding, self.uses)] if rewrite.edits else []
 
     def write(self, journal: Journal) -> None:
-        rewrite, binding = self._rewrite, self._rewrite.binding
+        rewrite, binding = self.rewrite, self.rewrite.binding
         for target in self.targets:
             journal.replay(target.object)
         rewrite.written = binding
         if self.repair.edit:
             binding.write(journal, self.repair.edit)
-            if self.tolerance is not None and (self._planned.edit or not self._planned.events):
+            if self.tolerance is not None and (self._planned.edits or not self._planned.events):
                 # Blender has just recomputed the handles around the repairs, which changes what strays there.
                 rewrite.after = binding.read()
                 events = self._straying(rewrite.after)
                 self._final = Strays(events, self.clock.findings(events))
                 self._refine(self._final, rewrite.after)
-        if self._final.edit:
-            binding.write(journal, self._final.edit)
-            rewrite.after = self._final.edit.after
+        for edit in self._final.edits.values():
+            binding.write(journal, edit)
+            rewrite.after = edit.after
 
     def record(self, report: Report) -> None:
-        repair, strays, binding = self.repair.edit, self._final, self._rewrite.binding
-        parts = []
-        if repair:
-            repaired = [finding for finding, event in zip(self.findings, self.repair.events) if event.repaired]
-            parts.append(f"{count(len(repaired), 'step')} repaired")
-            for finding in repaired:
-                finding.fixed = True
+        strays, binding = self._final, self.rewrite.binding
+        done = [finding for finding, event in zip(self.findings, self.repair.events) if event.repaired]
+        for finding in done:
+            finding.fixed = True
+        mended = [finding.stray for finding in done if finding.kind is Kind.POP]
+        parts = [f"{count(len(done) - len(mended), 'step')} repaired"] * (len(done) > len(mended))
+        parts += (
+            [f"bad keys mended in {count(len(mended), 'place')}, by up to {degrees(max(mended)):.0f}°"]
+            if mended
+            else []
+        )
+        parts += ["written the way that the clip before it ends"] * self._respelled
         if strays is not self._planned:
             outdated = {id(finding) for finding in self._planned.findings}
             report.findings = [f for f in report.findings if id(f) not in outdated] + strays.findings
             report.skips += strays.skips
-        if strays.edit:
-            parts.append(f"{count(len(strays.edit.steps), 'step')} held to the arc")
-            mended = set(strays.edit.before.times[strays.edit.steps + 1].tolist())
+        for verb, edit in strays.edits.items():
+            parts.append(f"{count(len(edit.steps), 'step')} {verb}")
+            held = set(edit.before.times[edit.steps + 1].tolist())
             for finding in strays.findings:
-                finding.fixed = finding.frame in mended
-        added = sum(edit.keys_added for edit in (repair, strays.edit) if edit)
+                finding.fixed |= finding.frame in held
+        added = sum(edit.keys_added for edit in (self.repair.edit, *strays.edits.values()) if edit)
         parts += [f"{count(added, 'key')} added"] if added else []
         target = binding.target
         report.changes.append(Change(target.object.name, target.bone, binding.clip.name, ", ".join(parts), added))
 
     def refuse(self, report: Report, reason: str) -> None:
-        report.skips.append(skip(self._rewrite.binding.target, self._rewrite.binding.clip.name, reason))
+        report.skips.append(skip(self.rewrite.binding.target, self.rewrite.binding.clip.name, reason))
 
     def _straying(self, track: Track) -> list[Event]:
-        noted = [event.frame for event in self.repair.events if not event.repaired]
-        return straying_steps(track, self.scope, self.tolerance, noted)
+        return straying_steps(track, self.scope, self.tolerance, self.repair.passed_over)
 
     def _refine(self, strays: Strays, track: Track) -> None:
-        mendable, binding = [event for event in strays.events if event.repaired], self._rewrite.binding
-        if not mendable or self.tolerance is None:
+        frames, binding = [event.frame for event in strays.events if event.repaired], self.rewrite.binding
+        if not frames or self.tolerance is None:
             return
-        try:
-            edit = plan_refinement(track, mendable, self.tolerance)
-            self.rules.require_edit(binding, edit)
-        except Unsafe as reason:
-            strays.skips.append(skip(binding.target, binding.clip.name, f"no sub-frame keys were added: {reason}"))
-        else:
-            strays.edit = edit
+        baked = is_frame_by_frame(track, track.times.searchsorted(frames) - 1).tolist()
+        for verb, plan, wanted in (
+            ("held to the arc", plan_refinement, True),
+            ("straightened", plan_straightening, False),
+        ):
+            if own := [frame for frame, is_baked in zip(frames, baked) if is_baked == wanted]:
+                try:
+                    edit = plan(track, own, self.tolerance)
+                    self.rules.require_edit(binding, edit, self._fades)
+                except Unsafe as reason:
+                    kind = "sub-frame" if wanted else "breakdown"
+                    strays.skips.append(skip(binding.target, binding.clip.name, f"no {kind} keys were added: {reason}"))
+                else:
+                    strays.edits[verb], track = edit, edit.after

@@ -22,7 +22,7 @@ examples:
 
 exit status:
   0  clean, or all fixed (notes about spins and lock do not count)
-  1  flips found by check, or something skipped by fix or convert
+  1  flips found by check (with --playback, pops too), or something skipped by fix or convert
   2  wrong usage, or a file failed
 """
 
@@ -59,6 +59,10 @@ def _parser(prog: str) -> argparse.ArgumentParser:
             where.add_argument("-o", "--output", type=Path, metavar="DIR", help="write here, with the same sub-folders")
             where.add_argument("--in-place", action="store_true", help="replace changed files, and keep a backup")
         (_convert_options if name == "convert" else _fix_options)(command.add_argument_group(f"{name} options"))
+        if name == "check":
+            command.add_argument(
+                "--playback", action="store_true", help="also play the scene, and list pops with their cause"
+            )
         _shared_options(command, in_parts=name != "convert")
     summary = "join the reports of a run's parts"
     command = commands.add_parser("merge", help=summary, description=f"{summary.capitalize()}.", **looks)
@@ -80,6 +84,7 @@ def _fix_options(group: Any) -> None:
     )
     group.add_argument("--tolerance", type=_tolerance, metavar="DEG", help="add sub-frame keys to stray no further")
     group.add_argument("--unwind", action="store_true", help="also shorten what may be a deliberate spin")
+    group.add_argument("--mend", action="store_true", help="also move keys that hold a wrong pose")
 
 
 def _convert_options(group: Any) -> None:
@@ -116,13 +121,13 @@ def _report_options(group: Any) -> None:
 
 def options(arguments: argparse.Namespace) -> dict[str, Any]:
     """What shapes the result, as it was typed; this goes to the workers and into the JSON report."""
-    own = ("mode", "keep_keys") if arguments.command == "convert" else ("actions", "frame_range", "unwind")
-    shared = ("force", "object", "bone", "action", "run_scripts")
+    own = ("mode", "keep_keys") if arguments.command == "convert" else ("actions", "frame_range", "unwind", "mend")
+    shared = ("force", "object", "bone", "action", "run_scripts", *["playback"] * (arguments.command == "check"))
     return {"tolerance_degrees": arguments.tolerance} | {name: getattr(arguments, name) for name in (*own, *shared)}
 
 
 def api_options(typed: dict[str, Any]) -> dict[str, Any]:
-    passed = ("mode", "keep_keys", "actions", "frame_range", "unwind", "force")
+    passed = ("mode", "keep_keys", "actions", "frame_range", "unwind", "force", "mend", "playback")
     tolerance = typed["tolerance_degrees"] and radians(typed["tolerance_degrees"])
     return {name: typed[name] for name in passed if name in typed} | {
         "tolerance": tolerance,

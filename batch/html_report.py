@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from html import escape
 from typing import Any
 
-from ..core.report import count
+from ..core.report import count, not_played
 from .results import Outcome, Run, target_of
 
 WIDTH, HEIGHT = 800, 220  # Of a plot, in its own units.
@@ -48,9 +48,7 @@ _SEARCH = (
 def page(run: Run) -> str:
     command = escape(run.command)
     totals = ", ".join(f"{name} {run.totals[name]}" for name in run.columns)
-    by_status = {
-        status: [o for o in run.outcomes if o.status(run.command) == status] for status in (*_STATUSES, "clean")
-    }
+    by_status = {status: [o for o in run.outcomes if run.status(o) == status] for status in (*_STATUSES, "clean")}
     listed = [o for status in _STATUSES for o in sorted(by_status[status], key=lambda o: -o.counts["flips"])]
     rules = [f"body:has(#show-{s}:not(:checked)) .is-{s}{{display:none}}" for s in _STATUSES]
     rules += [f"body:has(#by-{name}:checked) #files>*{{order:var(--{name})}}" for name in ("file", *run.columns)]
@@ -70,7 +68,7 @@ def page(run: Run) -> str:
         parts += ["<h2>Warnings</h2>", *warnings]
     parts.append(
         f'<p><small>Curves: {legend}. A <b class="mark">dashed line</b> marks a flip. '
-        "Notes are spins, passes near gimbal lock and stranded keys, which are left as they are.</small></p>"
+        "Notes are pops, spins, wobbles and stranded keys, which are left as they are.</small></p>"
     )
     return "\n".join(parts) + "\n</html>\n"
 
@@ -104,7 +102,7 @@ def _controls(run: Run, counts: dict[str, int]) -> str:
 def _rows(run: Run, outcomes: list[Outcome]) -> Iterator[str]:
     place = {path: number for number, path in enumerate(sorted(outcome.path for outcome in outcomes))}
     for outcome in outcomes:
-        status, counts, path = outcome.status(run.command), outcome.counts, escape(outcome.path)
+        status, counts, path = run.status(outcome), outcome.counts, escape(outcome.path)
         order = f"--file:{place[outcome.path]}" + "".join(f";--{name}:{-counts[name]}" for name in run.columns)
         error = f"<small>{escape(outcome.error)}</small>" if outcome.error else ""
         cells = f'<b class="{status}">{status}</b><span>{path}{error}</span>'
@@ -117,6 +115,8 @@ def _rows(run: Run, outcomes: list[Outcome]) -> Iterator[str]:
 
 
 def _section(outcome: Outcome, command: str) -> Iterator[str]:
+    if outcome.unchecked:
+        yield f"<p>{escape(not_played(outcome.unchecked))}.</p>"
     for plot in outcome.plots:
         yield _plot(plot, "After a fix" if command == "check" else "After")
     if outcome.tracks > len(outcome.plots):

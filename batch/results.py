@@ -24,6 +24,7 @@ class Outcome:
     findings: list[dict[str, Any]] = field(default_factory=list)
     changes: list[dict[str, Any]] = field(default_factory=list)
     skips: list[dict[str, Any]] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=list)
     plots: list[dict[str, Any]] = field(default_factory=list)
     tracks: int = 0  # Changed ones, plotted or not.
 
@@ -48,10 +49,12 @@ class Outcome:
             "skips": len(self.skips),
         }
 
-    def status(self, command: str) -> str:
+    def status(self, command: str, playback: bool = False) -> str:
         if self.error:
             return "failed"
-        if command == "check" and self.counts["flips"]:
+        if command == "check" and (
+            self.counts["flips"] or (playback and any(f["kind"] == "POP" for f in self.findings))
+        ):
             return "flips"
         if self.skips:
             return "skips"
@@ -83,7 +86,10 @@ class Run:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Run":
-        outcomes = [Outcome(file["path"], **{name: file[name] for name in _STORED}) for file in data["files"]]
+        outcomes = [
+            Outcome(file["path"], **{name: file[name] for name in _STORED}, unchecked=file.get("unchecked", []))
+            for file in data["files"]
+        ]
         part = data.get("part")
         for outcome, drawn in zip(outcomes, part["drawn"], strict=True) if part else ():
             outcome.plots, outcome.tracks = drawn["plots"], drawn["tracks"]
@@ -95,9 +101,12 @@ class Run:
         )
         return cls(data["command"], data["options"], outcomes, part)
 
+    def status(self, outcome: Outcome) -> str:
+        return outcome.status(self.command, self.options.get("playback", False))
+
     @property
     def exit_code(self) -> int:
-        statuses = {outcome.status(self.command) for outcome in self.outcomes}
+        statuses = {self.status(outcome) for outcome in self.outcomes}
         return 2 if "failed" in statuses else 1 if statuses & {"flips", "skips"} else 0
 
     @property
@@ -115,11 +124,14 @@ class Run:
         return dict(totals)
 
     def summary(self) -> str:
-        statuses = Counter(outcome.status(self.command) for outcome in self.outcomes)
+        statuses = Counter(self.status(outcome) for outcome in self.outcomes)
         words = {"flips": "with flips", "skips": "with skips"}
         parts = ", ".join(f"{number} {words.get(status, status)}" for status, number in sorted(statuses.items()))
+        unplayed = sum(bool(outcome.unchecked) for outcome in self.outcomes)
+        hint = "" if self.options.get("playback") else "; check --playback looks for pops"
+        hidden = f". In {count(unplayed, 'file')}, constraints or drivers were not played{hint}" * bool(unplayed)
         share = f"Part {self.part.index}/{self.part.count}, " if self.part else ""
-        return share + count(len(self.outcomes), "file") + (f": {parts}" if parts else "")
+        return share + count(len(self.outcomes), "file") + (f": {parts}" if parts else "") + hidden
 
     def warnings(self) -> dict[str, list[str]]:
         """The files that each warning is about."""
@@ -138,16 +150,17 @@ class Run:
             "exit_code": self.exit_code,
             "totals": {"files": len(self.outcomes)} | self.totals,
             "files": [
-                {"path": o.path, "status": o.status(self.command)} | {name: getattr(o, name) for name in _STORED}
+                {"path": o.path, "status": self.status(o)}
+                | {name: getattr(o, name) for name in (*_STORED, "unchecked")}
                 for o in self.outcomes
             ],
         }
 
     def table(self) -> str:
         """Clean files are only counted once there are many."""
-        shown = [o for o in self.outcomes if len(self.outcomes) <= 20 or o.status(self.command) != "clean"]
+        shown = [o for o in self.outcomes if len(self.outcomes) <= 20 or self.status(o) != "clean"]
         rows = [("status", *self.columns, "file")] if shown else []
-        rows += [(o.status(self.command), *(str(o.counts[c]) for c in self.columns), o.path) for o in shown]
+        rows += [(self.status(o), *(str(o.counts[c]) for c in self.columns), o.path) for o in shown]
         lines = [f"{row[0]:<10}{''.join(f'{cell:>8}' for cell in row[1:-1])}  {row[-1]}" for row in rows]
         skips = [f"{o.path}: {target_of(skip)}: {skip['reason']}" for o in self.outcomes for skip in o.skips]
         remarks = [f"skipped: {skip}" for skip in skips[:_SKIPS_SHOWN]]
@@ -156,6 +169,10 @@ class Run:
         for warning, paths in self.warnings().items():
             others = f" and {count(len(paths) - 1, 'more file')}" if paths[1:] else ""
             remarks.append(f"warning: {paths[0]}{others}: {warning}")
+        pops = [(o, f) for o in self.outcomes for f in o.findings if f["kind"] == "POP" and not f["fixed"]]
+        remarks += [
+            f"pop: {o.path}: {target_of(f)}, frame {f['scene_frame']:g}: {f['message']}" for o, f in pops[:_SKIPS_SHOWN]
+        ]
         remarks += [f"failed: {o.path}: {o.error}" for o in self.outcomes if o.error]
         return "\n".join(printable(line) for line in (*lines, *([""] if lines else []), *remarks, self.summary()))
 

@@ -68,7 +68,7 @@ class Worker:
         else:
             report = api.Report() if command == "keep" else getattr(api, command)(_targets(typed), **options)
         lists = report.to_dict()
-        reply |= {name: lists[name] for name in ("findings", "changes", "skips")}
+        reply |= {name: lists[name] for name in ("findings", "changes", "skips", "unchecked")}
         reply |= {"plots": plots.marked(report), "tracks": plots.tracks}
         if report.moved:
             raise UnflipError(f"Not saved, because {report.moved}")

@@ -21,15 +21,19 @@ class Kind(StrEnum):
     CONVERTED_FLIP = "CONVERTED_FLIP"
     EXTRAPOLATION = "EXTRAPOLATION"
     STRANDED = "STRANDED"
+    BLEND = "BLEND"
+    POP = "POP"
 
 
-FLIPS = frozenset({Kind.WRAP, Kind.SOLUTION, Kind.LOCK, Kind.SIGN})
+FLIPS = frozenset({Kind.WRAP, Kind.SOLUTION, Kind.LOCK, Kind.SIGN, Kind.BLEND})
 # A short label and an explanation for each kind.
 WORDING = {
     Kind.WRAP: ("Wrap", "A channel jumps by a whole turn"),
     Kind.SOLUTION: ("Flip", "The key uses the other Euler solution"),
     Kind.LOCK: ("Lock", "The key has arbitrary angles at gimbal lock"),
     Kind.SIGN: ("Sign", "The quaternion or the axis changes sign"),
+    Kind.BLEND: ("Blend", "The blend between two clips goes the long way round"),
+    Kind.POP: ("Pop", "It turns suddenly"),
     Kind.SPIN: ("Spin?", "It turns the long way round, which may be meant"),
     Kind.TUMBLE: ("Tumble?", "The other solution is shorter, but this move may be meant"),
     Kind.COVERED: ("Long?", "It goes the long way, and shortening it moves the pose at another channel's key"),
@@ -45,6 +49,10 @@ WORDING = {
 
 def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def not_played(unchecked: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(unchecked[:-1]), unchecked[-1]))) + " not played"
 
 
 @dataclass(slots=True)
@@ -82,6 +90,8 @@ class Finding(Entry):
     fixed: bool = False
     # Lets `fix_findings` find the track again, and tell whether it has changed since.
     origin: Any = field(default=None, repr=False, compare=False)
+    cause: str | None = None  # Names the constraint, driver or strip.
+    detail: str | None = field(default=None, repr=False)  # The message, where the kind's own does not say enough.
 
     @property
     def is_flip(self) -> bool:
@@ -89,7 +99,7 @@ class Finding(Entry):
 
     @property
     def message(self) -> str:
-        return WORDING[self.kind][1]
+        return self.detail or WORDING[self.kind][1]
 
     def to_dict(self) -> dict[str, Any]:
         return Entry.to_dict(self) | {"is_flip": self.is_flip, "message": self.message}
@@ -126,6 +136,7 @@ class Report:
     changes: list[Change] = field(default_factory=list)
     skips: list[Skip] = field(default_factory=list)
     moved: str | None = None  # What the proof saw move, if `force` kept the change all the same.
+    unchecked: list[str] = field(default_factory=list)  # What could hide a flip, such as "3 constraints".
 
     @property
     def flips(self) -> list[Finding]:
@@ -139,6 +150,7 @@ class Report:
         """One line, such as "3 flips fixed, 1 note"."""
         fixed = sum(finding.fixed for finding in self.flips)
         mended = sum(finding.fixed for finding in self.notes)
+        pops = sum(finding.kind is Kind.POP and not finding.fixed for finding in self.findings)
         converted = sum(isinstance(change, Conversion) for change in self.changes)
         parts = (
             (converted, "target", " converted"),
@@ -146,10 +158,12 @@ class Report:
             (fixed, "flip", " fixed"),
             (mended, "step", " mended"),
             (len(self.flips) - fixed, "flip", " left" if self.changes else ""),
-            (len(self.notes) - mended, "note", ""),
+            (pops, "pop", ""),
+            (len(self.notes) - mended - pops, "note", ""),
             (len(self.skips), "skip", ""),
         )
-        return ", ".join(count(number, noun) + verb for number, noun, verb in parts if number) or "No flips"
+        found = ", ".join(count(number, noun) + verb for number, noun, verb in parts if number) or "No flips"
+        return f"{found}; {not_played(self.unchecked)}" if self.unchecked else found
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -158,4 +172,5 @@ class Report:
             "changes": [change.to_dict() for change in self.changes],
             "skips": [skip.to_dict() for skip in self.skips],
             "moved": self.moved,
+            "unchecked": self.unchecked,
         }

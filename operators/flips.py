@@ -37,7 +37,7 @@ class FlipOptions:
     )
     tolerance: FloatProperty(
         name="Tolerance",
-        description="How far the motion may swing wide between two frames",
+        description="How far the motion may swing wide of the direct turn",
         subtype="ANGLE",
         default=api.DEFAULT_TOLERANCE,
         min=radians(0.01),
@@ -47,6 +47,7 @@ class FlipOptions:
         name="Unwind Spins", description="Also shorten long turns that may be deliberate", options=ONE_RUN
     )
     force: BoolProperty(name="Force", description=_FORCE, options=ONE_RUN)
+    mend: BoolProperty(name="Mend Bad Keys", description="Also move keys that hold a wrong pose", options=ONE_RUN)
     selected_keys: BoolProperty(
         name="Selected Keys", description="Only look at selected keys", options={"HIDDEN", "SKIP_SAVE"}
     )
@@ -73,6 +74,7 @@ class FlipOptions:
             for name in names:
                 column.prop(self, name)
         layout.prop(self, "unwind")
+        layout.prop(self, "mend")
         layout.prop(self, "force")
 
     def targets(self, context: Any) -> list[Target]:
@@ -89,6 +91,7 @@ class FlipOptions:
             "tolerance": self.tolerance if self.use_tolerance else None,
             "unwind": self.unwind,
             "force": self.force,
+            "mend": self.mend,
             "selected_keys": self.selected_keys,
         }
 
@@ -117,7 +120,9 @@ def _check(context: Any, targets: list[Target], options: dict[str, Any]) -> api.
 
 def _refresh_list(context: Any) -> None:
     if state.checked:
-        _check(context, state.checked.targets(), state.checked.options | {"unwind": False, "force": False})
+        _check(
+            context, state.checked.targets(), state.checked.options | {"unwind": False, "force": False, "mend": False}
+        )
 
 
 class EULER_UNFLIP_OT_check(FlipOptions, bpy.types.Operator):
@@ -126,8 +131,16 @@ class EULER_UNFLIP_OT_check(FlipOptions, bpy.types.Operator):
     bl_description = "List the flips in the selection's animation, without changing anything"
     bl_options = {"REGISTER", "UNDO"}  # Blender only offers the options panel for operators with an undo step.
 
+    playback: BoolProperty(
+        name="Play the Scene", description="Also find pops that constraints, drivers and caches make", default=True
+    )
+
+    def draw(self, context: Any) -> None:
+        FlipOptions.draw(self, context)
+        self.layout.prop(self, "playback")
+
     def run(self, context: Any, targets: list[Target]) -> set[str]:
-        tell(self, _check(context, targets, self.api_options()))
+        tell(self, _check(context, targets, self.api_options() | {"playback": self.playback}))
         return {"FINISHED"}
 
 
@@ -143,6 +156,26 @@ class EULER_UNFLIP_OT_fix(FlipOptions, bpy.types.Operator):
         _refresh_list(context)
         tell(self, report)
         return {"FINISHED"}  # Even without a change, so that the options can be adjusted.
+
+
+class EULER_UNFLIP_OT_straighten(FlipOptions, bpy.types.Operator):
+    bl_idname = "euler_unflip.straighten"
+    bl_label = "Straighten Euler Turns"
+    bl_description = "Add breakdown keys so that each step takes the direct turn. Keyed poses and spins stay"
+    bl_options = {"REGISTER", "UNDO"}
+
+    def draw(self, _context: Any) -> None:
+        self.layout.use_property_split = True
+        for name in ("tolerance", "actions", "use_frame_range", "frame_start", "frame_end", "force"):
+            self.layout.prop(self, name)
+
+    def run(self, context: Any, targets: list[Target]) -> set[str]:
+        options = {name: value for name, value in self.api_options().items() if name not in ("unwind", "mend")}
+        with progress(context) as update:
+            report = api.straighten(targets, progress=update, **options | {"tolerance": self.tolerance})
+        _refresh_list(context)
+        tell(self, report, None if report.changes or report.skips else "Every step takes the direct turn already")
+        return {"FINISHED"}
 
 
 class EULER_UNFLIP_OT_fix_finding(bpy.types.Operator):
@@ -187,4 +220,4 @@ def _from_text(text: str) -> list[api.Finding]:
     return [api.Finding(**row | {"kind": api.Kind(row["kind"]), "origin": tuple(row["origin"] or ())}) for row in rows]
 
 
-CLASSES = (EULER_UNFLIP_OT_check, EULER_UNFLIP_OT_fix, EULER_UNFLIP_OT_fix_finding)
+CLASSES = (EULER_UNFLIP_OT_check, EULER_UNFLIP_OT_fix, EULER_UNFLIP_OT_straighten, EULER_UNFLIP_OT_fix_finding)

@@ -7,7 +7,7 @@ from ..core.rotation.forms import AXIS_ANGLE, quaternion_from
 from ..scene.bindings import Binding, users_of
 from ..scene.targets import Target, rotation_property
 from ..scene.transforms import has_hidden_delta
-from .layers import lies_over
+from .blending import lies_over
 from .rules import Rules, require_finite, require_local, require_local_action, require_writable
 
 

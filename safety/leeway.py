@@ -21,7 +21,8 @@ class Leeway:
     """For one use of the rewritten curves. Make it before they are written."""
 
     def __init__(self, rewrite: Rewrite, use: Use, times: Array) -> None:
-        self._rewrite, self._use, self._count = rewrite, use, len(times)
+        self._rewrite, self._count = rewrite, len(times)
+        self._free = np.any([(first <= times) & (times <= last) for first, last in rewrite.free_spans], axis=0)
         offset, rate = use.timing.line
         self._rounded = abs(rate) != 1 or offset % 1 != 0 or (use.strip is not None and use.strip.use_animated_time)
         # Blender maps a strip's time in float32, and lands just to either side.
@@ -36,7 +37,7 @@ class Leeway:
             return np.full(self._count, np.pi if rewrite.edits else rewrite.error)
         assert rewrite.written
         turned = angle_between(self._before, _played(rewrite.written, rewrite.after, self._frames))
-        return np.minimum(turned, self._promised()).reshape(-1, self._count).max(axis=0)
+        return np.where(self._free, np.pi, np.minimum(turned, self._promised()).reshape(-1, self._count).max(axis=0))
 
     def _promised(self) -> Array:
         rewrite, frames = self._rewrite, self._frames
@@ -51,7 +52,7 @@ class Leeway:
         stepped = any(m.type == "STEPPED" for f in rewrite.binding.keyed.values() for m in f.modifiers)
         nearest = before.times[np.searchsorted(before.times, frames - _ON_KEY).clip(0, len(before.times) - 1)]
         pinned = (np.abs(nearest - frames) <= _ON_KEY) & (not stepped)
-        pinned &= not any(edit.moves_covered for edit in rewrite.edits)
+        pinned &= not any(edit.moves_poses for edit in rewrite.edits)
         return np.where(pinned, rounding + _BESIDE_A_FLIP * (self._rounded | (nearest != frames)), np.pi)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.rotation.forms import Array
 from ..scene.keys import read_keys
+from ..scene.targets import TRANSFORMS
 from ..scene.timing import scene_of, shown_span, stretch_of
 from ..scene.uses import Use, Uses
 from .plans import Rewrite
@@ -14,7 +15,6 @@ from .plans import Rewrite
 # Bones and objects played in one pass, which keeps it to about a second. A frame costs as much as 20 of them.
 _BUDGET, _A_FRAME = 100_000, 20
 _FEWEST = 64
-_TRANSFORMS = ("location", "scale", "rotation_euler", "rotation_quaternion", "rotation_axis_angle")
 # A keyed switch of the NLA takes effect one evaluation late.
 _AROUND_A_SWITCH = np.array([-1, 0, 1, 2])[:, None]
 
@@ -50,7 +50,7 @@ def _switch_times(uses: Uses) -> Iterator[Array]:
     """Where keys change anything but a transform: an influence, a mute, a custom property."""
     for use in (use for block in uses.blocks for use in uses.of(block, "USED")):
         fcurves = [
-            f for path, found in use.clip.by_path.items() if not path.endswith(_TRANSFORMS) for f in found.values()
+            f for path, found in use.clip.by_path.items() if not path.endswith(TRANSFORMS) for f in found.values()
         ]
         for timed, keys in [(True, read_keys(f)) for f in fcurves] + [
             (False, read_keys(f)) for f in (use.strip.fcurves if use.strip else ())

@@ -23,6 +23,7 @@ class Rewrite:
     error: float = 0.0
     tolerance: float = 0.0  # Of a conversion, as the user asked.
     differs_beyond: bool = False  # Its extrapolation does not carry over.
+    free_spans: list[tuple[float, float]] = field(default_factory=list)  # Blends that are meant to change.
     written: Binding | None = None  # The curves that hold `after`, while it is written.
 
 

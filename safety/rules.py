@@ -18,10 +18,12 @@ from ..core.rotation.forms import ORDERS, channel_names
 from ..scene.actions import Clip
 from ..scene.bindings import Binding, users_of
 from ..scene.keys import read_values
+from ..scene.layers import Layer, layers_of
 from ..scene.targets import Target, constraints_of
+from ..scene.timing import Span
 from ..scene.uses import Uses
+from .blending import blended_with
 from .drivers import Drivers
-from .layers import Layer, blended_with, layers_of
 from .modifiers import acts_differently
 
 
@@ -78,8 +80,11 @@ class Rules:
             self._layers[obj, muted] = layers_of(obj, self.uses, muted)
         return self._layers[obj, muted]
 
-    def require_edit(self, binding: Binding, edit: Edit) -> None:
-        """For every user of the curves, the edit changes nothing but the steps that it repairs."""
+    def require_edit(self, binding: Binding, edit: Edit, fades: frozenset[Span] = frozenset()) -> None:
+        """For every user of the curves, the edit changes nothing but the steps that it repairs.
+
+        `fades` are weak spans of the binding's own layers in which both clips are known to be right.
+        """
         require_writable(binding, edit.changed, edit.involved)
         if not self.force and (kind := acts_differently(binding.fcurves, edit)):
             raise Unsafe(f"a {kind.title()} modifier would act differently; bake or mute it, or use Force")
@@ -92,7 +97,7 @@ class Rules:
                 if not self.force:
                     self.require_undriven(user.target, user.name, [] if edit.turns_only else edit.involved)
                     self.require_unread(user.target, user.name, edit.changed)
-                    self.require_unblended(user, edit)
+                    self.require_unblended(user, edit, fades if user is binding else frozenset())
                     if not edit.turns_only:
                         self.require_known_rest(user)
             except Unsafe as reason:
@@ -137,13 +142,14 @@ class Rules:
             if reader.reads(name, channels):
                 raise Unsafe(f"{reader.label} reads the raw angles; have it read the rotation in a fixed order instead")
 
-    def require_unblended(self, binding: Binding, edit: Edit | None) -> None:
+    def require_unblended(self, binding: Binding, edit: Edit | None, fades: frozenset[Span] = frozenset()) -> None:
         """Without an edit, for a conversion. That cannot be redone for a muted track later, so those count too."""
         obj = binding.target.object
         if not self.layers(obj, muted=edit is None):
             return
         if edit:
-            name = blended_with(self.layers(obj), binding, edit.span, turns_only=edit.turns_only)
+            layers = [replace(layer, weak=tuple(set(layer.weak) - fades)) for layer in self.layers(obj)]
+            name = blended_with(layers, binding, edit.span, turns_only=edit.turns_only)
         else:
             name = blended_with(self.layers(obj, muted=True), binding, converting=True)
         if name:

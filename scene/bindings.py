@@ -64,6 +64,9 @@ class Binding:
         """The curves that hold the same rotation in another mode."""
         return replace(self, name=rotation_property(mode, self.is_delta), mode=mode)
 
+    def in_use(self, use: Use) -> "Binding":
+        return replace(self, use=use)
+
     def for_user(self, obj: Any) -> "Binding":
         return replace(self, target=Target(obj, self.target.bone))
 

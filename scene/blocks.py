@@ -1,7 +1,7 @@
 """The data-blocks that can be animated or driven."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
 
@@ -43,10 +43,18 @@ def split_path(path: str) -> tuple[str, str, bool]:
     return owner, name, False
 
 
-def driven_values(blocks: dict[Any, Any]) -> list[Value]:
+def driven_values(blocks: dict[Any, Any], wanted: Callable[[Any], bool] = bool) -> list[Value]:
     """The properties that drivers set in these of `animated_blocks`, each by its path from a whole data-block."""
     return [
         (owner, ("" if block == owner else "node_tree.") + fcurve.data_path, fcurve.array_index)
         for block, owner in blocks.items()
         for fcurve in drivers_of(block, muted=True)
+        if wanted(fcurve)
     ]
+
+
+def driver_at(value: Value) -> Any:
+    """The F-Curve of the driver that sets a value."""
+    block, path, index = value
+    found = block.animation_data and block.animation_data.drivers.find(path, index=index)
+    return found or block.node_tree.animation_data.drivers.find(path.removeprefix("node_tree."), index=index)

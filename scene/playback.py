@@ -7,7 +7,7 @@ evaluates only what is asked for and what that needs: a rig without the mesh tha
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from math import floor
-from typing import Any
+from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
@@ -23,11 +23,20 @@ _HANDLERS = ("frame_change_pre", "frame_change_post", "depsgraph_update_pre", "d
 _VARIABLES_A_DRIVER = 16  # Blender's search for a free name is slow among many.
 
 
+class Probe(NamedTuple):
+    """What a driver's Transform Channel variable would read."""
+
+    target: Target
+    channel: str
+    space: str
+    rotation_mode: str
+
+
 class Stage:
     """`nodes` are the objects, each armature followed by its bones."""
 
-    def __init__(self, scene: Any, objects: Sequence[Any], values: Sequence[Value]) -> None:
-        self._scene, self._objects, self._values = scene, objects, values
+    def __init__(self, scene: Any, objects: Sequence[Any], values: Sequence[Value], probes: Sequence[Value]) -> None:
+        self._scene, self._objects, self._values, self._probes = scene, objects, values, probes
         self.nodes = expand(objects)
 
     def go(self, time: float) -> None:
@@ -55,9 +64,24 @@ class Stage:
         """NaN for a path that leads nowhere."""
         return np.array([_number(self.evaluated(block), path, index) for block, path, index in self._values], float)
 
+    def probed(self) -> Array:
+        return np.array([_number(self.evaluated(block), path, index) for block, path, index in self._probes])
+
 
 @contextmanager
-def staged(like: Any, objects: Sequence[Any], values: Sequence[Value] = ()) -> Iterator[Stage]:
+def stand_in(obj: Any) -> Iterator[Any]:
+    """A copy to experiment on, in no scene. It shares the object's data and actions, which must not be changed."""
+    copy = obj.copy()
+    try:
+        yield copy
+    finally:
+        bpy.data.objects.remove(copy)
+
+
+@contextmanager
+def staged(
+    like: Any, objects: Sequence[Any], values: Sequence[Value] = (), probes: Sequence[Probe] = ()
+) -> Iterator[Stage]:
     """Play `objects` and the properties `values` as the scene `like` would, hidden or not.
 
     Handlers and simulations rest meanwhile, and rigid bodies follow their keys. Do not update the user's scene.
@@ -79,7 +103,7 @@ def staged(like: Any, objects: Sequence[Any], values: Sequence[Value] = ()) -> I
             else:
                 pulled += expand(obj)
         _pull(puller, pulled)
-        yield Stage(scene, objects, values)
+        yield Stage(scene, objects, values, [_probe(puller, f"probe {n}", probe) for n, probe in enumerate(probes)])
 
 
 def _imitate(scene: Any, like: Any) -> None:
@@ -110,9 +134,7 @@ def _pull(puller: Any, wanted: list[Target | Value]) -> None:
     """Blender evaluates what a driver reads even if it is hidden, and no more of it than the driver needs."""
     for number, item in enumerate(wanted):
         if number % _VARIABLES_A_DRIVER == 0:
-            puller[str(number)] = 0.0
-            driver = puller.driver_add(f'["{number}"]').driver
-            driver.type = "SUM"
+            driver = _new_driver(puller, str(number))
         variable = driver.variables.new()
         source = variable.targets[0]
         if isinstance(item, Target):
@@ -122,6 +144,22 @@ def _pull(puller: Any, wanted: list[Target | Value]) -> None:
             block, path, index = item
             source.id_type = block.id_type
             source.id, source.data_path = block, f"{path}[{index}]" if _is_array(block, path) else path
+
+
+def _probe(puller: Any, name: str, probe: Probe) -> Value:
+    variable = _new_driver(puller, name).variables.new()
+    variable.type = "TRANSFORMS"
+    source = variable.targets[0]
+    source.id, source.bone_target = probe.target.object, probe.target.bone or ""
+    source.transform_type, source.transform_space, source.rotation_mode = probe[1:]
+    return puller, f'["{name}"]', 0
+
+
+def _new_driver(puller: Any, name: str) -> Any:
+    puller[name] = 0.0
+    driver = puller.driver_add(f'["{name}"]').driver
+    driver.type = "SUM"
+    return driver
 
 
 def _is_array(block: Any, path: str) -> bool:

@@ -1,5 +1,6 @@
 """Objects and pose bones, behind one type."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +11,20 @@ import numpy as np
 
 from ..core.rotation.forms import AXIS_ANGLE, QUATERNION, Array
 
+TRANSFORMS = ("location", "scale", "rotation_euler", "rotation_quaternion", "rotation_axis_angle")
+_BONE = re.compile(r'pose\.bones\["((?:[^"\\]|\\.)*)"\]', re.DOTALL)
 _POSE_BONES_SELECT = bpy.app.version >= (5, 0)  # Before, selection was on the armature's bone.
 
 
 def rotation_property(mode: str, delta: bool = False) -> str:
     name = {QUATERNION: "rotation_quaternion", AXIS_ANGLE: "rotation_axis_angle"}.get(mode, "rotation_euler")
     return f"delta_{name}" if delta else name
+
+
+def bone_in(path: str) -> str | None:
+    """The bone that a data path from an object goes through."""
+    match = _BONE.match(path)
+    return bpy.utils.unescape_identifier(match[1]) if match else None
 
 
 @dataclass(frozen=True)

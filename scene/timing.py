@@ -55,6 +55,14 @@ class Timing:
         """Whether action frames also play at other times than `line` says."""
         return self.strip is not None and (self.strip.repeat != 1 or self.strip.use_animated_time)
 
+    @property
+    def edges(self) -> list[float]:
+        """Where a strip starts, repeats and ends."""
+        if self.strip is None:
+            return []
+        repeats = [] if self.strip.use_animated_time else self._pieces[0].tolist()
+        return [self.strip.frame_start, *repeats, self.strip.frame_end]
+
     def along_line(self, frames: Any) -> Any:
         return self.line[0] + self.line[1] * frames
 

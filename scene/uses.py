@@ -1,6 +1,5 @@
 """Which actions animate which objects, and when their frames play."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,11 +9,10 @@ import bpy
 
 from .actions import Clip, clip_of, object_clips, parked_clip
 from .blocks import animated_blocks
-from .targets import constraints_of
+from .targets import bone_in, constraints_of
 from .timing import Timing
 
 SCOPES = ("ACTIVE", "USED", "ALL")
-_BONE = re.compile(r'pose\.bones\["((?:[^"\\]|\\.)*)"\]', re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -111,10 +109,10 @@ class Uses:
         if not spare:
             return {}
         objects = [obj for obj in bpy.data.objects if not obj.library]
-        rigs = {obj: {bpy.utils.escape_identifier(b.name) for b in obj.pose.bones} for obj in objects if obj.pose}
+        rigs = {obj: set(obj.pose.bones.keys()) for obj in objects if obj.pose}
         owned: dict[Any, list[Clip]] = {}
         for clip in spare:
-            bones = {match[1] for path in clip.by_path if (match := _BONE.match(path))}
+            bones = {bone for path in clip.by_path if (bone := bone_in(path))}
             if bones:
                 known = {rig: len(bones & names) for rig, names in rigs.items()}
                 enough = max(len(bones) / 2, max(known.values(), default=0))

@@ -1,6 +1,6 @@
 """Measure the figures in docs/figures.md, each beside its peer in the same run. Needs only Python.
 
-python tools/benchmark.py [--bpy 5.3] [solve fix sparse scaling proof convert batch redraw]
+python tools/benchmark.py [--bpy 5.3] [solve fix sparse scaling proof playback convert batch redraw]
 
 `redraw` opens a window: it needs a Blender on PATH or in BLENDER_EXECUTABLE, and a display or xvfb-run.
 """
@@ -16,7 +16,7 @@ from pathlib import Path
 
 from environments import TEST_PACKAGES, WHEELS, find_blender, usable, wheel_environment, window_command
 
-PARTS = ("solve", "fix", "sparse", "scaling", "proof", "convert", "batch", "redraw")
+PARTS = ("solve", "fix", "sparse", "scaling", "proof", "playback", "convert", "batch", "redraw")
 
 
 def main() -> int:

@@ -188,6 +188,48 @@ def proof(api: Any) -> None:
         row(name, len(report.changes), len(report.skips), ms(seconds(call, setup, 3)))
 
 
+def playback(api: Any) -> None:
+    def step_through(_rig: Any) -> None:
+        for frame in range(1, 251):
+            bpy.context.scene.frame_set(frame)
+
+    def check(rig: Any) -> None:
+        api.check([rig], playback=True)
+
+    rigs.reset()
+    rig = rigs.animated_rigify(250)
+    table(
+        "Check with playback, a Rigify rig over 250 frames",
+        "scene",
+        "stepping through it",
+        "check",
+        "against the bare rig",
+    )
+    bpy.ops.object.mode_set(mode="OBJECT")
+    bpy.ops.mesh.primitive_uv_sphere_add(segments=128, ring_count=64)
+    mesh = bpy.context.object
+    skin = mesh.modifiers.new("Armature", "ARMATURE")
+    skin.object, skin.use_bone_envelopes = rig, True
+    mesh.modifiers.new("Subdivision", "SUBSURF").levels = 1
+
+    def shown(visible: bool) -> Any:
+        mesh.hide_viewport = not visible
+        bpy.context.view_layer.update()
+        return rig
+
+    runs = ((step_through, False), (check, False), (check, True))
+    rounds = [[seconds(action, partial(shown, visible), 1) for action, visible in runs] for _ in range(7)]
+    bare, alone, skinned = np.median(rounds, axis=0)
+    row("the bare rig", ms(bare), ms(alone), f"{alone / bare:.2f}×")
+    row("deforming a subdivided mesh", ms(seconds(step_through, lambda: rig, 1)), ms(skinned), f"{skinned / bare:.2f}×")
+    table("Check with playback: memory", "frames", "peak memory")
+    for frames in (250, 2500):
+        tracemalloc.start()
+        api.check([rig], playback=True, frame_range=(1, frames))
+        row(f"{frames:,}", f"{tracemalloc.get_traced_memory()[1] / 1e6:.1f} MB")
+        tracemalloc.stop()
+
+
 def _cells(error: float, keys: int, taken: float) -> tuple[str, str, str]:
     return f"{error:.2f}°", f"{keys:,}", ms(taken)
 

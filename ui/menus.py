@@ -11,7 +11,10 @@ class EULER_UNFLIP_MT_tools(bpy.types.Menu):
     def draw(self, _context: Any) -> None:
         layout = self.layout
         layout.operator_context = "INVOKE_DEFAULT"
-        for group in (("apply_alternate", "key_safe", "slide_lock"), ("check", "fix", "next_flip", "previous_flip")):
+        for group in (
+            ("apply_alternate", "key_safe", "slide_lock"),
+            ("check", "fix", "straighten", "next_flip", "previous_flip"),
+        ):
             for name in group:
                 layout.operator(f"euler_unflip.{name}")
             layout.separator()
@@ -27,6 +30,7 @@ def _tools_entry(menu: Any, _context: Any) -> None:
 def _key_entry(menu: Any, _context: Any) -> None:
     menu.layout.separator()
     menu.layout.operator("euler_unflip.fix").selected_keys = True
+    menu.layout.operator("euler_unflip.straighten").selected_keys = True
 
 
 def _jump_entries(menu: Any, _context: Any) -> None:

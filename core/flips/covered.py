@@ -85,7 +85,7 @@ def repair_covered(track: Track, jumps: list[Covered]) -> Edit:
         if own and (curve := curves[channel]):
             curves[channel] = curve.mapped(sign[track.keyed[channel]], offset[track.keyed[channel]])
     steps = np.unique(np.concatenate([np.arange(jump.first, jump.last) for jump in jumps]))
-    return Edit(track, track.with_curves(curves), np.array(signs), np.array(offsets), steps, {}, moves_covered=True)
+    return Edit(track, track.with_curves(curves), np.array(signs), np.array(offsets), steps, {}, moves_poses=True)
 
 
 def _side_changes(track: Track, channel: int, jump: Covered) -> int:
@@ -106,5 +106,5 @@ def followed_by(first: Edit, second: Edit) -> Edit:
         sign=second.sign * first.sign,
         offset=second.sign * first.offset + second.offset,
         steps=np.union1d(first.steps, second.steps),
-        moves_covered=True,
+        moves_poses=True,
     )

@@ -1,6 +1,6 @@
 """Rewriting a track's keys while every keyed pose stays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -37,7 +37,7 @@ class Edit:
     steps: Array
     relax: dict[int, Relax]
     adds_motion: bool = False  # Keys were added inside `steps`.
-    moves_covered: bool = False  # A jump was repaired, on request, under another channel's keys.
+    moves_poses: bool = False  # On request: bad keys were mended, or a jump under another channel's keys repaired.
 
     @cached_property
     def changed(self) -> list[int]:
@@ -52,7 +52,7 @@ class Edit:
         """Whole turns leave a pose alone whatever the order and the other channels are."""
         if self.before.mode == QUATERNION or self.adds_motion or self.sign.min() < 0:
             return False
-        return bool(np.abs(wrap(self.offset[:, self.steps + 1])).max(initial=0) < 1e-9)
+        return bool(np.abs(wrap(self.offset[:, np.append(0, self.steps + 1)])).max() < 1e-9)
 
     @property
     def involved(self) -> list[int]:
@@ -61,11 +61,11 @@ class Edit:
 
     @property
     def span(self) -> tuple[float, float]:
-        """The frames between which numbers changed; the end is infinite if the last key did."""
+        """The frames between which numbers changed; an end is infinite if that key did."""
         times = self.before.times
         moved = np.flatnonzero(((self.sign != 1) | (self.offset != 0)).any(axis=0))
-        end = max(moved.max(initial=0), self.steps.max()) + 1
-        return times[self.steps.min()], times[end] if end < len(times) else np.inf
+        end = max(moved.max(initial=0), self.steps.max(initial=0)) + 1
+        return -np.inf if 0 in moved[:1] else times[self.steps.min()], times[end] if end < len(times) else np.inf
 
     @property
     def keys_added(self) -> int:
@@ -98,22 +98,37 @@ def rewrite(track: Track, sign: Array, offset: Array, anchored: Array | None = N
     curves, relax = list(track.curves), {}
     for channel, old in enumerate(track.curves):
         steps = breaks[channel].nonzero()[0]
-        if not len(steps):
+        if not len(steps) and sign[channel, 0] == 1 and offset[channel, 0] == 0:
             continue
         values = track.values[channel]
         still = anchored is None and values[0] == values[-1] and (old is None or old.is_still)
         if still and np.abs(sign[channel] * values + offset[channel] - values).max() < 1e-6:
             continue
+        if old is None and (sign[channel, 0] != 1 or offset[channel, 0] != 0):
+            raise Unsafe("a channel that has to change has no keys; key all rotation channels")
         curve = _keyed_around(track, old, channel, steps)
         at = slice(None) if len(curve.times) == len(track.times) else np.searchsorted(track.times, curve.times)
         if sign[channel].min() < 0:
             _require_mirrorable(curve, sign[channel, at])
         curves[channel] = curve.mapped(sign[channel, at], offset[channel, at])
-        relax[channel] = _relaxed_segments(track, old, curve, steps)
+        if len(steps):
+            relax[channel] = _relaxed_segments(track, old, curve, steps)
     edit = Edit(track, track.with_curves(curves), sign, offset, np.flatnonzero(breaks.any(axis=0)), relax)
     if not track.aligned:
         _require_same_poses(edit)
     return edit
+
+
+def respelled(track: Track, edit: Edit | None, sign: Array, half_turns: Array) -> Edit:
+    """The edit, if there is one, followed by one map (channels, 1) of all keys."""
+    signs, offsets = (
+        (edit.sign, edit.offset) if edit else (np.ones(track.values.shape, np.int8), np.zeros(track.values.shape))
+    )
+    if edit and edit.moves_poses and not track.aligned:
+        raise Unsafe("its own repair and its blend cannot be done at once; fix the row first, then the blend")
+    return replace(
+        rewrite(track, sign * signs, sign * offsets + np.pi * half_turns), moves_poses=bool(edit and edit.moves_poses)
+    )
 
 
 def _keyed_around(track: Track, curve: Curve | None, channel: int, steps: Array) -> Curve:

@@ -11,6 +11,7 @@ from .spellings import is_baked, whole_turns
 
 # How far the outer angles must work against each other before a key counts as arbitrary.
 _WASTED_IN_A_FRAME, _WASTED_BY_HAND = np.radians(1), np.radians(20)
+_AN_INSTANT = 1 / 32  # Frames. Straighten slides along lock this fast, where no frame shows it.
 _CLEARLY_SHORTER = 2 / 3  # Of the travel as it is written.
 
 
@@ -38,7 +39,8 @@ def settle_locked_keys(times: Array, values: Array, order: str, locked: Array, a
     pole = lock_sign(values, order) * locked
     edges = np.flatnonzero(np.diff(pole, append=0)) + 1
     for begin, end in pairwise(edges):
-        if locked[begin] and allowed[begin:end].any():
+        slid_on_purpose = np.diff(times[begin:end]).min(initial=1) < _AN_INSTANT
+        if locked[begin] and allowed[begin:end].any() and not slid_on_purpose:
             window = slice(begin - 1, end + 1)
             settled = _settle_run(times[window], values[:, window], order, int(end - begin), baked[begin - 1 : end])
             if settled is not None:

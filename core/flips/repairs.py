@@ -1,6 +1,7 @@
 """Find the flips of a track and plan their repair."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from ..curves.tracks import Track
 from ..errors import Unsafe
 from ..report import Kind
 from ..rotation.forms import ORDERS, QUATERNION, Array
+from .bad_keys import BadKeys, find_bad_keys, mend
 from .covered import Covered, find_covered, followed_by, repair_covered
 from .edits import Edit, accumulate, rewrite
 from .evidence import judge
@@ -31,6 +33,8 @@ class Scope:
     selected: bool = False
     frames: tuple[float, ...] | None = None
     unwind: bool = False
+    mend: bool = False
+    straighten: bool = False  # Leave flips as they are, and hold steps between hand keys to the arc.
 
     def keys(self, track: Track) -> Array:
         times = track.times
@@ -45,6 +49,11 @@ class Scope:
             picked = [c.times[c.selected] for c in track.keyed_curves.values()]
             inside &= np.isin(times, np.concatenate(picked))
         return inside
+
+    def steps(self, track: Track) -> Array:
+        """To be straightened, a step needs both its keys in the scope, unless that holds only one."""
+        inside = self.keys(track)
+        return inside[1:] & inside[:-1] if self.straighten and inside.sum() > 1 else inside[1:]
 
     @property
     def takes_ambiguous(self) -> bool:
@@ -65,6 +74,7 @@ class Event(NamedTuple):
     kind: Kind
     stray: float
     repaired: bool  # By the plan's edit.
+    detail: str | None = None
 
 
 @dataclass
@@ -74,10 +84,14 @@ class Repair:
     events: list[Event] = field(default_factory=list)
     edit: Edit | None = None
     problem: str | None = None
+    passed_over: list[float] = field(default_factory=list)  # The ends of steps that stay as they are, and may be meant.
 
 
-def plan_repair(track: Track, scope: Scope) -> Repair:
-    """The first key stays. A repair carries on to the last key, so a scope leaves no jump at its edge."""
+def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], bool] | None = None) -> Repair:
+    """The first key stays. A repair carries on to the last key, so a scope leaves no jump at its edge.
+
+    `is_cut` says whether a jump between two frames is meant, for reasons outside this track.
+    """
     if len(track.times) < 2:
         return Repair()
     inside = scope.keys(track)
@@ -88,10 +102,24 @@ def plan_repair(track: Track, scope: Scope) -> Repair:
     edit: Edit | None = None
     repaired: Kinds = {}
 
+    bad_keys = [
+        bad for bad in find_bad_keys(track) if not (is_cut and is_cut(*track.times[[bad.first, bad.last]].tolist()))
+    ]
+    listed = [bad for bad in bad_keys if inside[bad.first + 1]]
+    mending = listed if scope.mend or scope.frames is not None else []
+    repair.events += [_bad_keys_event(track, bad, bool(mending)) for bad in listed]
+    closed = [step for bad in bad_keys if bad not in mending for step in bad.steps]
+    if mending:
+        try:
+            edit = rewrite(track, *mend(track, mending))
+        except Unsafe as reason:
+            return replace(repair, problem=str(reason))
+        current = edit.after
+
     # Added keys change which values are keys and which are interpolated, so then the result is judged again.
     for _ in range(_PASSES):
         covered = covered if current is track else _covered(current, inside)
-        sign, offset, flips, notes = _choose(current, scope, inside, covered)
+        sign, offset, flips, notes = _choose(current, scope, inside, covered, closed)
         if not flips:
             break
         repaired = flips | repaired
@@ -109,9 +137,31 @@ def plan_repair(track: Track, scope: Scope) -> Repair:
     found = zip(steps.tolist(), track.times[steps + 1].tolist(), played_stray(track, steps, FEW_FRACTIONS).tolist())
     repair.events += [Event(frame, kinds[step], stray, step in repaired) for step, frame, stray in found]
     repair.events += [_covered_event(current, jump, False) for jump in covered if jump.worth_a_note]
+    repair.passed_over = [event.frame for event in repair.events if not event.repaired]
+    repair.passed_over += track.times[np.array(closed, int) + 1].tolist()
+    if scope.straighten:
+        ends = repair.passed_over + [event.frame for event in repair.events if event.kind is not Kind.LOCK]
+        tumbles = {event.frame for event in repair.events if event.kind is Kind.TUMBLE}
+        return Repair(
+            [event._replace(repaired=False) for event in repair.events if event.frame not in tumbles],
+            passed_over=[end for end in ends if end not in tumbles],
+        )
+    if edit and mending:
+        edit = replace(edit, moves_poses=True)
     if not repair.problem:
         repair.edit = followed_by(unwound, edit) if unwound and edit else edit or unwound
     return repair
+
+
+def _bad_keys_event(track: Track, bad: BadKeys, mended: bool) -> Event:
+    if bad.axis is None:
+        detail = (
+            "Keys were sampled in the middle of a flip, and hold wrong poses. Mending moves them onto the short way"
+        )
+    else:
+        end = "the last key" if bad.until is None else f"frame {track.times[bad.until]:g}"
+        detail = f"From here to {end} it is turned over about its own {'XYZ'[bad.axis]} axis. Mending turns it back"
+    return Event(float(track.times[bad.first + 1]), Kind.POP, bad.angle, mended, detail)
 
 
 def _covered(track: Track, inside: Array) -> list[Covered]:
@@ -122,11 +172,12 @@ def _covered_event(track: Track, jump: Covered, repaired: bool) -> Event:
     return Event(float(track.times[jump.last]), Kind.COVERED, jump.stray(track), repaired)
 
 
-def _choose(track: Track, scope: Scope, inside: Array, covered: list[Covered]) -> Choice:
+def _choose(track: Track, scope: Scope, inside: Array, covered: list[Covered], closed: list[int]) -> Choice:
     times, values = track.times, track.values
     sign, offset = np.ones(values.shape, np.int8), np.zeros(values.shape)
     repaired: Kinds = {}
     open_steps = np.ones(len(times) - 1, bool)
+    open_steps[closed] = False
     for jump in covered:
         open_steps[jump.first : jump.last] &= jump.sign.min() > 0  # The parts of a flip are not judged alone.
     # Stepped animation never gets keys, so there only whole turns can change unless every channel is keyed.

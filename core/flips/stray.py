@@ -4,7 +4,7 @@ import numpy as np
 
 from ..curves.keys import joined, pick, segments_between
 from ..curves.tracks import Track
-from ..rotation.forms import ORDERS, TURN, Array, angle_between, dot, quaternion_from, slerp
+from ..rotation.forms import ORDERS, TURN, Array, angle_between, dot, norm, quaternion_from, slerp
 
 VISIBLE_STRAY = float(np.radians(5))
 _HARDLY = np.radians(10)
@@ -58,3 +58,16 @@ def played_stray(track: Track, steps: Array, fractions: Array = FRACTIONS) -> Ar
         values = track.values_at(times.ravel()).reshape(-1, *shape)
     values[..., -1] = track.values[:, steps + 1]
     return stray_of(values, track.mode)
+
+
+def sideways_stray(track: Track, steps: Array) -> Array:
+    """(n,): how far steps get from the circle that their arc lies on. An overshoot along it is easing, not stray."""
+    if not len(steps):
+        return np.empty(0)
+    times = track.times[steps, None] + track.durations[steps, None] * np.linspace(0, 1, 34)[1:-1]
+    poses = track.poses_at(times.ravel()).reshape(4, *times.shape)
+    start, end = track.poses[:, steps, None], track.poses[:, steps + 1, None]
+    across = end - start * dot(start, end)
+    across /= np.maximum(norm(across), 1e-9)
+    aside = poses - start * dot(poses, start) - across * dot(poses, across)
+    return 2 * np.arcsin(np.minimum(norm(aside).max(axis=1), 1))

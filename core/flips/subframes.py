@@ -9,24 +9,31 @@ from ..curves.easing import LINEAR
 from ..curves.keys import Curve, merged, new_keys, pick, segments_between
 from ..curves.tracks import ONE_FRAME, Track
 from ..report import Kind
-from ..rotation.forms import NEAR_LOCK, ORDERS, QUATERNION, Array, axes, dot, lock_distance, quaternion_from, slerp
+from ..rotation.forms import ORDERS, QUATERNION, Array, axes, dot, quaternion_from, slerp
 from ..rotation.variants import candidates, channels_from
 from .edits import Edit, accumulate, rewrite
 from .repairs import Event, Scope
-from .spellings import HALF_TURN, SMALL_STEP, is_baked, reads_as_flip, turns_around
-from .stray import FRACTIONS, VISIBLE_STRAY, linear_stray, played_stray, stray_of
+from .spellings import HALF_TURN, SMALL_STEP, reads_as_flip, turns_around
+from .stray import FRACTIONS, VISIBLE_STRAY, linear_stray, played_stray, sideways_stray, stray_of
 
 _WIDE_ARC = np.radians(15)  # Between hand keys, a smaller stray is part of how the motion was drawn.
 _CUT = np.radians(15)  # A leap that turns less is noise on a still pose.
-_WASTED = 1.5  # Near lock, a channel moves at least this many times as far as the pose.
 _MARGIN = 0.98  # For the peak that falls between two samples.
+_WOBBLE = "It swings wide of the direct turn between these keys. Straighten adds breakdown keys that hold it"
+_LEAP = "It leaps in one frame. That is taken for a cut, and left alone"
+
+
+def is_frame_by_frame(track: Track, steps: Array) -> Array:
+    """A step of one frame beside another such step, or the only one."""
+    alone = len(track.times) == 2
+    single = np.concatenate([[alone], track.durations <= ONE_FRAME, [alone]])
+    return single[steps + 1] & (single[steps] | single[steps + 2])
 
 
 def straying_steps(track: Track, scope: Scope, tolerance: float | None, noted: Sequence[float] = ()) -> list[Event]:
-    """Steps over `tolerance` (or 5°) that are neither spins, cuts, stepped nor an artist's arcs.
+    """Steps that stray and are neither spins nor stepped. Those that would get keys are marked as repaired.
 
-    Steps that end on the frames `noted` are passed over: they may be meant. Those that sub-frame keys
-    would mend are marked as repaired, if there is a tolerance.
+    Steps that end on the frames `noted` are passed over: they may be meant.
     """
     if len(track.times) < 2:
         return []
@@ -38,33 +45,50 @@ def straying_steps(track: Track, scope: Scope, tolerance: float | None, noted: S
     wanted[np.searchsorted(times, noted) - 1] = False
     if track.mode == QUATERNION:
         wanted &= dot(values[:, :-1], values[:, 1:]) >= 0
-    steps = np.flatnonzero(wanted & (size <= HALF_TURN) & ~track.stepped & scope.keys(track)[1:])
+    steps = np.flatnonzero(wanted & (size <= HALF_TURN) & ~track.stepped & scope.steps(track))
+    baked = is_frame_by_frame(track, steps)
+    sparse = steps[(track.durations[steps] > ONE_FRAME) & (size[steps] > 1e-6)]
+    return _between_hand_keys(track, sparse, scope, tolerance) + (
+        [] if scope.straighten else _between_frames(track, steps[baked], tolerance)
+    )
+
+
+def _between_hand_keys(track: Track, steps: Array, scope: Scope, tolerance: float | None) -> list[Event]:
     if not len(steps):
         return []
-    single = np.concatenate([[len(times) == 2], track.durations <= ONE_FRAME, [len(times) == 2]])
-    baked = single[steps + 1] & (single[steps] | single[steps + 2])
-    near = np.zeros(len(steps), bool)
-    if track.mode in ORDERS:
-        near = lock_distance(values[axes(track.mode).middle, [steps, steps + 1]]).min(axis=0) < NEAR_LOCK
-    steps, baked, near = (each[baked | near] for each in (steps, baked, near))
+    if scope.straighten and tolerance:
+        strays = sideways_stray(track, steps)
+        over = strays > tolerance
+    else:  # What the handles add is the artist's own arc. Only what the angles themselves do is listed.
+        starts = track.values[:, steps]
+        steps = steps[linear_stray(starts, track.values[:, steps + 1] - starts, track.mode) > _WIDE_ARC]
+        strays = sideways_stray(track, steps)
+        over = strays > _WIDE_ARC
+    asked = tolerance is not None and (scope.straighten or scope.frames is not None)
+    found = zip(track.times[steps[over] + 1].tolist(), strays[over].tolist())
+    return [Event(frame, Kind.STRAY, stray, asked, _WOBBLE) for frame, stray in found]
+
+
+def _between_frames(track: Track, steps: Array, tolerance: float | None) -> list[Event]:
     strays = played_stray(track, steps)
     over = strays > (VISIBLE_STRAY if tolerance is None else tolerance * _MARGIN)
-    if not over.any():
+    if tolerance is None:
+        steps, strays, over = steps[over], strays[over], over[over]
+    if not len(steps):
         return []
+    turn, leap = turns_around(track.times, track.values, track.mode, steps)
+    cut = leap & (turn > _CUT) & (steps > 0)
+    mendable = (track.durations[steps] >= 2 * track.closest_keys) & (tolerance is not None)
+    frames = track.times[steps + 1].tolist()
+    events = [Event(frames[n], Kind.STRAY, float(strays[n]), bool(mendable[n])) for n in np.flatnonzero(over & ~cut)]
+    # With no key after it and no stray, a last leap leaves nothing that the tolerance could have held.
+    leaps = np.flatnonzero(cut & (over | (steps < len(track.durations) - 1))) if tolerance is not None else ()
+    return events + [Event(frames[n], Kind.POP, float(turn[n]), False, _LEAP) for n in leaps]
 
-    steps, baked, near, strays = (each[over] for each in (steps, baked, near, strays))
-    turn, leap = turns_around(times, values, track.mode, steps)
-    in_motion = baked & ~(leap & (turn > _CUT) & (steps > 0))
-    least = np.where(is_baked(track.durations, steps), VISIBLE_STRAY, _WIDE_ARC)
-    listed = in_motion | (near & (strays > least) & (size[steps] > _WASTED * turn))
-    mendable = in_motion & (track.durations[steps] >= 2 * track.closest_keys) & (tolerance is not None)
-    found = zip(times[steps + 1][listed].tolist(), strays[listed].tolist(), mendable[listed].tolist())
-    return [Event(frame, Kind.STRAY, stray, mend) for frame, stray, mend in found]
 
-
-def plan_refinement(track: Track, events: list[Event], tolerance: float) -> Edit:
-    """Add the fewest linear keys that keep the steps of `events` within `tolerance` of their arcs."""
-    steps = np.searchsorted(track.times, [event.frame for event in events]) - 1
+def plan_refinement(track: Track, frames: list[float], tolerance: float) -> Edit:
+    """Add the fewest linear keys that keep the steps that end on `frames` within `tolerance` of their arcs."""
+    steps = np.searchsorted(track.times, frames) - 1
     count = len(track.times)
     anchored = rewrite(track, np.ones(track.values.shape, np.int8), np.zeros(track.values.shape), steps).after
     routes = [_route(anchored, int(step), tolerance * _MARGIN) for step in steps]

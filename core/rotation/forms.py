@@ -103,6 +103,13 @@ def angle_between(a: Array, b: Array) -> Array:
     return 2 * np.arccos(np.minimum(np.abs(dot(a, b)), 1))
 
 
+def product(a: Array, b: Array) -> Array:
+    """Quaternions `a`, each then turned by `b` about its own axes."""
+    a, b = np.broadcast_arrays(a, b)
+    vector = a[0] * b[1:] + b[0] * a[1:] + np.cross(a[1:], b[1:], axis=0)
+    return np.concatenate([(a[0] * b[0] - dot(a[1:], b[1:]))[None], vector])
+
+
 def turn_between(a: Array, b: Array) -> Array:
     """The shortest turn (3, ...) from unit quaternions `a` to `b`: its axis, as long as the sine of half its angle."""
     vector = a[0] * b[1:] - b[0] * a[1:] + np.cross(a[1:], b[1:], axis=0)

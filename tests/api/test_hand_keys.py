@@ -248,7 +248,7 @@ def test_notes_are_worth_reading(degrees, frames, interpolation, mode, kinds):
     assert [finding.kind for finding in api.check([obj]).findings] == kinds
 
 
-@pytest.mark.parametrize(("end", "low", "high", "notes"), [((60, 65, 60), 5, 15, 0), ((90, 45, 90), 15, 90, 1)])
+@pytest.mark.parametrize(("end", "low", "high", "notes"), [((60, 65, 60), 5, 15, 0), ((90, 35, 90), 15, 90, 1)])
 def test_only_a_wide_stray_between_hand_keys_is_listed(end, low, high, notes):
     obj = keyed([(0, 85, 0), end], [1, 12])
     assert low < strays(obj)[0] < high

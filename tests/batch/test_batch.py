@@ -153,6 +153,22 @@ def test_a_file_in_which_something_moved_is_not_saved(run, tmp_path, follower):
     assert shot.read_bytes() == original and names(shot.parent) == [shot.name]
 
 
+def test_playback_and_mend(run, tmp_path):
+    keyed(about_z(174, 178, 0, -178, -174))
+    bad = save(tmp_path / "bad.blend")
+    assert run(0, "check", bad)[1][bad.name]["findings"][0]["kind"] == "POP"
+    assert "180°" in run(0, "fix", bad, "--mend", "--in-place")[1][bad.name]["changes"][0]["description"]
+    run(0, "check", bad, "--playback")
+    constraint = rigs.empty("Half").constraints.new("COPY_ROTATION")
+    constraint.target, constraint.influence = keyed(about_z(0, 120, 240), [1, 18, 40]), 0.5
+    bpy.data.objects.remove(bpy.data.objects["Empty"])
+    shot = save(tmp_path / "shot.blend")
+    text, files = run(0, "check", shot)
+    assert "not played" in text and files[shot.name]["unchecked"] == ["1 constraint"]
+    text, files = run(1, "check", shot, "--playback")
+    assert "Copy Rotation" in text and "Copy Rotation" in files[shot.name]["findings"][0]["cause"]
+
+
 def test_a_newer_file_is_not_overwritten(run, tmp_path):
     shot = save(tmp_path / "shot.blend", WRAP)
     data = bytearray(shot.read_bytes())

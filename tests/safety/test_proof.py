@@ -168,6 +168,8 @@ def under_a_muted_track():
 def keyed_track_mute():
     obj, _ = under_a_muted_track()
     key_switch(obj, "animation_data.nla_tracks[1].mute", {12: False, 16: True, 1: True})
+    if not rigs.fcurves_in(obj.animation_data.action):
+        pytest.skip("this Blender cannot key a track's mute")
     return obj
 
 

@@ -82,7 +82,7 @@ def test_constraints_see_only_matrices(kind):
         (FLIP, {}, {"blend_type": "ADD"}, "NLA"),
         (FLIP, {}, {"blend_type": "ADD", "mute": True}, None),
         (WRAP, {}, {"blend_type": "MULTIPLY"}, "NLA"),
-        (WRAP, {}, {"blend_in": 2}, "NLA"),
+        (WRAP, {}, {"blend_in": 2, "blend_type": "MULTIPLY"}, "NLA"),
         (FLIP, {}, {}, None),
         (WRAP, {"extrapolation": "NOTHING"}, {"blend_in": 2, "start": 8, "extrapolation": "NOTHING"}, None),
     ],

@@ -1,0 +1,36 @@
+"""Straighten: make steps between hand keys take the direct turn."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from ..core.report import Report
+from ..scene.targets import expand
+from .arguments import DEFAULT_TOLERANCE, Progress, as_range, require_tolerance
+from .checker import Checker, FixOptions
+from .pipeline import OnPreview, carry_out
+
+
+def straighten(
+    targets: Iterable[Any],
+    *,
+    frame_range: tuple[float, float] | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    actions: str = "USED",
+    force: bool = False,
+    selected_keys: bool = False,
+    action_names: Sequence[str] | None = None,
+    progress: Progress | None = None,
+    preview: OnPreview | None = None,
+) -> Report:
+    """Hold each step within `tolerance` of the shortest arc between its keys, with its easing and few breakdowns.
+
+    Poses on keys stay. Spins, flips, stepped keys and frame-by-frame keys are left alone. The options are those of
+    `fix`, but a step counts only if both its keys are in the range, or selected.
+    """
+    require_tolerance(tolerance)
+    options = FixOptions(
+        actions, as_range(frame_range), tolerance, False, force, selected_keys, action_names, straighten=True
+    )
+    checker = Checker(options)
+    carry_out(checker.jobs(expand(targets), progress), checker.rules.uses, checker.report, force, preview)
+    return checker.finished()

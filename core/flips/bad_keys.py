@@ -1,0 +1,182 @@
+"""Baked keys that hold a wrong pose. Mending one moves it, so they are notes, and mended only on request."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..curves.tracks import Track
+from ..rotation.forms import AT_LOCK, ORDERS, QUATERNION, Array, angle_between, dot, product, quaternion_from, slerp
+from ..rotation.variants import lift
+from .spellings import SMALL_STEP, Candidates, find_candidates, is_baked
+
+_MOST_RESAMPLED, _MOST_IN_A_TURN = 3, 1  # Bad keys in a row.
+_JUMP = np.radians(50)  # Three bad keys share half a turn or more in four steps.
+_JUMP_IN_W = 0.3
+_SHOWS, _OFF_COURSE = np.radians(15), np.radians(5)  # How far off the worst bad key is at least, and the best.
+_BESIDE = 0.2  # How far a resampled value may lie outside the two that it was mixed from.
+_LEEWAY = np.radians(2)  # Beyond what the motion itself adds to half a turn.
+_MOVING, _UNHURRIED = np.radians(0.1), np.radians(10)
+_BRIEF_OPENING = 0.1  # Of the keys. So short a start is more likely to be the turned part than all the rest is.
+_HALF_TURNS = np.eye(4)[:, 1:]  # About X, Y and Z, as quaternions.
+
+
+@dataclass(frozen=True)
+class BadKeys:
+    """The keys between `first` and `last` are wrong. With `axis`, all from `last` on are turned over about it."""
+
+    first: int
+    last: int
+    angle: float  # How far off the worst of them is.
+    axis: int | None = None
+    until: int | None = None  # The key after which the stretch turns back,
+    back: int | None = None  # and the first that is right again.
+
+    @property
+    def steps(self) -> list[int]:
+        return [*range(self.first, self.last), *range(self.until or 0, self.back or 0)]
+
+
+def find_bad_keys(track: Track) -> list[BadKeys]:
+    if not track.aligned or len(track.times) < 3:
+        return []
+    sizes = np.abs(track.values[:, 1:] - track.values[:, :-1]).max(axis=0)
+    jumps = (sizes > (_JUMP_IN_W if track.mode == QUATERNION else _JUMP)).nonzero()[0]
+    if not len(jumps):
+        return []
+    # A wrap or a flip jumps in the channels only. Bad keys jump in the pose too.
+    ends = quaternion_from(track.values[:, [jumps, jumps + 1]], track.mode)
+    jumps = jumps[angle_between(ends[:, 0], ends[:, 1]) > _SHOWS]
+    usable = is_baked(track.durations) & ~track.stepped if len(jumps) else None
+    if usable is None or not len(jumps := jumps[usable[jumps]]):
+        return []
+    resampled = _apart(_resampled(track, _spans(jumps, usable, range(2, _MOST_RESAMPLED + 2))))
+    for bad in resampled:
+        usable[bad.steps] = False
+    turns = _apart(_turns_over(track, _spans(jumps, usable, range(1, _MOST_IN_A_TURN + 2))))
+    return sorted(resampled + _paired(turns), key=lambda bad: bad.first)
+
+
+def mend(track: Track, found: list[BadKeys]) -> tuple[Array, Array]:
+    """The sign and offset (channels, keys) that mend these keys, and respell later ones so that no flip is left."""
+    values, mode = track.values.copy(), track.mode
+    sign = np.ones(values.shape, np.int8)
+    for bad in found:
+        first, last = bad.first, bad.last
+        if bad.axis is None:
+            before = values[:, last].copy()
+            _respell_from(values, sign, last, first, mode)
+            share = (track.times[first + 1 : last] - track.times[first]) / (track.times[last] - track.times[first])
+            mixed = values[:, [first]] + share * (values[:, [last]] - values[:, [first]])
+            jumped = np.abs(values[:, last] - before) > 1e-6 if mode in ORDERS else slice(None)
+            values[jumped, first + 1 : last] = mixed[jumped]
+        elif bad.until is None and last < _BRIEF_OPENING * len(track.times):
+            count = len(track.times) - 1
+            _turn_back(
+                values[:, ::-1], track.times[::-1], mode, BadKeys(count - last, count - first, bad.angle, bad.axis)
+            )
+        else:
+            _turn_back(values, track.times, mode, bad)
+            if bad.back:
+                _respell_from(values, sign, bad.back, bad.back - 1, mode)
+    offset = values - sign * track.values
+    half_turns = np.pi * np.rint(offset / np.pi)
+    return sign, np.where(np.abs(offset - half_turns) < 1e-6, half_turns, offset)
+
+
+def _spans(jumps: Array, usable: Array, lengths: range) -> Array:
+    """(2, n): the first and last keys of all runs of so many usable steps that hold a jump."""
+    pairs = [np.array([jumps - before, jumps - before + length]) for length in lengths for before in range(length)]
+    first, last = np.unique(np.hstack(pairs), axis=1)
+    inside = (first >= 0) & (last <= len(usable))
+    first, last, unusable = first[inside], last[inside], np.append(0, np.cumsum(~usable))
+    return np.array([first, last])[:, unusable[first] == unusable[last]]
+
+
+def _speeds_around(track: Track, first: Array, last: Array) -> Array:
+    """Radians a key, just outside each span."""
+    poses, end = track.poses, len(track.times) - 1
+    before = angle_between(poses[:, np.maximum(first - 1, 0)], poses[:, first])
+    speed = np.maximum(before, angle_between(poses[:, last], poses[:, np.minimum(last + 1, end)]))
+    return np.where((first == 0) & (last == end), np.inf, speed)
+
+
+def _resampled(track: Track, spans: Array) -> list[tuple[float, BadKeys]]:
+    """Keys that lie on the long way of a wrap or flip, in motion that is calm around it. Each with how well it fits."""
+    first, last = spans
+    poses, speed = track.poses, _speeds_around(track, first, last)
+    own_speed = angle_between(poses[:, first], poses[:, last]) / (last - first)
+    found = []
+    for n in np.flatnonzero((speed < SMALL_STEP) & (own_speed < np.minimum(3 * speed + _OFF_COURSE, SMALL_STEP))):
+        a, b = int(first[n]), int(last[n])
+        ends, inner = track.values[:, [a, b]], track.values[:, a + 1 : b]
+        if not len(_candidate(ends, track.mode).steps):
+            continue
+        between = (inner >= ends.min(axis=1, keepdims=True) - _BESIDE) & (
+            inner <= ends.max(axis=1, keepdims=True) + _BESIDE
+        )
+        onward = dot(np.diff(track.values[:, a : b + 1]), np.diff(ends)) > 0
+        off = angle_between(poses[:, a + 1 : b], slerp(poses[:, [a]], poses[:, [b]], np.arange(1, b - a) / (b - a)))
+        if between.all() and onward.all() and off.min() > _OFF_COURSE and off.max() > max(_SHOWS, 3 * speed[n]):
+            found.append((float(speed[n]), BadKeys(a, b, float(off.max()))))
+    return found
+
+
+def _turns_over(track: Track, spans: Array) -> list[tuple[float, BadKeys]]:
+    """Spans across which the pose turns by half about one of its own axes, and otherwise only carries on."""
+    first, last = spans
+    poses, speed, steps = track.poses, _speeds_around(track, first, last), last - first
+    misses = angle_between(product(poses[:, first, None], _HALF_TURNS[:, None]), poses[:, last, None])
+    # Over two frames, half a turn may be a snap from a hold, or the peak of a fast swing.
+    steady = (steps == 1) | ((speed > _MOVING) & (speed < _UNHURRIED))
+    fits = steady & (speed < SMALL_STEP) & (misses.min(axis=1) < np.minimum(2 * speed * steps + _LEEWAY, SMALL_STEP))
+    return [
+        (float(steps[n] + misses[n].min()), BadKeys(int(first[n]), int(last[n]), float(np.pi), int(misses[n].argmin())))
+        for n in np.flatnonzero(fits)
+    ]
+
+
+def _apart(scored: list[tuple[float, BadKeys]]) -> list[BadKeys]:
+    """Of those that overlap, the one with the least score."""
+    kept: list[BadKeys] = []
+    taken: set[int] = set()
+    for _, bad in sorted(scored, key=lambda pair: pair[0]):
+        if taken.isdisjoint(bad.steps):
+            kept.append(bad)
+            taken.update(bad.steps)
+    return sorted(kept, key=lambda bad: bad.first)
+
+
+def _paired(turns: list[BadKeys]) -> list[BadKeys]:
+    """A second half turn about the same axis ends the stretch."""
+    stretches: list[BadKeys] = []
+    for turn in turns:
+        if stretches and (open_ := stretches[-1]).until is None and open_.axis == turn.axis:
+            stretches[-1] = BadKeys(open_.first, open_.last, np.pi, turn.axis, turn.first, turn.last)
+        else:
+            stretches.append(turn)
+    return stretches
+
+
+def _turn_back(values: Array, times: Array, mode: str, bad: BadKeys) -> None:
+    assert bad.axis is not None
+    until = len(times) - 1 if bad.until is None else bad.until
+    end = bad.back or until
+    poses = quaternion_from(values, mode)
+    poses[:, bad.last : until + 1] = product(poses[:, bad.last : until + 1], _HALF_TURNS[:, [bad.axis]])
+    for a, b in ((bad.first, bad.last), (until, end)):
+        share = (times[a + 1 : b] - times[a]) / (times[b] - times[a] or 1)
+        poses[:, a + 1 : b] = slerp(poses[:, [a]], poses[:, [b]], share)
+    stop = bad.back or len(times)
+    values[:, bad.first + 1 : stop] = lift(poses[:, bad.first + 1 : stop], values[:, bad.first], mode, AT_LOCK)
+
+
+def _candidate(ends: Array, mode: str) -> Candidates:
+    return find_candidates(np.arange(2.0), ends, mode, np.ones(ends.shape, bool))
+
+
+def _respell_from(values: Array, sign: Array, key: int, reference: int, mode: str) -> None:
+    """Write all keys from `key` on so that this one is nearest to the key `reference`."""
+    found = _candidate(values[:, [reference, key]], mode)
+    if len(found.steps):
+        values[:, key:] = found.sign * values[:, key:] + np.pi * found.half_turns
+        sign[:, key:] *= found.sign.astype(np.int8)

@@ -1,0 +1,51 @@
+"""Sudden changes in what plays, frame by frame. Speeds are (frames, nodes): the change on the way to each frame."""
+
+import numpy as np
+
+from ..rotation.forms import Array
+
+CONTEXT = 4  # Frames on either side that say what is usual.
+LEAST_TURN = float(np.radians(30))
+_SUDDEN = 4  # Times the usual speed.
+# Keys that an animator set are meant to be snappy, so it takes more: this much in one frame, or there and back in two.
+_KEYED_TURN = np.radians(60)
+
+
+def sudden(speeds: Array, least: Array | float) -> tuple[Array, Array]:
+    """The frames and nodes at which a speed of over `least` peaks, with calm before and after.
+
+    A fast, steady spin has no calm. The first and last `CONTEXT` frames are only context.
+    """
+    frames, nodes = np.nonzero((speeds >= least)[CONTEXT : len(speeds) - CONTEXT])
+    frames += CONTEXT
+    around = speeds[frames + np.arange(-CONTEXT, CONTEXT + 1)[:, None], nodes]
+    peak = around[CONTEXT]
+    # Of two equal frames, as when a pose jumps and comes back, the first counts.
+    highest = (peak > 1.001 * around[CONTEXT - 2 : CONTEXT].max(axis=0)) & (
+        1.001 * peak >= around[CONTEXT : CONTEXT + 3].max(axis=0)
+    )
+    usual = np.maximum(np.median(around[: CONTEXT - 1], axis=0), np.median(around[CONTEXT + 2 :], axis=0))
+    found = highest & (peak > _SUDDEN * usual)
+    return frames[found], nodes[found]
+
+
+def is_keyed_pop(around: Array) -> bool:
+    """For the speeds (2 * CONTEXT + 1,) around a sudden turn that nothing but keys explains."""
+    peak, beside = around[CONTEXT], np.sort(around[[CONTEXT - 1, CONTEXT + 1]])
+    calm = peak / _SUDDEN
+    there_and_back = beside[1] > 0.75 * peak and max(beside[0], around[CONTEXT - 2], around[CONTEXT + 2]) < calm
+    return bool(peak >= _KEYED_TURN and (beside[1] < calm or there_and_back))
+
+
+def axes_of(matrices: Array) -> Array:
+    """(..., 9): the unit axes of matrices (..., 4, 4), columns first. NaN where there is no rotation to speak of."""
+    axes = matrices[..., :3, :3]
+    lengths = np.sqrt(np.einsum("...ij,...ij->...i", axes, axes))
+    with np.errstate(all="ignore"):
+        return (axes / np.where(lengths > 1e-6, lengths, np.nan)[..., None]).reshape(*axes.shape[:-2], 9)
+
+
+def turn_between_axes(a: Array, b: Array) -> Array:
+    """Radians; zero where either has no rotation."""
+    apart = a - b
+    return 2 * np.arcsin(np.sqrt(np.fmin(np.nan_to_num(np.einsum("...i,...i->...", apart, apart)) / 8, 1)))
