@@ -16,6 +16,7 @@ from ..safety.plans import Job
 from ..scene.joints import Joint
 from ..scene.journal import Journal
 from ..scene.timing import scene_of, stretch_of
+from ..scene.verdicts import on_track
 from .findings import Origin
 from .repair_job import RepairJob
 
@@ -26,6 +27,7 @@ class Detour(NamedTuple):
     sign: Array
     half_turns: Array
     stray: float
+    ends: Array  # (channels, 2): what the two clips play there.
 
 
 def detour_at(joint: Joint, earlier: Track, later: Track) -> Detour | None:
@@ -36,17 +38,18 @@ def detour_at(joint: Joint, earlier: Track, later: Track) -> Detour | None:
     found = find_candidates(np.array([0.0, 10.0]), ends, earlier.mode, np.ones(ends.shape, bool))
     if not len(found.steps) or is_about_half_a_turn(found)[0]:
         return None
-    return Detour(found.sign, found.half_turns, float(linear_stray(ends[:, :1], np.diff(ends), earlier.mode)[0]))
+    return Detour(found.sign, found.half_turns, float(linear_stray(ends[:, :1], np.diff(ends), earlier.mode)[0]), ends)
 
 
 def blend_finding(joint: Joint, later: Track, detour: Detour) -> Finding:
     binding, time = joint.later, sum(joint.window) / 2
     names = binding.target.object.name, binding.target.bone, binding.clip.name, binding.name
     frame = float(binding.use.timing.to_action(np.array([time]))[0])
-    origin = Origin(binding.clip.slot_name, later.fingerprint())
+    origin = Origin.of(binding, later)
     cause = f'the blend from the strip "{joint.earlier.use.strip.name}" to "{binding.use.strip.name}"'
+    verdict = on_track(binding, Kind.BLEND, detour.ends.ravel())
     scene_frame = time * stretch_of(scene_of(binding.target.object))
-    return Finding(*names, frame, scene_frame, Kind.BLEND, detour.stray, False, origin, cause)
+    return Finding(*names, frame, scene_frame, Kind.BLEND, detour.stray, False, origin, cause, verdict)
 
 
 @dataclass(eq=False)

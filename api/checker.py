@@ -1,18 +1,22 @@
 """Read each track, have `core` plan its repair, and vet the plan. Check, fix and straighten share this."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
 import bpy
+import numpy as np
 
+from ..core.curves.tracks import Track
 from ..core.errors import UnflipError, Unsafe
-from ..core.flips.repairs import Scope, plan_repair
+from ..core.flips.repairs import Event, Scope, plan_repair
 from ..core.names import matches
 from ..core.report import FLIPS, Finding, Kind, Report, Skip
 from ..safety.plans import Job, Rewrite
 from ..safety.rules import Rules
+from ..scene import verdicts
 from ..scene.bindings import Binding, bindings_of, users_of
 from ..scene.cuts import Cuts
 from ..scene.joints import joints_of
@@ -22,7 +26,7 @@ from ..scene.targets import Target
 from ..scene.uses import SCOPES, Use
 from .arguments import Progress, require_tolerance, skip, with_progress
 from .blends import BlendJob, blend_finding, detour_at
-from .findings import Clock, Origin, stranded_event
+from .findings import CHANGED, Clock, Origin, find_again, stranded_event
 from .repair_job import RepairJob
 
 
@@ -54,8 +58,10 @@ class Checker:
         self.report = Report()
         self._cuts = Cuts(bpy.context.scene, self.rules.uses)
         self._planned: set[Any] = set()
+        self._with_verdicts: set[Any] = set()
 
-    def jobs(self, targets: list[Target], progress: Progress | None = None) -> Iterator[Job]:
+    def jobs(self, targets: list[Target], progress: Progress | None = None) -> Iterator[Job | None]:
+        """None comes after each target, as a place to pause."""
         options = self.options
         seen: set[Any] = set()
         chosen: dict[Any, list[Use]] = {}
@@ -64,13 +70,15 @@ class Checker:
                 uses = self.rules.uses.of(target.object, options.actions)
                 uses = chosen[target.object] = [u for u in uses if matches(u.clip.name, options.action_names)]
             if not options.straighten:
-                self._note_stranded(target, uses, seen)
+                with suppress(Unsafe):  # Unreadable verdicts are reported with the keys that play.
+                    self._note_stranded(target, uses, seen)
             if not (options.selected_keys or options.action_names or options.straighten):
                 self._note_stranded_pose(target)
             own = [binding for binding in bindings_of(target, uses) if binding.identity not in seen]
             seen.update(binding.identity for binding in own)
             scopes = {b: self._scope(b) for b in own if options.tolerance is not None or not b.looks_clean()}
             yield from self._plan(target, scopes, self._is_in_scope)
+            yield None
 
     def jobs_for(self, findings: Iterable[Finding]) -> Iterator[Job]:
         """Exactly these findings, as long as their tracks are as they were."""
@@ -80,10 +88,10 @@ class Checker:
         by_target: dict[Target, dict[Binding, list[Finding]]] = {}
         for group in groups.values():
             finding = group[0]
-            if binding := self._find_again(finding):
+            if finding.kind is not Kind.STRANDED and (binding := find_again(finding, self.rules.uses)):
                 by_target.setdefault(binding.target, {})[binding] = group
                 continue
-            reason = "The animation has changed since it was checked; check again"
+            reason = CHANGED
             if finding.kind is Kind.STRANDED or (finding.kind is Kind.POP and finding.action is None):
                 reason = finding.message  # No key is at fault, and the message says what to do.
             self.report.skips.append(Skip(finding.object, finding.bone, finding.action, reason))
@@ -111,22 +119,13 @@ class Checker:
                 and not only_repeats(binding, track)
                 and not self.rules.mode_is_animated(target, [binding.clip])
             ):
-                self.report.findings += clock.findings([stranded_event(inside[0])])
+                found = clock.findings([stranded_event(inside[0])], Origin.of(binding, track))
+                self.report.findings += [] if self._meant(binding, track, clock) else found
 
     def _note_stranded_pose(self, target: Target) -> None:
         if stranded_pose(target, self.rules.uses) is not None:
             names, frame = (target.object.name, target.bone, None, "rotation_mode"), bpy.context.scene.frame_current
             self.report.findings.append(Finding(*names, frame, frame, Kind.STRANDED, 0.0))
-
-    def _find_again(self, finding: Finding) -> Binding | None:
-        obj = bpy.data.objects.get(finding.object)
-        if obj is None or not finding.origin or not (target := Target(obj, finding.bone)).owner:
-            return None
-        for binding in bindings_of(target, self.rules.uses.of(obj, "ALL")):
-            same_name = (binding.clip.name, binding.name) == (finding.action, finding.channel)
-            if same_name and Origin(binding.clip.slot_name, binding.read().fingerprint()) == finding.origin:
-                return binding
-        return None
 
     def _scope(self, binding: Binding) -> Scope:
         options = self.options
@@ -163,6 +162,7 @@ class Checker:
         track, clock = binding.read(), Clock(binding, self.rules.uses, self.options.frame_range)
         try:
             track.require_sound()
+            scope = replace(scope, meant=self._meant(binding, track, clock))
         except Unsafe as reason:
             self.report.skips.append(skip(binding.target, binding.clip.name, reason))
             return None
@@ -171,6 +171,18 @@ class Checker:
         )
         rewrite = Rewrite(binding, track, track)
         return RepairJob([], [rewrite], self.rules.uses, repair, scope, self.options.tolerance, clock, self.rules)
+
+    def _meant(self, binding: Binding, track: Track, clock: Clock) -> tuple[float, ...]:
+        """The frames of the steps that were accepted, which also go into the report. Raises `Unsafe`."""
+        found = verdicts.frames_of(verdicts.about(binding), track)
+        if found and binding.identity not in self._with_verdicts:
+            self._with_verdicts.add(binding.identity)
+            events = [Event(frame, Kind(verdict.kind), 0.0, False) for frame, verdict in found.items()]
+            for finding, verdict in zip(clock.findings(events, Origin.of(binding, track)), found.values()):
+                self.report.meant.append(replace(finding, verdict=verdict))
+        # A key at lock shapes the step out of it as much as the one into it.
+        locked = [frame for frame, verdict in found.items() if verdict.kind == Kind.LOCK]
+        return (*found, *track.times[1:][np.isin(track.times[:-1], locked)].tolist()) if found else ()
 
     def _blend(self, target: Target, jobs: dict[Any, RepairJob], wanted: Callable[[Finding], bool]) -> BlendJob | None:
         """The job for the clips that the target blends. It takes their own jobs out of `jobs`."""
@@ -182,11 +194,16 @@ class Checker:
             return None
         # A clip that is out of scope is only ever respelled as a whole.
         parts = {i: part for i, b in joined.items() if (part := jobs.get(i) or self._repair(b, Scope(frames=())))}
+        if len(parts) < len(joined):
+            return None
         findings = {}
-        for joint in joints:
+        for joint in list(joints):
             earlier, later = (parts[binding.identity].rewrite.before for binding in (joint.earlier, joint.later))
             if detour := detour_at(joint, earlier, later):
-                findings[joint] = blend_finding(joint, later, detour)
+                finding = findings[joint] = blend_finding(joint, later, detour)
+                if verdict := next((v for v in verdicts.about(joint.later) if v.fits(finding.verdict.marks)), None):
+                    self.report.meant.append(replace(findings.pop(joint), verdict=verdict))
+                    joints.remove(joint)
         asked = {joint for joint, finding in findings.items() if wanted(finding)}
         self.report.findings += [finding for joint, finding in findings.items() if joint in asked]
         if not asked and not any(part.repair.edit for part in parts.values()):

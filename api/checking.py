@@ -9,8 +9,10 @@ from .arguments import Progress, as_range
 from .checker import Checker, FixOptions
 from .pipeline import OnPreview, show
 from .playing import add_pops, unchecked
+from .work import Steps, stepwise
 
 
+@stepwise
 def check(
     targets: Iterable[Any],
     *,
@@ -25,7 +27,7 @@ def check(
     preview: OnPreview | None = None,
     mend: bool = False,
     playback: bool = False,
-) -> Report:
+) -> Steps[Report]:
     """The findings, worst first, and what the rules would have `fix` skip with these options. Changes nothing.
 
     playback: also go through what plays, over `frame_range` or the scene's, and list each sudden turn with its cause.
@@ -34,9 +36,11 @@ def check(
     checker, found = Checker(options), expand(targets)
     share = 0.2 if playback else 1
     for job in checker.jobs(found, progress and (lambda done: progress(share * done))):
-        show(job, preview)
+        if job:
+            show(job, preview)
+        yield
     if playback:
         later = progress and (lambda done: progress(share + (1 - share) * done))
-        add_pops(checker.report, found, options.frame_range, checker.rules.uses, later)
+        yield from add_pops(checker.report, found, options.frame_range, checker.rules.uses, later)
     checker.report.unchecked = unchecked(found, checker.rules.uses, playback)
     return checker.finished()

@@ -14,13 +14,16 @@ from ..safety.conversions import require_convertible
 from ..safety.locks import keeps_locks
 from ..safety.rules import Rules, require_writable
 from ..scene.bindings import Binding, bindings_of, users_of
+from ..scene.journal import Journal
 from ..scene.overrides import stranded_pose
 from ..scene.stranded import live_twin, only_repeats, stranded_bindings
 from ..scene.targets import Target, expand, rotation_property
 from .arguments import DEFAULT_TOLERANCE, Progress, require_tolerance, skip, with_progress
+from .checker import Checker, FixOptions
 from .conversion_job import ConversionJob, ConvertOptions, ranks_of
 from .findings import Clock, stranded_event
 from .pipeline import OnPreview, carry_out
+from .work import Steps, stepwise
 
 
 def rank_orders(target: Any) -> list[OrderRank]:
@@ -30,6 +33,7 @@ def rank_orders(target: Any) -> list[OrderRank]:
     return _with_locks(ranks_of(found, tracks), [found], tracks)
 
 
+@stepwise
 def convert(
     targets: Iterable[Any],
     mode: str = "AUTO",
@@ -40,7 +44,8 @@ def convert(
     action_names: Sequence[str] | None = None,
     progress: Progress | None = None,
     preview: OnPreview | None = None,
-) -> Report:
+    fix_first: bool = False,
+) -> Steps[Report]:
     """Change the rotation mode, in all of a target's actions, keeping what plays within `tolerance`.
 
     Stranded keys are brought into the mode, even if the target is in it already.
@@ -49,9 +54,17 @@ def convert(
     force: go ahead although a driver, a constraint or a blended strip will act differently.
     keep_keys: add no keys, and report the drift as the error.
     action_names: glob patterns; only targets that a matching action animates are converted.
+    fix_first: repair the targets' flips, which a conversion would otherwise keep as they play.
     """
     converter = Converter(ConvertOptions(mode, tolerance, force, keep_keys, action_names))
-    carry_out(converter.jobs(expand(targets), progress), converter.rules.uses, converter.report, force, preview)
+    found = expand(targets)
+    with Journal() as journal:
+        if fix_first:
+            checker = Checker(FixOptions("ALL", action_names=action_names))
+            yield from carry_out(checker.jobs(found), checker.rules.uses, checker.report, False, None, journal)
+            converter = Converter(converter.options)  # The repairs may have added curves.
+            converter.report.findings += [finding for finding in checker.report.flips if finding.fixed]
+        yield from carry_out(converter.jobs(found, progress), converter.rules.uses, converter.report, force, preview)
     return converter.report
 
 
@@ -94,7 +107,7 @@ class Converter:
             (keys.rivals if taken else keys.stranded).append(binding)
         return keys
 
-    def jobs(self, targets: list[Target], progress: Progress | None = None) -> Iterator[ConversionJob]:
+    def jobs(self, targets: list[Target], progress: Progress | None = None) -> Iterator[ConversionJob | None]:
         wanted = set(targets)
         done: set[Target] = set()
         for target in with_progress(targets, progress):
@@ -103,8 +116,7 @@ class Converter:
             group = self._sharing(target)
             done.update(group)
             try:
-                if job := self._plan(group, wanted):
-                    yield job
+                yield self._plan(group, wanted)
             except Unsafe as reason:
                 self.report.skips += [skip(member, None, reason) for member in group if member in wanted]
 

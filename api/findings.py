@@ -2,13 +2,19 @@
 
 from typing import NamedTuple
 
+import bpy
 import numpy as np
 
+from ..core.curves.tracks import Track
 from ..core.flips.repairs import Event
 from ..core.report import Finding, Kind
-from ..scene.bindings import Binding
+from ..scene.bindings import Binding, bindings_of
+from ..scene.stranded import stranded_bindings
+from ..scene.targets import Target
 from ..scene.timing import Span, scene_of, stretch_of
 from ..scene.uses import Use, Uses
+
+CHANGED = "The animation has changed since it was checked; check again"
 
 
 class Origin(NamedTuple):
@@ -16,6 +22,10 @@ class Origin(NamedTuple):
 
     slot: str
     fingerprint: int
+
+    @classmethod
+    def of(cls, binding: Binding, track: Track) -> "Origin":
+        return cls(binding.clip.slot_name, track.fingerprint())
 
 
 class Clock:
@@ -44,9 +54,22 @@ class Clock:
         scene_frames = np.where(np.isnan(times), binding.use.timing.along_line(frames), times) * self._stretch
         names = binding.target.object.name, binding.target.bone, binding.clip.name, binding.name
         return [
-            Finding(*names, e.frame, at, e.kind, e.stray, False, origin, None, e.detail)
+            Finding(*names, e.frame, at, e.kind, e.stray, False, origin, detail=e.detail)
             for e, at in zip(events, scene_frames.tolist())
         ]
+
+
+def find_again(finding: Finding, uses: Uses) -> Binding | None:
+    """The finding's track, unless it has changed."""
+    obj = bpy.data.objects.get(finding.object)
+    if obj is None or not finding.origin or not (target := Target(obj, finding.bone)).owner:
+        return None
+    own = uses.of(obj, "ALL")
+    for binding in (*bindings_of(target, own), *stranded_bindings(target, own)):
+        same_name = (binding.clip.name, binding.name) == (finding.action, finding.channel)
+        if same_name and Origin.of(binding, binding.read()) == finding.origin:
+            return binding
+    return None
 
 
 def stranded_event(first_key: float) -> Event:

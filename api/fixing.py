@@ -7,10 +7,12 @@ from ..core.report import Finding, Kind, Report
 from ..scene.targets import expand
 from .arguments import DEFAULT_TOLERANCE, Progress, as_range
 from .checker import Checker, FixOptions
-from .pipeline import OnPreview, carry_out
+from .pipeline import OnPreview, Preview, carry_out, show
 from .playing import unchecked
+from .work import Steps, Work, stepwise
 
 
+@stepwise
 def fix(
     targets: Iterable[Any],
     *,
@@ -24,7 +26,7 @@ def fix(
     progress: Progress | None = None,
     preview: OnPreview | None = None,
     mend: bool = False,
-) -> Report:
+) -> Steps[Report]:
     """Repair wraps, changes of solution, arbitrary angles at lock, signs and blends. No keyed pose moves.
 
     actions: "ACTIVE", "USED" (active and NLA) or "ALL" (also the rig's unassigned ones).
@@ -42,7 +44,7 @@ def fix(
         FixOptions(actions, as_range(frame_range), tolerance, unwind, force, selected_keys, action_names, mend)
     )
     found = expand(targets)
-    carry_out(checker.jobs(found, progress), checker.rules.uses, checker.report, force, preview)
+    yield from carry_out(checker.jobs(found, progress), checker.rules.uses, checker.report, force, preview)
     checker.report.unchecked = unchecked(found, checker.rules.uses, played=False)
     return checker.finished()
 
@@ -55,5 +57,14 @@ def fix_findings(findings: Iterable[Finding], *, tolerance: float = DEFAULT_TOLE
     findings = list(findings)
     strays = any(finding.kind is Kind.STRAY for finding in findings)
     checker = Checker(FixOptions(tolerance=tolerance if strays else None, force=force))
-    carry_out(checker.jobs_for(findings), checker.rules.uses, checker.report, force, None)
+    Work(carry_out(checker.jobs_for(findings), checker.rules.uses, checker.report, force, None)).finish()
     return checker.finished()
+
+
+def preview(finding: Finding) -> Preview | None:
+    """The finding's track as it is, and as `fix_findings` would leave it. None if that would change no key."""
+    checker = Checker(FixOptions(tolerance=DEFAULT_TOLERANCE if finding.kind is Kind.STRAY else None, force=True))
+    found: list[Preview] = []
+    for job in checker.jobs_for([finding]):
+        show(job, found.append)
+    return next((each for each in found if (each.action, each.channel) == (finding.action, finding.channel)), None)

@@ -10,6 +10,7 @@ from ..safety.proof import Proof
 from ..scene.journal import Journal
 from ..scene.unkeyed import unkeyed_kept
 from ..scene.uses import Uses
+from .work import Steps
 
 
 @dataclass(slots=True)
@@ -24,13 +25,27 @@ class Preview(Entry):
 OnPreview = Callable[[Preview], None]
 
 
-def carry_out(jobs: Iterable[Job], uses: Uses, report: Report, force: bool, preview: OnPreview | None) -> None:
-    """Write vetted jobs, keep those that the proof lets stand, and enter both kinds in the report."""
-    if not (jobs := list(jobs)):
+def carry_out(
+    planned: Iterable[Job | None],
+    uses: Uses,
+    report: Report,
+    force: bool,
+    preview: OnPreview | None,
+    outer: Journal | None = None,
+) -> Steps[None]:
+    """Write vetted jobs, keep those that the proof lets stand, and enter both kinds in the report.
+
+    It pauses only while they are planned. An `outer` journal can still take them back afterwards.
+    """
+    jobs = []
+    for job in planned:
+        jobs += [job] if job else []
+        yield
+    if not jobs:
         return
     objects = {target.object for job in jobs for target in job.targets}
     actions = {rewrite.binding.clip.action for job in jobs for rewrite in job.rewrites}
-    with unkeyed_kept(objects, actions, uses), Journal() as journal:
+    with unkeyed_kept(objects, actions, uses), Journal(outer) as journal:
         proof = Proof(journal, uses)
         report.moved = proof.carry_out(jobs, force)
         place = {job.targets[0]: number for number, job in reversed(list(enumerate(jobs)))}
@@ -46,4 +61,4 @@ def show(job: Job, preview: OnPreview | None) -> None:
         binding = rewrite.binding
         names = binding.target.object.name, binding.target.bone, binding.clip.name, binding.name
         if preview:
-            preview(Preview(*names, rewrite.before, rewrite.after))
+            preview(Preview(*names, rewrite.before, rewrite.result))

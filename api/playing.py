@@ -1,12 +1,17 @@
 """The part of check that looks at what plays, and what check says it has not looked at without it."""
 
+from contextlib import suppress
+from dataclasses import replace
 from math import ceil, floor
 from typing import Any
 
 import bpy
 
+from ..core.errors import Unsafe
 from ..core.flips.pops import is_keyed_pop
 from ..core.report import Finding, Kind, Report, count
+from ..scene import verdicts
+from ..scene.actions import clip_of
 from ..scene.bindings import bindings_of
 from ..scene.blocks import Value, driven_values, driver_at, drivers_of
 from ..scene.cuts import Cuts
@@ -14,10 +19,12 @@ from ..scene.influences import Influences, read_by
 from ..scene.targets import Target, bone_in, constraints_of, rotation_property
 from ..scene.timing import Span, scene_of, stretch_of
 from ..scene.uses import Uses
+from ..scene.verdicts import Verdict
 from . import pop_search
-from .arguments import Progress
+from .arguments import Progress, with_progress
 from .pop_causes import Cause, causes_of, driver_cause, flips
 from .pop_search import Sudden
+from .work import Steps
 
 _BY_KEYS = "Its keys turn it suddenly. If that is not meant, edit them around this frame"
 
@@ -43,13 +50,26 @@ def unchecked(targets: list[Target], uses: Uses, played: bool) -> list[str]:
 
 def add_pops(
     report: Report, targets: list[Target], frame_range: Span | None, uses: Uses, progress: Progress | None
-) -> None:
+) -> Steps[None]:
     scenes = {obj: scene_of(obj) for obj in {target.object for target in targets}}
     for scene in dict.fromkeys(scenes[target.object] for target in targets):
         first, last = frame_range or (scene.frame_start + 1, scene.frame_end)
         frames = range(ceil(max(first, -1e6)), floor(min(last, 1e6)) + 1)
         own = [target for target in targets if scenes[target.object] == scene]
-        report.findings += _Search(scene, own, uses, report).pops(frames, progress) if frames else []
+        for finding in (yield from _Search(scene, own, uses, report).pops(frames, progress)) if frames else []:
+            accepted = _verdict_on(finding)
+            (report.meant if accepted else report.findings).append(
+                replace(finding, verdict=accepted or finding.verdict)
+            )
+
+
+def _verdict_on(pop: Finding) -> Verdict | None:
+    obj = bpy.data.objects[pop.object]
+    clip = clip_of(obj.animation_data)
+    with suppress(Unsafe):
+        stored = verdicts.read(obj) + (verdicts.read(clip.action) if clip else [])
+        return next((verdict for verdict in stored if not verdict.path and verdict.fits(pop.verdict.marks)), None)
+    return None
 
 
 class _Search:
@@ -57,20 +77,22 @@ class _Search:
         self._scene, self._stretch, self._uses = scene, stretch_of(scene), uses
         self._targets, self._influences, self._cuts = dict.fromkeys(targets), Influences(), Cuts(scene, uses)
         self._listed: dict[tuple[str, str | None], list[float]] = {}
-        for finding in report.findings:
+        for finding in (*report.findings, *report.meant):
             self._listed.setdefault((finding.object, finding.bone), []).extend(
                 [finding.scene_frame] * (finding.kind is not Kind.STRANDED)
             )
 
-    def pops(self, frames: range, progress: Progress | None) -> list[Finding]:
+    def pops(self, frames: range, progress: Progress | None) -> Steps[list[Finding]]:
         objects, values = self._objects(), _reading(set(self._targets), self._uses)
         plain = [obj for obj in objects if self._is_plain(obj)]
         found: list[Sudden] = []
         if values or len(plain) < len(objects):
-            found = pop_search.played(self._scene, objects, values, frames, self._stretch, progress)
+            found = yield from pop_search.played(self._scene, objects, values, frames, self._stretch, progress)
         else:
-            bindings = (b for t in self._targets for b in bindings_of(t, self._uses.of(t.object, "ACTIVE")))
-            found = [pop for b in bindings if not b.looks_clean() for pop in pop_search.keyed(b, frames, self._stretch)]
+            for target in with_progress(list(self._targets), progress):
+                for binding in bindings_of(target, self._uses.of(target.object, "ACTIVE")):
+                    found += [] if binding.looks_clean() else pop_search.keyed(binding, frames, self._stretch)
+                yield
         turns = [
             pop for pop in self._starts([pop for pop in found if isinstance(pop.what, Target)]) if not self._is_cut(pop)
         ]
@@ -131,7 +153,7 @@ class _Search:
             assert isinstance(pop.what, Target)
             if cause := causes.get(id(pop)):
                 if not any((cause.target, cause.text, pop.frame + shift) in findings for shift in (-1, 0, 1)):
-                    findings[cause.target, cause.text, pop.frame] = _finding(cause, pop.frame, pop.size)
+                    findings[cause.target, cause.text, pop.frame] = _finding(cause, pop, pop.size)
             elif is_keyed_pop(pop.around) and not self._is_listed(pop.what, pop.frame):
                 findings[pop.what, None, pop.frame] = self._by_keys(pop.what, pop)
         return list(findings.values())
@@ -139,7 +161,7 @@ class _Search:
     def _of_value(self, pop: Sudden) -> Finding | None:
         assert not isinstance(pop.what, Target)
         found = driver_cause(pop.what, pop.frame, self._scene, self._stretch)
-        return _finding(found[0], pop.frame, found[1]) if found and not self._is_cut(pop, found[0].target) else None
+        return _finding(found[0], pop, found[1]) if found and not self._is_cut(pop, found[0].target) else None
 
     def _is_listed(self, target: Target, frame: int) -> bool:
         """Whether a finding in the keys is this turn: the next key of the target has one."""
@@ -158,17 +180,19 @@ class _Search:
         time = pop.frame / self._stretch
         uses = [b.use for b in bindings_of(target, self._uses.of(target.object, "USED"))]
         strips = [use.strip for use in uses if use.strip and use.strip.frame_start <= time <= use.strip.frame_end]
-        finding = _finding(Cause(target, "", _BY_KEYS), pop.frame, pop.size)
+        finding = _finding(Cause(target, "", _BY_KEYS), pop, pop.size)
         finding.cause = f'the strip "{strips[-1].name}"' if strips and all(use.strip for use in uses) else None
         finding.detail = _BY_KEYS
         return finding
 
 
-def _finding(cause: Cause, frame: int, angle: float) -> Finding:
+def _finding(cause: Cause, pop: Sudden, angle: float) -> Finding:
     target = cause.target
     names = target.object.name, target.bone, None, rotation_property(target.mode)
     detail = f"It pops because of {cause.text}. {cause.remedy}"
-    return Finding(*names, frame, frame, Kind.POP, angle, cause=cause.text, detail=detail)
+    # The speeds around a pop tell it from others, whenever it happens and whatever things are called.
+    verdict = Verdict(Kind.POP, tuple(pop.around.astype(float).round(5).tolist()))
+    return Finding(*names, pop.frame, pop.frame, Kind.POP, angle, cause=cause.text, verdict=verdict, detail=detail)
 
 
 def _reading(targets: set[Target], uses: Uses) -> list[Value]:

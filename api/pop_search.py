@@ -11,8 +11,9 @@ from ..core.rotation.forms import Array, angle_between
 from ..scene.bindings import Binding
 from ..scene.blocks import Value
 from ..scene.playback import Stage, staged
-from ..scene.targets import Target, constraints_of
+from ..scene.targets import Target, constraints_of, expand
 from .arguments import Progress
+from .work import Steps, out_of_time
 
 _CHUNK = 32  # Frames that are judged together, which is all that is kept in memory.
 _LEAST_DRIVEN = 0.05  # Of a driven value, or of 1 if it is smaller.
@@ -37,37 +38,45 @@ class Sudden:
 
 def played(
     scene: Any, objects: list[Any], values: list[Value], frames: range, stretch: float, progress: Progress | None
-) -> list[Sudden]:
-    found: list[Sudden] = []
-    cached = any(c.type == "TRANSFORM_CACHE" for obj in objects for c in constraints_of(obj))
-    with staged(scene, objects, values) as stage:
-        subjects: list[Target | Value] = [*stage.nodes, *values]
-        history = np.empty((0, len(subjects)), np.float32)
-        stage.go((frames[0] - CONTEXT - 1) / stretch)
-        last = axes_of(stage.matrices()), stage.values()
-        for start in range(frames[0] - CONTEXT, frames[-1] + CONTEXT + 1, _CHUNK):
-            chunk = range(start, min(start + _CHUNK, frames[-1] + CONTEXT + 1))
-            axes, driven = _sample(stage, [frame / stretch for frame in chunk], last)
-            last = axes[-1], driven[-1]
-            turns = turn_between_axes(axes[:-1], axes[1:])
-            changes = np.nan_to_num(np.abs(np.diff(driven, axis=0)))
-            history = np.vstack([history[-2 * CONTEXT :], np.hstack([turns, changes])])
-            least = np.append(
-                np.full(len(stage.nodes), LEAST_TURN), _LEAST_DRIVEN * np.fmax(np.abs(driven).min(axis=0), 1)
-            )
-            for row, column in zip(*sudden(history, least)):
-                nearby = history[row - 1 : row + 2, : len(stage.nodes)].max(axis=0)
-                with_it = (
-                    _nodes(stage, nearby >= _FOLLOWS * history[row, column])
-                    if column < len(stage.nodes)
-                    else frozenset()
-                )
-                around = history[row - CONTEXT : row + CONTEXT + 1, column].copy()
-                found.append(Sudden(subjects[column], chunk.stop - len(history) + int(row), around, with_it))
-            found += _between_frames(stage, chunk, axes, turns, stretch) if cached else []
-            if progress:
-                progress((start - frames[0] + CONTEXT) / (len(frames) + 2 * CONTEXT))
-    return [each for each in found if each.frame in frames]
+) -> Steps[list[Sudden]]:
+    search = _Playthrough(objects, values, stretch)
+    waiting = range(frames[0] - CONTEXT, frames[-1] + CONTEXT + 1)
+    while waiting:  # The scratch scene must be gone before a pause.
+        with staged(scene, objects, values) as stage:
+            while True:
+                search.play(stage, waiting[:_CHUNK])
+                waiting = waiting[_CHUNK:]
+                if progress:
+                    progress(1 - len(waiting) / (len(frames) + 2 * CONTEXT))
+                if not waiting or out_of_time():
+                    break
+        yield
+    return [each for each in search.found if each.frame in frames]
+
+
+class _Playthrough:
+    def __init__(self, objects: list[Any], values: list[Value], stretch: float) -> None:
+        self.found: list[Sudden] = []
+        self._cached = any(c.type == "TRANSFORM_CACHE" for obj in objects for c in constraints_of(obj))
+        self._subjects: list[Target | Value] = [*expand(objects), *values]
+        self._history, self._stretch = np.empty((0, len(self._subjects)), np.float32), stretch
+        self._last: tuple[Array, Array] | None = None
+
+    def play(self, stage: Stage, chunk: range) -> None:
+        if self._last is None:
+            stage.go((chunk[0] - 1) / self._stretch)
+            self._last = axes_of(stage.matrices()), stage.values()
+        axes, driven = _sample(stage, [frame / self._stretch for frame in chunk], self._last)
+        self._last, nodes = (axes[-1], driven[-1]), len(stage.nodes)
+        turns, changes = turn_between_axes(axes[:-1], axes[1:]), np.nan_to_num(np.abs(np.diff(driven, axis=0)))
+        history = self._history = np.vstack([self._history[-2 * CONTEXT :], np.hstack([turns, changes])])
+        least = np.append(np.full(nodes, LEAST_TURN), _LEAST_DRIVEN * np.fmax(np.abs(driven).min(axis=0), 1))
+        for row, column in zip(*sudden(history, least)):
+            nearby = history[row - 1 : row + 2, :nodes].max(axis=0)
+            with_it = _nodes(stage, (nearby >= _FOLLOWS * history[row, column]) & (column < nodes))
+            around = history[row - CONTEXT : row + CONTEXT + 1, column].copy()
+            self.found.append(Sudden(self._subjects[column], chunk.stop - len(history) + int(row), around, with_it))
+        self.found += _between_frames(stage, chunk, axes, turns, self._stretch) if self._cached else []
 
 
 def keyed(binding: Binding, frames: range, stretch: float) -> Iterator[Sudden]:

@@ -12,7 +12,7 @@ from ..core.curves.keys import Curve
 from ..core.curves.tracks import Track
 from ..core.errors import UnflipError, Unsafe
 from ..core.flips.edits import POSE_TOLERANCE
-from ..core.report import Change, Report
+from ..core.report import Change, Report, values_text
 from ..core.rotation.forms import AT_LOCK, ORDERS, Array, angle_between, axes, dot, lock_distance, quaternion_from
 from ..core.rotation.solutions import Solutions
 from ..core.rotation.variants import Neighbours, alternate, least_travel, slide
@@ -106,7 +106,11 @@ class Pose:
         chosen = least_travel(self.values, self._neighbours(self._blend_offset()), self.mode)
         self._require_changeable(chosen)
         self._key(chosen, needed)
-        return "Keyed" if np.array_equal(chosen, self.values) else "Keyed as the nearer variant"
+        return (
+            "Keyed as it stood"
+            if np.array_equal(chosen, self.values)
+            else f"Keyed as {values_text(chosen, self.mode)} instead of {values_text(self.values, self.mode)}"
+        )
 
     def _require_euler(self) -> None:
         if self.mode not in ORDERS:

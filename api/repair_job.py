@@ -46,7 +46,7 @@ class RepairJob(Job):
         self._respelled, self._fades = False, frozenset[Span]()
         strays = [] if self.repair.problem else self._straying(rewrite.after)
         events = self.repair.events + strays
-        origin = Origin(rewrite.binding.clip.slot_name, rewrite.before.fingerprint()) if events else None
+        origin = Origin.of(rewrite.binding, rewrite.before) if events else None
         self.findings = self.clock.findings(events, origin) if events else []
         self._planned = self._final = Strays(strays, self.findings[len(self.repair.events) :])
 

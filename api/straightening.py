@@ -8,8 +8,10 @@ from ..scene.targets import expand
 from .arguments import DEFAULT_TOLERANCE, Progress, as_range, require_tolerance
 from .checker import Checker, FixOptions
 from .pipeline import OnPreview, carry_out
+from .work import Steps, stepwise
 
 
+@stepwise
 def straighten(
     targets: Iterable[Any],
     *,
@@ -21,7 +23,7 @@ def straighten(
     action_names: Sequence[str] | None = None,
     progress: Progress | None = None,
     preview: OnPreview | None = None,
-) -> Report:
+) -> Steps[Report]:
     """Hold each step within `tolerance` of the shortest arc between its keys, with its easing and few breakdowns.
 
     Poses on keys stay. Spins, flips, stepped keys and frame-by-frame keys are left alone. The options are those of
@@ -32,5 +34,5 @@ def straighten(
         actions, as_range(frame_range), tolerance, False, force, selected_keys, action_names, straighten=True
     )
     checker = Checker(options)
-    carry_out(checker.jobs(expand(targets), progress), checker.rules.uses, checker.report, force, preview)
+    yield from carry_out(checker.jobs(expand(targets), progress), checker.rules.uses, checker.report, force, preview)
     return checker.finished()

@@ -1,5 +1,6 @@
 """What the API returns. Attributes are in radians; `to_dict` gives degrees, and says so in its keys."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from math import degrees
@@ -36,7 +37,7 @@ WORDING = {
     Kind.POP: ("Pop", "It turns suddenly"),
     Kind.SPIN: ("Spin?", "It turns the long way round, which may be meant"),
     Kind.TUMBLE: ("Tumble?", "The other solution is shorter, but this move may be meant"),
-    Kind.COVERED: ("Long?", "It goes the long way, and shortening it moves the pose at another channel's key"),
+    Kind.COVERED: ("Long way?", "It goes the long way, and shortening it moves the pose at another channel's key"),
     Kind.STRAY: ("Stray", "It strays in either solution; sub-frame keys or another rotation order would help"),
     Kind.CONVERTED_FLIP: ("Kept", "A flip was converted as it played; fix before converting to lose it"),
     Kind.EXTRAPOLATION: ("End", "Extrapolation is keyed up to this frame, and differs beyond it"),
@@ -49,6 +50,13 @@ WORDING = {
 
 def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def values_text(values: Iterable[float], mode: str) -> str:
+    """Such as "(0°, 105°, 0°)"."""
+    angles = {"QUATERNION": 0, "AXIS_ANGLE": 1}.get(mode, 3)
+    parts = (f"{round(degrees(v), 1) + 0:g}°" if n < angles else f"{round(v, 2) + 0:g}" for n, v in enumerate(values))
+    return f"({', '.join(parts)})"
 
 
 def not_played(unchecked: list[str]) -> str:
@@ -91,6 +99,7 @@ class Finding(Entry):
     # Lets `fix_findings` find the track again, and tell whether it has changed since.
     origin: Any = field(default=None, repr=False, compare=False)
     cause: str | None = None  # Names the constraint, driver or strip.
+    verdict: Any = field(default=None, repr=False, compare=False)  # What `accept` stores, where that is no step.
     detail: str | None = field(default=None, repr=False)  # The message, where the kind's own does not say enough.
 
     @property
@@ -136,6 +145,7 @@ class Report:
     changes: list[Change] = field(default_factory=list)
     skips: list[Skip] = field(default_factory=list)
     moved: str | None = None  # What the proof saw move, if `force` kept the change all the same.
+    meant: list[Finding] = field(default_factory=list)  # Not listed, because they were accepted.
     unchecked: list[str] = field(default_factory=list)  # What could hide a flip, such as "3 constraints".
 
     @property

@@ -2,7 +2,17 @@
 
 import bpy
 
-from . import flips, navigation, orders, pose
+from . import flips, guard, navigation, orders, pose, rows
 
-CLASSES = (*pose.CLASSES, *flips.CLASSES, *navigation.CLASSES, *orders.CLASSES)
-register, unregister = bpy.utils.register_classes_factory(CLASSES)
+CLASSES = (*pose.CLASSES, *flips.CLASSES, *rows.CLASSES, *navigation.CLASSES, *orders.CLASSES, *guard.CLASSES)
+_register_classes, _unregister_classes = bpy.utils.register_classes_factory(CLASSES)
+
+
+def register() -> None:
+    _register_classes()
+    guard.attach()
+
+
+def unregister() -> None:
+    guard.detach()
+    _unregister_classes()

@@ -1,13 +1,15 @@
 """What the operators share: their targets, polls, progress and reports."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from math import inf
 from typing import Any
 
-from ..api import Progress, Report
-from ..scene.targets import Target, expand
+from ..api import Report
+from ..scene.targets import Target, armature_of, expand
+from ..state import listing, name_of, now, watching
 
 _SKIPS_SHOWN = 10
+_AT_ONCE = 0.3  # Seconds.
+HIDDEN = {"HIDDEN", "SKIP_SAVE"}
 ONE_RUN = {"SKIP_SAVE"}  # For an option that could lose work if it silently stayed on.
 
 
@@ -18,10 +20,13 @@ def selected(context: Any) -> list[Target]:
 
 
 def selected_rigs(context: Any) -> list[Target]:
-    """Like `selected`, but an armature stands for all its bones unless some are selected in Pose Mode."""
+    """Like `selected`, but an armature stands for all its bones unless some are selected in Pose Mode.
+
+    A skinned mesh stands for its armature too.
+    """
     if context.mode == "POSE":
         return selected(context) or expand(context.objects_in_mode)
-    return expand(context.selected_objects)
+    return expand(each for obj in context.selected_objects for each in (armature_of(obj), obj) if each)
 
 
 def refuse(operator: Any, reason: str) -> bool:
@@ -37,18 +42,24 @@ def poll_selection(operator: Any, context: Any, whole_rig: bool = False) -> bool
     return bool(context.selected_objects) or refuse(operator, "Select an object")
 
 
-@contextmanager
-def progress(context: Any) -> Iterator[Progress]:
-    manager = context.window_manager
-    manager.progress_begin(0, 1)
-    try:
-        yield manager.progress_update
-    finally:
-        manager.progress_end()
+def poll_list(operator: Any) -> bool:
+    return now.checked is not None or refuse(operator, "Run Check first")
 
 
-def tell(operator: Any, report: Report, summary: str | None = None) -> set[str]:
-    """The skips go to the Info log and one line to the status bar. An undo step only follows a change."""
+def is_from_a_row(context: Any) -> bool:
+    """Whether the selection is still the one that a click in the list made."""
+    return [name_of(target) for target in selected(context)] == [now.selected_by_row]
+
+
+def catch_up(wait: bool) -> None:
+    """Bring the list up to date after a change. Unless the caller waits, what takes long goes on in the background."""
+    watching.suspect()
+    watching.catch_up(inf if wait else _AT_ONCE)
+
+
+def tell(operator: Any, report: Report, summary: str | None = None, with_notes: bool = True) -> set[str]:
+    """All goes to the panel's Last Run, and one line to the status bar. An undo step only follows a change."""
+    listing.tell(report, with_notes)
     for skip in report.skips[1:_SKIPS_SHOWN]:
         operator.report({"WARNING"}, f"{skip.target}: {skip.reason}")
     summary = summary or report.summary()

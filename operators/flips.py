@@ -1,146 +1,115 @@
-"""Check and fix."""
+"""Check, fix and straighten."""
 
 import json
-from dataclasses import asdict
-from math import radians
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
+from bpy.props import BoolProperty, StringProperty
 
 from .. import api, state
 from ..scene.bindings import targets_of
-from ..scene.targets import Target
-from .common import ONE_RUN, poll_selection, progress, refuse, selected_rigs, tell
+from ..scene.targets import Target, expand
+from ..state import listing, now, watching
+from ..state.options import ONE_RUN_OPTIONS, definitions, draw_options
+from ..state.results import Checked
+from .common import HIDDEN, catch_up, is_from_a_row, poll_selection, selected_rigs, tell
+from .long import Long, Steps
 
-_FORCE = "Fix even where a driver, blended strip or modifier will then act differently"
 
-
-class FlipOptions:
-    actions: EnumProperty(
-        name="Actions",
-        description="Which actions to go through",
-        items=(
-            ("ACTIVE", "Active", "Only the action being edited"),
-            ("USED", "Active and NLA", "The active action and those in NLA strips"),
-            ("ALL", "All", "Also this rig's actions that are not assigned anywhere"),
+class FlipOptions(Long):
+    __annotations__ = definitions(
+        "actions", "use_frame_range", "frame_start", "frame_end", "use_tolerance", "tolerance", *ONE_RUN_OPTIONS
+    ) | {
+        "selected_keys": BoolProperty(name="Selected Keys", description="Only look at selected keys", options=HIDDEN),
+        "listed": BoolProperty(
+            name="Listed", description="Work on what was last checked, instead of the selection", options=HIDDEN
         ),
-        default="USED",
-    )
-    use_frame_range: BoolProperty(
-        name="Frame Range", description="Only look for flips between two frames", options=ONE_RUN
-    )
-    frame_start: IntProperty(name="Start", description="First frame on which to look for flips", default=1)
-    frame_end: IntProperty(name="End", description="Last frame on which to look for flips", default=250)
-    use_tolerance: BoolProperty(
-        name="Sub-Frame Keys", description="Add keys between frames where baked animation swings wide near lock"
-    )
-    tolerance: FloatProperty(
-        name="Tolerance",
-        description="How far the motion may swing wide of the direct turn",
-        subtype="ANGLE",
-        default=api.DEFAULT_TOLERANCE,
-        min=radians(0.01),
-        max=radians(45),
-    )
-    unwind: BoolProperty(
-        name="Unwind Spins", description="Also shorten long turns that may be deliberate", options=ONE_RUN
-    )
-    force: BoolProperty(name="Force", description=_FORCE, options=ONE_RUN)
-    mend: BoolProperty(name="Mend Bad Keys", description="Also move keys that hold a wrong pose", options=ONE_RUN)
-    selected_keys: BoolProperty(
-        name="Selected Keys", description="Only look at selected keys", options={"HIDDEN", "SKIP_SAVE"}
-    )
-    listed: BoolProperty(
-        name="Listed",
-        description="Work on what was last checked, instead of the selection",
-        options={"HIDDEN", "SKIP_SAVE"},
-    )
+        "from_panel": BoolProperty(
+            name="From Panel", description="Take the scope and the options from the panel", options=HIDDEN
+        ),
+        "whole_scene": BoolProperty(
+            name="Whole Scene", description="Work on all that is animated or constrained", options=HIDDEN
+        ),
+        "names": StringProperty(
+            name="Targets", description="The objects and bones to work on, as JSON", options=HIDDEN
+        ),
+    }
 
     @classmethod
     def poll(cls, context: Any) -> bool:
         in_graph = context.area is not None and context.area.type == "GRAPH_EDITOR"
-        listed = state.checked is not None and context.mode in ("OBJECT", "POSE")
-        return in_graph or listed or poll_selection(cls, context, whole_rig=True)
+        unselected = now.checked is not None or now.settings["scope"] == "SCENE"
+        return (
+            in_graph
+            or (unselected and context.mode in ("OBJECT", "POSE"))
+            or poll_selection(cls, context, whole_rig=True)
+        )
 
     def draw(self: Any, _context: Any) -> None:
-        layout = self.layout
-        layout.use_property_split = True
-        layout.prop(self, "actions")
-        for switch, names in (("use_frame_range", ("frame_start", "frame_end")), ("use_tolerance", ("tolerance",))):
-            layout.prop(self, switch)
-            column = layout.column(align=True)
-            column.active = getattr(self, switch)
-            for name in names:
-                column.prop(self, name)
-        layout.prop(self, "unwind")
-        layout.prop(self, "mend")
-        layout.prop(self, "force")
+        draw_options(self.layout, self)
 
-    def targets(self, context: Any) -> list[Target]:
-        if self.listed and state.checked:
-            return state.checked.targets()
-        if self.selected_keys and context.area and context.area.type == "GRAPH_EDITOR":
-            return targets_of(context.visible_fcurves or (), context.view_layer.objects)
-        return selected_rigs(context)
+    def take_options(self: Any, context: Any) -> None:
+        """Once: from then on Redo changes the operator's own."""
+        if self.from_panel:
+            for name in (name for name in now.settings if name in self.properties.bl_rna.properties):
+                setattr(self, name, now.settings[name])
+            if self.bl_idname != "EULER_UNFLIP_OT_check":
+                now.settings |= dict.fromkeys(ONE_RUN_OPTIONS, False)
+            self.from_panel, self.whole_scene = False, now.settings["scope"] == "SCENE"
+            self.listed |= is_from_a_row(context)  # A click in the list selects, which must not narrow the next run.
 
-    def api_options(self) -> dict[str, Any]:
-        return {
-            "actions": "ACTIVE" if self.selected_keys else self.actions,
-            "frame_range": tuple(sorted((self.frame_start, self.frame_end))) if self.use_frame_range else None,
-            "tolerance": self.tolerance if self.use_tolerance else None,
-            "unwind": self.unwind,
-            "force": self.force,
-            "mend": self.mend,
-            "selected_keys": self.selected_keys,
-        }
-
-    def invoke(self: Any, context: Any, _event: Any) -> set[str]:
-        if self.listed and state.checked:  # Look where the list looked. Unwind and Force are not handed on.
-            options = state.checked.options
+    def invoke(self: Any, context: Any, event: Any) -> set[str]:
+        if self.listed and now.checked:  # Look where the list looked. Unwind and Force are not handed on.
+            options = now.checked.options
             self.actions = options["actions"]
             self.use_frame_range, self.use_tolerance = bool(options["frame_range"]), bool(options["tolerance"])
             self.frame_start, self.frame_end = options["frame_range"] or (self.frame_start, self.frame_end)
             self.tolerance = options["tolerance"] or self.tolerance
-        return self.execute(context)
+        return Long.invoke(self, context, event)
 
-    def execute(self: Any, context: Any) -> set[str]:
+    def steps(self: Any, context: Any) -> Steps:
+        self.take_options(context)
         if targets := self.targets(context):
-            return self.run(context, targets)
+            return (yield from self.run(targets))
         self.report({"WARNING"}, "Select an animated object or bone")
         return {"CANCELLED"}
 
+    def targets(self: Any, context: Any) -> list[Target]:
+        if self.names:
+            return [target for name in json.loads(self.names) if (target := state.target_of(name))]
+        if self.whole_scene:
+            return expand(obj for obj in context.scene.objects if obj.animation_data or obj.constraints or obj.pose)
+        if now.checked and self.listed:
+            return now.checked.targets()
+        if self.selected_keys and context.area and context.area.type == "GRAPH_EDITOR":
+            return targets_of(context.visible_fcurves or (), context.view_layer.objects)
+        return selected_rigs(context)
 
-def _check(context: Any, targets: list[Target], options: dict[str, Any]) -> api.Report:
-    with progress(context) as update:
-        report = api.check(targets, progress=update, **options)
-    state.remember_check(context, targets, options, report)
-    return report
-
-
-def _refresh_list(context: Any) -> None:
-    if state.checked:
-        _check(
-            context, state.checked.targets(), state.checked.options | {"unwind": False, "force": False, "mend": False}
-        )
+    def api_options(self: Any) -> dict[str, Any]:
+        return {
+            "actions": "ACTIVE" if self.selected_keys else self.actions,
+            "frame_range": tuple(sorted((self.frame_start, self.frame_end))) if self.use_frame_range else None,
+            "tolerance": self.tolerance if self.use_tolerance else None,
+            "selected_keys": self.selected_keys,
+        } | {name: getattr(self, name) for name in ONE_RUN_OPTIONS}
 
 
 class EULER_UNFLIP_OT_check(FlipOptions, bpy.types.Operator):
     bl_idname = "euler_unflip.check"
     bl_label = "Check Euler Flips"
-    bl_description = "List the flips in the selection's animation, without changing anything"
+    bl_description = "List the flips and pops in the animation, without changing anything"
     bl_options = {"REGISTER", "UNDO"}  # Blender only offers the options panel for operators with an undo step.
 
-    playback: BoolProperty(
-        name="Play the Scene", description="Also find pops that constraints, drivers and caches make", default=True
-    )
+    __annotations__ = definitions("playback")
 
-    def draw(self, context: Any) -> None:
-        FlipOptions.draw(self, context)
-        self.layout.prop(self, "playback")
-
-    def run(self, context: Any, targets: list[Target]) -> set[str]:
-        tell(self, _check(context, targets, self.api_options() | {"playback": self.playback}))
+    def run(self, targets: list[Target]) -> Steps:
+        bpy.context.view_layer.update()  # Changes made so far must not count as edits of the new result.
+        checked = Checked(targets, self.api_options() | {"playback": self.playback})
+        yield from checked.check(self.on_progress)
+        now.checked = checked
+        watching.trust()
+        listing.start()
+        tell(self, checked.report, checked.summary, with_notes=False)
         return {"FINISHED"}
 
 
@@ -150,10 +119,9 @@ class EULER_UNFLIP_OT_fix(FlipOptions, bpy.types.Operator):
     bl_description = "Remove the flips from the animation. Keyed poses and deliberate spins stay"
     bl_options = {"REGISTER", "UNDO"}
 
-    def run(self, context: Any, targets: list[Target]) -> set[str]:
-        with progress(context) as update:
-            report = api.fix(targets, progress=update, **self.api_options())
-        _refresh_list(context)
+    def run(self, targets: list[Target]) -> Steps:
+        report = yield from api.steps_of(api.fix, targets, progress=self.on_progress, **self.api_options())
+        catch_up(self.waits)
         tell(self, report)
         return {"FINISHED"}  # Even without a change, so that the options can be adjusted.
 
@@ -169,55 +137,13 @@ class EULER_UNFLIP_OT_straighten(FlipOptions, bpy.types.Operator):
         for name in ("tolerance", "actions", "use_frame_range", "frame_start", "frame_end", "force"):
             self.layout.prop(self, name)
 
-    def run(self, context: Any, targets: list[Target]) -> set[str]:
+    def run(self, targets: list[Target]) -> Steps:
         options = {name: value for name, value in self.api_options().items() if name not in ("unwind", "mend")}
-        with progress(context) as update:
-            report = api.straighten(targets, progress=update, **options | {"tolerance": self.tolerance})
-        _refresh_list(context)
+        options |= {"tolerance": self.tolerance, "progress": self.on_progress}
+        report = yield from api.steps_of(api.straighten, targets, **options)
+        catch_up(self.waits)
         tell(self, report, None if report.changes or report.skips else "Every step takes the direct turn already")
         return {"FINISHED"}
 
 
-class EULER_UNFLIP_OT_fix_finding(bpy.types.Operator):
-    bl_idname = "euler_unflip.fix_finding"
-    bl_label = "Fix This One"
-    bl_description = "Take the short way at this frame only, even if it may be a deliberate spin"
-    # If it were not registered, F9 would redo the Check before it, and so take back every wrench since.
-    bl_options = {"REGISTER", "UNDO", "INTERNAL"}
-
-    index: IntProperty(name="Index", description="The row in the list", min=0, options={"HIDDEN"})
-    row: StringProperty(
-        name="Row",
-        description="What the row held. Redo and Repeat go by this, because the list has moved on",
-        options={"HIDDEN", "SKIP_SAVE"},
-    )
-    force: BoolProperty(name="Force", description=_FORCE, options=ONE_RUN)
-
-    @classmethod
-    def poll(cls, _context: Any) -> bool:
-        return state.checked is not None or refuse(cls, "Run Check first")
-
-    def execute(self, context: Any) -> set[str]:
-        assert state.checked
-        if not self.row:
-            if state.checked.stale:
-                self.report({"ERROR"}, "The animation has changed; check again")
-                return {"CANCELLED"}
-            self.row = _as_text(state.checked.report.findings[self.index : self.index + 1])
-        tolerance = state.checked.options["tolerance"] or api.DEFAULT_TOLERANCE
-        report = api.fix_findings(_from_text(self.row), tolerance=tolerance, force=self.force)
-        _refresh_list(context)
-        tell(self, report, None if report.changes or report.skips else "Nothing can be shortened here")
-        return {"FINISHED"}  # Even without a change, so that Force can be ticked.
-
-
-def _as_text(findings: list[api.Finding]) -> str:
-    return json.dumps([asdict(finding) for finding in findings])
-
-
-def _from_text(text: str) -> list[api.Finding]:
-    rows = json.loads(text)
-    return [api.Finding(**row | {"kind": api.Kind(row["kind"]), "origin": tuple(row["origin"] or ())}) for row in rows]
-
-
-CLASSES = (EULER_UNFLIP_OT_check, EULER_UNFLIP_OT_fix, EULER_UNFLIP_OT_straighten, EULER_UNFLIP_OT_fix_finding)
+CLASSES = (EULER_UNFLIP_OT_check, EULER_UNFLIP_OT_fix, EULER_UNFLIP_OT_straighten)

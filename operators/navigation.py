@@ -1,92 +1,138 @@
-"""Going to what Check found."""
+"""Going to what Check found, and playing it."""
 
-from math import floor
+from math import ceil, floor
 from typing import Any
 
 import bpy
 import numpy as np
 
 from .. import api, state
-from ..core.rotation.forms import Array
-from ..scene.targets import Target, select_only
-from .common import refuse
+from ..scene.targets import select_only
+from ..state import listing, now
+from ..state.session import KINDS
+from .common import poll_list, refuse
 
-
-def _neighbour(frames: Array, current: float, forward: bool) -> int | None:
-    """The index of the next or previous of sorted `frames`."""
-    index = np.searchsorted(frames, current + 1e-3) if forward else np.searchsorted(frames, current - 1e-3) - 1
-    return int(index) if 0 <= index < len(frames) else None
+_AROUND = 6  # Frames that a loop plays on either side of its step.
 
 
 def _go_to(operator: Any, context: Any, finding: api.Finding, select: bool) -> set[str]:
     frame = floor(finding.scene_frame + 1e-3)
     context.scene.frame_set(frame, subframe=max(finding.scene_frame - frame, 0))
+    listing.choose(finding)
+    if now.before_loop:
+        _set_loop(context.scene)
+    _scroll_to(context, frame)
     if select:
-        obj = context.view_layer.objects.get(finding.object)
-        if (
-            obj
-            and obj.visible_get()
-            and (finding.bone is None or (Target(obj, finding.bone).owner and not obj.library))
-        ):
-            select_only(context, Target(obj, finding.bone))
+        target = state.target_of(state.name_of(finding))
+        shown = target and target.object.name in context.view_layer.objects and target.object.visible_get()
+        if target and shown and not (finding.bone and target.object.library):
+            select_only(context, target)
+            now.selected_by_row = state.name_of(target)
         else:
             operator.report({"WARNING"}, f"{finding.target} is hidden, linked or gone, so it was not selected")
     return {"FINISHED"}
 
 
+def _scroll_to(context: Any, frame: int) -> None:
+    editors = {"DOPESHEET_EDITOR": bpy.ops.action, "GRAPH_EDITOR": bpy.ops.graph}
+    for area in context.screen.areas if context.screen and not bpy.app.background else ():
+        region = next((region for region in area.regions if region.type == "WINDOW"), None)
+        if area.type in editors and region and area.ui_type != "DRIVERS":
+            x = region.view2d.view_to_region(frame, 0, clip=False)[0]
+            if not 0.05 * region.width < x < 0.95 * region.width:
+                with context.temp_override(area=area, region=region):
+                    editors[area.type].view_frame()
+
+
+def _set_loop(scene: Any) -> None:
+    assert now.chosen
+    first, last = now.chosen.span
+    scene.use_preview_range = True
+    for _ in range(2):  # The ends of a range clamp each other.
+        scene.frame_preview_start, scene.frame_preview_end = floor(first) - _AROUND, ceil(last) + _AROUND
+
+
 class EULER_UNFLIP_OT_go_to_finding(bpy.types.Operator):
     bl_idname = "euler_unflip.go_to_finding"
     bl_label = "Go to Finding"
-    bl_description = "Go to this frame and select the object or bone"
+    bl_description = "Go to this frame, select the object or bone, and show its path"
     bl_options = {"UNDO", "INTERNAL"}  # Like any change of selection.
 
-    index: bpy.props.IntProperty(name="Index", description="The row in the list", min=0)
+    index: bpy.props.IntProperty(name="Index", description="The finding's place in the list", min=0)
 
     @classmethod
     def poll(cls, _context: Any) -> bool:
-        return state.checked is not None or refuse(cls, "Run Check first")
+        return poll_list(cls)
 
     def execute(self, context: Any) -> set[str]:
-        assert state.checked
-        if self.index >= len(state.checked.report.findings):
+        assert now.checked
+        if self.index >= len(now.checked.report.findings):
             return {"CANCELLED"}
-        context.window_manager.euler_unflip_list.index = self.index
-        return _go_to(self, context, state.checked.report.findings[self.index], select=True)
+        return _go_to(self, context, now.checked.report.findings[self.index], select=True)
 
 
 class JumpToFlip:
-    forward = True
+    direction = 1
 
     @classmethod
     def poll(cls, _context: Any) -> bool:
-        if state.checked is None or state.checked.stale:
-            return refuse(cls, "Run Check first")
-        return bool(state.checked.flips) or refuse(cls, "Check found no flips")
+        return poll_list(cls) and (bool(now.checked and len(now.checked.frames)) or refuse(cls, "Check found nothing"))
 
     def execute(self: Any, context: Any) -> set[str]:
-        assert state.checked
-        index = _neighbour(state.checked.frames, context.scene.frame_float, self.forward)
-        if index is None:
-            self.report({"INFO"}, "No more flips in this direction")
+        assert now.checked
+        ahead = self.direction * (now.checked.frames - context.scene.frame_float)
+        shown = np.array([now.settings[kind] for kind in KINDS])[now.checked.kinds] & (ahead > 1e-3)
+        if not shown.any():
+            self.report({"INFO"}, "No more findings in this direction")
             return {"CANCELLED"}
-        finding = state.checked.flips[index]
-        rows = state.checked.report.findings[: state.MOST_ROWS]
-        if finding in rows:
-            context.window_manager.euler_unflip_list.index = rows.index(finding)
+        finding = now.checked.report.findings[int(np.where(shown, ahead, np.inf).argmin())]
         return _go_to(self, context, finding, select=False)
 
 
 class EULER_UNFLIP_OT_next_flip(JumpToFlip, bpy.types.Operator):
     bl_idname = "euler_unflip.next_flip"
     bl_label = "Next Flip"
-    bl_description = "Go to the next frame on which Check found a flip"
+    bl_description = "Go to the next frame on which the list has a flip, a doubt, a pop or a stray"
 
 
 class EULER_UNFLIP_OT_previous_flip(JumpToFlip, bpy.types.Operator):
     bl_idname = "euler_unflip.previous_flip"
     bl_label = "Previous Flip"
-    bl_description = "Go to the previous frame on which Check found a flip"
-    forward = False
+    bl_description = "Go to the previous frame on which the list has a flip, a doubt, a pop or a stray"
+    direction = -1
 
 
-CLASSES = (EULER_UNFLIP_OT_go_to_finding, EULER_UNFLIP_OT_next_flip, EULER_UNFLIP_OT_previous_flip)
+class EULER_UNFLIP_OT_loop_finding(bpy.types.Operator):
+    bl_idname = "euler_unflip.loop_finding"
+    bl_label = "Loop This Step"
+    bl_description = "Play around the chosen step again and again. Click again to stop, and get your preview range back"
+
+    @classmethod
+    def poll(cls, _context: Any) -> bool:
+        return bool(now.chosen or now.before_loop) or refuse(cls, "Click a row first")
+
+    def execute(self, context: Any) -> set[str]:
+        scene, playing = context.scene, bool(context.screen and context.screen.is_animation_playing)
+        if now.before_loop:
+            name, used, start, end = now.before_loop
+            now.before_loop = None
+            if scene := bpy.data.scenes.get(name):
+                for _ in range(2):
+                    scene.frame_preview_start, scene.frame_preview_end = start, end
+                scene.use_preview_range = used
+            if playing:
+                bpy.ops.screen.animation_cancel(restore_frame=True)
+            return {"FINISHED"}
+        now.before_loop = scene.name, scene.use_preview_range, scene.frame_preview_start, scene.frame_preview_end
+        _set_loop(scene)
+        if not playing and not bpy.app.background:
+            bpy.ops.screen.animation_play()
+        return {"FINISHED"}
+
+
+CLASSES = (
+    EULER_UNFLIP_OT_go_to_finding,
+    EULER_UNFLIP_OT_next_flip,
+    EULER_UNFLIP_OT_previous_flip,
+    EULER_UNFLIP_OT_loop_finding,
+)

@@ -1,26 +1,42 @@
 """Rank the rotation orders, and convert."""
 
+import json
 from math import degrees, radians
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, FloatProperty
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, StringProperty
 
 from .. import api, state
 from ..core.report import count
-from ..core.rotation.forms import ORDERS
-from ..scene.targets import active_target
-from .common import ONE_RUN, poll_selection, progress, refuse, selected_rigs, tell
+from ..core.rotation.forms import NEAR_LOCK, ORDERS
+from ..scene.bindings import bindings_of
+from ..scene.changes import track_checksum
+from ..scene.stranded import stranded_bindings
+from ..scene.targets import Target, active_target, expand
+from ..scene.uses import Uses
+from ..state import now
+from .common import HIDDEN, ONE_RUN, catch_up, poll_selection, refuse, selected_rigs, tell
+from .long import Long, Steps
 
 
 def _rank_active(operator: Any, context: Any) -> set[str]:
     if target := active_target(context):
         try:
-            state.remember_ranks(context, target, api.rank_orders(target))
+            ranks = api.rank_orders(target)
         except api.UnflipError as error:
             operator.report({"WARNING"}, f"{target.name}: {error}")
             return {"CANCELLED"}
+        name = state.name_of(target)
+        now.ranked = state.Ranked({name: ranks}, {name: track_checksum(target, Uses(), "ALL")})
+        state.redraw()
     return {"FINISHED"}
+
+
+def _animated(targets: list[Target]) -> list[Target]:
+    uses = Uses()
+    own = ((target, uses.of(target.object, "ALL")) for target in targets)
+    return [t for t, found in own if any(bindings_of(t, found)) or any(stranded_bindings(t, found))]
 
 
 class EULER_UNFLIP_OT_rank_orders(bpy.types.Operator):
@@ -34,13 +50,42 @@ class EULER_UNFLIP_OT_rank_orders(bpy.types.Operator):
 
     def execute(self, context: Any) -> set[str]:
         result = _rank_active(self, context)
-        if "FINISHED" in result and state.ranked:
-            best = state.ranked.ranks[0]
+        if "FINISHED" in result and now.ranked:
+            best = next(iter(now.ranked.ranks.values()))[0]
             self.report({"INFO"}, f"{best.order} is best: it stays {degrees(best.closest):.0f}° from lock")
         return result
 
 
-class EULER_UNFLIP_OT_convert(bpy.types.Operator):
+class EULER_UNFLIP_OT_rank_rig(Long, bpy.types.Operator):
+    bl_idname = "euler_unflip.rank_rig"
+    bl_label = "Rank Euler Orders of Rig"
+    bl_description = "List the rig's controls that come near gimbal lock, each with its best order"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return poll_selection(cls, context, whole_rig=True)
+
+    def steps(self, context: Any) -> Steps:
+        whole = expand(context.objects_in_mode) if context.mode == "POSE" else selected_rigs(context)
+        targets, near, report = _animated([target for target in whole if target.mode in ORDERS]), [], api.Report()
+        for number, target in enumerate(targets):
+            self.on_progress(number / len(targets))
+            try:
+                ranks = api.rank_orders(target)
+            except api.UnflipError as error:
+                report.skips.append(api.Skip(*state.name_of(target), None, str(error)))
+                continue
+            current = next(rank for rank in ranks if rank.current)
+            if current.closest < NEAR_LOCK:
+                near.append((state.name_of(target), current, next(rank for rank in ranks if rank.keeps_locks)))
+            yield
+        now.rig_ranks = sorted(near, key=lambda row: row[1].closest)
+        state.listing.fill_ranks()
+        tell(self, report, f"{len(near)} of {count(len(targets), 'animated Euler control')} come near lock")
+        return {"FINISHED"}
+
+
+class EULER_UNFLIP_OT_convert(Long, bpy.types.Operator):
     bl_idname = "euler_unflip.convert"
     bl_label = "Convert Euler Order"
     bl_description = "Change the rotation mode and refit all its actions, so that the motion stays the same"
@@ -75,40 +120,63 @@ class EULER_UNFLIP_OT_convert(bpy.types.Operator):
     only_active: BoolProperty(
         name="Only Active",
         description="Convert the active object or bone, not the whole selection",
-        options={"SKIP_SAVE"},
+        options=HIDDEN,
+    )
+    names: StringProperty(name="Targets", description="The objects and bones to convert, as JSON", options=HIDDEN)
+    only_animated: BoolProperty(
+        name="Only Animated", description="Leave objects and bones without rotation keys as they are", options=ONE_RUN
+    )
+    fix_first: BoolProperty(
+        name="Fix Flips First", description="Otherwise flips are baked in as they play", options=ONE_RUN
     )
 
     @classmethod
     def poll(cls, context: Any) -> bool:
         return poll_selection(cls, context, whole_rig=True)
 
-    def execute(self, context: Any) -> set[str]:
+    def draw(self, _context: Any) -> None:
+        self.layout.use_property_split = True
+        for name in ("mode", "only_animated", "fix_first", "tolerance", "keep_keys", "force"):
+            self.layout.prop(self, name)
+
+    def invoke(self, context: Any, event: Any) -> set[str]:
+        """From a menu it asks first. A button that names one target and its order has said enough."""
+        if bpy.app.background or self.only_active or self.names:
+            return Long.invoke(self, context, event)
+        for name in ("only_animated", "fix_first"):
+            if not self.properties.is_property_set(name, ghost=False):
+                setattr(self, name, True)
+        self.interactive = True
+        return set(context.window_manager.invoke_props_dialog(self, width=330, confirm_text="Convert"))
+
+    def steps(self, context: Any) -> Steps:
         active = active_target(context)
         targets = [active] if self.only_active and active else selected_rigs(context)
-        with progress(context) as update:
-            report = api.convert(
-                targets,
-                self.mode,
-                tolerance=self.tolerance,
-                force=self.force,
-                keep_keys=self.keep_keys,
-                progress=update,
-            )
-        if active and state.ranked and state.ranked.names == [state.name_of(active)]:
-            _rank_active(self, context)
+        if self.names:
+            targets = [target for name in json.loads(self.names) if (target := state.target_of(name))]
+        options = {name: getattr(self, name) for name in ("tolerance", "force", "keep_keys", "fix_first")}
+        targets = _animated(targets) if self.only_animated else targets
+        report = yield from api.steps_of(api.convert, targets, self.mode, progress=self.on_progress, **options)
+        if active and now.ranked and state.name_of(active) in now.ranked.ranks:
+            _rank_active(self, bpy.context)
+        if now.rig_ranks:
+            converted = {(change.object, change.bone) for change in report.changes}
+            now.rig_ranks = [row for row in now.rig_ranks if row[0] not in converted]
+            state.listing.fill_ranks()
+        catch_up(self.waits)
         tell(self, report, _summary(report))
         return {"FINISHED"}  # Even without a change, so that the options can be adjusted.
 
 
 def _summary(report: api.Report) -> str:
-    if not report.changes:
+    if not report.changes and not report.flips:
         return "Nothing converted" if report.skips else "Nothing needs converting"
-    summary = report.changes[0].description if len(report.changes) == 1 else report.summary()
+    summary = report.changes[0].description if len(report.changes) == 1 and not report.flips else report.summary()
     if kept := sum(finding.kind is api.Kind.CONVERTED_FLIP for finding in report.findings):
-        summary += f". {count(kept, 'flip')} kept as played: undo and Fix first to lose them"
+        summary += f". {count(kept, 'flip')} kept as played: use Fix Flips First to lose them"
     if any(finding.kind is api.Kind.EXTRAPOLATION for finding in report.findings):
         summary += ". Extrapolation now differs beyond the scene's frames"
     return summary
 
 
-CLASSES = (EULER_UNFLIP_OT_rank_orders, EULER_UNFLIP_OT_convert)
+CLASSES = (EULER_UNFLIP_OT_rank_orders, EULER_UNFLIP_OT_rank_rig, EULER_UNFLIP_OT_convert)

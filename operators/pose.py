@@ -7,7 +7,8 @@ import bpy
 
 from .. import api
 from ..core.rotation.forms import ORDERS
-from .common import poll_selection, refuse, selected, tell
+from ..scene.targets import active_target
+from .common import HIDDEN, poll_selection, refuse, selected, tell
 
 
 def _poll_euler(operator: Any, context: Any) -> bool:
@@ -29,12 +30,16 @@ class EULER_UNFLIP_OT_apply_alternate(bpy.types.Operator):
     bl_description = "Switch the rotation to the other Euler solution. The pose stays the same"
     bl_options = {"REGISTER", "UNDO"}
 
+    only_active: bpy.props.BoolProperty(
+        name="Only Active", description="Switch the active object or bone, not the whole selection", options=HIDDEN
+    )
+
     @classmethod
     def poll(cls, context: Any) -> bool:
         return _poll_euler(cls, context)
 
     def execute(self, context: Any) -> set[str]:
-        return _tell(self, api.apply_alternate(selected(context)))
+        return _tell(self, api.apply_alternate([active_target(context)] if self.only_active else selected(context)))
 
 
 class EULER_UNFLIP_OT_key_safe(bpy.types.Operator):

@@ -26,6 +26,11 @@ class Rewrite:
     free_spans: list[tuple[float, float]] = field(default_factory=list)  # Blends that are meant to change.
     written: Binding | None = None  # The curves that hold `after`, while it is written.
 
+    @property
+    def result(self) -> Track:
+        """With the keys that a repair's later edits add, also before they are written."""
+        return self.edits[-1].after if self.edits and not self.written else self.after
+
 
 @dataclass(eq=False)
 class Job(ABC):

@@ -135,7 +135,7 @@ class Rules:
 
     def require_undriven(self, target: Target, name: str, channels: Iterable[int]) -> None:
         if set(self.drivers.driven(target, name)).intersection(channels):
-            raise Unsafe("the rotation is driven; remove or mute its driver")
+            raise Unsafe("the rotation is driven, so it is left as it is; work on the control that drives it")
 
     def require_unread(self, target: Target, name: str, channels: list[int]) -> None:
         for reader in self.drivers.reading(target) if channels else ():

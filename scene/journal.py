@@ -6,9 +6,13 @@ from typing import Any, Self
 
 
 class Journal:
-    """A context that takes its writes back, last first, if an error or an interrupt leaves it."""
+    """A context that takes its writes back, last first, if an error or an interrupt leaves it.
 
-    def __init__(self) -> None:
+    So it does later, if it had nothing to put off and its `outer` journal is left that way.
+    """
+
+    def __init__(self, outer: "Journal | None" = None) -> None:
+        self._outer = outer
         self._undo: list[Callable[[], Any]] = []
         self._final: list[Callable[[], Any]] = []
         self._actions: set[Any] = set()
@@ -60,6 +64,8 @@ class Journal:
     def __exit__(self, error_type: type | None, *_: Any) -> None:
         if error_type is None:
             self._finish()
+            if self._outer:
+                self._outer.on_error(self.__exit__, Exception)
         else:
             self.take_back()
         for action in self._actions:

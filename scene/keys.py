@@ -9,6 +9,7 @@ last key, and is used only after its layout has matched `foreach_get`, field by 
 import ctypes
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,23 @@ def peek_values(fcurves: list[Any]) -> Array | None:
         view = _view(points)
         row[:] = _get_pairs(points, "co")[:, 1] if view is None else view["value"]
     return values
+
+
+def checksum(fcurve: Any) -> int:
+    """Of the keys' times, values and interpolation. Each is weighted by its place, so that a swap shows too."""
+    points = fcurve.keyframe_points
+    view = _view(points)
+    keys = _get(points) if view is None else view
+    if not len(keys):
+        return 0
+    pairs = np.ndarray(len(keys), np.uint64, keys, KEY["time"].itemsize * 3, (KEY.itemsize,))
+    weights = _weights(1 << len(keys).bit_length())[: len(keys)]
+    return int(((pairs + keys["interpolation"]) * weights).sum())
+
+
+@cache
+def _weights(count: int) -> Array:
+    return np.random.default_rng(0).integers(2**63, size=count, dtype=np.uint64) | np.uint64(1)
 
 
 @contextmanager

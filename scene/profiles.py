@@ -1,6 +1,4 @@
-"""Distance from lock along the scene's frames."""
-
-from dataclasses import dataclass
+"""Distance from lock along the scene's frames, from each Euler target's own middle channel."""
 
 import bpy
 import numpy as np
@@ -17,48 +15,35 @@ from .uses import Uses
 _MOST_BINS, _MOST_SAMPLES_A_BIN = 4000, 8
 
 
-@dataclass(frozen=True)
-class Profiles:
-    """Per (object, bone) name, the distance in each bin between `edges`; NaN where nothing is keyed."""
+def edges_of(targets: list[Target], uses: Uses) -> Array:
+    """The edges of bins that cover all their keys."""
+    spans = np.array([span for target in targets for _, span in _shown(target, uses)]).reshape(-1, 2)
+    if not len(spans) or spans.max() <= spans.min():
+        return np.zeros(1)
+    return np.linspace(spans.min(), spans.max(), int(np.clip(4 * np.ptp(spans), 1, _MOST_BINS)) + 1)
 
-    edges: Array
-    distances: dict[tuple[str, str | None], Array]
-    nearest: Array  # Of all of them.
 
-
-def lock_profiles(targets: list[Target]) -> Profiles:
-    """From each Euler target's own middle channel. Where actions overlap, the active one counts."""
-    uses = Uses()
-    found = [
-        (binding, _shown(binding))
-        for target in targets
-        if target.mode in ORDERS
-        for binding in bindings_of(target, uses.of(target.object, "USED"))
-        if binding.name == "rotation_euler"
-    ]
-    found = [(binding, span) for binding, span in found if np.isfinite(span).all()]
-    first, last = min((span[0] for _, span in found), default=0), max((span[1] for _, span in found), default=0)
-    if last <= first:
-        return Profiles(np.zeros(1), {}, np.zeros(0))
-    bins = int(np.clip(4 * (last - first), 1, _MOST_BINS))
-    per_bin = int(np.clip(np.ceil((last - first) / bins), 1, _MOST_SAMPLES_A_BIN))
-    frames = np.linspace(first, last, bins * per_bin + 1)
-    distances: dict[tuple[str, str | None], Array] = {}
-    for binding, (start, end) in found:
+def distances_of(target: Target, edges: Array, uses: Uses) -> Array | None:
+    """The least distance in each bin; NaN where nothing is keyed. Where actions overlap, the active one counts."""
+    bins, result = len(edges) - 1, None
+    for binding, (start, end) in _shown(target, uses) if bins else ():
+        per_bin = int(np.clip(np.ceil(edges[1] - edges[0]), 1, _MOST_SAMPLES_A_BIN))
+        frames = np.linspace(edges[0], edges[-1], bins * per_bin + 1)
         with np.errstate(all="ignore"):  # Broken keys give NaN, which is not drawn.
             middle = np.where((frames >= start) & (frames <= end), _middle_angles(binding, frames), np.nan)
             profile = lock_profile(middle, bins).astype(np.float32)
-        name = binding.target.object.name, binding.target.bone
-        distances[name] = (
-            np.where(np.isnan(distances[name]), profile, distances[name]) if name in distances else profile
-        )
-    return Profiles(frames[::per_bin], distances, np.fmin.reduce(list(distances.values())))
+        result = profile if result is None else np.where(np.isnan(result), profile, result)
+    return result
 
 
-def _shown(binding: Binding) -> tuple[float, float]:
-    strip, stretch = binding.use.strip, stretch_of(bpy.context.scene)
-    ranges = [(strip.frame_start, strip.frame_end)] if strip else [f.range() for f in binding.keyed.values()]
-    return stretch * min(r[0] for r in ranges), stretch * max(r[1] for r in ranges)
+def _shown(target: Target, uses: Uses) -> list[tuple[Binding, tuple[float, float]]]:
+    found, stretch = [], stretch_of(bpy.context.scene)
+    for binding in bindings_of(target, uses.of(target.object, "USED")) if target.mode in ORDERS else ():
+        strip = binding.use.strip
+        ranges = [(strip.frame_start, strip.frame_end)] if strip else [f.range() for f in binding.keyed.values()]
+        span = stretch * min(r[0] for r in ranges), stretch * max(r[1] for r in ranges)
+        found += [(binding, span)] if not binding.is_delta and np.isfinite(span).all() else []
+    return found
 
 
 def _middle_angles(binding: Binding, frames: Array) -> Array:

@@ -115,6 +115,11 @@ def constraints_of(obj: Any) -> Iterator[Any]:
     )
 
 
+def armature_of(obj: Any) -> Any:
+    """The rig that deforms a skinned object, or None."""
+    return next((m.object for m in obj.modifiers if m.type.endswith("ARMATURE") and m.object and m.object.pose), None)
+
+
 def active_target(context: Any) -> Target | None:
     """The active object or bone if it is selected, or else the first that is: Select All makes none active."""
     obj = context.view_layer.objects.active
@@ -131,18 +136,19 @@ def active_target(context: Any) -> Target | None:
 
 
 def select_only(context: Any, target: Target) -> None:
-    """Make the target active and selected, in Pose Mode if it is a bone."""
-    wanted = "OBJECT" if target.bone is None else "POSE"
-    if context.mode != "OBJECT" and (context.active_object != target.object or wanted != "POSE"):
-        bpy.ops.object.mode_set(mode="OBJECT")
-    for other in context.selected_objects:
-        other.select_set(False)
-    target.object.select_set(True)
-    context.view_layer.objects.active = target.object
+    """Make the target active and selected, in Pose Mode if it is a bone. Other rigs in Pose Mode stay in it."""
+    obj = target.object
+    if target.bone is None or obj.mode != "POSE":
+        if context.mode != "OBJECT":
+            bpy.ops.object.mode_set(mode="OBJECT")
+        for other in context.selected_objects:
+            other.select_set(False)
+    obj.select_set(True)
+    context.view_layer.objects.active = obj
     if target.bone is None:
         return
-    if target.object.mode != "POSE":
+    if obj.mode != "POSE":
         bpy.ops.object.mode_set(mode="POSE")
-    for bone in target.object.pose.bones:
-        (bone if _POSE_BONES_SELECT else bone.bone).select = bone.name == target.bone
-    target.object.data.bones.active = target.owner.bone
+    for bone in (bone for rig in context.view_layer.objects if rig.mode == "POSE" for bone in rig.pose.bones):
+        (bone if _POSE_BONES_SELECT else bone.bone).select = bone == target.owner
+    obj.data.bones.active = target.owner.bone

@@ -23,7 +23,9 @@ def test_imports_are_relative_and_run_downward():
                     assert LEVELS[name] < LEVELS[parts[0]], f"{path} imports {name}"
             elif isinstance(node, ast.Import) or (isinstance(node, ast.ImportFrom) and not node.level):
                 for name in [alias.name for alias in node.names] if isinstance(node, ast.Import) else [node.module]:
-                    blender = () if parts[0] == "core" else ("bpy", "addon_utils", "mathutils", "gpu", "gpu_extras")
+                    blender = (
+                        () if parts[0] == "core" else ("bpy", "addon_utils", "blf", "mathutils", "gpu", "gpu_extras")
+                    )
                     assert name.split(".")[0] in {*sys.stdlib_module_names, "numpy", *blender}, f"{path} imports {name}"
 
 

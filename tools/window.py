@@ -85,10 +85,10 @@ def search(text: str) -> Iterator[None]:
     yield from settle()
 
 
-def open_tab(name: str) -> Iterator[None]:
-    area().spaces.active.show_region_ui = True
+def open_tab(name: str, area_kind: str = "VIEW_3D") -> Iterator[None]:
+    area(area_kind).spaces.active.show_region_ui = True
     yield from settle(30)
-    sidebar = region("UI")
+    sidebar = region("UI", area_kind)
     for y in range(sidebar.y + sidebar.height - 20, sidebar.y, -30):
         yield from press("LEFTMOUSE", (sidebar.x + sidebar.width - 10, y))
         if sidebar.active_panel_category == name:

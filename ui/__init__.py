@@ -2,9 +2,19 @@
 
 import bpy
 
-from . import flips_panel, menus, orders_panel, settings, solutions_panel
+from . import alert, flips_panel, menus, more_panels, orders_panel, settings, solutions_panel
 
-CLASSES = (*solutions_panel.CLASSES, *flips_panel.CLASSES, *orders_panel.CLASSES, *menus.CLASSES)
+# Panels appear in this order.
+_MAIN, _CHANNELS = solutions_panel.CLASSES
+CLASSES = (
+    _MAIN,
+    *flips_panel.CLASSES,
+    *more_panels.CLASSES,
+    _CHANNELS,
+    *orders_panel.CLASSES,
+    *menus.CLASSES,
+    *alert.CLASSES,
+)
 _register_classes, _unregister_classes = bpy.utils.register_classes_factory(CLASSES)
 
 

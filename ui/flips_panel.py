@@ -1,84 +1,137 @@
-"""The sub-panel that lists what Check found."""
+"""The list of what Check found, in the 3D Viewport and the Graph Editor. Nothing above its details changes height."""
 
-from math import degrees
+import json
 from typing import Any
 
 import bpy
 
-from .. import state
 from ..core.report import WORDING, count
+from ..scene.targets import active_target, armature_of
+from ..state import listing, now, watching
+from ..state.preferences import preferences
+from ..state.results import kind_of
+from ..state.session import KINDS
 from .readout import angle_text
-from .widgets import SubPanel, paragraph
+from .widgets import GraphSidebar, SubPanel, left_button, paragraph
 
-_SKIPS_SHOWN = 3
+ICONS = ("ERROR", "QUESTION", "IPO_CONSTANT", "IPO_BACK")  # Of the KINDS.
+_ROWS, _SUMMARY_LINES, _DETAIL_LINES = 6, 3, 8
+
+
+def row_text(finding: Any) -> str:
+    return f"Frame {round(finding.scene_frame, 2):g}: {WORDING[finding.kind][0]}"
 
 
 class EULER_UNFLIP_UL_findings(bpy.types.UIList):
     def draw_item(
-        self, context: Any, layout: Any, _data: Any, _item: Any, _icon: int, _active: Any, _name: str, index: int
+        self, _context: Any, layout: Any, _data: Any, _item: Any, _icon: int, _active: Any, _name: str, index: int
     ) -> None:
-        if state.checked is None or index >= len(state.checked.report.findings):
+        if now.checked is None or index >= len(listing.rows):
             return
-        finding = state.checked.report.findings[index]
-        radians = context.scene.unit_settings.system_rotation == "RADIANS"
-        stray = f"{finding.stray:.1f}" if radians else f"{degrees(finding.stray):.0f}°"
+        name, size, place = listing.rows[index]
         row = layout.row(align=True)
-        cells = row.split(factor=0.36, align=True)
-        for text in (
-            finding.bone or finding.object,
-            f"{round(finding.scene_frame, 2):g} {WORDING[finding.kind][0]} {stray}",
-        ):
-            cell = cells.row()
-            cell.alignment = "LEFT"
-            cell.operator("euler_unflip.go_to_finding", text=text, emboss=False, translate=False).index = index
-        row.operator("euler_unflip.fix_finding", text="", icon="MODIFIER", emboss=False).index = index
+        if place < 0:
+            title = name[1] if name[1] and len(now.checked.objects) == 1 else " / ".join(filter(None, name))
+            arrow = "DOWNARROW_HLT" if name in listing.open_groups else "RIGHTARROW"
+            left_button(row.row(), "euler_unflip.toggle_group", f"{title} ({size})", arrow).index = index
+            row.label(text="")
+            fix = row.operator("euler_unflip.fix", text="", icon="TOOL_SETTINGS", emboss=False)
+            fix.names, fix.listed = json.dumps([name]), True
+            return
+        finding = now.checked.report.findings[place]
+        row.operator(
+            "euler_unflip.go_to_finding",
+            text=row_text(finding),
+            icon=ICONS[kind_of(finding)],
+            emboss=False,
+            translate=False,
+        ).index = place
+        row.operator("euler_unflip.accept_finding", text="", icon="CHECKMARK", emboss=False).index = place
+        wrench = row.row(align=True)
+        wrench.enabled = finding.action is not None and finding.kind != "STRANDED"
+        wrench.operator("euler_unflip.fix_finding", text="", icon="MODIFIER", emboss=False).index = place
 
 
-class EULER_UNFLIP_PT_flips(SubPanel, bpy.types.Panel):
+class Flips:
     bl_label = "Flips"
 
-    def draw(self, context: Any) -> None:
-        layout, checked = self.layout, state.checked
+    def draw(self: Any, context: Any) -> None:
+        layout, settings = self.layout, context.window_manager.euler_unflip
+        row = layout.split(factor=0.25)
+        row.label(text="Guard")
+        if found := preferences():
+            row.row(align=True).prop(found, "guard", expand=True)
         row = layout.row(align=True)
-        row.operator("euler_unflip.check", text="Check", icon="VIEWZOOM")
-        # A click in the list changes the selection, so this button goes by the list while there is one.
-        listed = bool(checked and not checked.stale and checked.report.findings)
-        row.operator("euler_unflip.fix", text="Fix All", icon="MODIFIER").listed = listed
-        if checked and checked.stale:
-            layout.label(text="The animation has changed", icon="INFO")
-            layout.operator("euler_unflip.check", text="Check Again", icon="FILE_REFRESH").listed = True
-        elif checked:
-            self._draw_report(context, checked)
+        row.prop(settings, "scope", text="")
+        row.operator("euler_unflip.check", text="Check").from_panel = True
+        fix = row.operator("euler_unflip.fix", text="Fix All")
+        fix.from_panel, fix.listed = True, _is_about_the_selection(context) and bool(listing.rows)
+        _draw_summary(layout, context)
+
+        column = layout.column(align=True)
+        row = column.row(align=True)
+        for kind in KINDS:
+            row.prop(settings, f"show_{kind.lower()}", toggle=True)
+        lists = context.window_manager.euler_unflip_list
+        column.template_list("EULER_UNFLIP_UL_findings", "", lists, "rows", lists, "index", rows=_ROWS, maxrows=_ROWS)
         row = layout.row(align=True)
-        row.prop(context.window_manager.euler_unflip, "show_strip")
         row.operator("euler_unflip.previous_flip", text="", icon="PREV_KEYFRAME")
         row.operator("euler_unflip.next_flip", text="", icon="NEXT_KEYFRAME")
-
-    def _draw_report(self, context: Any, checked: state.Checked) -> None:
-        layout, report, listing = self.layout, checked.report, context.window_manager.euler_unflip_list
-        layout.label(text=checked.summary, icon="ERROR" if checked.flips else "CHECKMARK")
-        if report.findings:
-            column = layout.column(align=True)
-            headings = column.split(factor=0.35)
-            headings.active = False
-            headings.label(text="    Target")
-            headings.label(text=" Frame, kind, stray")
-            column.template_list("EULER_UNFLIP_UL_findings", "", listing, "rows", listing, "index", rows=4, maxrows=5)
-            if len(report.findings) > state.MOST_ROWS:
-                layout.label(text=f"The worst {state.MOST_ROWS} are listed")
-            finding = report.findings[min(listing.index, len(report.findings) - 1)]
-            stray = angle_text(finding.stray, context.scene.unit_settings.system_rotation)
-            box = layout.box()
-            paragraph(box, context, f"{finding.target}, in {finding.action or 'no action'}", "ACTION")
-            paragraph(
-                box,
-                context,
-                f"{finding.message}. It strays {stray} on the way to frame {round(finding.scene_frame, 2):g}.",
-            )
-        for skip in report.skips[:_SKIPS_SHOWN]:
-            paragraph(layout, context, f"{skip.target}: {skip.reason}", "CANCEL")
-        if len(report.skips) > _SKIPS_SHOWN:
-            layout.label(text=f"{count(len(report.skips) - _SKIPS_SHOWN, 'more skip')}")
+        row.operator("euler_unflip.loop_finding", text="Loop", icon="FILE_REFRESH", depress=bool(now.before_loop))
+        row.separator()
+        row.prop(settings, "show_path", text="Path", toggle=True)
+        row.prop(settings, "show_strip", text="Strip", toggle=True)
+        paragraph(layout.box(), context, _details(context), lines=_DETAIL_LINES)
 
 
-CLASSES = (EULER_UNFLIP_UL_findings, EULER_UNFLIP_PT_flips)
+def _is_about_the_selection(context: Any) -> bool:
+    active = active_target(context)
+    if now.checked is None or active is None:
+        return now.checked is not None
+    return any(obj and obj.session_uid in now.checked.objects for obj in (active.object, armature_of(active.object)))
+
+
+def _draw_summary(layout: Any, context: Any) -> None:
+    checked, text, icon = now.checked, "Nothing is checked yet.", "INFO"
+    if now.progress:
+        text, icon = f"{now.progress[0]}: {now.progress[1]:.0%}. Esc stops it.", "TIME"
+    elif checked:
+        active = active_target(context)
+        covers = _is_about_the_selection(context) and not (
+            active and active.bone and (active.object.name, active.bone) not in checked.groups
+        )
+        text = checked.summary + ("" if covers else ". The selection is not checked.")
+        icon = (
+            "TIME"
+            if watching.is_looking_again()
+            else "ERROR"
+            if checked.counts[0]
+            else "CHECKMARK"
+            if checked.is_clean and covers
+            else "QUESTION"
+        )
+    paragraph(layout, context, text, icon, lines=_SUMMARY_LINES, cut=True)
+
+
+def _details(context: Any) -> str:
+    if now.chosen is None:
+        hidden = now.checked and len(listing.rows) >= listing.MOST_ROWS
+        more = f" The list stops at {count(listing.MOST_ROWS, 'row')}: close a group to see others." if hidden else ""
+        return f"Click a row to go there and see its path. The tick calls it meant, and the wrench fixes it.{more}"
+    finding, values = now.chosen.finding, now.chosen.values
+    angle = angle_text(finding.stray, context.scene.unit_settings.system_rotation)
+    size = "" if not finding.stray else f" It turns {angle}." if finding.kind == "POP" else f" It strays {angle}."
+    where = finding.target + (f", in {finding.action}" if finding.action else "")
+    change = f"\nNow {values[0]}\nFixed {values[1]}" if values and values[0] != values[1] else ""
+    return f"{where}\n{finding.message}.{size}{change}"
+
+
+class EULER_UNFLIP_PT_flips(Flips, SubPanel, bpy.types.Panel):
+    bl_options: set[str] = set()
+
+
+class EULER_UNFLIP_PT_graph_flips(Flips, GraphSidebar, bpy.types.Panel):
+    pass
+
+
+CLASSES = (EULER_UNFLIP_UL_findings, EULER_UNFLIP_PT_flips, EULER_UNFLIP_PT_graph_flips)

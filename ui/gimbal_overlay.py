@@ -10,7 +10,7 @@ from gpu_extras.batch import batch_for_shader
 from ..core.errors import UnflipError
 from ..scene.targets import active_target
 from ..scene.transforms import world_matrix
-from .gimbal import ring_lines, rings
+from .gimbal import Ring, ring_lines, rings
 
 _RADIUS = 110  # Pixels, before UI scale.
 _SHADER = "POLYLINE_UNIFORM_COLOR"  # Unlike plain lines, these can be wide on every graphics backend.
@@ -37,12 +37,16 @@ def draw() -> None:
         shown = rings(target, context.window_manager.euler_unflip.order, centre, pixel * _RADIUS * scale, colours)
     except UnflipError:  # Zero scale: the panel says so.
         return
-    shader, batch, to_view = gpu.shader.from_builtin(_SHADER), ring_batch(), view.view_matrix.copy()
-    shader.uniform_float("viewportSize", (region.width, region.height))
+    paint(shown, view.view_matrix.copy(), region.width, region.height, scale)
+
+
+def paint(shown: list[Ring], to_view: Any, width: int, height: int, scale: float) -> None:
+    shader, batch = gpu.shader.from_builtin(_SHADER), ring_batch()
+    shader.uniform_float("viewportSize", (width, height))
     gpu.state.blend_set("ALPHA")
     with gpu.matrix.push_pop():
-        for part, width, alpha in ((shown[:3], 1.5, 0.35), (shown[3:], 2.5, 1.0)):
-            shader.uniform_float("lineWidth", width * scale)
+        for part, thickness, alpha in ((shown[:3], 1.5, 0.35), (shown[3:], 2.5, 1.0)):
+            shader.uniform_float("lineWidth", thickness * scale)
             for ring in part:
                 gpu.matrix.load_matrix(to_view @ ring.matrix)
                 shader.uniform_float("color", (*ring.colour, alpha))

@@ -4,6 +4,8 @@ from typing import Any
 
 import bpy
 
+from .alert import status_entry
+
 
 class EULER_UNFLIP_MT_tools(bpy.types.Menu):
     bl_label = "Euler Unflip"
@@ -19,6 +21,7 @@ class EULER_UNFLIP_MT_tools(bpy.types.Menu):
                 layout.operator(f"euler_unflip.{name}")
             layout.separator()
         layout.operator("euler_unflip.rank_orders")
+        layout.operator("euler_unflip.rank_rig")
         layout.operator("euler_unflip.convert")
 
 
@@ -45,6 +48,8 @@ _ENTRIES = (
     ("GRAPH_MT_key", _key_entry),
     ("GRAPH_MT_view", _jump_entries),
     ("DOPESHEET_MT_view", _jump_entries),
+    ("TIME_MT_view", _jump_entries),
+    ("STATUSBAR_HT_header", status_entry),
 )
 
 

@@ -1,27 +1,49 @@
 """The sub-panel that ranks the rotation orders."""
 
+import json
 from math import ceil, pi
 from typing import Any
 
 import bpy
 
-from .. import state
 from ..api import OrderRank
 from ..core.rotation.forms import NEAR_LOCK
 from ..scene.targets import active_target
-from .readout import angle_text, round_angle_text
+from ..state import name_of, now
+from .readout import angle_text, round_angle_text, whole_angle_text
 from .widgets import SubPanel, paragraph
+
+
+class EULER_UNFLIP_UL_ranks(bpy.types.UIList):
+    def draw_item(
+        self, context: Any, layout: Any, _data: Any, _item: Any, _icon: int, _active: Any, _name: str, index: int
+    ) -> None:
+        unit = context.scene.unit_settings.system_rotation
+        for name, current, best in (now.rig_ranks or [])[index : index + 1]:
+            row = layout.split(factor=0.56)
+            row.label(text=f"{whole_angle_text(current.closest, unit)} {name[1] or name[0]}", translate=False)
+            button = row.operator(
+                "euler_unflip.convert", text=f"{best.order} {whole_angle_text(best.closest, unit)}", translate=False
+            )
+            button.mode, button.names, button.fix_first = best.order, json.dumps([name]), True
 
 
 class EULER_UNFLIP_PT_orders(SubPanel, bpy.types.Panel):
     bl_label = "Rotation Order"
 
     def draw(self, context: Any) -> None:
-        layout, ranked, target = self.layout, state.ranked, active_target(context)
-        layout.operator("euler_unflip.rank_orders", text="Rank Orders", icon="SORTSIZE")
-        if target and ranked and not ranked.stale and ranked.names == [state.name_of(target)]:
-            _draw_ranks(layout, context, ranked.ranks)
-        layout.operator_menu_enum("euler_unflip.convert", "mode", text="Convert Selection", icon="ORIENTATION_GIMBAL")
+        layout, target, lists = self.layout, active_target(context), context.window_manager.euler_unflip_list
+        row = layout.row(align=True)
+        row.operator("euler_unflip.rank_orders", text="Rank Active")
+        row.operator("euler_unflip.rank_rig", text="Rank Rig")
+        layout.operator("euler_unflip.convert", text="Convert Selection…", icon="ORIENTATION_GIMBAL")
+        if target and now.ranked and (ranks := now.ranked.ranks.get(name_of(target))):
+            _draw_ranks(layout, context, ranks)
+        if now.rig_ranks:
+            layout.label(text="Closest to lock, and best order")
+            layout.template_list("EULER_UNFLIP_UL_ranks", "", lists, "ranks", lists, "other_index", rows=4)
+        elif now.rig_ranks is not None:
+            layout.label(text="No control comes near lock", icon="CHECKMARK")
 
 
 def _draw_ranks(layout: Any, context: Any, ranks: list[OrderRank]) -> None:
@@ -47,4 +69,4 @@ def _draw_ranks(layout: Any, context: Any, ranks: list[OrderRank]) -> None:
         paragraph(layout, context, f"{text}. Click an order to convert.")
 
 
-CLASSES = (EULER_UNFLIP_PT_orders,)
+CLASSES = (EULER_UNFLIP_UL_ranks, EULER_UNFLIP_PT_orders)

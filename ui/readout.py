@@ -47,6 +47,10 @@ def round_angle_text(angle: float, unit: str) -> str:
     return angle_text(angle, unit).replace(".0°", "°")
 
 
+def whole_angle_text(angle: float, unit: str) -> str:
+    return f"{angle:.2f}" if unit == "RADIANS" else f"{degrees(angle):.0f}°"
+
+
 def tables(target: Target, order: str) -> tuple[Table, Table | None]:
     """The world solutions, and the local ones if they differ. Raises `UnflipError` for a degenerate matrix."""
     mode = target.mode

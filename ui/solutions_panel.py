@@ -8,67 +8,94 @@ from bpy.app.handlers import persistent
 
 from ..core.errors import UnflipError
 from ..core.rotation.forms import NEAR_LOCK, ORDERS
-from ..scene.targets import active_target
-from .readout import Table, angle_text, round_angle_text, tables
-from .widgets import CATEGORY, Sidebar, paragraph
+from ..scene.targets import Target, active_target
+from .readout import Table, angle_text, tables
+from .widgets import CATEGORY, Sidebar, SubPanel, left_button
 
 
 class EULER_UNFLIP_PT_solutions(Sidebar, bpy.types.Panel):
+    """Always of one height, so that the list below it stays under the pointer."""
+
     bl_label = "Euler Unflip"
 
     def draw(self, context: Any) -> None:
         layout, settings = self.layout, context.window_manager.euler_unflip
-        target = active_target(context)
+        target, unit = active_target(context), context.scene.unit_settings.system_rotation
+        world, local, problem = _read(target, settings.order)
         if target is None:
             layout.label(text="Select a bone" if context.mode == "POSE" else "Select an object or a bone")
-            return
-        layout.label(text=target.name, icon="OBJECT_DATA" if target.bone is None else "BONE_DATA", translate=False)
-        try:
-            world, local = tables(target, settings.order)
-        except UnflipError as error:
-            paragraph(layout, context, f"No rotation to show: {error}")
-            return
-        unit, mode = context.scene.unit_settings.system_rotation, target.mode
-        euler = mode in ORDERS
-
+        else:
+            layout.label(text=target.name, icon="OBJECT_DATA" if target.bone is None else "BONE_DATA", translate=False)
         box = layout.box()
         row = box.row()
         row.label(text="World")
         row.prop(settings, "order", text="")
-        _draw_table(box, world, unit, can_slide=euler and local is None)
+        _draw_table(box, world, unit)
+        row = box.row(align=True)
+        if target and world and target.mode in ORDERS:
+            _draw_lock(row, local or world, unit)
+        elif target:
+            row.label(
+                text=problem or f"{'A quaternion' if target.mode == 'QUATERNION' else 'Axis-angle'} cannot lock",
+                icon="INFO",
+            )
+        else:
+            row.label(text="")
 
         column = layout.column(align=True)
         column.scale_y = 1.2
         column.operator("euler_unflip.apply_alternate", text="Apply Alternate", icon="ARROW_LEFTRIGHT")
         column.operator("euler_unflip.key_safe", text="Key Gimbal-Safe", icon="KEY_HLT")
 
-        if local:
+
+class EULER_UNFLIP_PT_channels(SubPanel, bpy.types.Panel):
+    bl_label = "Own Channels"
+
+    def draw(self, context: Any) -> None:
+        layout, settings, target = self.layout, context.window_manager.euler_unflip, active_target(context)
+        world, local, _ = _read(target, settings.order)
+        if target and (table := local or world):
             box = layout.box()
-            box.label(text=f"Local {local.order}: buttons write these" if euler else f"Local, as {local.order}")
-            _draw_table(box, local, unit, can_slide=euler)
-        if not euler:
-            layout.label(text=f"Keyed as {'a quaternion' if mode == 'QUATERNION' else 'axis and angle'}", icon="INFO")
+            box.label(
+                text=f"{table.order}: the buttons write these" if target.mode in ORDERS else f"Shown as {table.order}"
+            )
+            _draw_table(box, table, context.scene.unit_settings.system_rotation)
         layout.prop(settings, "show_gimbal")
 
 
-def _draw_table(layout: Any, table: Table, unit: str, can_slide: bool) -> None:
+def _read(target: Target | None, order: str) -> tuple[Table | None, Table | None, str]:
+    try:
+        world, local = tables(target, order) if target else (None, None)
+    except UnflipError as error:
+        return None, None, str(error).capitalize()
+    return world, local, ""
+
+
+def _draw_table(layout: Any, table: Table | None, unit: str) -> None:
+    """Where the channels hold one of the solutions, a click on the other applies it."""
     row = layout.row()
-    for number, angles in enumerate(table.columns):
-        column = row.column(align=True)
+    for number in range(2):
+        column, title = row.column(align=True), f"Solution {number + 1}"
         column.scale_y = 0.85
-        mark = "NONE" if table.in_use is None else "RADIOBUT_ON" if table.in_use == number else "RADIOBUT_OFF"
-        column.label(text=f"Solution {number + 1}", icon=mark, translate=False)
-        for axis, angle in zip("XYZ", angles):
-            column.label(text=f"{axis}   {angle_text(angle, unit)}", translate=False)
-    locked = table.locked
-    icon = "LOCKED" if locked else "ERROR" if table.distance < NEAR_LOCK else "UNLOCKED"
-    layout.label(text=table.lock_text(unit), icon=icon, translate=False)
-    if locked and can_slide:
-        row = layout.row(align=True)
-        row.label(text="Slide")
-        for step in (-15, 15):
-            text = ("+" if step > 0 else "") + round_angle_text(radians(step), unit)
-            row.operator("euler_unflip.slide_lock", text=text).angle = radians(step)
+        if table is None or table.in_use is None:
+            column.label(text=title, translate=False)
+        elif table.in_use == number:
+            column.label(text=title, icon="RADIOBUT_ON", translate=False)
+        else:
+            button = left_button(column, "euler_unflip.apply_alternate", title, "RADIOBUT_OFF")
+            button.only_active = True
+        for channel, axis in enumerate("XYZ"):
+            column.label(
+                text=f"{axis}   {angle_text(table.columns[number][channel], unit) if table else '–'}", translate=False
+            )
+
+
+def _draw_lock(row: Any, table: Table, unit: str) -> None:
+    """For the target's own channels, which are all that can lock."""
+    icon = "LOCKED" if table.locked else "ERROR" if table.distance < NEAR_LOCK else "UNLOCKED"
+    row.label(text=table.lock_text(unit), icon=icon, translate=False)
+    for step, arrow in ((-15, "TRIA_LEFT"), (15, "TRIA_RIGHT")) if table.locked else ():
+        row.operator("euler_unflip.slide_lock", text="", icon=arrow).angle = radians(step)
 
 
 @persistent
@@ -84,4 +111,4 @@ def follow_playback(*_: Any) -> None:
                     region.tag_redraw()
 
 
-CLASSES = (EULER_UNFLIP_PT_solutions,)
+CLASSES = (EULER_UNFLIP_PT_solutions, EULER_UNFLIP_PT_channels)

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..core.rotation.forms import NEAR_LOCK, Array
 
-_SAFE, _ALARM, _FLIP = np.array([(0.35, 0.55, 0.7, 0.4), (1.0, 0.5, 0.1, 0.6), (1.0, 0.15, 0.15, 1.0)])
+_SAFE, _ALARM = np.array([(0.35, 0.55, 0.7, 0.4), (1.0, 0.5, 0.1, 0.6)])
+_FLIP, _DOUBT = (1.0, 0.15, 0.15, 1.0), (1.0, 0.9, 0.2, 1.0)
 # Pixels, before UI scale.
 _HEIGHT, _MARK_HEIGHT, _BAR_WIDTH, _MARK_WIDTH = 18, 23, 4, 2
 
@@ -29,8 +30,8 @@ def warning(distance: Any) -> Any:
     return (2 * NEAR_LOCK - distance) / (NEAR_LOCK * 5 / 3)
 
 
-def triangles(view: View, edges: Array, distances: Array, flips: Array) -> tuple[Array, Array]:
-    """Corners (n, 2) in pixels and their colours (n, 4): bars that grow towards lock, and a mark a flip.
+def triangles(view: View, edges: Array, distances: Array, frames: Array, is_flip: Array) -> tuple[Array, Array]:
+    """Corners (n, 2) in pixels and their colours (n, 4): bars that grow towards lock, and a mark a finding.
 
     Bins narrower than a bar are merged to their nearest approach, so that zooming out hides none.
     """
@@ -43,16 +44,19 @@ def triangles(view: View, edges: Array, distances: Array, flips: Array) -> tuple
     shown = ~np.isnan(least) & (right > 0) & (left < view.width)
     left, right, least = left[shown], right[shown], least[shown]
 
-    marks = view.x(flips)
-    marks = marks[(marks >= 0) & (marks <= view.width)]
-    half = _MARK_WIDTH * view.scale / 2
-    marks = marks[np.unique(marks // (4 * half), return_index=True)[1]]
+    marks, half = view.x(frames), _MARK_WIDTH * view.scale / 2
+    order = np.argsort(~is_flip, kind="stable")  # Where marks meet, the flip shows.
+    order = order[(marks[order] >= 0) & (marks[order] <= view.width)]
+    order = order[np.unique(marks[order] // (4 * half), return_index=True)[1]]
+    marks, is_flip = marks[order], is_flip[order]
 
     left, right = np.append(left, marks - half), np.append(right, marks + half)
     heights = np.append(_HEIGHT * (1 - 0.92 * least / (np.pi / 2)), np.full(len(marks), _MARK_HEIGHT))
     base, top = np.full(len(left), view.bottom), view.bottom + heights * view.scale
     corners = np.array([(left, base), (right, base), (right, top), (left, base), (right, top), (left, top)])
-    colours = np.vstack([_SAFE + np.outer(warning(least).clip(0, 1), _ALARM - _SAFE), np.tile(_FLIP, (len(marks), 1))])
+    colours = np.vstack(
+        [_SAFE + np.outer(warning(least).clip(0, 1), _ALARM - _SAFE), np.where(is_flip[:, None], _FLIP, _DOUBT)]
+    )
     return corners.transpose(2, 0, 1).reshape(-1, 2).astype(np.float32, order="C"), colours.repeat(6, 0).astype(
         np.float32
     )

@@ -5,10 +5,13 @@ from typing import Any
 
 import bpy
 import gpu
+import numpy as np
 from gpu_extras.batch import batch_for_shader
 
 from .. import state
 from ..scene.targets import active_target
+from ..state import now
+from ..state.session import KINDS
 from .strip import View, triangles
 
 # Pixels, before UI scale: the strip sits above the scroll bar, and above the markers if there are any.
@@ -16,20 +19,22 @@ _ABOVE_SCROLL_BAR, _ABOVE_MARKERS = 16, 44
 
 
 @lru_cache(maxsize=4)
-def batch(checked: state.Checked, name: state.Name | None, view: View) -> Any:
+def batch(_stamp: object, name: state.Name | None, view: View, shown: tuple[bool, ...]) -> Any:
     """The bars of one target, or else of whichever is nearest to lock on each frame, and all marks."""
-    profiles = checked.profiles
-    distances = profiles.distances.get(name, profiles.nearest) if name else profiles.nearest
-    corners, colours = triangles(view, profiles.edges, distances, checked.frames)
+    checked = now.checked
+    assert checked
+    group, marked = name and checked.groups.get(name), np.array(shown)[checked.kinds]
+    distances = group.distances if group and group.distances is not None else checked.nearest
+    corners, colours = triangles(view, checked.edges, distances, checked.frames[marked], checked.kinds[marked] == 0)
     if not len(corners):
         return None
     return batch_for_shader(gpu.shader.from_builtin("FLAT_COLOR"), "TRIS", {"pos": corners, "color": colours})
 
 
 def draw() -> None:
-    context, checked = bpy.context, state.checked
+    context, checked = bpy.context, now.checked
     space, region = context.space_data, context.region
-    if checked is None or checked.stale or space.mode == "DRIVERS":
+    if checked is None or space.mode == "DRIVERS":
         return
     first, last = (region.view2d.region_to_view(x, 0)[0] for x in (0, region.width))
     if last <= first:
@@ -37,7 +42,12 @@ def draw() -> None:
     target, scale = active_target(context), context.preferences.system.ui_scale
     bottom = _ABOVE_MARKERS if space.show_markers and context.scene.timeline_markers else _ABOVE_SCROLL_BAR
     view = View(first, last, region.width, bottom * scale, scale)
-    if shape := batch(checked, state.name_of(target) if target else None, view):
+    paint(state.name_of(target) if target else None, view)
+
+
+def paint(name: state.Name | None, view: View) -> None:
+    assert now.checked
+    if shape := batch(now.checked.stamp, name, view, tuple(now.settings[kind] for kind in KINDS)):
         gpu.state.blend_set("ALPHA")
         shape.draw(gpu.shader.from_builtin("FLAT_COLOR"))
         gpu.state.blend_set("NONE")

@@ -18,13 +18,33 @@ class SubPanel(Sidebar):
     bl_options = {"DEFAULT_CLOSED"}
 
 
-_lines = lru_cache(maxsize=32)(textwrap.wrap)
+class GraphSidebar(Sidebar):
+    bl_space_type = "GRAPH_EDITOR"
 
 
-def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE") -> None:
-    """A label cuts long text off, so this breaks it to the sidebar's width."""
-    width = context.region.width / (context.preferences.system.ui_scale or 1) - (80 if icon == "NONE" else 100)
+class GraphSubPanel(GraphSidebar):
+    bl_parent_id = "EULER_UNFLIP_PT_graph_flips"
+    bl_options = {"DEFAULT_CLOSED"}
+
+
+@lru_cache(maxsize=32)
+def _wrapped(text: str, width: int) -> list[str]:
+    return [line for part in text.split("\n") for line in textwrap.wrap(part, width)]
+
+
+def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE", lines: int = 0, cut: bool = False) -> None:
+    """Text broken to the sidebar's width. It fills at least `lines`; if `cut`, no more."""
+    width = context.region.width / (context.preferences.system.ui_scale or 1) - (80 if icon == "NONE" else 90)
+    wrapped = _wrapped(text, max(int(width / 5.8), 12))
+    if cut and len(wrapped) > lines:
+        wrapped = [*wrapped[: lines - 1], " ".join(wrapped[lines - 1 :])]
     column = layout.column(align=True)
     column.scale_y = 0.8
-    for number, line in enumerate(_lines(text, max(int(width / 5.8), 12))):
+    for number, line in enumerate([*wrapped, *[""] * (lines - len(wrapped))]):
         column.label(text=line, icon="BLANK1" if number and icon != "NONE" else icon, translate=False)
+
+
+def left_button(layout: Any, operator: str, text: str, icon: str = "NONE") -> Any:
+    cell = layout.row()
+    cell.alignment = "LEFT"
+    return cell.operator(operator, text=text, icon=icon, emboss=False, translate=False)

@@ -35,6 +35,7 @@ class Scope:
     unwind: bool = False
     mend: bool = False
     straighten: bool = False  # Leave flips as they are, and hold steps between hand keys to the arc.
+    meant: tuple[float, ...] = ()  # Steps that the user has accepted, which stay whatever else is asked.
 
     def keys(self, track: Track) -> Array:
         times = track.times
@@ -94,7 +95,9 @@ def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], boo
     """
     if len(track.times) < 2:
         return Repair()
+    meant = np.searchsorted(track.times, scope.meant).astype(int)
     inside = scope.keys(track)
+    inside[meant] = False
     covered = _covered(track, inside)
     unwound = repair_covered(track, covered) if covered and scope.takes_ambiguous else None
     repair = Repair([_covered_event(track, jump, True) for jump in covered] if unwound else [])
@@ -109,6 +112,7 @@ def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], boo
     mending = listed if scope.mend or scope.frames is not None else []
     repair.events += [_bad_keys_event(track, bad, bool(mending)) for bad in listed]
     closed = [step for bad in bad_keys if bad not in mending for step in bad.steps]
+    closed += (meant[meant > 0] - 1).tolist()
     if mending:
         try:
             edit = rewrite(track, *mend(track, mending))

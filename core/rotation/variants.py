@@ -164,6 +164,9 @@ def least_travel(values: Array, neighbours: Neighbours, mode: str) -> Array:
         options = [_best_turns(option, neighbours) for option in options]
     costs = np.array([neighbours.cost(option).sum() for option in options])
     best = options[int(np.argmax(costs <= costs.min() + 1e-5))]
+    # Without this, float32's 180° would come back as 0.000005° instead of 0.
+    rounded = np.rint(best / pi) * pi
+    best = np.where(np.abs(best - rounded) <= np.abs(values) * 2**-23, rounded, best)
     return np.where(np.abs(best - values) < 1e-6, values, best)
 
 

@@ -115,6 +115,13 @@ def test_key_safe_table(order, previous, posed, expected, neighbour):
     close(np.degrees(channels(obj, [10])[0]), expected)
 
 
+def test_key_safe_says_what_it_changed_and_keys_a_true_zero():
+    obj = keyed([(0, 70, 0)])
+    pose(obj, 10, (180, 75, -180))
+    assert api.key_safe([obj]).changes[0].description == "Keyed as (0°, 105°, 0°) instead of (180°, 75°, -180°)"
+    assert list(key_degrees(obj)[1, ::2]) == [0, 0]
+
+
 def test_key_safe_keeps_unkeyed_changes_to_other_channels():
     obj = keyed([(0, 70, 0)])
     obj.keyframe_insert("location", frame=1)

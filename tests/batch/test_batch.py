@@ -169,6 +169,12 @@ def test_playback_and_mend(run, tmp_path):
     assert "Copy Rotation" in text and "Copy Rotation" in files[shot.name]["findings"][0]["cause"]
 
 
+def test_what_is_meant_stays_in_batch(run, tmp_path):
+    api.accept(api.check([keyed(about_z(0, 720), [1, 24])]).notes)
+    entry = run(0, "fix", save(tmp_path / "shot.blend"), "--unwind", "--in-place")[1]["shot.blend"]
+    assert (entry["status"], entry["findings"]) == ("clean", [])
+
+
 def test_a_newer_file_is_not_overwritten(run, tmp_path):
     shot = save(tmp_path / "shot.blend", WRAP)
     data = bytearray(shot.read_bytes())

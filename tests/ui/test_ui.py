@@ -53,9 +53,9 @@ def test_disabling_leaves_nothing_behind():
         keyed(WRAP)
         ops.check()
         bpy.context.window_manager.euler_unflip.show_gimbal = True
-        addon_utils.disable(extension.MODULE)
+        addon_utils.disable(extension.MODULE, default_set=True)
         assert traces() == (0, [], [], [])
-        addon_utils.enable(extension.MODULE)
+        addon_utils.enable(extension.MODULE, default_set=True)
         assert traces()[:3] == enabled and not bpy.context.window_manager.euler_unflip.show_gimbal
 
 
@@ -88,38 +88,6 @@ def test_a_disabled_operator_says_why():
     rigs.empty(mode="QUATERNION")
     with pytest.raises(RuntimeError, match="no Euler channels"):
         ops.apply_alternate()
-
-
-def test_the_list_goes_to_findings_and_turns_stale():
-    state, rig = module("state"), rigs.armature(["a", "b"])
-    rigs.animate(rig.pose.bones["a"], np.radians(FLIP))
-    rigs.animate(rig.pose.bones["b"], np.radians(WRAP), [5, 6, 7, 8])
-    ops.check()
-    assert [finding.bone for finding in state.checked.report.findings] == ["b", "a"]
-    ops.go_to_finding(index=0)
-    assert (bpy.context.scene.frame_current, [bone.name for bone in bpy.context.selected_pose_bones]) == (7, ["b"])
-    ops.previous_flip()
-    assert bpy.context.scene.frame_current == 3 and ops.previous_flip() == {"CANCELLED"}
-    ops.fix_finding(index=0)
-    assert [finding.bone for finding in state.checked.flips] == ["a"] and not state.checked.stale
-    rig.pose.bones["a"].keyframe_insert("rotation_euler", frame=30)
-    bpy.context.view_layer.update()
-    with pytest.raises(RuntimeError, match="check again"):
-        ops.fix_finding(index=0)
-
-
-@pytest.mark.parametrize(
-    "change", [set_aside, lambda obj: bpy.data.objects.remove(obj), lambda obj: setattr(obj, "rotation_mode", "ZYX")]
-)
-def test_other_changes_that_make_findings_stale(change):
-    obj = keyed(WRAP)
-    ops.check()
-    obj.location.x = 1
-    bpy.context.scene.frame_set(3)
-    assert not module("state").checked.stale
-    change(obj)
-    bpy.context.view_layer.update()
-    assert module("state").checked.stale
 
 
 @pytest.mark.parametrize("listed", [False, True])
@@ -213,18 +181,17 @@ def test_the_two_rings_that_line_up_change_colour():
 def test_the_strip_shows_a_brief_pass_through_lock_at_any_zoom():
     obj = keyed([(0, 0, 0), (0, 0, 0), (0, 170, 0), (0, 170, 0)], [1, 5000, 5001, 9000])
     push_down(obj, 1001)
-    profiles, strip = module("scene.profiles").lock_profiles([target_of(obj)]), module("ui.strip")
+    ops.check(playback=False)
+    checked, strip = module("state").now.checked, module("ui.strip")
     for first, last in ((0, 10_000), (5900, 6100)):
         view = strip.View(first, last, 1000, 16, 2)
-        corners, colours = strip.triangles(
-            view, profiles.edges, profiles.nearest, np.array([first + (last - first) / 4, 1e6])
-        )
+        frames = np.array([first + (last - first) / 4, 1e6])
+        corners, colours = strip.triangles(view, checked.edges, checked.nearest, frames, np.array([False, True]))
         bars, marks = corners[:-6], corners[-6:]
         close(bars[bars[:, 1].argmax()], (view.x(6000.5), 16 + 36), 16)
         assert bars[:, 1].max() == 16 + 36 and len(corners) == len(colours) < 1000
-        assert set(marks[:, 0]) == {248, 252}
-    nothing = module("scene.profiles").lock_profiles([])
-    assert not len(strip.triangles(view, nothing.edges, nothing.nearest, np.zeros(0))[0])
+        assert set(marks[:, 0]) == {248, 252} and colours[-1, 1] > 0.5
+    assert not len(strip.triangles(view, np.zeros(1), np.zeros(0), np.zeros(0), np.zeros(0, bool))[0])
 
 
 def test_a_generated_rigify_rig():

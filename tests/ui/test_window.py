@@ -8,8 +8,9 @@ from support import bpy
 
 
 @pytest.mark.skipif(not bpy.app.binary_path, reason="needs a Blender executable: tools/test.py --blender")
-def test_a_session_in_a_real_window(tmp_path):
-    command = window_command(bpy.app.binary_path, Path(__file__).with_name("window_script.py"))
+@pytest.mark.parametrize("script", ["window_script.py", "guard_script.py"])
+def test_a_session_in_a_real_window(script, tmp_path):
+    command = window_command(bpy.app.binary_path, Path(__file__).with_name(script))
     if not command:
         pytest.skip("needs xvfb-run or a display")
     environment = os.environ | {"BLENDER_USER_RESOURCES": str(tmp_path)}

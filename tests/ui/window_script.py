@@ -4,7 +4,6 @@ With EULER_UNFLIP_SCREENSHOTS set to a folder, it also takes the manual's pictur
 """
 
 import importlib
-import os
 import tempfile
 from pathlib import Path
 
@@ -14,44 +13,12 @@ import extension
 import numpy as np
 import rigs
 from mathutils import Euler
-from window import area, click, crop, find, hover, inside, open_tab, pixels, play, press, region, save, search, settle
-
-FOLDER = os.environ.get("EULER_UNFLIP_SCREENSHOTS")
-
-
-def close(actual, degrees):
-    np.testing.assert_allclose(np.degrees(actual), degrees, atol=1e-2)
-
-
-def picture(name, part=None, height=None):
-    yield from hover((5, 5))
-    yield from settle()
-    if FOLDER:
-        whole = pixels()
-        save((whole if part is None else crop(whole, part))[-(height or 0) :], Path(FOLDER, f"{name}.png"))
-
-
-def undo():
-    yield from press("Z", ctrl=True)
-
-
-def checkpoint():
-    with inside():
-        bpy.context.view_layer.update()
-        bpy.ops.ed.undo_push(message="Set-up")
-    yield from settle()
-
-
-def cube():
-    return bpy.data.objects["Cube"]
+from window import area, click, crop, find, inside, open_tab, pixels, play, press, region, save, search, settle
+from window_helpers import FOLDER, caught_up, checkpoint, close, cube, keys_of, now, picture, undo
 
 
 def arm():
     return bpy.data.objects["Rig"].pose.bones["forearm"]
-
-
-def keys_of(owner):
-    return [[key.co[1] for key in fcurve.keyframe_points] for fcurve in rigs.curves(owner).values()]
 
 
 def the_two_buttons():
@@ -60,10 +27,14 @@ def the_two_buttons():
     cube().rotation_euler = np.radians((-160, 75, -150))
     yield from checkpoint()
     yield from open_tab("Euler")
-    yield from picture("solutions", region("UI"), 346)
+    yield from picture("solutions", region("UI"), 305)
     pose = np.array(cube().matrix_world)
 
-    yield from click("apply_alternate")
+    yield from click("apply_alternate(only_active=True", 0.6)
+    close(cube().rotation_euler, (20, 105, 30))
+    yield from click("apply_alternate(only_active=True")
+    yield from checkpoint()
+    yield from click("apply_alternate()")
     close(cube().rotation_euler, (20, 105, 30))
     np.testing.assert_allclose(cube().matrix_world, pose, atol=1e-5)
     yield from undo()
@@ -78,8 +49,8 @@ def the_two_buttons():
     cube().animation_data_clear()
     cube().rotation_euler = np.radians((50, 90, 30))
     yield from checkpoint()
-    yield from picture("lock", region("UI"), 375)
-    yield from click("slide_lock", 0.75)
+    yield from picture("lock", region("UI"), 305)
+    yield from click("slide_lock(angle=0.26", 0.8)
     close(cube().rotation_euler, (65, 90, 45))
     yield from undo()
     close(cube().rotation_euler, (50, 90, 30))
@@ -106,63 +77,101 @@ def flipping_rig():
     yield from checkpoint()
 
 
-def check_fix_convert(state):
-    x, y = yield from find("setting", below=(yield from find("key_safe")))
-    yield from press("LEFTMOUSE", (x, y - 32))  # The header of Flips.
+def toggle_flips():
+    x, y = yield from find("key_safe")
+    yield from press("LEFTMOUSE", (x, y - 38))
     yield from settle(30)
+    return x, y - 38
+
+
+def listed():
+    return [(finding.bone or finding.object, finding.kind) for finding in now().checked.report.findings]
+
+
+def changed_pixels(before, place):
+    return (np.abs(crop(pixels(), place)[:, : before.shape[1]] - before).max(axis=2) > 0.1).sum()
+
+
+def reviewing():
     raw = keys_of(arm())
-    yield from click("euler_unflip.check")
-    assert [(f.bone, f.frame) for f in state.checked.flips] == [("hand", 53), ("forearm", 90)]
-    assert keys_of(arm()) == raw and not state.checked.stale
-    yield from click("go_to_finding(index=1)")
+    yield from click("euler_unflip.check", 0.5)
+    assert listed() == [("hand", "WRAP"), ("forearm", "SOLUTION")] and keys_of(arm()) == raw
+    viewport, timeline = region("WINDOW"), region("WINDOW", "DOPESHEET_EDITOR")
+    row, button = (yield from find("go_to_finding(index=1)")), (yield from find("euler_unflip.fix(", 0.75))
+    yield from press("LEFTMOUSE", row)
     assert (bpy.context.scene.frame_current, bpy.context.active_object.data.bones.active.name) == (90, "forearm")
-    assert not state.checked.stale
+    assert (yield from find("go_to_finding(index=1)")) == row and (yield from find("euler_unflip.fix(", 0.75)) == button
 
-    for switch, above, place in (
-        ("show_gimbal", "key_safe", region("WINDOW")),
-        ("show_strip", "go_to_finding(index=1)", region("WINDOW", "DOPESHEET_EDITOR")),
-    ):
-        before = crop(pixels(), place)[:, : region("UI").x - place.x]
-        yield from click("setting", below=(yield from find(above)))
-        assert getattr(bpy.context.window_manager.euler_unflip, switch)
-        assert (np.abs(crop(pixels(), place)[:, : region("UI").x - place.x] - before).max(axis=2) > 0.1).sum() > 1000
-    yield from click("previous_flip", 0.76)
-    assert bpy.context.scene.frame_current == 53
-    yield from click("next_flip", 0.84)
-    assert bpy.context.scene.frame_current == 90
-    bpy.context.scene.frame_set(60)
+    settings, controls = bpy.context.window_manager.euler_unflip, (yield from find("loop_finding", 0.4))
+    before = crop(pixels(), timeline)
+    yield from press("LEFTMOUSE", (button[0] + 10, controls[1]))
+    assert settings.show_strip and changed_pixels(before, timeline) > 1000
+    before = crop(pixels(), viewport)[:, : region("UI").x - viewport.x]
+    settings.show_gimbal = True
+    yield from settle()
+    assert changed_pixels(before, viewport) > 1000
     yield from picture("overview")
-    bpy.context.scene.frame_set(86)
-    yield from picture("near-lock", area())
+    yield from click("previous_flip", 0.12)
+    assert bpy.context.scene.frame_current == 53
 
-    yield from click("fix_finding(index=1)", 0.79)
-    assert [f.bone for f in state.checked.flips] == ["hand"] and keys_of(arm()) != raw
+    yield from press("LEFTMOUSE", controls)
+    yield from settle(40)
+    assert bpy.context.screen.is_animation_playing and 46 <= bpy.context.scene.frame_current <= 59
+    yield from press("LEFTMOUSE", controls)
+    assert not bpy.context.screen.is_animation_playing and not bpy.context.scene.use_preview_range
+    yield from press("SPACE")
+    yield from settle(20)
+    yield from press("SPACE")
+    yield from caught_up()
+    assert len(listed()) == 2, "playing keeps the list"
+
+    yield from click("fix_finding(index=1)", 0.8)
+    assert listed() == [("hand", "WRAP")] and keys_of(arm()) != raw
     yield from undo()
-    assert keys_of(arm()) == raw and state.checked.stale
-    yield from click("check(listed=True")
-    yield from click("euler_unflip.fix(", 0.7)
+    yield from caught_up()
+    assert keys_of(arm()) == raw and len(listed()) == 2
+    yield from press("LEFTMOUSE", row)
+    yield from click("euler_unflip.check", 0.5)
+    assert len(listed()) == 2, "a row's selection does not narrow the check"
+    yield from press("LEFTMOUSE", button)
     close(np.array(keys_of(arm()))[:, -1], (47.6, 121.38, 35.7))
-    assert not state.checked.flips and not state.checked.stale
+    assert now().checked.summary == "No flips in Rig, 3 bones, frames 1–120"
     yield from undo()
     assert keys_of(arm()) == raw
+    with inside():
+        bpy.ops.pose.select_all(action="SELECT")
     yield from search("fix euler")
     yield from press("RET")
     assert keys_of(arm()) != raw
 
-    yield from press("LEFTMOUSE", (x, y - 32))
+
+def converting():
+    x, y = yield from toggle_flips()
+    yield from press("LEFTMOUSE", (x, y - 5 * 25))  # The header of Rotation Order.
     yield from settle(30)
-    yield from press("LEFTMOUSE", (x, y - 58))  # The header of Rotation Order.
-    yield from settle(30)
+    bpy.context.object.data.bones.active = arm().bone
     yield from click("rank_orders")
-    yield from picture("orders", region("UI"), 740)
-    best, fixed = state.ranked.ranks[0].order, keys_of(arm())
+    yield from click("rank_rig", 0.7)
+    yield from picture("orders", region("UI"), 800)
+    best, fixed = now().ranked.ranks["Rig", "forearm"][0].order, keys_of(arm())
     yield from click(f"convert(mode='{best}'")
-    assert arm().rotation_mode == best != "XYZ" and state.ranked.ranks[0].current
+    assert arm().rotation_mode == best != "XYZ" and now().ranked.ranks["Rig", "forearm"][0].current
     yield from undo()
     assert arm().rotation_mode == "XYZ" and keys_of(arm()) == fixed
+    yield from search("euler convert")
+    yield from press("RET")
+    yield from settle(10)
+    assert arm().rotation_mode == "XYZ", "it asks first"
+    if FOLDER:
+        save(crop(pixels(), area()), Path(FOLDER, "convert.png"))
+    yield from press("RET")
+    assert arm().rotation_mode == best
+    yield from undo()
+    yield from press("LEFTMOUSE", (x, y - 5 * 25))
+    yield from toggle_flips()
 
 
-def menu_search(state):
+def menu_search():
     yield from search("euler")
     yield from picture("search", area())
     yield from press("ESC")
@@ -170,7 +179,6 @@ def menu_search(state):
         ("alternate", "apply_alternate"),
         ("gimbal", "key_safe"),
         ("check", "check"),
-        ("convert", "convert"),
     ):
         yield from search(f"euler {text}")
         yield from press("RET")
@@ -178,10 +186,9 @@ def menu_search(state):
         yield from undo()
 
 
-def graph_editor(state):
+def graph_editor():
     rigs.animate(arm(), np.radians([(0, 0, (170 + 3 * n + 180) % 360 - 180) for n in range(120)]))
     yield from checkpoint()
-    assert state.checked.stale
     yield from search("euler check")
     yield from press("RET")
     editor = area()
@@ -189,6 +196,8 @@ def graph_editor(state):
     yield from settle()
     with inside("WINDOW", "GRAPH_EDITOR"):
         bpy.ops.graph.view_all()
+    editor.spaces.active.show_region_ui = True
+    yield from open_tab("Euler", "GRAPH_EDITOR")
     yield from picture("graph-editor", editor)
     with inside("WINDOW", "GRAPH_EDITOR"):
         bpy.ops.graph.select_all(action="SELECT")
@@ -213,7 +222,7 @@ def redo(**options):
     yield from settle()
 
 
-def adjust_last_operation(state):
+def adjust_last_operation():
     def ends():
         return [keys_of(bone)[2][-1] for bone in bpy.data.objects["Rig"].pose.bones]
 
@@ -294,14 +303,14 @@ def overlays_survive():
 def session():
     with tempfile.TemporaryDirectory() as folder, inside():
         extension.install(extension.build(Path(folder)))
-    state = importlib.import_module(f"{extension.MODULE}.state")
     yield from settle(10)
     yield from the_two_buttons()
     yield from flipping_rig()
-    yield from check_fix_convert(state)
-    yield from menu_search(state)
-    yield from graph_editor(state)
-    yield from adjust_last_operation(state)
+    yield from reviewing()
+    yield from converting()
+    yield from menu_search()
+    yield from graph_editor()
+    yield from adjust_last_operation()
     yield from overlays_survive()
     print("The session is complete")
 

@@ -1,0 +1,25 @@
+"""What the fronts remember between calls.
+
+It holds names, never Blender data, so undo and deletion cannot leave it dangling. Nothing here is saved in files.
+"""
+
+import bpy
+
+from . import listing, watching
+from .preferences import EULER_UNFLIP_preferences
+from .session import Alert, Message, Name, Ranked, name_of, now, redraw, target_of
+
+__all__ = ["Alert", "Message", "Name", "Ranked", "listing", "name_of", "now", "redraw", "target_of", "watching"]
+
+
+def register() -> None:
+    bpy.utils.register_class(EULER_UNFLIP_preferences)
+    listing.register()
+    watching.register()
+
+
+def unregister() -> None:
+    watching.unregister()
+    listing.unregister()
+    bpy.utils.unregister_class(EULER_UNFLIP_preferences)
+    now.forget()

@@ -1,0 +1,100 @@
+"""The one record of what is on show."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import bpy
+
+from ..api import Finding, OrderRank
+from ..core.rotation.forms import Array
+from ..scene.targets import Target
+
+if TYPE_CHECKING:
+    from .results import Checked
+
+Name = tuple[str, str | None]
+SETTINGS = {
+    "order": "XYZ",
+    "scope": "SELECTION",
+    "actions": "USED",
+    "playback": True,
+    "use_frame_range": False,
+    "frame_start": 1,
+    "frame_end": 250,
+    "use_tolerance": False,
+    "tolerance": 0.008726646,
+    "unwind": False,
+    "mend": False,
+    "force": False,
+    "show_path": True,
+}
+KINDS = ("FLIPS", "DOUBTS", "POPS", "STRAYS")
+
+
+class Message(NamedTuple):
+    icon: str
+    title: str
+    text: str
+
+
+class Ranked(NamedTuple):
+    """The orders of some targets, each with the checksum of the keys that they were measured on."""
+
+    ranks: dict[Name, list[OrderRank]]
+    checksums: dict[Name, int]
+
+
+class Chosen(NamedTuple):
+    """The row that is being judged. `paths` (2, n, 3) are the directions of a tip now and after the repair."""
+
+    finding: Finding
+    values: tuple[str, str] | None
+    paths: Array | None
+    span: tuple[float, float]  # The step, in scene frames.
+
+
+class Alert(NamedTuple):
+    """What the guard has to say about the keys `keys`. Without `findings`, it only tells."""
+
+    text: str
+    keys: dict[Name, list[float]]
+    findings: list[Finding]
+
+
+@dataclass
+class Session:
+    settings: dict[str, Any] = field(default_factory=lambda: SETTINGS | dict.fromkeys(KINDS, True))
+    checked: "Checked | None" = None
+    chosen: Chosen | None = None
+    ranked: Ranked | None = None
+    rig_ranks: list[tuple[Name, OrderRank, OrderRank]] | None = None  # Near lock: the current order, and the best.
+    messages: list[Message] = field(default_factory=list)
+    alert: Alert | None = None
+    selected_by_row: Name | None = None
+    progress: tuple[str, float] | None = None  # Of the long call that is running.
+    before_loop: tuple[str, bool, int, int] | None = None  # A scene, and its preview range before Loop took it.
+
+    def forget(self) -> None:
+        """All that is about the open file."""
+        vars(self).update(vars(Session(self.settings)))
+
+
+now = Session()
+
+
+def name_of(item: Target | Finding) -> Name:
+    return (item.object.name if isinstance(item, Target) else item.object), item.bone
+
+
+def target_of(name: Name) -> Target | None:
+    obj = bpy.data.objects.get(name[0])
+    return target if obj and (target := Target(obj, name[1])).owner else None
+
+
+def redraw() -> None:
+    for manager in bpy.data.window_managers:
+        for window in manager.windows:
+            for area in window.screen.areas:
+                if area.type in ("VIEW_3D", "DOPESHEET_EDITOR", "GRAPH_EDITOR"):
+                    area.tag_redraw()
+            window.workspace.status_text_set_internal(None)  # The only way to have the status bar redrawn.

@@ -1,0 +1,150 @@
+"""Keeping the results true. After an edit, checksums say which targets to look at again, a few at a time."""
+
+from math import inf
+from time import monotonic
+from typing import Any
+
+import bpy
+from bpy.app.handlers import persistent
+
+from ..scene.changes import track_checksum
+from ..scene.targets import Target, active_target
+from ..scene.uses import Uses
+from . import listing
+from .session import Name, name_of, now, redraw, target_of
+
+_SLICE, _PAUSE, _SETTLE = 0.03, 0.01, 0.15  # Seconds.
+_suspect = False  # Something has changed since the last sweep began.
+_met_a_change = False
+_waiting: dict[Name, bool] = {}  # Targets still to be compared, and whether they are known to have changed.
+
+
+def is_behind() -> bool:
+    return bool(now.checked) and (_suspect or bool(_waiting))
+
+
+def is_looking_again() -> bool:
+    """Whether a sweep has met a change, and has more to go through."""
+    return _met_a_change and is_behind()
+
+
+def is_busy() -> bool:
+    """While something plays, renders or is being dragged, or a long call runs."""
+    windows = [window for manager in bpy.data.window_managers for window in manager.windows]
+    if (
+        now.progress
+        or any(window.screen.is_animation_playing for window in windows)
+        or bpy.app.is_job_running("RENDER")
+    ):
+        return True
+    return any(
+        op.bl_idname.startswith(("TRANSFORM_OT", "GRAPH_OT", "ACTION_OT", "POSE_OT"))
+        for w in windows
+        for op in w.modal_operators
+    )
+
+
+def suspect() -> None:
+    global _suspect
+    _suspect = bool(now.checked or now.ranked)
+    if _suspect and not bpy.app.background and not bpy.app.timers.is_registered(_tick):
+        bpy.app.timers.register(_tick, first_interval=_SETTLE)
+
+
+def trust() -> None:
+    """The results are new."""
+    global _suspect
+    _suspect = False
+    _waiting.clear()
+
+
+def catch_up(seconds: float = inf) -> None:
+    global _suspect, _met_a_change
+    deadline, uses, checked = monotonic() + seconds, Uses(), now.checked
+    was_suspect, _suspect = _suspect, False
+    if was_suspect and now.ranked:
+        ranked = ((target_of(name), checksum) for name, checksum in now.ranked.checksums.items())
+        if not all(target and track_checksum(target, uses, "ALL") == checksum for target, checksum in ranked):
+            now.ranked = None
+    if checked is None:
+        _waiting.clear()
+        return
+    size = len(checked.groups)
+    if was_suspect:
+        changed = dict.fromkeys(map(name_of, checked.changed_objects(uses)), True)
+        active = active_target(bpy.context)
+        likely = [name_of(active)] if active and name_of(active) in checked.groups else []
+        known = {name: True for name, sure in _waiting.items() if sure}
+        _waiting.clear()
+        _waiting.update(dict.fromkeys([*likely, *checked.groups], False) | known | changed)
+    looked = size != len(checked.groups)
+    while _waiting and monotonic() < deadline:
+        targets: list[Target] = []
+        while _waiting and len(targets) < (2 if seconds < 1 else inf) and monotonic() < deadline:
+            name = next(iter(_waiting))
+            sure, target = _waiting.pop(name), target_of(name)
+            targets += [target] if target and (sure or checked.has_changed(target, uses)) else []
+        if targets:
+            checked.look_again(targets)
+            looked = True
+    if looked:
+        checked.sum_up()
+        listing.fill()
+    _met_a_change = (_met_a_change or looked) and bool(_waiting)
+    if not _waiting:
+        redraw()
+
+
+def look_again(names: list[Name]) -> None:
+    """At once, for targets that an operator has changed."""
+    if checked := now.checked:
+        checked.look_again(checked.targets(name for name in dict.fromkeys(names) if name in checked.groups))
+        checked.trust_verdicts()
+        checked.sum_up()
+        listing.fill()
+
+
+def _tick() -> float | None:
+    if is_busy():
+        return _SETTLE
+    catch_up(_SLICE)
+    return _PAUSE if is_behind() else None
+
+
+@persistent
+def _on_change(_scene: Any, depsgraph: Any) -> None:
+    if (
+        depsgraph.id_type_updated("ACTION")
+        or depsgraph.id_type_updated("OBJECT")
+        or depsgraph.id_type_updated("COLLECTION")
+    ):
+        suspect()
+
+
+@persistent
+def _on_undo(*_: Any) -> None:
+    now.alert = None
+    suspect()
+
+
+@persistent
+def _forget(*_: Any) -> None:
+    now.forget()
+    listing.rows.clear()
+    trust()
+
+
+_HANDLERS = {"depsgraph_update_post": _on_change, "undo_post": _on_undo, "redo_post": _on_undo, "load_pre": _forget}
+
+
+def register() -> None:
+    for name, handler in _HANDLERS.items():
+        getattr(bpy.app.handlers, name).append(handler)
+
+
+def unregister() -> None:
+    for name, handler in _HANDLERS.items():
+        getattr(bpy.app.handlers, name).remove(handler)
+    if bpy.app.timers.is_registered(_tick):
+        bpy.app.timers.unregister(_tick)
+    trust()

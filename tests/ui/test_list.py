@@ -1,0 +1,168 @@
+"""The list: what it says, how it follows edits, and what its rows do."""
+
+import numpy as np
+import pytest
+from support import *
+
+ops, state = bpy.ops.euler_unflip, module("state")
+now = state.now
+
+
+def caught_up():
+    bpy.context.view_layer.update()
+    state.watching.catch_up()
+    return [(finding.bone or finding.object, finding.kind) for finding in now.checked.report.findings]
+
+
+def flipping_rig(name="Rig"):
+    rig = rigs.armature(["a", "b", "c"], name)
+    rigs.animate(rig.pose.bones["a"], np.radians(FLIP))
+    rigs.animate(rig.pose.bones["b"], np.radians(WRAP), [5, 6, 7, 8])
+    rigs.animate(rig.pose.bones["c"], np.radians(about_z(0, 720)), [1, 30])
+    return rig
+
+
+@pytest.fixture
+def looked_at(monkeypatch):
+    """The targets that are checked from here on."""
+    names, check = [], api.check
+
+    def counting(targets, **options):
+        names.extend(target.name for target in targets)
+        return check(targets, **options)
+
+    counting.__wrapped__ = check.__wrapped__
+    monkeypatch.setattr(api, "check", counting)
+    return names
+
+
+def test_only_what_changed_is_looked_at_again(looked_at):
+    rig = flipping_rig()
+    ops.check()
+    assert caught_up() == [("b", "WRAP"), ("a", "SOLUTION"), ("c", "SPIN")]
+    assert now.checked.summary == "2 flips, 1 doubt in Rig, 3 bones, frames 1–250"
+    rig.location.x = 1
+    keyed(WRAP, name="Other")
+    rig.animation_data.action.update_tag()
+    bpy.context.scene.frame_set(3)
+    assert len(caught_up()) == 3 and not looked_at
+    rigs.curves(rig.pose.bones["c"])[2].keyframe_points[1].co.y = 1
+    assert caught_up() == [("b", "WRAP"), ("a", "SOLUTION")] and looked_at == ["c"]
+    ops.fix_finding(index=0)
+    assert caught_up() == [("a", "SOLUTION")] and looked_at == ["c", "b"]
+
+
+@pytest.mark.parametrize(
+    ("change", "left"),
+    [
+        (set_aside, []),
+        (lambda rig: bpy.data.objects.remove(rig), []),
+        (lambda rig: setattr(rig, "name", "Renamed"), ["a", "b", "c"]),
+        (lambda rig: setattr(rig.data.bones["a"], "name", "z"), ["b", "c", "z"]),
+        (lambda rig: api.accept(api.check([rig]).notes) and rig.update_tag(), ["a", "b"]),
+    ],
+)
+def test_other_changes_that_the_list_follows(change, left):
+    rig = flipping_rig()
+    ops.check()
+    change(rig)
+    assert sorted(bone for bone, _ in caught_up()) == left
+
+
+def test_pops_are_kept_and_the_summary_says_when_they_may_be_out_of_date():
+    follower = rigs.empty("Follower")
+    constraint = follower.constraints.new("COPY_ROTATION")
+    constraint.influence, constraint.target = 0.5, keyed(about_z(0, 120, 240), [1, 18, 40])
+    ops.check()
+    rigs.curves(constraint.target)[2].keyframe_points[0].co.y = 0.1
+    assert caught_up() == [("Follower", "POP")] and now.checked.summary.endswith("not played since the last edit")
+    ops.check()
+    ops.accept_finding(index=0)
+    assert not caught_up() and len(now.checked.report.meant) == 1
+    ops.withdraw_verdict(index=0)
+    assert caught_up() == [("Follower", "POP")]
+
+
+def test_a_row_does_not_narrow_the_next_check_and_keeps_other_rigs_in_pose_mode():
+    first, second = flipping_rig(), flipping_rig("Second")
+    first.select_set(True)
+    bpy.ops.object.mode_set(mode="POSE")
+    ops.check("INVOKE_DEFAULT", from_panel=True)
+    ops.go_to_finding(index=0)
+    assert (bpy.context.scene.frame_current, [bone.name for bone in bpy.context.selected_pose_bones]) == (7, ["b"])
+    assert first.mode == second.mode == "POSE" and now.chosen.values == ("(0°, 0°, -179°)", "(0°, 0°, 181°)")
+    ops.check("INVOKE_DEFAULT", from_panel=True)
+    assert len(caught_up()) == 6
+    ops.fix("INVOKE_DEFAULT", names='[["Second", "a"]]', listed=True)
+    assert len(caught_up()) == 5
+    ops.fix("INVOKE_DEFAULT", from_panel=True)
+    assert caught_up() == [("c", "SPIN")] * 2 and not now.checked.is_clean
+
+
+def test_next_and_previous_reach_doubts_and_follow_the_filters():
+    flipping_rig()
+    ops.check()
+    settings, scene = bpy.context.window_manager.euler_unflip, bpy.context.scene
+    assert [ops.next_flip() and scene.frame_current for _ in range(3)] == [3, 7, 30]
+    settings.show_flips = False
+    assert [row.name[1] for row in state.listing.rows] == ["c", "c"] and ops.previous_flip() == {"CANCELLED"}
+    settings.show_flips = True
+    ops.loop_finding()
+    assert (scene.use_preview_range, scene.frame_preview_start, scene.frame_preview_end) == (True, -5, 36)
+    ops.loop_finding()
+    assert not scene.use_preview_range
+
+
+def test_a_skinned_mesh_stands_for_its_armature():
+    rig = flipping_rig()
+    rig.select_set(False)
+    rigs.empty("Skin", data=bpy.data.meshes.new("Skin")).modifiers.new("Armature", "ARMATURE").object = rig
+    ops.check()
+    assert len(caught_up()) == 3
+
+
+def test_the_panels_risky_options_hold_for_one_run():
+    rig, settings = flipping_rig(), bpy.context.window_manager.euler_unflip
+    settings.unwind = True
+    ops.fix("INVOKE_DEFAULT", from_panel=True)
+    close(key_degrees(rig.pose.bones["c"])[:, 2], 0)
+    assert not settings.unwind
+
+
+def test_the_paths_are_where_the_tip_goes():
+    rig = flipping_rig()
+    bone = rig.pose.bones["a"]
+    ops.check()
+    ops.go_to_finding(index=1)
+
+    def tips():
+        return [
+            bpy.context.scene.frame_set(2 + (n == 95), subframe=n / 95 % 1) or bone.tail[:] for n in range(0, 96, 19)
+        ]
+
+    bpy.context.view_layer.update()
+    _, paths = module("ui.path_overlay").world_paths()
+    close(paths[0, ::19], tips(), 1e-4)
+    ops.fix_finding(index=1)
+    close(paths[1, ::19], tips(), 1e-4)
+    assert now.chosen is None
+
+
+def test_every_skip_and_note_of_a_conversion_is_kept():
+    for number in range(14):
+        rigs.curves(keyed(FLIP[:2], name=f"Locked {number}"))[0].lock = True
+    keyed(WRAP), rigs.empty("Still")
+    ops.convert(mode="ZYX", only_animated=True)
+    assert [message.icon for message in now.messages] == ["CANCEL"] * 14 + ["INFO", "CHECKMARK"]
+    assert bpy.data.objects["Still"].rotation_mode == "XYZ"
+
+
+def test_ranking_a_rig():
+    rig = rigs.armature(["calm", "through", "unkeyed"])
+    for bone, end in zip(rig.pose.bones, (30, 170)):
+        rigs.animate(bone, np.radians([(5, 0, 0), (5, end, 10)]), [1, 30])
+    ops.rank_rig()
+    (((_, bone), current, best),) = now.rig_ranks
+    assert bone == "through" and np.degrees(current.closest) < 0.1 and np.degrees(best.closest) > 70
+    ops.convert(mode=best.order, names='[["Rig", "through"]]')
+    assert rig.pose.bones["through"].rotation_mode == best.order and now.rig_ranks == []

@@ -1,0 +1,65 @@
+"""What the scripts that drive a real window share. With EULER_UNFLIP_SCREENSHOTS set, they save pictures there."""
+
+import importlib
+import os
+import time
+from pathlib import Path
+
+import bpy
+import extension
+import numpy as np
+import rigs
+from window import crop, hover, inside, pixels, press, save, settle
+
+FOLDER = os.environ.get("EULER_UNFLIP_SCREENSHOTS")
+
+
+def close(actual, degrees):
+    np.testing.assert_allclose(np.degrees(actual), degrees, atol=1e-2)
+
+
+def picture(name, part=None, height=None):
+    yield from hover((5, 5))
+    yield from settle()
+    if FOLDER:
+        whole = pixels()
+        save((whole if part is None else crop(whole, part))[-(height or 0) :], Path(FOLDER, f"{name}.png"))
+
+
+def undo():
+    yield from press("Z", ctrl=True)
+
+
+def checkpoint():
+    with inside():
+        bpy.context.view_layer.update()
+        bpy.ops.ed.undo_push(message="Set-up")
+    yield from settle()
+
+
+def cube():
+    return bpy.data.objects["Cube"]
+
+
+def keys_of(owner):
+    return [[key.co[1] for key in fcurve.keyframe_points] for fcurve in rigs.curves(owner).values()]
+
+
+def state():
+    return importlib.import_module(f"{extension.MODULE}.state")
+
+
+def now():
+    return state().now
+
+
+def until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        yield
+
+
+def caught_up():
+    yield from settle()
+    yield from until(lambda: not state().watching.is_behind())

@@ -1,0 +1,49 @@
+"""Draws, for the chosen row, the path that the tip takes now and the one that it would take."""
+
+import bpy
+import gpu
+import numpy as np
+from gpu_extras.batch import batch_for_shader
+
+from ..core.errors import UnflipError
+from ..core.rotation.forms import Array
+from ..scene.transforms import channel_space, world_matrix
+from ..state import name_of, now, target_of
+
+NOW, FIXED = (1.0, 0.2, 0.15, 1.0), (0.25, 0.95, 0.35, 1.0)
+
+
+def world_paths() -> tuple[Array, Array] | None:
+    """The pivot (3,), and both paths (2, n, 3). They turn about where the target is on the current frame."""
+    target = now.chosen and target_of(name_of(now.chosen.finding))
+    if not target or not now.chosen or now.chosen.paths is None:
+        return None
+    matrix, obj = world_matrix(target), target.object
+    length = target.owner.length * matrix.col[1].length if target.bone else max(max(obj.dimensions) * 0.75, 1.5)
+    try:
+        space = np.array(channel_space(target))
+    except UnflipError:
+        return None
+    centre = np.array(matrix.translation)
+    return centre, centre + length * now.chosen.paths @ space.T
+
+
+def draw() -> None:
+    if now.settings["show_path"] and now.chosen and bpy.context.space_data.overlay.show_overlays:
+        region = bpy.context.region
+        paint(region.width, region.height, bpy.context.preferences.system.ui_scale)
+
+
+def paint(width: int, height: int, scale: float) -> None:
+    if not (found := world_paths()):
+        return
+    centre, paths = found
+    shader = gpu.shader.from_builtin("POLYLINE_UNIFORM_COLOR")
+    shader.uniform_float("viewportSize", (width, height))
+    gpu.state.blend_set("ALPHA")
+    spokes = np.array([paths[1, 0], centre, paths[1, -1]])
+    for points, colour, thickness in ((spokes, (1, 1, 1, 0.4), 1), (paths[0], NOW, 3), (paths[1], FIXED, 5)):
+        shader.uniform_float("lineWidth", thickness * scale)
+        shader.uniform_float("color", colour)
+        batch_for_shader(shader, "LINE_STRIP", {"pos": np.ascontiguousarray(points, np.float32)}).draw(shader)
+    gpu.state.blend_set("NONE")
