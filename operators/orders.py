@@ -1,6 +1,7 @@
 """Rank the rotation orders, and convert."""
 
 import json
+from collections.abc import Iterable
 from math import degrees, radians
 from typing import Any
 
@@ -27,10 +28,14 @@ def _rank_active(operator: Any, context: Any) -> set[str]:
         except api.UnflipError as error:
             operator.report({"WARNING"}, f"{target.name}: {error}")
             return {"CANCELLED"}
-        name = state.name_of(target)
-        now.ranked = state.Ranked({name: ranks}, {name: track_checksum(target, Uses(), "ALL")})
+        now.ranked = state.Ranked({state.name_of(target): ranks}, _checksums([target]))
         state.redraw()
     return {"FINISHED"}
+
+
+def _checksums(targets: Iterable[Target | None]) -> dict[state.Name, int]:
+    uses = Uses()
+    return {state.name_of(target): track_checksum(target, uses, "ALL") for target in targets if target}
 
 
 def _animated(targets: list[Target]) -> list[Target]:
@@ -80,6 +85,7 @@ class EULER_UNFLIP_OT_rank_rig(Long, bpy.types.Operator):
                 near.append((state.name_of(target), current, next(rank for rank in ranks if rank.keeps_locks)))
             yield
         now.rig_ranks = sorted(near, key=lambda row: row[1].closest)
+        now.rig_checksums = _checksums(targets)
         state.listing.fill_ranks()
         tell(self, report, f"{len(near)} of {count(len(targets), 'animated Euler control')} come near lock")
         return {"FINISHED"}
@@ -143,9 +149,9 @@ class EULER_UNFLIP_OT_convert(Long, bpy.types.Operator):
         """From a menu it asks first. A button that names one target and its order has said enough."""
         if bpy.app.background or self.only_active or self.names:
             return Long.invoke(self, context, event)
-        for name in ("only_animated", "fix_first"):
+        for name, value in (("mode", "AUTO"), ("only_animated", True), ("fix_first", True)):
             if not self.properties.is_property_set(name, ghost=False):
-                setattr(self, name, True)
+                setattr(self, name, value)
         self.interactive = True
         return set(context.window_manager.invoke_props_dialog(self, width=330, confirm_text="Convert"))
 
@@ -160,8 +166,11 @@ class EULER_UNFLIP_OT_convert(Long, bpy.types.Operator):
         if active and now.ranked and state.name_of(active) in now.ranked.ranks:
             _rank_active(self, bpy.context)
         if now.rig_ranks:
+            # Only a row's own advice takes it off the list. After any other change the ranks are outdated.
             converted = {(change.object, change.bone) for change in report.changes}
-            now.rig_ranks = [row for row in now.rig_ranks if row[0] not in converted]
+            advised = {name for name, _, best in now.rig_ranks if name in converted and best.order == self.mode}
+            now.rig_ranks = [row for row in now.rig_ranks if row[0] not in advised]
+            now.rig_checksums |= _checksums(map(state.target_of, advised))
             state.listing.fill_ranks()
         catch_up(self.waits)
         tell(self, report, _summary(report))

@@ -68,6 +68,7 @@ class Session:
     chosen: Chosen | None = None
     ranked: Ranked | None = None
     rig_ranks: list[tuple[Name, OrderRank, OrderRank]] | None = None  # Near lock: the current order, and the best.
+    rig_checksums: dict[Name, int] = field(default_factory=dict)  # Of every control that was ranked for those.
     messages: list[Message] = field(default_factory=list)
     alert: Alert | None = None
     selected_by_row: Name | None = None

@@ -46,7 +46,7 @@ def is_busy() -> bool:
 
 def suspect() -> None:
     global _suspect
-    _suspect = bool(now.checked or now.ranked)
+    _suspect = bool(now.checked or now.ranked or now.rig_checksums)
     if _suspect and not bpy.app.background and not bpy.app.timers.is_registered(_tick):
         bpy.app.timers.register(_tick, first_interval=_SETTLE)
 
@@ -62,10 +62,10 @@ def catch_up(seconds: float = inf) -> None:
     global _suspect, _met_a_change
     deadline, uses, checked = monotonic() + seconds, Uses(), now.checked
     was_suspect, _suspect = _suspect, False
-    if was_suspect and now.ranked:
-        ranked = ((target_of(name), checksum) for name, checksum in now.ranked.checksums.items())
-        if not all(target and track_checksum(target, uses, "ALL") == checksum for target, checksum in ranked):
-            now.ranked = None
+    if was_suspect and now.ranked and not _unchanged(now.ranked.checksums, uses):
+        now.ranked = None
+    if was_suspect and not _unchanged(now.rig_checksums, uses):
+        now.rig_ranks, now.rig_checksums = None, {}
     if checked is None:
         _waiting.clear()
         return
@@ -93,6 +93,11 @@ def catch_up(seconds: float = inf) -> None:
     _met_a_change = (_met_a_change or looked) and bool(_waiting)
     if not _waiting:
         redraw()
+
+
+def _unchanged(checksums: dict[Name, int], uses: Uses) -> bool:
+    targets = ((target_of(name), checksum) for name, checksum in checksums.items())
+    return all(target and track_checksum(target, uses, "ALL") == checksum for target, checksum in targets)
 
 
 def look_again(names: list[Name]) -> None:

@@ -1,8 +1,8 @@
 """Measure the figures in docs/figures.md, each beside its peer in the same run. Needs only Python.
 
-python tools/benchmark.py [--bpy 5.3] [solve fix sparse scaling proof playback convert batch redraw]
+python tools/benchmark.py [--bpy 5.3] [solve fix sparse scaling proof playback convert batch redraw review]
 
-`redraw` opens a window: it needs a Blender on PATH or in BLENDER_EXECUTABLE, and a display or xvfb-run.
+`redraw` and `review` open a window: they need a Blender on PATH or in BLENDER_EXECUTABLE, and a display or xvfb-run.
 """
 
 from __future__ import annotations
@@ -16,7 +16,8 @@ from pathlib import Path
 
 from environments import TEST_PACKAGES, WHEELS, find_blender, usable, wheel_environment, window_command
 
-PARTS = ("solve", "fix", "sparse", "scaling", "proof", "playback", "convert", "batch", "redraw")
+IN_A_WINDOW = ("redraw", "review")
+PARTS = ("solve", "fix", "sparse", "scaling", "proof", "playback", "convert", "batch", *IN_A_WINDOW)
 
 
 def main() -> int:
@@ -28,11 +29,11 @@ def main() -> int:
         parser.error(f"unknown part {unknown.pop()}: choose from {', '.join(PARTS)}")
     here, status = Path(__file__).parent, 0
     for part in arguments.parts or PARTS:
-        if part != "redraw":
+        if part not in IN_A_WINDOW:
             python = wheel_environment(arguments.bpy or usable(("5.3", "4.2"))[0], TEST_PACKAGES)
             command = [str(python), str(here / "measurements.py"), part]
-        elif not ((blender := find_blender()) and (command := window_command(blender, here / "measure_redraw.py"))):
-            print("\nredraw: skipped, for want of a Blender executable or a display")
+        elif not ((blender := find_blender()) and (command := window_command(blender, here / f"measure_{part}.py"))):
+            print(f"\n{part}: skipped, for want of a Blender executable or a display")
             continue
         with tempfile.TemporaryDirectory() as resources:
             environment = {**os.environ, "BLENDER_USER_RESOURCES": resources}

@@ -43,7 +43,7 @@ def session() -> Iterator[None]:
     with tempfile.TemporaryDirectory() as folder, inside():
         extension.install(extension.build(Path(folder)))
     ui = importlib.import_module(f"{extension.MODULE}.ui")
-    for panel in (item for item in ui.CLASSES if issubclass(item, bpy.types.Panel)):
+    for panel in (item for item in ui.CLASSES if issubclass(item, bpy.types.Panel) and item.bl_space_type == "VIEW_3D"):
         bpy.utils.unregister_class(panel)
         # Blender counts a draw function's arguments. Open, so that the sub-panels draw too.
         panel.draw = (lambda draw: lambda self, context: draw(self, context))(timed(panel.bl_label, panel.draw))
@@ -55,6 +55,7 @@ def session() -> Iterator[None]:
     with_timed_draws(ui.settings.gimbal_overlay, "ring_batch")
     with_timed_draws(ui.settings.timeline_strip, "batch")
 
+    bpy.context.preferences.edit.undo_steps = 0  # One step of this rig is a gigabyte.
     with inside():
         rig = rigs.rig_from(rigs.wrapping_tracks(500, 10_000))
         bpy.ops.object.mode_set(mode="POSE")
@@ -79,8 +80,8 @@ def session() -> Iterator[None]:
     medians = {name: np.median(samples[-50:]) for name, samples in times.items()}
     assert all(medians.values()), medians
     driver = medians.pop(DRIVER)
-    main = sum(medians[name] for name in ("Euler Unflip", "Gimbal rings", "Timeline strip"))
-    totals = {"Panel and both overlays": main, "With both sub-panels open": sum(medians.values()), DRIVER: driver}
+    main = sum(medians[name] for name in ("Euler Unflip", "Flips", "Gimbal rings", "Timeline strip"))
+    totals = {"Panel and both overlays": main, "With every sub-panel open": sum(medians.values()), DRIVER: driver}
     for name, taken in (medians | totals).items():
         print(f"| {name} | {taken * 1000:.2f} ms |")
 

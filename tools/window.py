@@ -65,8 +65,7 @@ def hover(point: Point) -> Iterator[None]:
 
 
 def press(key: str, point: Point | None = None, **modifiers: Any) -> Iterator[None]:
-    viewport = region("WINDOW")
-    x, y = point or (viewport.x + 200, viewport.y + viewport.height // 2)
+    x, y = point or (region("WINDOW").x + 200, region("WINDOW").y + region("WINDOW").height // 2)
     yield from hover((x + 1, y))
     yield from hover((x, y))
     for value in ("PRESS", "RELEASE"):
@@ -112,7 +111,11 @@ def find(text: str, across: float = 0.25, below: Point | None = None) -> Generat
     for y in range(below[1] if below else sidebar.y + sidebar.height - 30, sidebar.y, -13):
         yield from hover((x, y))
         if text in under_mouse():
-            return x, y
+            for near in (y, y + 13):  # The answer can be one move late.
+                yield from hover((x, near))
+                yield from settle(2)
+                if text in under_mouse():
+                    return x, near
     raise AssertionError(f"no control {text} in the sidebar")
 
 

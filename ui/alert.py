@@ -11,8 +11,10 @@ from ..state import now
 
 BUTTONS = (("guard_repair", "Repair", "MODIFIER"), ("guard_accept", "Meant", "CHECKMARK"), ("guard_dismiss", "", "X"))
 # Pixels, before UI scale.
-_BOTTOM, _HEIGHT, _GAP, _BUTTON, _FONT = 48, 36, 12, 26, 12
+_BOTTOM, _HEIGHT, _GAP, _FONT = 48, 36, 6, 12
+_WIDTHS = (56, 56, 26)  # Of the BUTTONS.
 _WARNING, _TOLD = (0.45, 0.14, 0.05, 0.95), (0.1, 0.3, 0.14, 0.95)
+_hovered = [False] * len(BUTTONS)
 
 
 class Banner(NamedTuple):
@@ -25,10 +27,10 @@ class Banner(NamedTuple):
 def banner(width: float, scale: float) -> Banner:
     assert now.alert
     blf.size(0, _FONT * scale)
-    x, buttons = 2 * _GAP * scale + blf.dimensions(0, now.alert.text)[0], []
-    for _, label, _ in BUTTONS if now.alert.findings else ():
-        buttons.append(x + _BUTTON * scale / 2)
-        x += (_BUTTON + _GAP) * scale + blf.dimensions(0, label)[0]
+    x, buttons = 4 * _GAP * scale + blf.dimensions(0, now.alert.text)[0], []
+    for size in _WIDTHS if now.alert.findings else ():
+        buttons.append(x + size * scale / 2)
+        x += (size + _GAP) * scale
     left = max((width - x) / 2, 0)
     return Banner(left, left + x, (_BOTTOM + _HEIGHT / 2) * scale, [left + button for button in buttons])
 
@@ -46,23 +48,31 @@ def draw() -> None:
 def paint(width: float, scale: float) -> None:
     assert now.alert
     left, right, middle, buttons = banner(width, scale)
-    low, high = middle - _HEIGHT * scale / 2, middle + _HEIGHT * scale / 2
+    _plate(left, right, middle, _HEIGHT * scale, _WARNING if now.alert.findings else _TOLD)
+    _write(left + 2 * _GAP * scale, middle - 4 * scale, now.alert.text)
+    for x, (_, label, _), size, hovered in zip(buttons, BUTTONS, _WIDTHS, _hovered):
+        half, text = size * scale / 2, label or "×"
+        _plate(x - half, x + half, middle, (_HEIGHT - 2 * _GAP) * scale, (1, 1, 1, 0.25) if hovered else (0, 0, 0, 0.5))
+        _write(x - blf.dimensions(0, text)[0] / 2, middle - 4 * scale, text)
+
+
+def _plate(left: float, right: float, middle: float, height: float, color: tuple[float, ...]) -> None:
+    corners = [(x, middle + y * height / 2) for y in (-1, 1) for x in (left, right)]
     shader = gpu.shader.from_builtin("UNIFORM_COLOR")
-    shader.uniform_float("color", _WARNING if now.alert.findings else _TOLD)
+    shader.uniform_float("color", color)
     gpu.state.blend_set("ALPHA")
-    batch_for_shader(shader, "TRI_STRIP", {"pos": [(left, low), (right, low), (left, high), (right, high)]}).draw(
-        shader
-    )
+    batch_for_shader(shader, "TRI_STRIP", {"pos": corners}).draw(shader)
     gpu.state.blend_set("NONE")
+
+
+def _write(x: float, y: float, text: str) -> None:
     blf.color(0, 1, 1, 1, 1)
-    labels = [(x + (_BUTTON / 2 + 3) * scale, label) for x, (_, label, _) in zip(buttons, BUTTONS)]
-    for x, text in ((left + _GAP * scale, now.alert.text), *labels):
-        blf.position(0, x, middle - 4 * scale, 0)
-        blf.draw(0, text)
+    blf.position(0, x, y, 0)
+    blf.draw(0, text)
 
 
 class EULER_UNFLIP_GGT_alert(bpy.types.GizmoGroup):
-    """The banner's buttons."""
+    """What takes the clicks on the banner's buttons. They are unseen, because the banner is painted over them."""
 
     bl_label = "Euler Unflip Guard"
     bl_space_type, bl_region_type = "VIEW_3D", "WINDOW"
@@ -73,16 +83,17 @@ class EULER_UNFLIP_GGT_alert(bpy.types.GizmoGroup):
         return bool(now.alert and now.alert.findings)
 
     def setup(self, _context: Any) -> None:
-        for operator, _, icon in BUTTONS:
+        for (operator, _, _), size in zip(BUTTONS, _WIDTHS):
             button = self.gizmos.new("GIZMO_GT_button_2d")
-            button.icon, button.draw_options, button.scale_basis = icon, {"BACKDROP", "OUTLINE"}, _BUTTON / 2
-            button.color, button.alpha, button.color_highlight, button.alpha_highlight = (0, 0, 0), 0.5, (1, 1, 1), 0.3
+            button.icon, button.draw_options, button.scale_basis = "BLANK1", {"BACKDROP"}, size / 2
+            button.alpha = button.alpha_highlight = 0
             button.target_set_operator(f"euler_unflip.{operator}")
 
     def draw_prepare(self, context: Any) -> None:
         placed = banner(free_width(context), context.preferences.system.ui_scale)
         for button, x in zip(self.gizmos, placed.buttons):
             button.matrix_basis.translation = x, placed.middle, 0
+        _hovered[:] = [button.is_highlight for button in self.gizmos]
 
 
 def status_entry(header: Any, _context: Any) -> None:

@@ -43,7 +43,7 @@ class EULER_UNFLIP_PT_orders(SubPanel, bpy.types.Panel):
             layout.label(text="Closest to lock, and best order")
             layout.template_list("EULER_UNFLIP_UL_ranks", "", lists, "ranks", lists, "other_index", rows=4)
         elif now.rig_ranks is not None:
-            layout.label(text="No control comes near lock", icon="CHECKMARK")
+            layout.label(text="No control is left to convert", icon="CHECKMARK")
 
 
 def _draw_ranks(layout: Any, context: Any, ranks: list[OrderRank]) -> None:

@@ -163,6 +163,8 @@ def long_work():
     for _ in range(2):
         yield from press("RET")
     yield from until(lambda: now().progress and now().progress[1] > 0.1)
+    if FOLDER:
+        save(pixels(), Path(FOLDER, "progress.png"))
     window().event_simulate("ESC", "PRESS", x=300, y=600)
     yield from until(lambda: not now().progress)
     assert keys() == before and {bone.rotation_mode for bone in rig.pose.bones} == {"XYZ"}
@@ -170,8 +172,6 @@ def long_work():
     yield from search("euler check")
     window().event_simulate("RET", "PRESS", x=300, y=600)
     yield from until(lambda: now().progress or len(now().checked.groups) > 100)
-    if FOLDER:
-        save(pixels(), Path(FOLDER, "progress.png"))
     yield from until(lambda: not now().progress)
     assert now().checked.counts[0] > 5000
     yield from click("euler_unflip.fix(", 0.75)

@@ -166,3 +166,7 @@ def test_ranking_a_rig():
     assert bone == "through" and np.degrees(current.closest) < 0.1 and np.degrees(best.closest) > 70
     ops.convert(mode=best.order, names='[["Rig", "through"]]')
     assert rig.pose.bones["through"].rotation_mode == best.order and now.rig_ranks == []
+    rigs.animate(rig.pose.bones["calm"], np.radians([(5, 90, 0)]), [40])
+    bpy.context.view_layer.update()
+    state.watching.catch_up()
+    assert now.rig_ranks is None
