@@ -68,7 +68,9 @@ def checksum(fcurve: Any) -> int:
         return 0
     pairs = np.ndarray(len(keys), np.uint64, keys, KEY["time"].itemsize * 3, (KEY.itemsize,))
     weights = _weights(1 << len(keys).bit_length())[: len(keys)]
-    return int(((pairs + keys["interpolation"]) * weights).sum())
+    mixed = pairs + keys["interpolation"]
+    mixed ^= mixed >> np.uint64(32)  # A value's sign is the top bit, where two changes would cancel.
+    return int(mixed @ weights)
 
 
 @cache

@@ -71,7 +71,7 @@ def choose(finding: api.Finding) -> None:
         turns = [
             matrix_from_quaternion(quaternion_from(track.values_at(times), track.mode)) for track in (before, after)
         ]
-        paths = None if finding.kind is api.Kind.BLEND else _tips(np.array(turns), finding.bone is not None)
+        paths = None if finding.kind is api.Kind.BLEND else _tips(np.array(turns), _pointer(finding))
         shift = finding.scene_frame - finding.frame
         now.chosen = Chosen(finding, (old, new), paths, (start + shift, end + shift))
     open_groups.add(name_of(finding))
@@ -97,11 +97,18 @@ def fill_ranks() -> None:
     redraw()
 
 
-def _tips(turns: Any, is_bone: bool) -> Any:
-    """(2, n, 3) of matrices (2, 3, 3, n): a bone's own axis, or if it only twists the one that goes farthest."""
+def _pointer(finding: api.Finding) -> tuple[int, int] | None:
+    """The axis along which the target points, and its sign."""
+    if finding.bone is not None:
+        return 1, 1
+    return (2, -1) if bpy.data.objects[finding.object].type in ("CAMERA", "LIGHT") else None
+
+
+def _tips(turns: Any, pointer: tuple[int, int] | None) -> Any:
+    """(2, n, 3) of matrices (2, 3, 3, n): along the pointer, or if that only twists the axis that goes farthest."""
     ways = np.linalg.norm(np.diff(turns[0]), axis=0).sum(axis=-1) + np.abs(turns[0] - turns[1]).max(axis=(0, 2))
-    axis = 1 if is_bone and ways[1] > 0.3 * ways.max() else int(ways.argmax())
-    return turns[:, :, axis].transpose(0, 2, 1)
+    axis, sign = pointer if pointer and ways[pointer[0]] > 0.3 * ways.max() else (int(ways.argmax()), 1)
+    return sign * turns[:, :, axis].transpose(0, 2, 1)
 
 
 def _row_of(finding: api.Finding) -> int:

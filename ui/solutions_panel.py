@@ -33,7 +33,7 @@ class EULER_UNFLIP_PT_solutions(Sidebar, bpy.types.Panel):
         _draw_table(box, world, unit)
         row = box.row(align=True)
         if target and world and target.mode in ORDERS:
-            _draw_lock(row, local or world, unit)
+            _draw_lock(row, local or world, unit, is_shown=local is None)
         elif target:
             row.label(
                 text=problem or f"{'A quaternion' if target.mode == 'QUATERNION' else 'Axis-angle'} cannot lock",
@@ -90,10 +90,13 @@ def _draw_table(layout: Any, table: Table | None, unit: str) -> None:
             )
 
 
-def _draw_lock(row: Any, table: Table, unit: str) -> None:
+def _draw_lock(row: Any, table: Table, unit: str, is_shown: bool) -> None:
     """For the target's own channels, which are all that can lock."""
     icon = "LOCKED" if table.locked else "ERROR" if table.distance < NEAR_LOCK else "UNLOCKED"
-    row.label(text=table.lock_text(unit), icon=icon, translate=False)
+    text = (
+        table.lock_text(unit) if is_shown or table.locked else f"Channels: {angle_text(table.distance, unit)} from lock"
+    )
+    row.label(text=text, icon=icon, translate=False)
     for step, arrow in ((-15, "TRIA_LEFT"), (15, "TRIA_RIGHT")) if table.locked else ():
         row.operator("euler_unflip.slide_lock", text="", icon=arrow).angle = radians(step)
 

@@ -166,7 +166,19 @@ def test_ranking_a_rig():
     assert bone == "through" and np.degrees(current.closest) < 0.1 and np.degrees(best.closest) > 70
     ops.convert(mode=best.order, names='[["Rig", "through"]]')
     assert rig.pose.bones["through"].rotation_mode == best.order and now.rig_ranks == []
-    rigs.animate(rig.pose.bones["calm"], np.radians([(5, 90, 0)]), [40])
+    rigs.animate(rig.pose.bones["calm"], np.radians([(5, 0, 0), (5, 90, 0)]), [1, 30])
     bpy.context.view_layer.update()
     state.watching.catch_up()
     assert now.rig_ranks is None
+
+
+@pytest.mark.parametrize("changed", range(1, 7))
+def test_the_list_notices_any_number_of_keys_that_only_change_sign(changed):
+    obj = rigs.empty(mode="QUATERNION")
+    values = np.array([(1, 0.01 * frame, 0.1, 0.1) for frame in range(12)])
+    values[-changed:] *= -1
+    rigs.animate(obj, values)
+    ops.check()
+    assert caught_up() == [("Empty", "SIGN")]
+    ops.fix()
+    assert caught_up() == []

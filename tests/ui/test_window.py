@@ -8,7 +8,7 @@ from support import bpy
 
 
 @pytest.mark.skipif(not bpy.app.binary_path, reason="needs a Blender executable: tools/test.py --blender")
-@pytest.mark.parametrize("script", ["window_script.py", "guard_script.py"])
+@pytest.mark.parametrize("script", ["window_script.py", "guard_script.py", "tour_script.py"])
 def test_a_session_in_a_real_window(script, tmp_path):
     command = window_command(bpy.app.binary_path, Path(__file__).with_name(script))
     if not command:

@@ -27,7 +27,7 @@ def the_two_buttons():
     cube().rotation_euler = np.radians((-160, 75, -150))
     yield from checkpoint()
     yield from open_tab("Euler")
-    yield from picture("solutions", region("UI"), 305)
+    yield from picture("solutions", region("UI"), 260)
     pose = np.array(cube().matrix_world)
 
     yield from click("apply_alternate(only_active=True", 0.6)
@@ -49,7 +49,7 @@ def the_two_buttons():
     cube().animation_data_clear()
     cube().rotation_euler = np.radians((50, 90, 30))
     yield from checkpoint()
-    yield from picture("lock", region("UI"), 305)
+    yield from picture("lock", region("UI"), 260)
     yield from click("slide_lock(angle=0.26", 0.8)
     close(cube().rotation_euler, (65, 90, 45))
     yield from undo()
@@ -152,7 +152,7 @@ def converting():
     bpy.context.object.data.bones.active = arm().bone
     yield from click("rank_orders")
     yield from click("rank_rig", 0.7)
-    yield from picture("orders", region("UI"), 800)
+    yield from picture("orders", region("UI"), 745)
     best, fixed = now().ranked.ranks["Rig", "forearm"][0].order, keys_of(arm())
     yield from click(f"convert(mode='{best}'")
     assert arm().rotation_mode == best != "XYZ" and now().ranked.ranks["Rig", "forearm"][0].current
