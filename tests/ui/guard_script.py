@@ -132,6 +132,37 @@ def pasting_and_add_ons():
     close(np.array(keys_of(cube()))[:, 1], (-10, 10, -10))
 
 
+def pasting_a_pose_flipped():
+    cube().select_set(False)
+    with inside():
+        rig = rigs.armature(["arm.L", "arm.R"], "Arms", chain=False)
+        bpy.ops.object.mode_set(mode="POSE")
+        bpy.ops.pose.select_all(action="SELECT")
+    bpy.context.scene.tool_settings.use_keyframe_insert_auto = True
+    for mode, left, right, fitted in (
+        ("XYZ", np.radians((0, 0, 170)), np.radians((0, 0, 170)), np.radians((0, 0, 190))),
+        ("QUATERNION", (0.1, 0, 0, 0.995), (0.1, 0, 0, 0.995), (-0.1, 0, 0, 0.995)),
+    ):
+        rig = bpy.data.objects["Arms"]
+        rig.animation_data_clear()
+        for bone, values in zip(rig.pose.bones, (left, right)):
+            bone.rotation_mode = mode
+            rigs.animate(bone, np.array([values]))
+        bpy.context.scene.frame_set(20)
+        yield from checkpoint()
+        yield from press("C", ctrl=True)
+        yield from press("V", ctrl=True, shift=True)
+        for bone in rig.pose.bones:
+            np.testing.assert_allclose(np.array(keys_of(bone))[:, 1], fitted, atol=1e-3)
+        assert now().alert.text.endswith("and 1 more")
+    bpy.context.scene.tool_settings.use_keyframe_insert_auto = False
+    with inside():
+        bpy.ops.object.mode_set(mode="OBJECT")
+    bpy.data.objects.remove(rig)
+    cube().select_set(True)
+    bpy.context.view_layer.objects.active = cube()
+
+
 def verdicts_outlast_the_file(folder):
     guard("OFF")
     yield from start_at(0)
@@ -189,6 +220,7 @@ def session():
         yield from each_mode()
         yield from real_turns()
         yield from pasting_and_add_ons()
+        yield from pasting_a_pose_flipped()
         yield from verdicts_outlast_the_file(folder)
     yield from long_work()
     print("The session is complete")

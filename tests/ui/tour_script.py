@@ -1,5 +1,6 @@
 """Reviewing a camera, a capture and a Rigify rig in a real window. test_window.py runs it."""
 
+import json
 import tempfile
 from pathlib import Path
 
@@ -132,6 +133,30 @@ def a_rigify_rig():
     yield from fix_all()
     yield from picture("rigify-fixed")
     assert rig.mode == "POSE"
+    yield from snapping(rig)
+
+
+def snapping(rig):
+    """Rigify's FK to IK snap keys a quaternion of whichever sign its matrix gives."""
+    bpy.context.preferences.addons[extension.MODULE].preferences.guard = "FIX"
+    bpy.context.scene.tool_settings.use_keyframe_insert_auto = True
+    rig.animation_data.action = None
+    chain = "upper_arm", "forearm", "hand"
+    for bone in (rig.pose.bones[f"{name}_fk.L"] for name in chain):
+        rigs.animate(bone, np.array([(-1.0, 0, 0, 0)]))
+    bpy.context.scene.frame_set(20)
+    yield from checkpoint()
+    with inside():
+        getattr(bpy.ops.pose, f"rigify_generic_snap_{rig.data['rig_id']}")(
+            "INVOKE_DEFAULT",
+            True,
+            output_bones=json.dumps([f"{name}_fk.L" for name in chain]),
+            input_bones=json.dumps(["upper_arm_ik.L", "MCH-forearm_ik.L", "MCH-upper_arm_ik_target.L"]),
+            ctrl_bones="[]",
+        )
+    yield from settle()
+    yield from picture("rigify-snap")
+    assert all(keys_of(rig.pose.bones[f"{name}_fk.L"])[0][1] < -0.9 for name in chain), now().alert
 
 
 def session():
