@@ -150,7 +150,7 @@ class EULER_UNFLIP_OT_convert(Long, bpy.types.Operator):
         if bpy.app.background or self.only_active or self.names:
             return Long.invoke(self, context, event)
         for name, value in (("mode", "AUTO"), ("only_animated", True), ("fix_first", True)):
-            if not self.properties.is_property_set(name, ghost=False):
+            if not self.properties.is_property_set(name):
                 setattr(self, name, value)
         self.interactive = True
         return set(context.window_manager.invoke_props_dialog(self, width=330, confirm_text="Convert"))

@@ -166,6 +166,7 @@ def converting():
         save(crop(pixels(), area()), Path(FOLDER, "convert.png"))
     yield from press("RET")
     assert arm().rotation_mode == best
+    assert bpy.context.window_manager.operators[-1].mode == "AUTO", "one bone's order is not offered for all"
     yield from undo()
     yield from press("LEFTMOUSE", (x, y - 5 * 25))
     yield from toggle_flips()
