@@ -83,7 +83,8 @@ def _driven() -> list:
 
 def _blocks() -> set[tuple[str, str]]:
     """The file's own data-blocks. Linked ones show in the poses, or as missing."""
-    own = (block for block in all_blocks() if not block.library and block.id_type != "LIBRARY")
+    hidden = bpy.data.user_map() if bpy.data.version < (2, 50) else ()  # Ipo blocks are in no collection.
+    own = (block for block in (*all_blocks(), *hidden) if not block.library and block.id_type != "LIBRARY")
     return {(type(block).__name__, block.name) for block in own}
 
 

@@ -40,8 +40,7 @@ def test_a_file_from_2_49(run, tmp_path):
             assert "4.5 or earlier" in entry["error"] and "animation data has not been loaded" in entry["warnings"][0]
         assert shot.read_bytes() == sample("yofrankie_2_49.blend").read_bytes()
     else:
-        text = run(0, "convert", shot, "--mode", "ZYX", "-o", "out")[0]
-        assert bpy.app.version >= (4, 3) or "Blender's saving dropped" in text  # Only 4.2 shows the old Ipo blocks.
+        assert "Blender's saving dropped" in run(0, "convert", shot, "--mode", "ZYX", "-o", "out")[0]
         bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "out" / shot.name))
         assert len(bpy.data.actions) == 6
 
