@@ -4,6 +4,7 @@ import importlib
 import tempfile
 from pathlib import Path
 
+import addon_utils
 import bpy
 import extension
 import numpy as np
@@ -132,6 +133,18 @@ def pasting_and_add_ons():
     close(np.array(keys_of(cube()))[:, 1], (-10, 10, -10))
 
 
+def copying_a_global_transform():
+    addon_utils.enable("copy_global_transform")
+    bpy.context.scene.tool_settings.use_keyframe_insert_auto = True
+    yield from start_at(350)
+    for operator in (bpy.ops.object.copy_global_transform, bpy.ops.object.paste_transform):
+        with inside():
+            operator("INVOKE_DEFAULT", True)
+        yield from settle()
+    close(turns(), (350, 350))
+    assert "instead of (0°, 0°, -10°)" in now().alert.text, now().alert.text
+
+
 def pasting_a_pose_flipped():
     cube().select_set(False)
     with inside():
@@ -220,6 +233,7 @@ def session():
         yield from each_mode()
         yield from real_turns()
         yield from pasting_and_add_ons()
+        yield from copying_a_global_transform()
         yield from pasting_a_pose_flipped()
         yield from verdicts_outlast_the_file(folder)
     yield from long_work()
