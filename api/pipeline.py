@@ -57,8 +57,9 @@ def carry_out(
 
 
 def show(job: Job, preview: OnPreview | None) -> None:
+    if preview is None:
+        return
     for rewrite in job.rewrites:
         binding = rewrite.binding
         names = binding.target.object.name, binding.target.bone, binding.clip.name, binding.name
-        if preview:
-            preview(Preview(*names, rewrite.before, rewrite.result))
+        preview(Preview(*names, rewrite.before, rewrite.result))
