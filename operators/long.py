@@ -13,7 +13,7 @@ _SLICE = 0.25  # Seconds between two looks at the keyboard.
 
 
 class Long:
-    """A subclass gives `steps`, which changes nothing until it has paused for the last time."""
+    """A subclass gives `steps`, which leaves nothing changed if it is dropped at a pause."""
 
     interactive = False  # `invoke` sets it, for one run: Redo calls `execute` again.
 
