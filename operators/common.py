@@ -4,6 +4,7 @@ from math import inf
 from typing import Any
 
 from ..api import Report
+from ..scene.selection import posed_rigs, selected_bones, selected_objects
 from ..scene.targets import Target, armature_of, expand
 from ..state import listing, name_of, now, watching
 
@@ -15,8 +16,8 @@ ONE_RUN = {"SKIP_SAVE"}  # For an option that could lose work if it silently sta
 
 def selected(context: Any) -> list[Target]:
     """Bones in Pose Mode; otherwise objects, without their bones."""
-    items = context.selected_pose_bones if context.mode == "POSE" else context.selected_objects
-    return [Target.of(item) for item in items or ()]
+    items = selected_bones(context) if context.mode == "POSE" else selected_objects(context)
+    return [Target.of(item) for item in items]
 
 
 def selected_rigs(context: Any) -> list[Target]:
@@ -25,8 +26,8 @@ def selected_rigs(context: Any) -> list[Target]:
     A skinned mesh stands for its armature too.
     """
     if context.mode == "POSE":
-        return selected(context) or expand(context.objects_in_mode)
-    return expand(each for obj in context.selected_objects for each in (armature_of(obj), obj) if each)
+        return selected(context) or expand(posed_rigs(context))
+    return expand(each for obj in selected_objects(context) for each in (armature_of(obj), obj) if each)
 
 
 def refuse(operator: Any, reason: str) -> bool:
@@ -36,10 +37,10 @@ def refuse(operator: Any, reason: str) -> bool:
 
 def poll_selection(operator: Any, context: Any, whole_rig: bool = False) -> bool:
     if context.mode == "POSE":
-        return whole_rig or bool(context.selected_pose_bones) or refuse(operator, "Select a bone")
+        return whole_rig or bool(selected_bones(context)) or refuse(operator, "Select a bone")
     if context.mode != "OBJECT":
         return refuse(operator, "Switch to Object Mode or Pose Mode")
-    return bool(context.selected_objects) or refuse(operator, "Select an object")
+    return bool(selected_objects(context)) or refuse(operator, "Select an object")
 
 
 def poll_list(operator: Any) -> bool:

@@ -15,7 +15,7 @@ from bpy.app.handlers import persistent
 from .. import api
 from ..core.report import values_text
 from ..core.rotation.forms import Array
-from ..scene.changes import pending_keys, pending_poses, track_checksum
+from ..scene.changes import pending_keys, pending_poses, track_checksum, twin_of
 from ..scene.targets import Target
 from ..scene.uses import Uses
 from ..state import Alert, Name, name_of, now, redraw, target_of, watching
@@ -56,8 +56,8 @@ def _before_update(scene: Any, *_: Any) -> None:
     pasted = marker != _last_operator and operator in ("GRAPH_OT_paste", "ACTION_OT_paste")
     layer = context.view_layer
     for obj in {layer.objects.active, *layer.objects.selected} - {None}:
-        twin = obj.evaluated_get(layer.depsgraph)
-        if not twin.is_evaluated:
+        twin = twin_of(obj, layer.depsgraph)
+        if twin is None:
             continue
         for target, before, after in pending_poses(obj, twin):
             _poses[name_of(target)] = Pose(
@@ -69,7 +69,7 @@ def _before_update(scene: Any, *_: Any) -> None:
             )
         if obj.animation_data:
             frame = obj.animation_data.nla_tweak_strip_time_to_scene(scene.frame_current_final, invert=True)
-            for target, frames in pending_keys(obj, twin, frame, pasted).items():
+            for target, frames in pending_keys(obj, layer.depsgraph, frame, pasted).items():
                 _note_keys(target, frames, frame)
     if not bpy.app.timers.is_registered(_decide):
         bpy.app.timers.register(_decide)

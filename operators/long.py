@@ -3,10 +3,8 @@
 from collections.abc import Generator
 from typing import Any
 
-import bpy
-
 from .. import api
-from ..state import now, redraw
+from ..state import has_window, now, redraw
 
 Steps = Generator[None, None, set[str]]
 _SLICE = 0.25  # Seconds between two looks at the keyboard.
@@ -21,7 +19,7 @@ class Long:
         raise NotImplementedError
 
     def invoke(self, context: Any, _event: Any) -> set[str]:
-        self.interactive = not bpy.app.background
+        self.interactive = has_window(context)
         return self.execute(context)
 
     def execute(self: Any, context: Any) -> set[str]:

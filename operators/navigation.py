@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 
 from .. import api, state
-from ..scene.targets import select_only
+from ..scene.selection import select_only
 from ..state import listing, now
 from ..state.session import KINDS
 from .common import poll_list, refuse
@@ -35,7 +35,7 @@ def _go_to(operator: Any, context: Any, finding: api.Finding, select: bool) -> s
 
 def _scroll_to(context: Any, frame: int) -> None:
     editors = {"DOPESHEET_EDITOR": bpy.ops.action, "GRAPH_EDITOR": bpy.ops.graph}
-    for area in context.screen.areas if context.screen and not bpy.app.background else ():
+    for area in context.screen.areas if state.has_window(context) else ():
         region = next((region for region in area.regions if region.type == "WINDOW"), None)
         if area.type in editors and region and area.ui_type != "DRIVERS":
             x = region.view2d.view_to_region(frame, 0, clip=False)[0]
@@ -125,7 +125,7 @@ class EULER_UNFLIP_OT_loop_finding(bpy.types.Operator):
             return {"FINISHED"}
         now.before_loop = scene.name, scene.use_preview_range, scene.frame_preview_start, scene.frame_preview_end
         _set_loop(scene)
-        if not playing and not bpy.app.background:
+        if not playing and state.has_window(context):
             bpy.ops.screen.animation_play()
         return {"FINISHED"}
 

@@ -13,8 +13,9 @@ from ..core.report import count
 from ..core.rotation.forms import NEAR_LOCK, ORDERS
 from ..scene.bindings import bindings_of
 from ..scene.changes import track_checksum
+from ..scene.selection import active_target, posed_rigs
 from ..scene.stranded import stranded_bindings
-from ..scene.targets import Target, active_target, expand
+from ..scene.targets import Target, expand
 from ..scene.uses import Uses
 from ..state import now
 from .common import HIDDEN, ONE_RUN, catch_up, poll_selection, refuse, selected_rigs, tell
@@ -71,7 +72,7 @@ class EULER_UNFLIP_OT_rank_rig(Long, bpy.types.Operator):
         return poll_selection(cls, context, whole_rig=True)
 
     def steps(self, context: Any) -> Steps:
-        whole = expand(context.objects_in_mode) if context.mode == "POSE" else selected_rigs(context)
+        whole = expand(posed_rigs(context)) if context.mode == "POSE" else selected_rigs(context)
         targets, near, report = _animated([target for target in whole if target.mode in ORDERS]), [], api.Report()
         for number, target in enumerate(targets):
             self.on_progress(number / len(targets))
@@ -147,7 +148,7 @@ class EULER_UNFLIP_OT_convert(Long, bpy.types.Operator):
 
     def invoke(self, context: Any, event: Any) -> set[str]:
         """From a menu it asks first. A button that names one target and its order has said enough."""
-        if bpy.app.background or self.only_active or self.names:
+        if not state.has_window(context) or self.only_active or self.names:
             return Long.invoke(self, context, event)
         for name, value in (("mode", "AUTO"), ("only_animated", True), ("fix_first", True)):
             if not self.properties.is_property_set(name):

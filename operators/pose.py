@@ -7,14 +7,14 @@ import bpy
 
 from .. import api
 from ..core.rotation.forms import ORDERS
-from ..scene.targets import active_target
+from ..scene.selection import active_target, selected_bones, selected_objects
 from .common import HIDDEN, poll_selection, refuse, selected, tell
 
 
 def _poll_euler(operator: Any, context: Any) -> bool:
     if not poll_selection(operator, context):
         return False
-    items = context.selected_pose_bones if context.mode == "POSE" else context.selected_objects
+    items = selected_bones(context) if context.mode == "POSE" else selected_objects(context)
     euler = any(item.rotation_mode in ORDERS for item in items)
     return euler or refuse(operator, "The selection has no Euler channels; convert it to an Euler order first")
 

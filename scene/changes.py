@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.rotation.forms import Array
-from .actions import clip_of
+from .actions import Clip, clip_of
 from .keys import checksum, read_keys
 from .targets import Target, bone_in, rotation_property
 from .uses import Uses
@@ -72,13 +72,33 @@ def pending_poses(obj: Any, twin: Any) -> Iterator[Posed]:
         yield Posed(target, Target(twin, bone).values(rotation_property(target.mode)), target.values())
 
 
-def pending_keys(obj: Any, twin: Any, frame: float, anywhere: bool) -> dict[Target, set[float]]:
-    """The frames of rotation keys that the evaluated `twin` lacks: added ones, and those keyed over on `frame`.
+def twin_of(block: Any, depsgraph: Any) -> Any:
+    """The data-block's evaluated copy, if it has one.
+
+    Blender finds a copy by its original's address, which a new data-block can inherit from a freed one.
+    """
+    twin = block.evaluated_get(depsgraph)
+    return twin if twin.is_evaluated and twin.session_uid == block.session_uid else None
+
+
+def _evaluated_clip(clip: Clip, depsgraph: Any) -> Clip | None:
+    """It is found from the living action. The one that an evaluated object points at may have been freed."""
+    action = None if clip.is_linked else twin_of(clip.action, depsgraph)
+    if action is None:
+        return None
+    if clip.slot is None:
+        return Clip(action)
+    return next((Clip(action, slot) for slot in action.slots if slot.handle == clip.slot.handle), None)
+
+
+def pending_keys(obj: Any, depsgraph: Any, frame: float, anywhere: bool) -> dict[Target, set[float]]:
+    """The frames of rotation keys that Blender has not evaluated yet: added ones, and those keyed over on `frame`.
 
     With `anywhere`, also those that have other values on any frame, as after a paste.
     """
-    new, old = clip_of(obj.animation_data), clip_of(twin.animation_data)
-    if not new or not old or old.action.original != new.action:
+    new = clip_of(obj.animation_data)
+    old = new and _evaluated_clip(new, depsgraph)
+    if not new or not old:
         return {}
     found: dict[Target, set[float]] = {}
     for path, fcurves in new.by_path.items():

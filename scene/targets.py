@@ -13,7 +13,6 @@ from ..core.rotation.forms import AXIS_ANGLE, QUATERNION, Array
 
 TRANSFORMS = ("location", "scale", "rotation_euler", "rotation_quaternion", "rotation_axis_angle")
 _BONE = re.compile(r'pose\.bones\["((?:[^"\\]|\\.)*)"\]', re.DOTALL)
-_POSE_BONES_SELECT = bpy.app.version >= (5, 0)  # Before, selection was on the armature's bone.
 
 
 def rotation_property(mode: str, delta: bool = False) -> str:
@@ -118,37 +117,3 @@ def constraints_of(obj: Any) -> Iterator[Any]:
 def armature_of(obj: Any) -> Any:
     """The rig that deforms a skinned object, or None."""
     return next((m.object for m in obj.modifiers if m.type.endswith("ARMATURE") and m.object and m.object.pose), None)
-
-
-def active_target(context: Any) -> Target | None:
-    """The active object or bone if it is selected, or else the first that is: Select All makes none active."""
-    obj = context.view_layer.objects.active
-    if obj and obj.mode == "POSE":
-        bone = obj.data.bones.active
-        if bone and (obj.pose.bones[bone.name] if _POSE_BONES_SELECT else bone).select:
-            return Target(obj, bone.name)
-        chosen = context.selected_pose_bones
-    elif obj and obj.select_get():
-        return Target(obj)
-    else:
-        chosen = context.selected_objects
-    return Target.of(chosen[0]) if chosen else None
-
-
-def select_only(context: Any, target: Target) -> None:
-    """Make the target active and selected, in Pose Mode if it is a bone. Other rigs in Pose Mode stay in it."""
-    obj = target.object
-    if target.bone is None or obj.mode != "POSE":
-        if context.mode != "OBJECT":
-            bpy.ops.object.mode_set(mode="OBJECT")
-        for other in context.selected_objects:
-            other.select_set(False)
-    obj.select_set(True)
-    context.view_layer.objects.active = obj
-    if target.bone is None:
-        return
-    if obj.mode != "POSE":
-        bpy.ops.object.mode_set(mode="POSE")
-    for bone in (bone for rig in context.view_layer.objects if rig.mode == "POSE" for bone in rig.pose.bones):
-        (bone if _POSE_BONES_SELECT else bone.bone).select = bone == target.owner
-    obj.data.bones.active = target.owner.bone

@@ -7,9 +7,21 @@ import bpy
 
 from . import listing, watching
 from .preferences import EULER_UNFLIP_preferences
-from .session import Alert, Message, Name, Ranked, name_of, now, redraw, target_of
+from .session import Alert, Message, Name, Ranked, has_window, name_of, now, redraw, target_of
 
-__all__ = ["Alert", "Message", "Name", "Ranked", "listing", "name_of", "now", "redraw", "target_of", "watching"]
+__all__ = [
+    "Alert",
+    "Message",
+    "Name",
+    "Ranked",
+    "has_window",
+    "listing",
+    "name_of",
+    "now",
+    "redraw",
+    "target_of",
+    "watching",
+]
 
 
 def register() -> None:

@@ -92,10 +92,16 @@ def target_of(name: Name) -> Target | None:
     return target if obj and (target := Target(obj, name[1])).owner else None
 
 
+def has_window(context: Any) -> bool:
+    """A script that has just opened a file has none, and Blender crashes if it touches the status bar then."""
+    return not bpy.app.background and context.window is not None and context.screen is not None
+
+
 def redraw() -> None:
     for manager in bpy.data.window_managers:
         for window in manager.windows:
             for area in window.screen.areas:
                 if area.type in ("VIEW_3D", "DOPESHEET_EDITOR", "GRAPH_EDITOR"):
                     area.tag_redraw()
-            window.workspace.status_text_set_internal(None)  # The only way to have the status bar redrawn.
+            if has_window(bpy.context):
+                window.workspace.status_text_set_internal(None)  # The only way to have the status bar redrawn.

@@ -8,7 +8,8 @@ import bpy
 from bpy.app.handlers import persistent
 
 from ..scene.changes import track_checksum
-from ..scene.targets import Target, active_target
+from ..scene.selection import active_target
+from ..scene.targets import Target
 from ..scene.uses import Uses
 from . import listing
 from .session import Name, name_of, now, redraw, target_of

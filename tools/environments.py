@@ -109,9 +109,10 @@ def virtual_screen() -> list[str]:
     return [xvfb, "-a", "-s", "-screen 0 1400x1100x24"] if xvfb else []
 
 
-def window_command(blender: str, script: Path) -> list[str]:
+def window_command(blender: str, script: Path, flags: Sequence[str] = ()) -> list[str]:
     """Runs `script` in a Blender window, on a virtual screen where there is one. Empty if no window can open."""
-    command = [blender, "--factory-startup", "--enable-event-simulate", "--window-geometry", "0", "0", "1400", "1100"]
+    command = [blender, *flags, "--factory-startup", "--enable-event-simulate"]
+    command += ["--window-geometry", "0", "0", "1400", "1100"]
     # A script that Blender runs does not find its neighbours by itself.
     paths = [str(script.parent), str(ROOT / "tools")]
     command += [

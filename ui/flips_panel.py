@@ -6,7 +6,8 @@ from typing import Any
 import bpy
 
 from ..core.report import WORDING, count
-from ..scene.targets import active_target, armature_of
+from ..scene.selection import active_target
+from ..scene.targets import armature_of
 from ..state import listing, now, watching
 from ..state.preferences import preferences
 from ..state.results import kind_of

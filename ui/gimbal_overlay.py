@@ -8,7 +8,7 @@ import gpu
 from gpu_extras.batch import batch_for_shader
 
 from ..core.errors import UnflipError
-from ..scene.targets import active_target
+from ..scene.selection import active_target
 from ..scene.transforms import world_matrix
 from .gimbal import Ring, ring_lines, rings
 

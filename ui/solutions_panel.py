@@ -8,7 +8,8 @@ from bpy.app.handlers import persistent
 
 from ..core.errors import UnflipError
 from ..core.rotation.forms import NEAR_LOCK, ORDERS
-from ..scene.targets import Target, active_target
+from ..scene.selection import active_target
+from ..scene.targets import Target
 from .readout import Table, angle_text, tables
 from .widgets import CATEGORY, Sidebar, SubPanel, left_button
 

@@ -9,7 +9,7 @@ import numpy as np
 from gpu_extras.batch import batch_for_shader
 
 from .. import state
-from ..scene.targets import active_target
+from ..scene.selection import active_target
 from ..state import now
 from ..state.session import KINDS
 from .strip import View, triangles

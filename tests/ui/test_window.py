@@ -6,11 +6,14 @@ import pytest
 from environments import window_command
 from support import bpy
 
+# With --debug-memory, reading freed data crashes at once.
+SCRIPTS = {"window_script.py": [], "guard_script.py": [], "tour_script.py": [], "crash_script.py": ["--debug-memory"]}
+
 
 @pytest.mark.skipif(not bpy.app.binary_path, reason="needs a Blender executable: tools/test.py --blender")
-@pytest.mark.parametrize("script", ["window_script.py", "guard_script.py", "tour_script.py"])
+@pytest.mark.parametrize("script", SCRIPTS)
 def test_a_session_in_a_real_window(script, tmp_path):
-    command = window_command(bpy.app.binary_path, Path(__file__).with_name(script))
+    command = window_command(bpy.app.binary_path, Path(__file__).with_name(script), SCRIPTS[script])
     if not command:
         pytest.skip("needs xvfb-run or a display")
     environment = os.environ | {"BLENDER_USER_RESOURCES": str(tmp_path)}
