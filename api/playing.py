@@ -15,9 +15,11 @@ from ..scene.actions import clip_of
 from ..scene.bindings import bindings_of
 from ..scene.blocks import Value, driven_values, driver_at, drivers_of
 from ..scene.cuts import Cuts
-from ..scene.influences import Influences, read_by
+from ..scene.influences import Influences, followed_by, read_by
+from ..scene.scripts import Script, is_python
 from ..scene.targets import Target, bone_in, constraints_of, rotation_property
 from ..scene.timing import Span, scene_of, stretch_of
+from ..scene.unplayable import in_edit_mode, unplayable_drivers
 from ..scene.uses import Uses
 from ..scene.verdicts import Verdict
 from . import pop_search
@@ -42,10 +44,28 @@ def unchecked(targets: list[Target], uses: Uses, played: bool) -> list[str]:
             "constraint": sum(not c.mute for t in targets for c in t.constraints),
             "driver": len(drivers),
         } | numbers
-    elif bpy.app.autoexec_fail:
-        scripted = [f.driver for f in drivers if f.driver.type == "SCRIPTED" and not f.driver.is_simple_expression]
-        numbers["Python driver"] = len(scripted)
-    return [count(number, noun).replace("bodys", "bodies") for noun, number in numbers.items() if number]
+    else:
+        numbers |= _unplayable(chosen, drivers, uses)
+    return [_counted(number, noun) for noun, number in numbers.items() if number]
+
+
+def _unplayable(targets: set[Target], drivers: set[Any], uses: Uses) -> dict[str, int]:
+    """`drivers` are those that set the targets, or read them through a variable."""
+    objects = followed_by(targets)
+    still = set(unplayable_drivers([*objects, *(obj.data for obj in objects)], bpy.context.scene))
+    for fcurve in (fcurve for block in uses.blocks for fcurve in drivers_of(block) if is_python(fcurve.driver)):
+        script = Script(fcurve.driver)
+        if script.reads_raw_rotations and not targets.isdisjoint(script.targets() or targets):
+            still.add(fcurve)
+    if bpy.app.autoexec_fail:
+        upstream = {fcurve for obj in objects for fcurve in drivers_of(obj)}
+        still |= {fcurve for fcurve in drivers | upstream if is_python(fcurve.driver)}
+    python = sum(is_python(fcurve.driver) for fcurve in still)
+    return {"Python driver": python, "driver": len(still) - python, "rig in Edit Mode": len(in_edit_mode(objects))}
+
+
+def _counted(number: int, noun: str) -> str:
+    return count(number, noun).replace("bodys", "bodies").replace("rig in Edit Modes", "rigs in Edit Mode")
 
 
 def add_pops(
@@ -83,7 +103,7 @@ class _Search:
             )
 
     def pops(self, frames: range, progress: Progress | None) -> Steps[list[Finding]]:
-        objects, values = self._objects(), _reading(set(self._targets), self._uses)
+        objects, values = followed_by(self._targets), _reading(set(self._targets), self._uses)
         plain = [obj for obj in objects if self._is_plain(obj)]
         found: list[Sudden] = []
         if values or len(plain) < len(objects):
@@ -100,22 +120,6 @@ class _Search:
         named = {(finding.cause, finding.scene_frame) for finding in results}
         of_values = (self._of_value(pop) for pop in found if not isinstance(pop.what, Target))
         return results + [f for f in of_values if f and (f.cause, f.scene_frame) not in named]
-
-    def _objects(self) -> list[Any]:
-        """Those of the targets, and all that they follow."""
-        found: dict[Any, None] = {}
-        waiting = list(dict.fromkeys(target.object for target in self._targets))
-        while waiting:
-            if (obj := waiting.pop(0)) not in found:
-                found[obj] = None
-                holders = (each for c in constraints_of(obj) for each in getattr(c, "targets", [c]))
-                others = [
-                    obj.parent,
-                    *(getattr(each, name, None) for each in holders for name in ("target", "pole_target")),
-                ]
-                others += [source.id for f in drivers_of(obj) for v in f.driver.variables for source in v.targets]
-                waiting += [other for other in set(others) if other and other.id_type == "OBJECT"]
-        return list(found)
 
     def _is_plain(self, obj: Any) -> bool:
         uses = self._uses.of(obj, "USED")

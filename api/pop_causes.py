@@ -1,4 +1,4 @@
-"""What makes a pop: found by playing a copy of the object without each suspect in turn."""
+"""What makes a pop: found by playing it without each suspect in turn."""
 
 from collections.abc import Iterable
 from contextlib import nullcontext
@@ -11,7 +11,7 @@ from ..core.flips.pops import CONTEXT, LEAST_TURN, axes_of, turn_between_axes
 from ..core.rotation.forms import ORDERS, Array
 from ..scene.blocks import Value, driver_at
 from ..scene.influences import SOLVERS, Influences, Suspect, chain_of, target_at
-from ..scene.playback import Probe, staged, stand_in
+from ..scene.playback import Probe, staged
 from ..scene.targets import Target
 from .pop_search import Sudden
 
@@ -127,18 +127,13 @@ def _probed(stage: Any, times: Array) -> Array:
 
 
 def _cured(suspect: Suspect, pops: list[Sudden], scene: Any, stretch: float) -> list[bool]:
-    with stand_in(suspect.owner.object) as copy:
-        suspect.on(copy).mute = True
-        if suspect.constraint:
-            suspect.on(copy).influence = 0  # Its switch may be keyed.
-        with staged(scene, [copy]) as stage:
-            return [_left_of(pop, stage, copy, stretch) < _GONE * pop.size for pop in pops]
+    with suspect.switched_off(), staged(scene, [suspect.owner.object]) as stage:
+        return [_left_of(pop, stage, stretch) < _GONE * pop.size for pop in pops]
 
 
-def _left_of(pop: Sudden, stage: Any, copy: Any, stretch: float) -> float:
-    assert isinstance(pop.what, Target)
+def _left_of(pop: Sudden, stage: Any, stretch: float) -> float:
     frames = pop.frame - np.array([1, 0.5 if pop.between_frames else 0])
-    before, after = _axes(stage, Target(copy, pop.what.bone), frames / stretch)
+    before, after = _axes(stage, pop.what, frames / stretch)
     return float(turn_between_axes(before, after))
 
 

@@ -43,6 +43,7 @@ class RepairJob(Job):
     def __post_init__(self) -> None:
         rewrite = self.rewrite = self.rewrites[0]
         rewrite.after = self.repair.edit.after if self.repair.edit else rewrite.before
+        rewrite.mends = any(event.kind is Kind.POP and event.repaired for event in self.repair.events)
         self._respelled, self._fades = False, frozenset[Span]()
         strays = [] if self.repair.problem else self._straying(rewrite.after)
         events = self.repair.events + strays

@@ -7,6 +7,8 @@ import bpy
 
 from ..scene.blocks import Value, driven_values, drivers_of
 from ..scene.targets import constraints_of
+from ..scene.timing import scene_of
+from ..scene.unplayable import in_edit_mode, unplayable_drivers
 from ..scene.uses import Uses
 
 # These hold objects without reading them, so nothing depends on an object through them.
@@ -38,6 +40,18 @@ class Dependents:
             b for b in reached if b in self._constrained or (b.id_type == "OBJECT" and b in self._drivers)
         }
         return Watched(sorted(moving, key=lambda obj: obj.name_full), values)
+
+    def blind_spot(self, obj: Any) -> str | None:
+        """What playback cannot show, although it decides what follows from a change to this object."""
+        if self.is_plain(obj):
+            return None
+        reached = [block for block in self._reaching({obj}) if block.id_type == "OBJECT"]
+        if edited := in_edit_mode(reached):
+            return f'"{edited[0].name}" is in Edit Mode, where it does not play'
+        for fcurve in unplayable_drivers(reached, scene_of(obj)):
+            if fcurve.data_path.startswith("animation_data.") or "constraints[" in fcurve.data_path:
+                return f'the driver on {fcurve.data_path} of "{fcurve.id_data.name}" reads what cannot be played'
+        return None
 
     def _reaching(self, blocks: set[Any]) -> set[Any]:
         reached, waiting = set(blocks), [block for block in blocks if block.id_type not in _CONTAINERS]

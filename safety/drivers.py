@@ -12,6 +12,7 @@ from typing import Any
 import bpy
 
 from ..scene.blocks import drivers_of, split_path
+from ..scene.scripts import Script
 from ..scene.targets import Target
 from ..scene.uses import Uses
 from .shaders import attribute_reads
@@ -43,7 +44,7 @@ class Drivers:
         self._driven: dict[Any, set[tuple[str, int]]] = {}
 
     def reading(self, target: Target) -> list[Reader]:
-        return self._readers.get(target, [])
+        return self._readers.get(target, []) + self._readers.get(None, [])
 
     def driven(self, target: Target, name: str) -> list[int]:
         """The channels of one of the target's properties that a driver sets."""
@@ -52,13 +53,21 @@ class Drivers:
         return [channel for channel in range(4) if (target.prefix + name, channel) in self._driven[target.object]]
 
     @cached_property
-    def _readers(self) -> dict[Target, list[Reader]]:
-        readers: dict[Target, list[Reader]] = {}
+    def _readers(self) -> dict[Target | None, list[Reader]]:
+        """Under None are those that may read any target."""
+        readers: dict[Target | None, list[Reader]] = {}
         for block in self._uses.blocks:
             for fcurve in drivers_of(block):
                 label = f"a driver ({block.name}: {fcurve.data_path})"
                 for target, name, channel in _read_by(block, fcurve):
                     readers.setdefault(target, []).append(Reader(label, name, channel))
+                if (script := Script(fcurve.driver)).reads_raw_rotations:
+                    named = script.targets()
+                    label = f"a Python driver ({block.name}: {fcurve.data_path})"
+                    if named is None:
+                        readers.setdefault(None, []).append(Reader(f"{label}, which can reach any object,", None, None))
+                    for target in named or ():
+                        readers.setdefault(target, []).append(Reader(label, None, None))
         for shader, root, path in attribute_reads():
             for target, name, channel in _read_at(root, path):
                 readers.setdefault(target, []).append(Reader(f'an Attribute node in "{shader}"', name, channel))
@@ -83,20 +92,39 @@ def _read_by(block: Any, fcurve: Any) -> Iterator[tuple[Target, str | None, int 
                 bone = source.bone_target if source.id.pose and source.bone_target in source.id.pose.bones else None
                 yield Target(source.id, bone), "rotation_euler", "XYZ".index(source.transform_type[-1])
         elif variable.type in ("SINGLE_PROP", "CONTEXT_PROP"):
-            root = source.id
-            if variable.type == "CONTEXT_PROP":
-                root = bpy.context.scene if source.context_property == "ACTIVE_SCENE" else bpy.context.view_layer
-            yield from _read_at(root, source.data_path)
-            if roams and (target := _target_at(root, source.data_path)):
-                yield target, None, None
+            for root in _roots_of(variable):
+                yield from _read_at(root, source.data_path)
+                for target in _targets_at(root, source.data_path) if roams else ():
+                    yield target, None, None
+
+
+def _roots_of(variable: Any) -> list[Any]:
+    """What a variable's path starts from. The context is that of whichever scene plays."""
+    source = variable.targets[0]
+    if variable.type == "SINGLE_PROP":
+        return [source.id]
+    if source.context_property == "ACTIVE_SCENE":
+        return list(bpy.data.scenes)
+    return [layer for scene in bpy.data.scenes for layer in scene.view_layers]
 
 
 def _read_at(root: Any, path: str) -> Iterator[tuple[Target, str | None, int | None]]:
     match = _ROTATION.fullmatch(path)
-    if match and (target := _target_at(root, match["owner"])):
+    if match is None:
+        return
+    for target in _targets_at(root, match["owner"]):
         letters = "xyz" if "euler" in match["name"] else "wxyz"
         channel = letters.find(match["letter"]) if match["letter"] else match["index"]
         yield target, match["name"], None if channel is None else int(channel)
+
+
+def _targets_at(root: Any, path: str) -> set[Target]:
+    """A scene's camera is each one that a marker cuts to."""
+    found = {_target_at(root, path)}
+    first, _, rest = path.partition(".")
+    if isinstance(root, bpy.types.Scene) and first == "camera":
+        found |= {_target_at(marker.camera, rest) for marker in root.timeline_markers}
+    return {target for target in found if target}
 
 
 def _target_at(root: Any, path: str) -> Target | None:

@@ -1,6 +1,6 @@
 """The moments at which the proof looks, in animation time."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,16 +10,45 @@ from ..scene.keys import read_keys
 from ..scene.targets import TRANSFORMS
 from ..scene.timing import scene_of, shown_span, stretch_of
 from ..scene.uses import Use, Uses
-from .plans import Rewrite
+from .plans import Job, Rewrite
+from .takes import Moments, Solo, solos_of
 
 # Bones and objects played in one pass, which keeps it to about a second. A frame costs as much as 20 of them.
 _BUDGET, _A_FRAME = 100_000, 20
 _FEWEST = 64
+_INSIDE_A_FRAME = np.array([0.25, 0.5, 0.75])[:, None]
 # A keyed switch of the NLA takes effect one evaluation late.
 _AROUND_A_SWITCH = np.array([-1, 0, 1, 2])[:, None]
 
 
-def moments(played: Iterable[tuple[Rewrite, Use]], objects: list[Any], nodes: int, uses: Uses) -> Array:
+def moments(jobs: Sequence[Job], objects: list[Any], nodes: int, uses: Uses) -> Moments:
+    """The timeline has one budget, and the clips that play alone share another."""
+    most = max(_BUDGET // (nodes + _A_FRAME), _FEWEST)
+    played = [(rewrite, use) for job in jobs for rewrite, _, use in job.played if use.plays]
+    times: dict[Solo | None, Array] = {None: _on_the_timeline(played, objects, most, uses)}
+    alone: dict[Solo, list[Rewrite]] = {}
+    for rewrite, _, solo in (found for job in jobs for found in solos_of(job)):
+        alone.setdefault(solo, []).append(rewrite)
+    for solo, rewrites in alone.items():
+        times[solo] = _in_a_clip(rewrites, max(most // len(alone), _FEWEST))
+    if any(rewrite.error for job in jobs for rewrite in job.rewrites):
+        times = {solo: _with_subframes(own, most // len(times)) for solo, own in times.items()}
+    return Moments.of(times)
+
+
+def _in_a_clip(rewrites: list[Rewrite], most: int) -> Array:
+    keys = np.unique(np.concatenate([rewrite.before.times for rewrite in rewrites]))
+    frames = _frames(keys[0], keys[-1], 1, most)
+    return np.union1d(frames, _thinned(keys, most // 2))
+
+
+def _with_subframes(times: Array, most: int) -> Array:
+    """A conversion is held to its tolerance between frames too, as far as there is room for it."""
+    inside = (times[:-1] + _INSIDE_A_FRAME * np.diff(times)).ravel()
+    return np.union1d(times, inside.astype(np.float32)) if len(times) + len(inside) <= most else times
+
+
+def _on_the_timeline(played: Iterable[tuple[Rewrite, Use]], objects: list[Any], most: int, uses: Uses) -> Array:
     """Every frame, and every key that changes. Where that is too many: an even share of each kind of moment."""
     keys, repairs = [np.empty(0)], [np.empty(0)]
     for rewrite, use in played:
@@ -29,7 +58,6 @@ def moments(played: Iterable[tuple[Rewrite, Use]], objects: list[Any], nodes: in
     strips = [use.strip for obj in objects for use in uses.of(obj, "USED") if use.strip]
     edges = np.array([edge for strip in strips for edge in (strip.frame_start, strip.frame_end)])
     ends = np.concatenate([*map(shown_span, scenes), edges, *keys])
-    most = max(_BUDGET // (nodes + _A_FRAME), _FEWEST)
 
     frames = [_frames(np.nanmin(ends), np.nanmax(ends), stretch_of(scene), most) for scene in scenes]
     frames += [_frames(*shown_span(scene), stretch_of(scene), most) for scene in scenes]

@@ -24,6 +24,7 @@ class Rewrite:
     tolerance: float = 0.0  # Of a conversion, as the user asked.
     differs_beyond: bool = False  # Its extrapolation does not carry over.
     free_spans: list[tuple[float, float]] = field(default_factory=list)  # Blends that are meant to change.
+    mends: bool = False  # It moves bad keys.
     written: Binding | None = None  # The curves that hold `after`, while it is written.
 
     @property
@@ -59,6 +60,10 @@ class Job(ABC):
     def wakes_keys(self) -> bool:
         """Keys that do not play now are meant to start, so there is no "before" to compare with."""
         return False
+
+    @property
+    def mends(self) -> bool:
+        return any(rewrite.mends for rewrite in self.rewrites)
 
     @property
     def has_modifiers(self) -> bool:

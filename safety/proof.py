@@ -7,6 +7,7 @@ from ..scene.journal import Journal
 from ..scene.targets import expand
 from ..scene.uses import Uses
 from .dependents import Dependents
+from .mends import MendWitness
 from .moments import moments
 from .plans import Job
 from .witness import Moved, Witness
@@ -22,9 +23,13 @@ class Proof:
         self.written: dict[Job, Journal] = {}
         self.refused: dict[Job, str] = {}
         self._on_trial: list[Job] = []
+        self._mend_witness: MendWitness | None = None
 
     def carry_out(self, jobs: Sequence[Job], force: bool) -> str | None:
         """With `force` every job stands, and the result says what has moved."""
+        if not force:
+            jobs = self._without_blind_spots(jobs)
+        jobs, forced = self._vet_mends(jobs, force)
         plain = {obj: self._dependents.is_plain(obj) for obj in _objects(jobs)}
         unproven = [
             j for j in jobs if j.wakes_keys or (not j.has_modifiers and all(plain[t.object] for t in j.targets))
@@ -33,7 +38,7 @@ class Proof:
             self.written[job] = self._write(job)
         jobs = [job for job in jobs if job not in self.written]
         if not jobs:
-            return None
+            return forced
         witness = self._witness(jobs)
         self._try(jobs)
         moved = witness.what_moved(jobs)
@@ -43,16 +48,46 @@ class Proof:
             self._try(jobs)
             moved = witness.what_moved(jobs)
         if force:
-            return moved.text if moved else None
+            return moved.text if moved else forced
         self._weed(witness, moved)
         self._prove_overshadowed(witness)
+        self._prove_mends_again()
         return None
+
+    def _without_blind_spots(self, jobs: Sequence[Job]) -> list[Job]:
+        blind = {obj: self._dependents.blind_spot(obj) for obj in _objects(jobs)}
+        for job in jobs:
+            if reason := next(filter(None, (blind[target.object] for target in job.targets)), None):
+                self.refused[job] = f"it cannot be proven: {reason}"
+        return [job for job in jobs if job not in self.refused]
+
+    def _vet_mends(self, jobs: Sequence[Job], force: bool) -> tuple[Sequence[Job], str | None]:
+        """The jobs without the mends that spoil what was smooth; with `force`, all of them and what they spoil."""
+        mends = [job for job in jobs if job.mends]
+        if not mends:
+            return jobs, None
+        witness = self._mend_witness = MendWitness(mends, self._dependents.of(_objects(mends)))
+        if force:
+            self._try(mends)
+            moved = witness.what_moved(mends)
+            self._take_back(mends)
+            return jobs, moved.text if moved else None
+        self._sift([witness], mends)
+        self._take_back(list(self._on_trial))
+        return [job for job in jobs if job not in self.refused], None
+
+    def _prove_mends_again(self) -> None:
+        """Two mends may be right only together, and one of them may have been taken back since."""
+        mends = [job for job in self.written if job.mends]
+        if self._mend_witness and mends and self.refused and (moved := self._mend_witness.what_moved(mends)):
+            for job in reversed(mends):
+                self.written.pop(job).take_back()
+                self.refused[job] = moved.text
 
     def _witness(self, jobs: Sequence[Job]) -> Witness:
         watched = self._dependents.of(_objects(jobs))
-        played = [(rewrite, use) for job in jobs for rewrite, _, use in job.played if use.plays]
         nodes = len(expand(watched.objects)) + len(watched.values)
-        return Witness(jobs, watched, moments(played, watched.objects, nodes, self._uses))
+        return Witness(jobs, watched, moments(jobs, watched.objects, nodes, self._uses))
 
     def _weed(self, witness: Witness, moved: Moved | None) -> None:
         """Until nothing moves, find the jobs that are to blame at the first moment at which something does."""
@@ -67,7 +102,7 @@ class Proof:
                 return
             moved = witness.what_moved(self._on_trial) if self._on_trial else None
 
-    def _sift(self, witnesses: list[Witness], jobs: list[Job]) -> None:
+    def _sift(self, witnesses: Sequence[Witness | MendWitness], jobs: list[Job]) -> None:
         """Write those of `jobs` that move nothing for the first witness, beside what is written already."""
         self._try(jobs)
         if not (moved := witnesses[0].what_moved(self._on_trial)):
@@ -78,7 +113,8 @@ class Proof:
             self._sift(witnesses, jobs[len(jobs) // 2 :])
         elif not moved.exact and (closer := jobs[0].closer()):
             for witness in witnesses:
-                witness.expect(closer)
+                if isinstance(witness, Witness):
+                    witness.expect(closer)
             self._sift(witnesses, [closer])
         else:
             self.refused[jobs[0]] = moved.text

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.flips.edits import POSE_TOLERANCE
-from ..core.rotation.forms import Array, angle_between, identity, quaternion_from
+from ..core.rotation.forms import TURN, Array, angle_between, identity, quaternion_from
 from ..core.rotation.motion import NOISE, nodes_moved, values_changed, what_motion
-from ..scene.playback import staged
 from ..scene.targets import Target, expand, rotation_property
-from ..scene.timing import scene_of, stretch_of
+from ..scene.timing import scene_of
 from .dependents import Watched
 from .leeway import Leeway
 from .plans import Job
+from .takes import Moments, Showing
 
 _SHARP = np.radians(0.005)  # With no more leeway than this, nothing at all may differ.
 # What follows a target adds up the errors of a chain, and may enlarge them: by this factor, up to so many tolerances.
@@ -39,20 +39,27 @@ class Snapshot(NamedTuple):
 class Witness:
     """Make it before any of `jobs` is written."""
 
-    def __init__(self, jobs: Sequence[Job], watched: Watched, times: Array) -> None:
-        self.times, self._watched = times, watched
+    def __init__(self, jobs: Sequence[Job], watched: Watched, moments: Moments) -> None:
+        self._moments, self._watched = moments, watched
         self._targets = list(dict.fromkeys(target for job in jobs for target in job.targets))
+        self._rows = {target: row for row, target in enumerate(self._targets)}
         self._nodes, self._scene = expand(watched.objects), scene_of(self._targets[0].object)
-        self._leeways: dict[Job, list[tuple[Target, Leeway]]] = {}
-        self._measured: dict[Job, list[tuple[int, Array]]] = {}
+        self._leeways: dict[Job, list[tuple[Showing, Leeway]]] = {}
+        self._measured: dict[Job, list[Array]] = {}
         for job in jobs:
             self.expect(job)
         self._before = list(self._play())
+        self._scales = _scales(np.array([snapshot.values for snapshot in self._before]))
         self._steady_nodes, self._steady_values = np.ones(len(self._nodes), bool), np.ones(len(watched.values), bool)
 
     def expect(self, job: Job) -> None:
         """Call it while the job is not written."""
-        self._leeways[job] = [(target, Leeway(rewrite, use, self.times)) for rewrite, target, use in job.played]
+        showings = self._moments.showings(job)
+        self._leeways[job] = [
+            (each, Leeway(each.rewrite, each.use, self._moments.times[each.when]))
+            for each in showings
+            if each.when.any()
+        ]
 
     def ignore_what_is_random(self) -> None:
         """With nothing written, play again. What differs from itself proves nothing."""
@@ -62,7 +69,8 @@ class Witness:
 
     def only(self, moments: Array | slice, jobs: Sequence[Job]) -> "Witness":
         """One that looks at some of these moments. Nothing may be written."""
-        narrow = Witness(jobs, self._watched, self.times[moments])
+        narrow = Witness(jobs, self._watched, self._moments.only(moments))
+        narrow._scales = self._scales
         narrow._steady_nodes, narrow._steady_values = self._steady_nodes, self._steady_values
         return narrow
 
@@ -82,21 +90,20 @@ class Witness:
         with closing(self._play()) as played:
             for moment, (before, after) in enumerate(zip(self._before, played)):
                 text = self._own_channels(before, after, leeway[:, moment])
-                text = text or (None if free[moment] else self._followers(before, after, slack[moment]))
-                text = text or (self._driven(before, after) if total[moment] <= _SHARP else None)
+                if not text and not free[moment]:
+                    text = self._followers(before, after, slack[moment]) or self._driven(before, after, slack[moment])
                 if text:
-                    frame = round(self.times[moment] * stretch_of(self._scene), 2)
-                    return Moved(f"{text} on frame {frame:g}", moment, bool(exact[moment]))
+                    return Moved(f"{text} {self._moments.place(moment, self._scene)}", moment, bool(exact[moment]))
         return None
 
     def _leeway(self, written: Sequence[Job]) -> Array:
         """(targets, moments)"""
-        result = np.zeros((len(self._targets), len(self.times)))
+        result = np.zeros((len(self._targets), len(self._moments)))
         for job in written:
             if job not in self._measured:
-                self._measured[job] = [(self._targets.index(t), leeway.measure()) for t, leeway in self._leeways[job]]
-            for row, measured in self._measured[job]:
-                result[row] += measured
+                self._measured[job] = [leeway.measure() for _, leeway in self._leeways[job]]
+            for (showing, _), measured in zip(self._leeways[job], self._measured[job]):
+                result[self._rows[showing.target], showing.when] += measured
         return result
 
     def _own_channels(self, before: Snapshot, after: Snapshot, leeway: Array) -> str | None:
@@ -113,8 +120,9 @@ class Witness:
         node = int(moved.argmax())
         return f"{self._nodes[node].label} would {what_motion(before.matrices[node], after.matrices[node], slack)}"
 
-    def _driven(self, before: Snapshot, after: Snapshot) -> str | None:
-        changed = values_changed(before.values, after.values) & self._steady_values
+    def _driven(self, before: Snapshot, after: Snapshot, slack: float) -> str | None:
+        beyond_slack = ~(np.abs(after.values - before.values) <= slack * self._scales)
+        changed = values_changed(before.values, after.values) & beyond_slack & self._steady_values
         if not changed.any():
             return None
         at = int(changed.argmax())
@@ -125,14 +133,18 @@ class Witness:
 
     def _play(self) -> Generator[Snapshot, None, None]:
         modes = [target.mode for target in self._targets]
-        with staged(self._scene, *self._watched) as stage:
-            for time in self.times.tolist():
-                stage.go(time)
-                twins = {obj: stage.evaluated(obj) for obj in {target.object for target in self._targets}}
-                owners = [
-                    twins[t.object] if t.bone is None else twins[t.object].pose.bones[t.bone] for t in self._targets
-                ]
+        objects = {target.object for target in self._targets}
+        with closing(self._moments.play(self._scene, self._watched)) as stages:
+            for stage in stages:
+                twins = {obj: stage.evaluated(obj) for obj in objects}
+                owners = [Target(twins[target.object], target.bone).owner for target in self._targets]
                 yield Snapshot(stage.matrices(), stage.values(), _rotations(owners, modes))
+
+
+def _scales(values: Array) -> Array:
+    """How much of each driven value (moments, values) counts as a radian: 1, unless it ranges over a turn."""
+    finite = np.nan_to_num(values, posinf=0, neginf=0)
+    return np.maximum(np.ptp(finite, axis=0) / TURN, 1)
 
 
 def _rotations(owners: list[Any], modes: list[str]) -> Array:

@@ -1,12 +1,15 @@
 """What turns an object or a bone, other than its own keys."""
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from .blocks import drivers_of
-from .targets import Target, bone_in, expand
+from .targets import Target, bone_in, constraints_of, expand
+from .unnoticed import set_in
 
 SOLVERS = ("IK", "SPLINE_IK")
 
@@ -23,11 +26,21 @@ class Suspect:
     def constraint(self) -> Any:
         return self.owner.owner.constraints[self.name] if self.channel is None else None
 
-    def on(self, obj: Any) -> Any:
-        """The constraint, or the driver's F-Curve, on the object or a copy of it."""
-        if self.channel is None:
-            return Target(obj, self.owner.bone).owner.constraints[self.name]
-        return obj.animation_data.drivers.find(self.name, index=self.channel)
+    @property
+    def fcurve(self) -> Any:
+        """Of a driver."""
+        return self.owner.object.animation_data.drivers.find(self.name, index=self.channel)
+
+    @contextmanager
+    def switched_off(self) -> Iterator[None]:
+        """For a stage."""
+        if self.channel is not None:
+            with set_in(self.owner.object.animation_data.drivers, [self.fcurve], "mute", True):
+                yield
+            return
+        stack, own = self.owner.owner.constraints, [self.constraint]
+        with set_in(stack, own, "mute", True), set_in(stack, own, "influence", 0):  # One of the two may be keyed.
+            yield
 
 
 def chain_of(solver: Suspect) -> list[Target]:
@@ -48,6 +61,25 @@ def target_at(block: Any, bone: str | None) -> Target | None:
 def read_by(driver: Any) -> Iterator[Target]:
     for source in (source for variable in driver.variables for source in variable.targets):
         yield from filter(None, [target_at(source.id, source.bone_target or bone_in(source.data_path))])
+
+
+def followed_by(targets: Iterable[Target]) -> list[Any]:
+    """The targets' objects, and all objects that those follow."""
+    found: dict[Any, None] = {}
+    waiting = deque(dict.fromkeys(target.object for target in targets))
+    while waiting:
+        if (obj := waiting.popleft()) not in found:
+            found[obj] = None
+            holders = [
+                each for constraint in constraints_of(obj) for each in getattr(constraint, "targets", [constraint])
+            ]
+            others = [
+                obj.parent,
+                *(getattr(each, name, None) for each in holders for name in ("target", "pole_target")),
+            ]
+            others += [source.object for fcurve in drivers_of(obj) for source in read_by(fcurve.driver)]
+            waiting += [other for other in dict.fromkeys(others) if other and other.id_type == "OBJECT"]
+    return list(found)
 
 
 class Influences:
@@ -84,7 +116,7 @@ class Influences:
                 holders = getattr(constraint, "targets", [constraint])
                 found |= {target_at(getattr(each, "target", None), getattr(each, "subtarget", "")) for each in holders}
             else:
-                found |= set(read_by(suspect.on(obj).driver))
+                found |= set(read_by(suspect.fcurve.driver))
         return {source for source in found if source and source != target}
 
     def upstream(self, target: Target) -> set[Target]:

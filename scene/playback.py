@@ -6,18 +6,17 @@ evaluates only what is asked for and what that needs: a rig without the mesh tha
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from math import floor
 from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
 
 from ..core.rotation.forms import Array
-from .actions import SLOTTED
 from .blocks import Value
+from .scratch import Scratch, scratch_like
 from .simulations import simulations_at_rest
 from .targets import Target, expand
-from .uses import Uses
+from .unnoticed import out_of_rest_position
 
 _HANDLERS = ("frame_change_pre", "frame_change_post", "depsgraph_update_pre", "depsgraph_update_post")
 _VARIABLES_A_DRIVER = 16  # Blender's search for a free name is slow among many.
@@ -35,17 +34,18 @@ class Probe(NamedTuple):
 class Stage:
     """`nodes` are the objects, each armature followed by its bones."""
 
-    def __init__(self, scene: Any, objects: Sequence[Any], values: Sequence[Value], probes: Sequence[Value]) -> None:
-        self._scene, self._objects, self._values, self._probes = scene, objects, values, probes
+    def __init__(
+        self, scratch: Scratch, objects: Sequence[Any], values: Sequence[Value], probes: Sequence[Value]
+    ) -> None:
+        self._scratch, self._objects, self._values, self._probes = scratch, objects, values, probes
         self.nodes = expand(objects)
 
     def go(self, time: float) -> None:
         """To a moment of animation time, which is a scene frame without Time Stretching."""
-        frame = min(max(floor(time), -1_048_574), 1_048_574)
-        self._scene.frame_set(frame, subframe=min(max(time - frame, 0), 1))
+        self._scratch.go(time)
 
     def evaluated(self, block: Any) -> Any:
-        return block.evaluated_get(self._scene.view_layers[0].depsgraph)
+        return block.evaluated_get(self._scratch.scene.view_layers[0].depsgraph)
 
     def matrices(self) -> Array:
         """(nodes, 4, 4): world matrices, columns first."""
@@ -69,16 +69,6 @@ class Stage:
 
 
 @contextmanager
-def stand_in(obj: Any) -> Iterator[Any]:
-    """A copy to experiment on, in no scene. It shares the object's data and actions, which must not be changed."""
-    copy = obj.copy()
-    try:
-        yield copy
-    finally:
-        bpy.data.objects.remove(copy)
-
-
-@contextmanager
 def staged(
     like: Any, objects: Sequence[Any], values: Sequence[Value] = (), probes: Sequence[Probe] = ()
 ) -> Iterator[Stage]:
@@ -92,49 +82,18 @@ def staged(
             cleanup.callback(handlers.extend, list(handlers))
             handlers.clear()
         cleanup.enter_context(simulations_at_rest())
-        scene, puller = bpy.data.scenes.new(".Euler Unflip"), bpy.data.objects.new(".Euler Unflip", None)
-        cleanup.callback(bpy.data.batch_remove, (puller, scene))
-        _imitate(scene, like)
-        scene.collection.objects.link(puller)
-        pulled: list[Target | Value] = list(values)
-        for obj in objects:
-            if obj.pose and not _may_hide(obj):
-                scene.collection.objects.link(obj)
-            else:
-                pulled += expand(obj)
-        _pull(puller, pulled)
-        yield Stage(scene, objects, values, [_probe(puller, f"probe {n}", probe) for n, probe in enumerate(probes)])
-
-
-def _imitate(scene: Any, like: Any) -> None:
-    """What drivers and caches read from the active scene."""
-    scene.render.fps, scene.render.fps_base = like.render.fps, like.render.fps_base
-    scene.frame_end, scene.frame_start = like.frame_end, like.frame_start
-    scene.camera, scene.active_clip = like.camera, like.active_clip
-    for name, value in like.items():
-        if isinstance(value, int | float) or hasattr(value, "to_list"):
-            scene[name] = value
-    if like.animation_data and like.animation_data.action:
-        animation = scene.animation_data_create()
-        animation.action = like.animation_data.action
-        if SLOTTED:
-            animation.action_slot = like.animation_data.action_slot
-
-
-def _may_hide(obj: Any) -> bool:
-    animation = obj.animation_data
-    if obj.hide_viewport or not animation:
-        return bool(obj.hide_viewport)
-    return bool(animation.drivers.find("hide_viewport")) or any(
-        "hide_viewport" in use.clip.by_path for use in Uses().of(obj, "USED")
-    )
+        cleanup.enter_context(out_of_rest_position())
+        scratch = cleanup.enter_context(scratch_like(like))
+        _pull(scratch.puller, [*values, *expand(objects)])
+        probed = [_probe(scratch.puller, f"probe {number}", probe) for number, probe in enumerate(probes)]
+        yield Stage(scratch, objects, values, probed)
 
 
 def _pull(puller: Any, wanted: list[Target | Value]) -> None:
     """Blender evaluates what a driver reads even if it is hidden, and no more of it than the driver needs."""
     for number, item in enumerate(wanted):
         if number % _VARIABLES_A_DRIVER == 0:
-            driver = _new_driver(puller, str(number))
+            driver = _new_driver(puller, f"pull {number}")
         variable = driver.variables.new()
         source = variable.targets[0]
         if isinstance(item, Target):

@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 import rigs
 from judge import rotation
-from support import MODES, ORDERS, owners, push_down, set_aside
+from support import MODES, ORDERS, assign, owners, push_down, read_the_scene, set_aside
 
 FRAMES = range(1, 31)
 AIMS = ("FOLLOW_PATH", "CLAMP_TO", "SPLINE_IK")
@@ -17,6 +17,7 @@ class Builder:
 
     def __init__(self, seed, baked):
         self.random, self.baked = np.random.default_rng(seed), baked
+        self.spares = []
         rigs.reset()
         bpy.context.scene.frame_end = FRAMES[-1]
         self.rig = rigs.armature(["a", "b", "c"])
@@ -35,6 +36,13 @@ class Builder:
             self.constrain()
         for _ in range(self.random.choice([0, 0, 1, 2])):
             self.drive()
+        if self.chance(0.3):
+            self.cut_between_cameras()
+        if self.chance(0.3):
+            self.drive_from_the_scene()
+        if self.chance(0.3):
+            self.add_spare_action(self.pick(self.objects))
+        self.rig.data.pose_position = "REST" if self.chance(0.2) else "POSE"
 
     def chance(self, share):
         return bool(self.random.random() < share)
@@ -165,3 +173,35 @@ class Builder:
             target.transform_type = self.pick(["ROT_X", "ROT_Z", "LOC_Y"])
             target.rotation_mode = self.pick(["AUTO", "XYZ", "QUATERNION", "SWING_TWIST_Y"])
             target.transform_space = self.pick(["WORLD_SPACE", "LOCAL_SPACE", "TRANSFORM_SPACE"])
+
+    def cut_between_cameras(self):
+        scene = bpy.context.scene
+        scene.camera, second = self.objects[1], self.pick(self.objects[2:])
+        scene.timeline_markers.new("First", frame=1).camera = scene.camera
+        scene.timeline_markers.new("Second", frame=self.random.integers(5, 25)).camera = second
+        path = self.pick([f"camera.{rigs.property_of(second.rotation_mode)}[2]", "camera.location[0]"])
+        read_the_scene(rigs.empty("Cut").driver_add("location", 2), path, self.chance(0.7))
+
+    def drive_from_the_scene(self):
+        """The frame, or a keyed property of the scene, switches something on that was off on the first frame."""
+        scene, first = bpy.context.scene, self.random.integers(3, 25)
+        switches = [(c.id_data, c.path_from_id("influence")) for owner in self.owners for c in owner.constraints]
+        switches += [(obj, "animation_data.action_influence") for obj in self.objects if obj.animation_data]
+        if not switches:
+            return
+        holder, name = self.pick(switches)
+        path = self.pick(["frame_current", '["time"]'])
+        for frame in (FRAMES[-1], 1):
+            scene["time"] = float(frame)
+            scene.keyframe_insert('["time"]', frame=frame)
+        step = f"(var > {first} + 0.5)"
+        expression = step if "constraints" in name else f"1 - 0.5 * {step}"
+        read_the_scene(holder.driver_add(name), path, self.chance(0.5), expression)
+
+    def add_spare_action(self, obj):
+        animation = obj.animation_data_create()
+        active, slot = animation.action, getattr(animation, "action_slot", None)
+        animation.action = None
+        self.key(obj)
+        self.spares.append((obj, getattr(animation, "action_slot", None), set_aside(obj)))
+        assign(obj, active, slot)

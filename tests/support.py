@@ -194,6 +194,29 @@ def drive(source, path=None, transform=None, rotation_mode="AUTO"):
     return fcurve
 
 
+def assign(obj, action, slot=None):
+    obj.animation_data.action = action
+    if getattr(action, "slots", None):
+        obj.animation_data.action_slot = slot or action.slots[0]
+
+
+def read_the_scene(fcurve, path, from_context, expression="var"):
+    fcurve.driver.expression = expression
+    variable = fcurve.driver.variables.new()
+    variable.type = "CONTEXT_PROP" if from_context else "SINGLE_PROP"
+    source = variable.targets[0]
+    if not from_context:
+        source.id_type, source.id = "SCENE", bpy.context.scene
+    source.data_path = path
+    return fcurve
+
+
+def allow_scripts():
+    """In a new, empty file."""
+    bpy.context.preferences.filepaths.use_scripts_auto_execute = True
+    reset()
+
+
 def link(tmp_path, obj):
     """Save `obj` to a library, and link it into an empty file."""
     path, name = str(tmp_path / "library.blend"), obj.name

@@ -39,16 +39,37 @@ def count(name, report):
         COUNTS[f"{name}: {'taken back' if skip.reason.startswith('Taken back') else 'skipped by a rule'}"] += 1
 
 
+def play_everything(scene):
+    """Out of Rest Position: the timeline, and then each spare action alone. It leaves the scene changed."""
+    scene.rig.data.pose_position = "POSE"
+    played = [play()]
+    for obj, slot, action in scene.spares:
+        for track in obj.animation_data.nla_tracks:
+            track.mute = True
+        assign(obj, action, slot)
+        played.append(play())
+    return np.concatenate(played)
+
+
 def try_scene(seed):
     baked = seed % 3 > 0
-    scene = Builder(seed, baked)
-    before = play()
+
+    def built():
+        scene = Builder(seed, baked)
+        play()
+        return scene
+
+    before = play_everything(built())
     if baked:
-        count("fix", api.fix(scene.objects))
-        require_same(before, play(), 0.06)
+        scene = built()
+        count("fix", api.fix(scene.objects, actions="ALL"))
+        require_same(before, play_everything(scene), 0.06)
+    scene = built()
+    if baked:
+        api.fix(scene.objects, actions="ALL")
     count("convert", api.convert(scene.objects, scene.pick(["AUTO", *MODES])))
     # A follower adds up the errors of a chain, to at most four tolerances.
-    require_same(before, play(), 2.12)
+    require_same(before, play_everything(scene), 2.12)
     assert len(bpy.data.scenes) == 1
 
 

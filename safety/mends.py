@@ -1,0 +1,105 @@
+"""The proof of a mend. It moves poses on purpose, but only of what jumps now and is the smoother for it."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from math import degrees
+from typing import Any
+
+import numpy as np
+
+from ..core.flips.pops import axes_of, turn_between_axes
+from ..core.rotation.forms import Array, angle_between
+from ..core.rotation.motion import nodes_moved, what_motion
+from ..scene.targets import expand
+from ..scene.timing import Timing, scene_of
+from .dependents import Watched
+from .plans import Job, Rewrite
+from .takes import Moments, Solo, solos_of
+from .witness import Moved
+
+_CHANGED = np.radians(5)  # A step whose turn changes by more is one that the mend is about.
+_SPREAD = 24  # Keys that are looked at besides, since a turned stretch goes on long after its jump.
+_JUMP = 2  # Times as far as in the steps on either side.
+_SMOOTHER = 0.75  # Of a jump, at most this share may be left.
+_SHOWS = np.array([np.radians(1), 1e-3])[:, None]  # The least turn, and the least distance.
+
+
+class MendWitness:
+    """Make it before any of `jobs` is written."""
+
+    def __init__(self, jobs: Sequence[Job], watched: Watched) -> None:
+        followers = (child for obj in watched.objects for child in obj.children_recursive)
+        self._watched = Watched(list(dict.fromkeys([*watched.objects, *followers])), [])
+        self._nodes = expand(self._watched.objects)
+        self._scene = scene_of(jobs[0].targets[0].object)
+        self._moments, self._runs = _moments_of(jobs)
+        self._before = self._play()
+
+    def what_moved(self, _written: Sequence[Job]) -> Moved | None:
+        before, after = self._before, self._play()
+        helped = np.zeros(len(self._nodes), bool)
+        for run in self._runs:
+            old, new = _steps(before[run]), _steps(after[run])
+            usual = np.maximum(old[0], old[-1])
+            was, becomes = old[1:-1].max(axis=0), new[1:-1].max(axis=0)
+            helped |= ((was > _JUMP * usual + _SHOWS) & (becomes < _SMOOTHER * was)).any(axis=0)
+            new_jump = becomes[0] > _JUMP * np.maximum(was[0], usual[0]) + _CHANGED
+            if new_jump.any():
+                node = int((becomes[0] * new_jump).argmax())
+                return self._blame(node, f"jump {degrees(becomes[0, node]):.0f}°", run[2])
+        for moment, (old, new) in enumerate(zip(before, after)):
+            if (spoiled := nodes_moved(old, new, 0) & ~helped).any():
+                node = int(spoiled.argmax())
+                return self._blame(node, what_motion(old[node], new[node], 0), moment)
+        return None
+
+    def _blame(self, node: int, motion: str, moment: Any) -> Moved:
+        place = self._moments.place(int(moment), self._scene)
+        return Moved(f"{self._nodes[node].label}, which plays smoothly now, would {motion} {place}", int(moment), True)
+
+    def _play(self) -> Array:
+        with closing(self._moments.play(self._scene, self._watched)) as stages:
+            return np.array([stage.matrices() for stage in stages])
+
+
+def _steps(matrices: Array) -> Array:
+    """(steps, 2, nodes): how far each node turns, and how far it goes."""
+    axes = axes_of(matrices)
+    distances = np.linalg.norm(np.diff(matrices[..., 3, :3], axis=0), axis=-1)
+    return np.stack([turn_between_axes(axes[:-1], axes[1:]), distances], axis=1)
+
+
+def _moments_of(jobs: Sequence[Job]) -> tuple[Moments, list[Array]]:
+    """The moments, and for each run of mended steps its own among them, with one more on either side."""
+    times: dict[Solo | None, list[Array]] = {None: [np.empty(0)]}
+    runs: list[tuple[Solo | None, Array]] = []
+    for rewrite, solo, timing in _showings(jobs):
+        keys = rewrite.before.times
+        spread = timing.first_times(keys[np.linspace(0, len(keys) - 1, _SPREAD).astype(int)])
+        times.setdefault(solo, []).append(spread[np.isfinite(spread)])
+        for frames in _runs_of_jumps(rewrite):
+            run = timing.first_times(frames)
+            # A strip may begin or end within a run. What it does not show has to count as standing still.
+            if (shown := np.isfinite(run)).any():
+                run = np.interp(frames, frames[shown], run[shown])
+                times[solo].append(run)
+                runs.append((solo, run))
+    moments = Moments.of({solo: np.unique(np.concatenate(own)) for solo, own in times.items()})
+    return moments, [moments.find(solo, run) for solo, run in runs]
+
+
+def _showings(jobs: Sequence[Job]) -> Iterator[tuple[Rewrite, Solo | None, Timing]]:
+    for job in jobs:
+        yield from ((rewrite, None, use.timing) for rewrite, _, use in job.played if rewrite.mends and use.plays)
+        yield from ((rewrite, solo, Timing()) for rewrite, _, solo in solos_of(job) if rewrite.mends)
+
+
+def _runs_of_jumps(rewrite: Rewrite) -> Iterator[Array]:
+    """The frames of the keys of each run, from the one before it to the one after."""
+    times = rewrite.before.times
+    old, new = rewrite.before.poses, rewrite.after.poses_at(times)
+    change = angle_between(old[:, :-1], old[:, 1:]) - angle_between(new[:, :-1], new[:, 1:])
+    steps = np.flatnonzero(np.abs(change) > _CHANGED)
+    # Two bad keys may lie close together, with a calm step between them.
+    for run in np.split(steps, np.flatnonzero(np.diff(steps) > 2) + 1) if len(steps) else ():
+        yield times[np.arange(run[0] - 1, run[-1] + 3).clip(0, len(times) - 1)]
