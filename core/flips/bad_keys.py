@@ -7,6 +7,7 @@ import numpy as np
 from ..curves.tracks import Track
 from ..rotation.forms import AT_LOCK, ORDERS, QUATERNION, Array, angle_between, dot, product, quaternion_from, slerp
 from ..rotation.variants import lift
+from .bad_key_evidence import aim_carries_on, is_resampled, looks_typed
 from .spellings import SMALL_STEP, Candidates, find_candidates, is_baked
 
 _MOST_RESAMPLED, _MOST_IN_A_TURN = 3, 1  # Bad keys in a row.
@@ -53,7 +54,8 @@ def find_bad_keys(track: Track) -> list[BadKeys]:
     for bad in resampled:
         usable[bad.steps] = False
     turns = _apart(_turns_over(track, _spans(jumps, usable, range(1, _MOST_IN_A_TURN + 2))))
-    return sorted(resampled + _paired(turns), key=lambda bad: bad.first)
+    computed = [turn for turn in turns if not looks_typed(track, turn.first, turn.last)]
+    return sorted(resampled + _stretches(track, computed), key=lambda bad: bad.first)
 
 
 def mend(track: Track, found: list[BadKeys]) -> tuple[Array, Array]:
@@ -109,7 +111,8 @@ def _resampled(track: Track, spans: Array) -> list[tuple[float, BadKeys]]:
     for n in np.flatnonzero((speed < SMALL_STEP) & (own_speed < np.minimum(3 * speed + _OFF_COURSE, SMALL_STEP))):
         a, b = int(first[n]), int(last[n])
         ends, inner = track.values[:, [a, b]], track.values[:, a + 1 : b]
-        if not len(_candidate(ends, track.mode).steps):
+        flip = _candidate(ends, track.mode)
+        if not len(flip.steps) or not is_resampled(track, a, b, flip):
             continue
         between = (inner >= ends.min(axis=1, keepdims=True) - _BESIDE) & (
             inner <= ends.max(axis=1, keepdims=True) + _BESIDE
@@ -146,13 +149,14 @@ def _apart(scored: list[tuple[float, BadKeys]]) -> list[BadKeys]:
     return sorted(kept, key=lambda bad: bad.first)
 
 
-def _paired(turns: list[BadKeys]) -> list[BadKeys]:
-    """A second half turn about the same axis ends the stretch."""
+def _stretches(track: Track, turns: list[BadKeys]) -> list[BadKeys]:
+    """A half turn starts a stretch only where the aim carries on. The next about the same axis ends it anywhere."""
     stretches: list[BadKeys] = []
     for turn in turns:
+        assert turn.axis is not None
         if stretches and (open_ := stretches[-1]).until is None and open_.axis == turn.axis:
             stretches[-1] = BadKeys(open_.first, open_.last, np.pi, turn.axis, turn.first, turn.last)
-        else:
+        elif aim_carries_on(track, turn.first, turn.last, turn.axis):
             stretches.append(turn)
     return stretches
 

@@ -1,5 +1,7 @@
 """Bad keys, and wobble between hand keys."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -74,6 +76,85 @@ def test_a_baked_track_to(miss, last):
     poses = played(camera, np.arange(1, last + 0.1, 0.5))
     assert degrees_apart(poses[:-1], poses[1:]).max() < 10
     close(poses[::2].apply([0, 0, -1]), aim, 0.02)
+
+
+def turntables():
+    """Rows of X, Y, Z in degrees, all keyed on purpose."""
+    for step in (180, 120, 90, 72, 60, 45):
+        for whole in (360, 180, 720)[: 3 if 180 % step == 0 else 1]:
+            turn = np.arange(0, whole + 1, step)
+            held = np.concatenate([[0] * 3, turn, [whole] * 3])
+            frames = np.arange(len(held))
+            around = np.concatenate([[-3, -2, -1], 0 * turn, [1, 2, 3]])
+            for z in (held, -held, held + 12.34, held + around, held - around, held + 0.37 * frames):
+                yield [(0, 0, angle) for angle in z]
+            yield [(angle, 20.5, 33.3) for angle in held]
+            yield [(25.5, angle, 0) for angle in held]
+            yield [(angle, 0, frame) for angle, frame in zip(held, frames)]
+            yield [(0.37 * frame, 0, angle) for angle, frame in zip(held, frames)]
+    yield about_z(0, 0, 90, 180, 270, 360, 360)
+    yield about_z(0, 0, 180, 180)
+    yield about_z(10, 5, 0, 90, 180, 270, 355, 350)
+    yield about_z(0, 2.2, 9.7, 91.3, 180.4, 268.1, 350.3, 357.8, 360)
+
+
+def as_quaternions(degrees):
+    """Not wrapped, so that each step goes the way that the angles do."""
+    from mathutils import Quaternion
+
+    for row in np.radians(degrees) / 2:
+        x, y, z = (Quaternion((np.cos(half), *np.sin(half) * axis)) for half, axis in zip(row, np.eye(3)))
+        yield z @ y @ x
+
+
+@pytest.mark.parametrize("spacing", [1, 2])
+@pytest.mark.parametrize("mode", ["XYZ", "QUATERNION"])
+def test_a_turntable_is_not_mended(mode, spacing):
+    for degrees in turntables():
+        frames = 1 + spacing * np.arange(len(degrees))
+        values = np.radians(degrees) if mode == "XYZ" else list(as_quaternions(degrees))
+        obj = rigs.animate(rigs.empty(mode=mode), values, frames)
+        before = played(obj, frames)
+        assert "POP" not in [finding.kind for finding in api.check([obj]).findings], degrees
+        api.fix([obj], mend=True)
+        assert degrees_apart(before, played(obj, frames)).max() < 2e-3, degrees
+        bpy.data.objects.remove(obj)
+
+
+def test_the_turntables_of_an_artist():
+    objects = load("review/flare_walls.blend")
+    with unchanged():
+        assert "POP" not in [finding.kind for finding in api.fix(objects, mend=True).findings]
+
+
+def test_a_turntable_from_a_slow_drift_against_it():
+    obj = keyed(about_z(20, 19.7, 19.4, 109.1, 198.8, 288.5, 378.2, 377.9, 377.6))
+    with unchanged():
+        assert not api.fix([obj], mend=True).findings
+
+
+@pytest.mark.parametrize("speed", [0.13, -2.7])
+@pytest.mark.parametrize(
+    ("flip", "shares"),
+    [
+        *product(["at 180", "at 360", "solution"], [(1 / 2,), (1 / 3, 2 / 3)]),
+        ("at 180", (1 / 4, 2 / 4, 3 / 4)),
+        ("quaternion", (1 / 2,)),
+    ],
+)
+def test_a_resampled_flip_in_motion_that_carries_on(flip, speed, shares):
+    count = len(shares)
+    frames = np.arange(count + 8) - (count + 7) / 2
+    truth = np.array([10.3, 40.1, 360 if flip == "at 360" else 180]) + frames[:, None] * [0.4, -0.3, speed]
+    written = truth.copy()
+    written[-4:] -= [0, 0, 360 * np.sign(speed)]
+    if flip == "solution":
+        written[-4:] = truth[-4:] * [1, -1, 1] + [180, 180, -180]
+    written = np.array(list(as_quaternions(written))) if flip == "quaternion" else np.radians(written)
+    written[4:-4] = written[3] + np.outer(shares, written[-4] - written[3])
+    obj = rigs.animate(rigs.empty(mode="QUATERNION" if flip == "quaternion" else "XYZ"), written)
+    assert [finding.kind for finding in api.fix([obj], mend=True).findings] == ["POP"]
+    assert degrees_apart(played(obj, range(1, count + 9)), rotation(np.radians(truth), "XYZ")).max() < 0.1
 
 
 @pytest.mark.parametrize("name", ["Fox.glb", *(f"{clip}.bvh" for clip in rigs.CLIPS)])
