@@ -8,57 +8,68 @@ import bpy
 from ..core.errors import Unsafe
 from ..core.report import Change, Finding, Report, Skip
 from ..safety.rules import require_local, require_local_action
-from ..scene import verdicts
-from ..scene.actions import clip_of
+from ..scene import verdict_edits, verdicts
+from ..scene.bindings import Binding
 from ..scene.journal import Journal
 from ..scene.targets import Target
 from ..scene.uses import Uses
-from ..scene.verdicts import Verdict
+from ..scene.verdict_storage import Verdict
 from .findings import CHANGED, find_again
 
 
 def accept(findings: Iterable[Finding]) -> Report:
     """Store in the file that these findings are meant. A verdict lapses when the values of its keys change."""
-    return _store(findings, "accepted as meant", lambda stored, own: [*(v for v in stored if v != own), own])
+    return _store(findings, "accepted as meant", _accept)
 
 
 def withdraw(findings: Iterable[Finding]) -> Report:
     """Take back the verdicts on these findings of `Report.meant`."""
-    return _store(findings, "no longer accepted", lambda stored, own: [v for v in stored if v != own])
+    return _store(findings, "no longer accepted", _withdraw)
 
 
-def _store(findings: Iterable[Finding], verb: str, change: Callable[[list[Verdict], Verdict], list[Verdict]]) -> Report:
+def _store(findings: Iterable[Finding], verb: str, change: Callable[[Journal, Finding, Uses], None]) -> Report:
     report, uses = Report(), Uses()
     with Journal() as journal:
         for finding in findings:
             names = finding.object, finding.bone, finding.action
+            part = journal.part()
             try:
-                holder, verdict = _verdict_on(finding, uses)
-                stored = verdicts.read(holder)
+                change(part, finding, uses)
             except Unsafe as reason:
+                part.take_back()
                 report.skips.append(Skip(*names, str(reason)[0].upper() + str(reason)[1:]))
                 continue
-            journal.on_error(verdicts.write, holder, stored)
-            verdicts.write(holder, change(stored, verdict))
             report.changes.append(Change(*names, f"Frame {finding.scene_frame:g} {verb}"))
     return report
 
 
-def _verdict_on(finding: Finding, uses: Uses) -> tuple[Any, Verdict]:
-    """What holds the verdict, and the verdict."""
+def _accept(journal: Journal, finding: Finding, uses: Uses) -> None:
     if finding.action is None:
-        obj = bpy.data.objects.get(finding.object)
-        if obj is None or finding.verdict is None:
-            raise Unsafe(CHANGED if obj is None else "only keys and pops can be accepted")
-        clip = clip_of(obj.animation_data)
-        # An override does not keep a new custom property, but its own action does.
-        if obj.override_library and clip and not clip.is_linked:
-            return clip.action, finding.verdict
+        verdict_edits.add_pop(journal, _popping_object(finding), finding.verdict)
+    else:
+        verdict_edits.add(journal, *_on_keys(finding, uses), uses)
+
+
+def _withdraw(journal: Journal, finding: Finding, uses: Uses) -> None:
+    if finding.action is None:
+        verdict_edits.remove_pop(journal, _popping_object(finding), finding.verdict)
+    else:
+        verdict_edits.remove(journal, *_on_keys(finding, uses), uses)
+
+
+def _popping_object(finding: Finding) -> Any:
+    obj = bpy.data.objects.get(finding.object)
+    if obj is None:
+        raise Unsafe(CHANGED)
+    if finding.verdict is None:
+        raise Unsafe("only keys and pops can be accepted")
+    if not obj.override_library or obj.library:
         require_local(Target(obj))
-        return obj, finding.verdict
+    return obj
+
+
+def _on_keys(finding: Finding, uses: Uses) -> tuple[Binding, Verdict]:
     if not (binding := find_again(finding, uses)):
         raise Unsafe(CHANGED)
     require_local_action(binding.clip)
-    return binding.clip.action, finding.verdict or verdicts.on_step(
-        binding, binding.read(), finding.kind, finding.frame
-    )
+    return binding, finding.verdict or verdicts.on_step(binding, binding.read(), finding.kind, finding.frame)

@@ -1,17 +1,14 @@
 """The part of check that looks at what plays, and what check says it has not looked at without it."""
 
-from contextlib import suppress
 from dataclasses import replace
 from math import ceil, floor
 from typing import Any
 
 import bpy
 
-from ..core.errors import Unsafe
 from ..core.flips.pops import is_keyed_pop
 from ..core.report import Finding, Kind, Report, count
 from ..scene import verdicts
-from ..scene.actions import clip_of
 from ..scene.bindings import bindings_of
 from ..scene.blocks import Value, driven_values, driver_at, drivers_of
 from ..scene.cuts import Cuts
@@ -57,19 +54,10 @@ def add_pops(
         frames = range(ceil(max(first, -1e6)), floor(min(last, 1e6)) + 1)
         own = [target for target in targets if scenes[target.object] == scene]
         for finding in (yield from _Search(scene, own, uses, report).pops(frames, progress)) if frames else []:
-            accepted = _verdict_on(finding)
+            accepted = verdicts.on_pop(bpy.data.objects[finding.object], finding.verdict.marks)
             (report.meant if accepted else report.findings).append(
                 replace(finding, verdict=accepted or finding.verdict)
             )
-
-
-def _verdict_on(pop: Finding) -> Verdict | None:
-    obj = bpy.data.objects[pop.object]
-    clip = clip_of(obj.animation_data)
-    with suppress(Unsafe):
-        stored = verdicts.read(obj) + (verdicts.read(clip.action) if clip else [])
-        return next((verdict for verdict in stored if not verdict.path and verdict.fits(pop.verdict.marks)), None)
-    return None
 
 
 class _Search:

@@ -1,71 +1,89 @@
-"""Verdicts that a finding is meant, stored as JSON in a custom property. docs/scripting.md gives the format."""
+"""Which stored verdicts concern a track or a pop, wherever its curves have been moved since."""
 
-import json
-from dataclasses import asdict, dataclass
+import re
+from collections.abc import Iterator
 from typing import Any
 
+import bpy
 import numpy as np
 
 from ..core.curves.tracks import Track
-from ..core.errors import Unsafe
-from ..core.report import Kind
 from ..core.rotation.forms import Array, matrix_from_quaternion
+from .actions import SLOTTED, Clip, clip_of
 from .bindings import Binding
+from .verdict_storage import PROPERTY, SAME, OverridePop, Spare, Verdict, read, read_if_sound
 
-PROPERTY, FORMAT_VERSION = "euler_unflip", 1
-_SAME = 2e-4  # What float32 leaves of a mark, on angles of a few hundred turns.
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """It names no frame. `marks` describe the motion, and it is about the `nth` place that has them."""
-
-    kind: str
-    marks: tuple[float, ...]
-    nth: int = 0
-    path: str = ""
-    place: int = 0  # Of the path among the clip's, which outlasts a bone's renaming.
-    slot: int = 0
-
-    def fits(self, marks: Any) -> bool:
-        return len(marks) == len(self.marks) and bool(np.allclose(marks, self.marks, rtol=1e-6, atol=_SAME))
-
-
-def read(block: Any) -> list[Verdict]:
-    """Raises `Unsafe` if they cannot be read, since then nobody knows what was meant."""
-    if (text := block.get(PROPERTY)) is None:
-        return []
-    try:
-        stored = json.loads(text)
-        if stored["format_version"] == FORMAT_VERSION:
-            rows = stored["meant"]
-            return [Verdict(**r | {"kind": Kind(r["kind"]), "marks": tuple(map(float, r["marks"]))}) for r in rows]
-        problem = "are from a newer release; update Euler Unflip"
-    except (ValueError, TypeError, LookupError):
-        problem = f'are damaged; delete its custom property "{PROPERTY}"'
-    raise Unsafe(f'the verdicts stored in "{block.name}" {problem}')
-
-
-def write(block: Any, verdicts: list[Verdict]) -> None:
-    if verdicts:
-        block[PROPERTY] = json.dumps({"format_version": FORMAT_VERSION, "meant": [asdict(each) for each in verdicts]})
-    elif PROPERTY in block:
-        del block[PROPERTY]
+_COPY_NUMBER = re.compile(r"\.\d{3,}$")
 
 
 def about(binding: Binding) -> list[Verdict]:
-    """Those of the action's verdicts that concern these curves."""
-    clip = binding.clip
-    if PROPERTY not in clip.action:
-        return []
-    own = [verdict for verdict in read(clip.action) if verdict.slot in (0, _slot(binding))]
-    place = list(clip.by_path).index(binding.path)
-    return [v for v in own if v.path == binding.path or (v.path and v.path not in clip.by_path and v.place == place)]
+    """The verdicts that concern these curves. Raises `Unsafe`."""
+    clip, obj = binding.clip, binding.target.object
+    found = in_action(obj, clip)
+    if SLOTTED:
+        spares = [spare for spare in read(obj).spares if _is_for_path(spare.verdict, binding)]
+        found += [spare.verdict for spare in spares if spare.verdict not in found and _descends(clip, spare)]
+        found += [verdict for _, verdict in left_behind(binding)]
+    return [verdict for verdict in dict.fromkeys(found) if _is_for_path(verdict, binding)]
+
+
+def in_action(obj: Any, clip: Clip) -> list[Verdict]:
+    """Those that the clip's own action holds for it."""
+    return [verdict for verdict in read(clip.action).meant if _is_for_slot(verdict, clip, obj)]
+
+
+def spares_for(obj: Any, clip: Clip) -> list[Spare]:
+    """The object's copies of verdicts that were given on this clip, or on the one that it was made from."""
+    spares = read(obj).spares
+    return [spare for spare in spares if spare.action == clip.name or (SLOTTED and _descends(clip, spare))]
+
+
+def left_behind(binding: Binding) -> Iterator[tuple[Any, Verdict]]:
+    """Verdicts that may be about these curves, in an action whose slot has gone, each with that action.
+
+    Where an object has a spare it tells whose they are. These have none, as with overrides and older files.
+    """
+    for action in bpy.data.actions if SLOTTED else ():
+        if PROPERTY not in action or action == binding.clip.action:
+            continue
+        for verdict in read_if_sound(action).meant:
+            if _is_for_path(verdict, binding) and _has_left(verdict, action) and not _has_spare(verdict):
+                yield action, verdict
+
+
+def on_pop(obj: Any, marks: tuple[float, ...]) -> Verdict | None:
+    """The verdict on the object's pop in playback that has these marks."""
+    found = [verdict for block in pop_holders(obj) for verdict in read_if_sound(block).meant]
+    for scene in bpy.data.scenes if obj.override_library else ():
+        found += [pop.verdict for pop in read_if_sound(scene).overrides if is_of_override(pop, obj)]
+    return next((verdict for verdict in found if not verdict.path and verdict.fits(marks)), None)
+
+
+def pop_holders(obj: Any) -> list[Any]:
+    """An override keeps such verdicts in its active action too, if that is local."""
+    clip = clip_of(obj.animation_data)
+    return [obj, clip.action] if clip else [obj]
+
+
+def is_of_override(pop: OverridePop, obj: Any) -> bool:
+    if pop.object == obj.name:
+        return True
+    was_renamed = bpy.data.objects.get((pop.object, None)) is None
+    return was_renamed and pop.reference == reference_name(obj)
+
+
+def reference_name(obj: Any) -> str:
+    reference = obj.override_library and obj.override_library.reference
+    return reference.name if reference else ""
+
+
+def slot_of(binding: Binding) -> int:
+    return int(binding.clip.slot.handle) if binding.clip.slot else 0
 
 
 def on_track(binding: Binding, kind: str, marks: Array, nth: int = 0) -> Verdict:
     place = list(binding.clip.by_path).index(binding.path)
-    return Verdict(kind, tuple(marks.round(7).tolist()), nth, binding.path, place, _slot(binding))
+    return Verdict(kind, tuple(marks.round(7).tolist()), nth, binding.path, place, slot_of(binding))
 
 
 def on_step(binding: Binding, track: Track, kind: str, frame: float) -> Verdict:
@@ -88,8 +106,59 @@ def _marks(track: Track) -> Array:
 
 
 def _keys_with(verdict: Verdict, marks: Array) -> Array:
-    return np.flatnonzero(np.isclose(marks, verdict.marks, rtol=1e-6, atol=_SAME).all(axis=1))
+    return np.flatnonzero(np.isclose(marks, verdict.marks, rtol=1e-6, atol=SAME).all(axis=1))
 
 
-def _slot(binding: Binding) -> int:
-    return int(binding.clip.slot.handle) if binding.clip.slot else 0
+def _slot_in(action: Any, verdict: Verdict) -> Any:
+    """The slot on which the verdict was given, unless it has left the action."""
+    return next((slot for slot in action.slots if verdict.slot in (0, slot.handle)), None)
+
+
+def _has_left(verdict: Verdict, action: Any) -> bool:
+    return _slot_in(action, verdict) is None
+
+
+def _has_spare(verdict: Verdict) -> bool:
+    spares = (spare for obj in bpy.data.objects if PROPERTY in obj for spare in read_if_sound(obj).spares)
+    return any(spare.verdict == verdict for spare in spares)
+
+
+def _is_for_path(verdict: Verdict, binding: Binding) -> bool:
+    paths = binding.clip.by_path
+    if not verdict.path or verdict.path in paths:
+        return verdict.path == binding.path
+    return verdict.place == list(paths).index(binding.path)
+
+
+def _is_for_slot(verdict: Verdict, clip: Clip, obj: Any) -> bool:
+    """Whether it was given on this slot, or on the one that Blender's name for this slot says it duplicates."""
+    if clip.slot is None or verdict.slot in (0, clip.slot.handle):
+        return True
+    original = _slot_in(clip.action, verdict)
+    if original is None or original.handle > clip.slot.handle or clip.slot_name == f"OB{obj.name}":
+        return False
+    return _stem(original.identifier) == _stem(clip.slot_name)
+
+
+def _descends(clip: Clip, spare: Spare) -> bool:
+    if [clip.name, clip.slot_name] in spare.not_for:
+        return False
+    if not _is_still_at_home(spare):
+        return True
+    # The original is where it was, so this is a copy at most: a duplicated slot, or one merged into a shared action.
+    is_numbered = clip.slot_name != spare.slot_name and _stem(clip.slot_name) == _stem(spare.slot_name)
+    return is_numbered or len(clip.action.slots) > 1
+
+
+def _is_still_at_home(spare: Spare) -> bool:
+    """Whether an action has the verdict and the slot on which it was given. One of the two may have a new name."""
+    for action in bpy.data.actions:
+        slot = _slot_in(action, spare.verdict)
+        is_named = slot is not None and (action.name == spare.action or slot.identifier == spare.slot_name)
+        if is_named and spare.verdict in read_if_sound(action).meant:
+            return True
+    return False
+
+
+def _stem(slot_name: str) -> str:
+    return _COPY_NUMBER.sub("", slot_name)
