@@ -5,6 +5,7 @@ import glob
 import os
 import re
 import shutil
+from contextlib import nullcontext
 from math import radians
 
 import bpy
@@ -13,6 +14,7 @@ from ..core.errors import UnflipError
 from .contents import Contents
 from .opening import Opener, absolute, all_blocks, cause, path_of, require_whole
 from .pool import Message
+from .unlisted_paths import leading_from, unlisted_paths
 
 _PATTERN = re.compile(r"<UDIM>|<UVTILE>|#+")
 _TOLERANCES = 4  # What follows a converted target may differ by as much as the proof allows it.
@@ -63,7 +65,8 @@ def _write(path: str, links: dict[str, str], request: Message) -> None:
         library.filepath = _relative(new) if filepath.startswith("//") else new
     try:
         options = {"compress": request["compressed"], "relative_remap": not request["in_place"]}
-        bpy.ops.wm.save_as_mainfile(filepath=path, copy=True, **options)
+        with nullcontext() if request["in_place"] else leading_from(path):
+            bpy.ops.wm.save_as_mainfile(filepath=path, copy=True, **options)
     except RuntimeError as error:
         raise UnflipError(f"Saving failed: {cause(error)}") from None
     for library, filepath in old.items():
@@ -80,7 +83,8 @@ def _relative(path: str) -> str:
 def _paths_hold(destination: str, links: dict[str, str]) -> bool:
     """Whether every path in the file would lead to the right file from `destination` too."""
     indirect = {library.filepath for library in bpy.data.libraries if library.parent}
-    for path in set(bpy.utils.blend_paths(local=True)) - indirect:
+    paths = {*bpy.utils.blend_paths(local=True), *(unlisted.path for unlisted in unlisted_paths())}
+    for path in paths - indirect:
         old, new = absolute(path, bpy.data.filepath), absolute(path, destination)
         if os.path.realpath(new) == os.path.realpath(links.get(old, old)):
             continue
