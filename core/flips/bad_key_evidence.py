@@ -13,6 +13,7 @@ from .spellings import Candidates, whole_turns
 _STILL = 1e-4  # Radians. A smaller change has no direction.
 _EXACT = np.radians(2e-3)  # What float32 leaves of a typed angle.
 _QUARTER_TURN = TURN / 4
+_MOST_TYPED = 16  # Keys on successive frames. More than that, a script has made.
 _DEGREE = np.radians(1)
 
 
@@ -68,7 +69,9 @@ def aim_carries_on(track: Track, first: int, last: int, axis: int) -> bool:
 
 
 def looks_typed(track: Track, first: int, last: int) -> bool:
-    """All angles are whole degrees. Nobody types a quaternion, so there it is the angles that it was made from."""
+    """All angles are whole degrees, on few keys. For a quaternion, those are the angles that it was made from."""
+    if len(track.times) > _MOST_TYPED:
+        return False
     keys = slice(first, last + 1)
     angles = track.values[:, keys] if track.mode in ORDERS else _xyz_angles(track.poses[:, keys])
     return bool((np.abs(angles - _DEGREE * np.rint(angles / _DEGREE)) < _EXACT).all())

@@ -54,19 +54,24 @@ def play_everything(scene):
 def try_scene(seed):
     baked = seed % 3 > 0
 
-    def built():
+    def built(fixed):
         scene = Builder(seed, baked)
         play()
-        return scene
+        # An Action constraint plays between the keys, which a fix is meant to change.
+        between_keys = any(c.type == "ACTION" for owner in scene.owners for c in owner.constraints)
+        return scene, api.fix(scene.objects, actions="USED" if between_keys else "ALL") if fixed else None
 
-    before = play_everything(built())
+    before = play_everything(built(fixed=False)[0])
     if baked:
-        scene = built()
-        count("fix", api.fix(scene.objects, actions="ALL"))
-        require_same(before, play_everything(scene), 0.06)
-    scene = built()
-    if baked:
-        api.fix(scene.objects, actions="ALL")
+        scene, report = built(fixed=True)
+        count("fix", report)
+        fixed = play_everything(scene)
+        if any(finding.kind == "BLEND" and finding.fixed for finding in report.findings):
+            COUNTS["fix: scenes with a blend, which is meant to change"] += 1
+        else:
+            require_same(before, fixed, 0.06)
+        before = fixed
+    scene, _ = built(fixed=baked)
     count("convert", api.convert(scene.objects, scene.pick(["AUTO", *MODES])))
     # A follower adds up the errors of a chain, to at most four tolerances.
     require_same(before, play_everything(scene), 2.12)
