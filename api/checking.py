@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..core.report import Report
+from ..scene.busy import require_idle
 from ..scene.targets import expand
 from .arguments import Progress, as_range
 from .checker import Checker, FixOptions
@@ -32,6 +33,8 @@ def check(
 
     playback: also go through what plays, over `frame_range` or the scene's, and list each sudden turn with its cause.
     """
+    if playback:
+        require_idle()
     options = FixOptions(actions, as_range(frame_range), tolerance, unwind, force, selected_keys, action_names, mend)
     checker, found = Checker(options), expand(targets)
     share = 0.2 if playback else 1

@@ -14,6 +14,7 @@ from ..safety.conversions import require_convertible
 from ..safety.locks import keeps_locks
 from ..safety.rules import Rules, require_writable
 from ..scene.bindings import Binding, bindings_of, users_of
+from ..scene.busy import require_idle, require_main_thread
 from ..scene.journal import Journal
 from ..scene.overrides import stranded_pose
 from ..scene.stranded import live_twin, only_repeats, stranded_bindings
@@ -22,12 +23,16 @@ from .arguments import DEFAULT_TOLERANCE, Progress, require_tolerance, skip, wit
 from .checker import Checker, FixOptions
 from .conversion_job import ConversionJob, ConvertOptions, ranks_of
 from .findings import Clock, stranded_event
-from .pipeline import OnPreview, carry_out
+from .pipeline import OnPreview, carry_out, gathered, write_proven
+from .rehearsal import Rehearsal
 from .work import Steps, stepwise
+
+_REPAIRS_SHARE = 0.2  # Of the progress, with `fix_first`.
 
 
 def rank_orders(target: Any) -> list[OrderRank]:
     """The six orders, best first, by how clear of lock all the target's actions stay, between keys too."""
+    require_main_thread()
     found = Target.of(target)
     tracks = _read(Converter(ConvertOptions()).keys_of(found).sources)
     return _with_locks(ranks_of(found, tracks), [found], tracks)
@@ -56,15 +61,41 @@ def convert(
     action_names: glob patterns; only targets that a matching action animates are converted.
     fix_first: repair the targets' flips, which a conversion would otherwise keep as they play.
     """
+    require_idle()
     converter = Converter(ConvertOptions(mode, tolerance, force, keep_keys, action_names))
     found = expand(targets)
+    if fix_first:
+        return (yield from _fix_and_convert(converter.options, found, progress, preview))
+    yield from carry_out(converter.jobs(found, progress), converter.rules.uses, converter.report, force, preview)
+    return converter.report
+
+
+def _fix_and_convert(
+    options: ConvertOptions, targets: list[Target], progress: Progress | None, preview: OnPreview | None
+) -> Steps[Report]:
+    """Both are planned before either is written, so that no pause leaves a repair behind."""
+    checker = Checker(FixOptions("ALL", action_names=options.action_names))
+    early = progress and (lambda done: progress(_REPAIRS_SHARE * done))
+    late = progress and (lambda done: progress(_REPAIRS_SHARE + (1 - _REPAIRS_SHARE) * done))
+    repairs = yield from gathered(checker.jobs(targets, early))
+    rehearsal = Rehearsal(repairs)
+    rehearsed = Converter(options, rehearsal)
+    jobs = yield from rehearsal.gathered(rehearsed.jobs(targets, late), rehearsed.rules.uses)
+
     with Journal() as journal:
-        if fix_first:
-            checker = Checker(FixOptions("ALL", action_names=action_names))
-            yield from carry_out(checker.jobs(found), checker.rules.uses, checker.report, False, None, journal)
-            converter = Converter(converter.options)  # The repairs may have added curves.
-            converter.report.findings += [finding for finding in checker.report.flips if finding.fixed]
-        yield from carry_out(converter.jobs(found, progress), converter.rules.uses, converter.report, force, preview)
+        skips_before = len(checker.report.skips)
+        write_proven(repairs, checker.rules.uses, checker.report, False, None, journal)
+        converter = Converter(options)  # The repairs may have added curves.
+        if len(checker.report.skips) > skips_before:  # The proof took back a repair that the plans counted on.
+            jobs, unplanned = [], targets
+        else:
+            converter.report = rehearsed.report
+            unplanned = [target for target in targets if target in rehearsed.postponed]
+        jobs += filter(None, converter.jobs(unplanned))
+        place = {target: number for number, target in enumerate(targets)}
+        jobs.sort(key=lambda job: place[job.targets[0]])
+        converter.report.findings[:0] = [finding for finding in checker.report.flips if finding.fixed]
+        write_proven(jobs, converter.rules.uses, converter.report, options.force, preview)
     return converter.report
 
 
@@ -84,13 +115,15 @@ class Keys:
 class Converter:
     """One call of convert. Going through its jobs fills the report's skips."""
 
-    def __init__(self, options: ConvertOptions) -> None:
+    def __init__(self, options: ConvertOptions, rehearsal: Rehearsal | None = None) -> None:
         if options.mode != "AUTO" and options.mode not in MODES:
             raise UnflipError(f"Unknown mode {options.mode!r}: use AUTO or one of {', '.join(MODES)}")
         require_tolerance(options.tolerance)
         self.options = options
         self.rules = Rules(options.force)
         self.report = Report()
+        self.postponed: set[Target] = set()  # Their repairs cannot be rehearsed, so they get no job.
+        self._rehearsal = rehearsal or Rehearsal()
 
     def keys_of(self, target: Target) -> Keys:
         uses = self.rules.uses.of(target.object, "ALL")
@@ -115,10 +148,16 @@ class Converter:
                 continue
             group = self._sharing(target)
             done.update(group)
+            if not self._rehearsal.is_possible(group):
+                self.postponed.update(group)
+                continue
             try:
-                yield self._plan(group, wanted)
+                with self._rehearsal.repaired(group):
+                    job = self._plan(group, wanted)
             except Unsafe as reason:
                 self.report.skips += [skip(member, None, reason) for member in group if member in wanted]
+            else:
+                yield job
 
     def _sharing(self, target: Target) -> dict[Target, Keys]:
         """The target and all that share curves with it, directly or not, each with its keys."""

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..core.report import Finding, Kind, Report
+from ..scene.busy import require_idle, require_main_thread
 from ..scene.targets import expand
 from .arguments import DEFAULT_TOLERANCE, Progress, as_range
 from .checker import Checker, FixOptions
@@ -40,6 +41,7 @@ def fix(
     preview: called with each track that changed.
     mend: also mend bad keys, which moves their poses.
     """
+    require_idle()
     checker = Checker(
         FixOptions(actions, as_range(frame_range), tolerance, unwind, force, selected_keys, action_names, mend)
     )
@@ -54,6 +56,7 @@ def fix_findings(findings: Iterable[Finding], *, tolerance: float = DEFAULT_TOLE
 
     `tolerance` applies only if a finding is a step that strays.
     """
+    require_idle()
     findings = list(findings)
     strays = any(finding.kind is Kind.STRAY for finding in findings)
     checker = Checker(FixOptions(tolerance=tolerance if strays else None, force=force))
@@ -63,6 +66,7 @@ def fix_findings(findings: Iterable[Finding], *, tolerance: float = DEFAULT_TOLE
 
 def preview(finding: Finding) -> Preview | None:
     """The finding's track as it is, and as `fix_findings` would leave it. None if that would change no key."""
+    require_main_thread()
     checker = Checker(FixOptions(tolerance=DEFAULT_TOLERANCE if finding.kind is Kind.STRAY else None, force=True))
     found: list[Preview] = []
     for job in checker.jobs_for([finding]):

@@ -26,21 +26,30 @@ OnPreview = Callable[[Preview], None]
 
 
 def carry_out(
-    planned: Iterable[Job | None],
-    uses: Uses,
-    report: Report,
-    force: bool,
-    preview: OnPreview | None,
-    outer: Journal | None = None,
+    planned: Iterable[Job | None], uses: Uses, report: Report, force: bool, preview: OnPreview | None
 ) -> Steps[None]:
-    """Write vetted jobs, keep those that the proof lets stand, and enter both kinds in the report.
+    """Plan the jobs, with pauses, and then write them in one go."""
+    jobs = yield from gathered(planned)
+    write_proven(jobs, uses, report, force, preview)
 
-    It pauses only while they are planned. An `outer` journal can still take them back afterwards.
-    """
+
+def gathered(planned: Iterable[Job | None]) -> Steps[list[Job]]:
+    """It may pause after each job, and at each None."""
     jobs = []
     for job in planned:
-        jobs += [job] if job else []
+        if job:
+            jobs.append(job)
         yield
+    return jobs
+
+
+def write_proven(
+    jobs: list[Job], uses: Uses, report: Report, force: bool, preview: OnPreview | None, outer: Journal | None = None
+) -> None:
+    """Write vetted jobs, keep those that the proof lets stand, and enter both kinds in the report.
+
+    An `outer` journal can still take them back afterwards. No pause may come before it closes.
+    """
     if not jobs:
         return
     objects = {target.object for job in jobs for target in job.targets}

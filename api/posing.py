@@ -20,6 +20,7 @@ from ..safety.rules import Rules, require_finite, require_local, require_local_a
 from ..scene import transforms
 from ..scene.actions import clip_of
 from ..scene.bindings import Binding, bindings_of
+from ..scene.busy import require_main_thread
 from ..scene.journal import Journal
 from ..scene.keys import read_keys, write_keys
 from ..scene.modifiers import has_offset, settings_of
@@ -33,6 +34,7 @@ _SAME_FRAME = 0.01  # Blender replaces a key this close.
 
 def solutions(target: Any, space: str = "WORLD", order: str = "XYZ") -> Solutions:
     """Both solutions of the evaluated world matrix, or with `space="LOCAL"` of the target's own channels."""
+    require_main_thread()
     found = Target.of(target)
     if space == "WORLD":
         found = Target(found.object.evaluated_get(bpy.context.evaluated_depsgraph_get()), found.bone)

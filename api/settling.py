@@ -15,6 +15,7 @@ from ..safety.plans import Job, Rewrite
 from ..safety.rules import Rules
 from ..scene import verdicts
 from ..scene.bindings import Binding, bindings_of
+from ..scene.busy import require_idle
 from ..scene.targets import Target
 from .arguments import skip
 from .findings import Clock
@@ -32,6 +33,7 @@ def settle_keys(
 
     repair: "ALL" that go the long way; those that are "SURE" to be flips; only those "PROVEN" as `check` would; "NONE".
     """
+    require_idle()
     if repair not in _REPAIRS:
         raise UnflipError(f"Unknown repair {repair!r}: use one of {', '.join(_REPAIRS)}")
     report, rules, jobs = Report(), Rules(), list[Job]()

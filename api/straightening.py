@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..core.report import Report
+from ..scene.busy import require_idle
 from ..scene.targets import expand
 from .arguments import DEFAULT_TOLERANCE, Progress, as_range, require_tolerance
 from .checker import Checker, FixOptions
@@ -29,6 +30,7 @@ def straighten(
     Poses on keys stay. Spins, flips, stepped keys and frame-by-frame keys are left alone. The options are those of
     `fix`, but a step counts only if both its keys are in the range, or selected.
     """
+    require_idle()
     require_tolerance(tolerance)
     options = FixOptions(
         actions, as_range(frame_range), tolerance, False, force, selected_keys, action_names, straighten=True

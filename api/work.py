@@ -6,9 +6,13 @@ from math import inf
 from time import monotonic
 from typing import Any, ParamSpec, TypeVar
 
+from ..core.errors import UnflipError
+from ..scene.busy import require_idle, require_main_thread
+from ..scene.fingerprint import Fingerprint
+
 P = ParamSpec("P")
 T = TypeVar("T")
-# It yields wherever it may be paused or dropped, and returns its result.
+# It yields wherever it may be paused or dropped, which is never after a write, and returns its result.
 Steps = Generator[None, None, T]
 
 _deadline = inf
@@ -35,20 +39,29 @@ def steps_of(function: Callable[..., T], *arguments: Any, **options: Any) -> Ste
 
 
 class Work:
-    """Nothing else may change the file between two calls of `advance`."""
+    """It goes on after a pause only if all that it may have read still stands."""
 
     def __init__(self, steps: Steps[Any]) -> None:
         self._steps = steps
+        self._paused_at: Fingerprint | None = None
+        self._spoiled_by: str | None = None
         self.result: Any = None
+        self.seconds_to_pause = 0.0  # What the last pause cost. Going on costs as much.
 
     def advance(self, seconds: float) -> bool:
-        """Go on for about this long. True once it is done, and `result` is set."""
+        """Go on for about this long. True once it is done, and `result` is set.
+
+        Raises `UnflipError` if the file has changed since the last call, which ends the work with nothing changed.
+        So it does during a render or a bake, after which it can go on.
+        """
         global _deadline
+        self._resume()
         outer, _deadline = _deadline, monotonic() + seconds
         try:
             while True:
                 next(self._steps)
                 if out_of_time():
+                    self._pause()
                     return False
         except StopIteration as end:
             self.result = end.value
@@ -63,3 +76,19 @@ class Work:
     def cancel(self) -> None:
         """Stop, with nothing changed."""
         self._steps.close()
+        self._paused_at = None
+
+    def _pause(self) -> None:
+        start = monotonic()
+        self._paused_at = Fingerprint.take()
+        self.seconds_to_pause = monotonic() - start
+
+    def _resume(self) -> None:
+        require_main_thread()
+        if self._paused_at:
+            require_idle()
+            self._spoiled_by = self._paused_at.what_changed()
+            self._paused_at = None
+        if self._spoiled_by:
+            self.cancel()
+            raise UnflipError(f"Stopped, because {self._spoiled_by} meanwhile. Nothing was changed; run it again")

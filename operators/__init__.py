@@ -2,7 +2,7 @@
 
 import bpy
 
-from . import flips, guard, navigation, orders, pose, rows
+from . import flips, guard, long, navigation, orders, pose, rows
 
 CLASSES = (*pose.CLASSES, *flips.CLASSES, *rows.CLASSES, *navigation.CLASSES, *orders.CLASSES, *guard.CLASSES)
 _register_classes, _unregister_classes = bpy.utils.register_classes_factory(CLASSES)
@@ -14,5 +14,6 @@ def register() -> None:
 
 
 def unregister() -> None:
+    long.abandon_all()
     guard.detach()
     _unregister_classes()

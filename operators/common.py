@@ -4,6 +4,7 @@ from math import inf
 from typing import Any
 
 from ..api import Report
+from ..scene.busy import why_busy
 from ..scene.selection import posed_rigs, selected_bones, selected_objects
 from ..scene.targets import Target, armature_of, expand
 from ..state import listing, name_of, now, watching
@@ -35,7 +36,14 @@ def refuse(operator: Any, reason: str) -> bool:
     return False
 
 
+def poll_idle(operator: Any) -> bool:
+    reason = why_busy()
+    return reason is None or refuse(operator, reason)
+
+
 def poll_selection(operator: Any, context: Any, whole_rig: bool = False) -> bool:
+    if not poll_idle(operator):
+        return False
     if context.mode == "POSE":
         return whole_rig or bool(selected_bones(context)) or refuse(operator, "Select a bone")
     if context.mode != "OBJECT":
@@ -44,7 +52,7 @@ def poll_selection(operator: Any, context: Any, whole_rig: bool = False) -> bool
 
 
 def poll_list(operator: Any) -> bool:
-    return now.checked is not None or refuse(operator, "Run Check first")
+    return poll_idle(operator) and (now.checked is not None or refuse(operator, "Run Check first"))
 
 
 def is_from_a_row(context: Any) -> bool:

@@ -12,7 +12,7 @@ from ..scene.targets import Target, expand
 from ..state import listing, now, watching
 from ..state.options import ONE_RUN_OPTIONS, definitions, draw_options
 from ..state.results import Checked
-from .common import HIDDEN, catch_up, is_from_a_row, poll_selection, selected_rigs, tell
+from .common import HIDDEN, catch_up, is_from_a_row, poll_idle, poll_selection, selected_rigs, tell
 from .long import Long, Steps
 
 
@@ -37,6 +37,8 @@ class FlipOptions(Long):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
+        if not poll_idle(cls):
+            return False
         in_graph = context.area is not None and context.area.type == "GRAPH_EDITOR"
         unselected = now.checked is not None or now.settings["scope"] == "SCENE"
         return (

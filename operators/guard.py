@@ -10,20 +10,21 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.app.handlers import persistent
 
 from .. import api
 from ..core.report import values_text
 from ..core.rotation.forms import Array
+from ..scene.busy import main_thread_handler, why_busy
 from ..scene.changes import pending_keys, pending_poses, track_checksum, twin_of
 from ..scene.targets import Target
 from ..scene.uses import Uses
 from ..state import Alert, Name, name_of, now, redraw, target_of, watching
 from ..state.preferences import guard_mode
-from .common import refuse, tell
+from .common import poll_idle, refuse, tell
 
 _BY_HAND = ("TRANSFORM_OT", "GRAPH_OT_click_insert", "GRAPH_OT_duplicate", "ACTION_OT_duplicate")
 _TOLD_SECONDS = 8
+_RETRY_SECONDS = 0.2  # While Blender renders or bakes.
 
 
 @dataclass
@@ -47,7 +48,7 @@ def _operator() -> tuple[Any, str]:
     return ((len(operators), operators[-1].as_pointer()), operators[-1].bl_idname) if operators else (None, "")
 
 
-@persistent
+@main_thread_handler
 def _before_update(scene: Any, *_: Any) -> None:
     context = bpy.context
     if _deaf or _undone or bpy.app.background or watching.is_busy() or scene != context.scene or guard_mode() == "OFF":
@@ -83,16 +84,17 @@ def _note_keys(target: Target, frames: set[float], frame: float) -> None:
     _keys[name] = frames, pose, all(abs(each - frame) < 0.01 for each in frames)
 
 
-@persistent
+@main_thread_handler
 def _before_frame(scene: Any, *_: Any) -> None:
     """An add-on may key a range of frames within one operator."""
-    if not bpy.app.is_job_running("RENDER"):
-        _before_update(scene)
+    _before_update(scene)
     _poses.clear()
 
 
-def _decide() -> None:
+def _decide() -> float | None:
     global _last_operator
+    if why_busy():
+        return _RETRY_SECONDS
     marker, operator = _operator()
     operator, _last_operator = operator if marker != _last_operator else "", marker
     for name, pose in [*_poses.items(), *((name, pose) for name, (_, pose, _) in _keys.items() if pose)]:
@@ -114,6 +116,7 @@ def _decide() -> None:
     _keys.clear()
     if keys:
         _look_at(keys)
+    return None
 
 
 def _look_at(keys: dict[str, dict[Name, list[float]]]) -> None:
@@ -136,10 +139,10 @@ def _look_at(keys: dict[str, dict[Name, list[float]]]) -> None:
     elif previews:
         one, at = previews[0], np.array(everything[previews[0].object, previews[0].bone][:1])
         old, new = (values_text(track.values_at(at)[:, 0], track.mode) for track in (one.before, one.after))
-        now.alert = alert = Alert(
-            f"{one.bone or one.object} keyed as {new} instead of {old}{_and_more(len(previews))}", {}, []
-        )
-        bpy.app.timers.register(lambda: _expire(alert), first_interval=_TOLD_SECONDS)
+        now.alert = Alert(f"{one.bone or one.object} keyed as {new} instead of {old}{_and_more(len(previews))}", {}, [])
+        if bpy.app.timers.is_registered(_expire):
+            bpy.app.timers.unregister(_expire)
+        bpy.app.timers.register(_expire, first_interval=_TOLD_SECONDS)
     redraw()
 
 
@@ -161,13 +164,14 @@ def _and_more(number: int) -> str:
     return f", and {number - 1} more" if number > 1 else ""
 
 
-def _expire(alert: Alert) -> None:
-    if now.alert is alert:
+def _expire() -> None:
+    """A warning stays until it is answered."""
+    if now.alert and not now.alert.findings:
         now.alert = None
         redraw()
 
 
-@persistent
+@main_thread_handler
 def _after_undo(*_: Any) -> None:
     global _undone
     _undone = not bpy.app.background
@@ -177,17 +181,20 @@ def _after_undo(*_: Any) -> None:
         bpy.app.timers.register(_repair_again)
 
 
-def _repair_again() -> None:
+def _repair_again() -> float | None:
     """The repair came after its key's undo step, so going back to that step brings the flip back."""
     global _undone, _last_operator
+    if why_busy():
+        return _RETRY_SECONDS
     bpy.context.view_layer.update()
     _undone, _last_operator = False, _operator()[0]
     for name, frames, checksum in _repaired if guard_mode() == "FIX" else ():
         if (target := target_of(name)) and track_checksum(target, Uses(), "ACTIVE") == checksum:
             _settle({name: frames}, "SURE")
+    return None
 
 
-@persistent
+@main_thread_handler
 def _forget(*_: Any) -> None:
     global _undone
     _undone = False
@@ -200,7 +207,7 @@ class OnAlert:
 
     @classmethod
     def poll(cls, _context: Any) -> bool:
-        return bool(now.alert and now.alert.findings) or refuse(cls, "The guard has no warning")
+        return poll_idle(cls) and (bool(now.alert and now.alert.findings) or refuse(cls, "The guard has no warning"))
 
     def execute(self: Any, _context: Any) -> set[str]:
         alert, now.alert = now.alert, None
@@ -256,7 +263,7 @@ def attach() -> None:
 def detach() -> None:
     for name, handler in _HANDLERS.items():
         getattr(bpy.app.handlers, name).remove(handler)
-    for timer in (_decide, _repair_again):
+    for timer in (_decide, _repair_again, _expire):
         if bpy.app.timers.is_registered(timer):
             bpy.app.timers.unregister(timer)
     _forget()

@@ -3,15 +3,66 @@
 from collections.abc import Generator
 from typing import Any
 
+import bpy
+
 from .. import api
+from ..scene.busy import DROPPED, modal_operators, why_busy
 from ..state import has_window, now, redraw
 
 Steps = Generator[None, None, set[str]]
+_TICK = 0.01  # Seconds between two slices.
 _SLICE = 0.25  # Seconds between two looks at the keyboard.
+_WORK_PER_PAUSE = 4  # A pause takes long in a large file, so there the slices are this many times as long.
+
+
+class Run:
+    """Work that goes on between events, and the timer that wakes its operator."""
+
+    def __init__(self, work: api.Work, window: Any) -> None:
+        self.work = work
+        self._timer = bpy.context.window_manager.event_timer_add(_TICK, window=window)
+        _runs.add(self)
+
+    def advance(self) -> bool:
+        return self.work.advance(max(_SLICE, _WORK_PER_PAUSE * self.work.seconds_to_pause))
+
+    def stop(self) -> None:
+        if self in _runs:
+            self._end()
+            bpy.context.window_manager.event_timer_remove(self._timer)
+
+    def abandon(self) -> None:
+        """For an operator whose class is about to be unregistered, which Blender drops without calling `cancel`.
+
+        Its place in the window is cleared only by the next event, and until then starting any modal operator there
+        crashes Blender 4.3. So the timer stays until it has sent that event.
+        """
+        self._end()
+        bpy.app.timers.register(self._remove_timer, first_interval=_TICK, persistent=True)
+
+    def _remove_timer(self) -> float | None:
+        if DROPPED in modal_operators():
+            return _TICK
+        bpy.context.window_manager.event_timer_remove(self._timer)
+        return None
+
+    def _end(self) -> None:
+        _runs.remove(self)
+        self.work.cancel()
+        now.progress = None
+        redraw()
+
+
+_runs: set[Run] = set()
+
+
+def abandon_all() -> None:
+    for run in list(_runs):
+        run.abandon()
 
 
 class Long:
-    """A subclass gives `steps`, which leaves nothing changed if it is dropped at a pause."""
+    """A subclass gives `steps`, which has changed nothing when it pauses."""
 
     interactive = False  # `invoke` sets it, for one run: Redo calls `execute` again.
 
@@ -24,51 +75,54 @@ class Long:
 
     def execute(self: Any, context: Any) -> set[str]:
         self.waits, self.interactive = not self.interactive, False
-        self._work, self._done = api.Work(self.steps(context)), 0.0
-        if self.waits:
-            return set(self._work.finish())
-        if self._work.advance(_SLICE):
-            return set(self._work.result)
-        self._timer = context.window_manager.event_timer_add(0.01, window=context.window)
+        if reason := why_busy():  # It began after the poll, while a dialog was open.
+            self.report({"WARNING"}, reason)
+            return {"CANCELLED"}
+        self._done = 0.0
+        work = api.Work(self.steps(context))
+        if self.waits or DROPPED in modal_operators():  # See `Run.abandon`.
+            return set(work.finish())
+        if work.advance(_SLICE):
+            return set(work.result)
+        self._run = Run(work, context.window)
         context.window_manager.modal_handler_add(self)
-        self._show(context)
+        self._show(self.bl_label)
         return {"RUNNING_MODAL"}
 
-    def modal(self: Any, context: Any, event: Any) -> set[str]:
-        """Every other event is swallowed, so that nothing changes under the work."""
+    def modal(self: Any, _context: Any, event: Any) -> set[str]:
+        """Every other event of this window is swallowed, because an edit would stop the work."""
         if event.type == "ESC":
-            self.cancel(context)
+            self._run.stop()
             self.report({"INFO"}, "Stopped. Nothing was changed")
             return {"CANCELLED"}
+        if event.type != "TIMER":
+            return {"RUNNING_MODAL"}
+        if why_busy():
+            self._show("Waiting for the render or bake")
+            return {"RUNNING_MODAL"}
         try:
-            if event.type == "TIMER" and self._work.advance(_SLICE):
-                self.cancel(context)
-                return set(self._work.result)
+            finished = self._run.advance()
+        except api.UnflipError as error:
+            self._run.stop()
+            self.report({"WARNING"}, str(error))
+            return {"CANCELLED"}
         except BaseException:
-            self.cancel(context)
+            self._run.stop()
             raise
-        self._show(context)
+        if finished:
+            self._run.stop()
+            return set(self._run.work.result)
+        self._show(self.bl_label)
         return {"RUNNING_MODAL"}
 
-    def cancel(self: Any, context: Any) -> None:
-        self._work.cancel()
-        context.window_manager.event_timer_remove(self._timer)
-        now.progress = None
-        context.workspace.status_text_set(None)
-        redraw()
+    def cancel(self: Any, _context: Any) -> None:
+        """Blender calls it when the window closes or a file is opened."""
+        if run := getattr(self, "_run", None):  # A dialog that is dismissed has none.
+            run.stop()
 
     def on_progress(self, done: float) -> None:
         self._done = done
 
-    def _show(self: Any, context: Any) -> None:
-        now.progress = self.bl_label, self._done
-        context.workspace.status_text_set(_draw_progress)
+    def _show(self, label: str) -> None:
+        now.progress = label, self._done
         redraw()
-
-
-def _draw_progress(header: Any, _context: Any) -> None:
-    if now.progress:
-        row = header.layout.row()
-        row.ui_units_x = 18
-        row.progress(factor=now.progress[1], text=f"{now.progress[0]}: {now.progress[1]:.0%}")
-        header.layout.label(text="Stop", icon="EVENT_ESC")

@@ -10,7 +10,7 @@ from .. import api, state
 from ..scene.selection import select_only
 from ..state import listing, now
 from ..state.session import KINDS
-from .common import poll_list, refuse
+from .common import poll_idle, poll_list, refuse
 
 _AROUND = 6  # Frames that a loop plays on either side of its step.
 
@@ -109,7 +109,7 @@ class EULER_UNFLIP_OT_loop_finding(bpy.types.Operator):
 
     @classmethod
     def poll(cls, _context: Any) -> bool:
-        return bool(now.chosen or now.before_loop) or refuse(cls, "Click a row first")
+        return poll_idle(cls) and (bool(now.chosen or now.before_loop) or refuse(cls, "Click a row first"))
 
     def execute(self, context: Any) -> set[str]:
         scene, playing = context.scene, bool(context.screen and context.screen.is_animation_playing)

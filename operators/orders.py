@@ -18,7 +18,7 @@ from ..scene.stranded import stranded_bindings
 from ..scene.targets import Target, expand
 from ..scene.uses import Uses
 from ..state import now
-from .common import HIDDEN, ONE_RUN, catch_up, poll_selection, refuse, selected_rigs, tell
+from .common import HIDDEN, ONE_RUN, catch_up, poll_idle, poll_selection, refuse, selected_rigs, tell
 from .long import Long, Steps
 
 
@@ -52,7 +52,7 @@ class EULER_UNFLIP_OT_rank_orders(bpy.types.Operator):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return active_target(context) is not None or refuse(cls, "Select an object or a bone")
+        return poll_idle(cls) and (active_target(context) is not None or refuse(cls, "Select an object or a bone"))
 
     def execute(self, context: Any) -> set[str]:
         result = _rank_active(self, context)

@@ -4,11 +4,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, Self
 
+from .busy import require_idle
+
 
 class Journal:
     """A context that takes its writes back, last first, if an error or an interrupt leaves it.
 
     So it does later, if it had nothing to put off and its `outer` journal is left that way.
+    None opens during a render or a bake.
     """
 
     def __init__(self, outer: "Journal | None" = None) -> None:
@@ -59,6 +62,7 @@ class Journal:
             step()
 
     def __enter__(self) -> Self:
+        require_idle()
         return self
 
     def __exit__(self, error_type: type | None, *_: Any) -> None:

@@ -5,6 +5,7 @@ It holds names, never Blender data, so undo and deletion cannot leave it danglin
 
 import bpy
 
+from ..scene import events
 from . import listing, watching
 from .preferences import EULER_UNFLIP_preferences
 from .session import Alert, Message, Name, Ranked, has_window, name_of, now, redraw, target_of
@@ -26,6 +27,7 @@ __all__ = [
 
 def register() -> None:
     bpy.utils.register_class(EULER_UNFLIP_preferences)
+    events.attach()
     listing.register()
     watching.register()
 
@@ -33,5 +35,6 @@ def register() -> None:
 def unregister() -> None:
     watching.unregister()
     listing.unregister()
+    events.detach()
     bpy.utils.unregister_class(EULER_UNFLIP_preferences)
     now.forget()

@@ -5,8 +5,8 @@ from time import monotonic
 from typing import Any
 
 import bpy
-from bpy.app.handlers import persistent
 
+from ..scene.busy import main_thread_handler, modal_operators, why_busy
 from ..scene.changes import track_checksum
 from ..scene.selection import active_target
 from ..scene.targets import Target
@@ -30,19 +30,13 @@ def is_looking_again() -> bool:
 
 
 def is_busy() -> bool:
-    """While something plays, renders or is being dragged, or a long call runs."""
-    windows = [window for manager in bpy.data.window_managers for window in manager.windows]
-    if (
-        now.progress
-        or any(window.screen.is_animation_playing for window in windows)
-        or bpy.app.is_job_running("RENDER")
-    ):
+    """While something plays, renders, bakes or is being dragged, or a long call runs."""
+    if why_busy() or now.progress:
         return True
-    return any(
-        op.bl_idname.startswith(("TRANSFORM_OT", "GRAPH_OT", "ACTION_OT", "POSE_OT"))
-        for w in windows
-        for op in w.modal_operators
-    )
+    windows = [window for manager in bpy.data.window_managers for window in manager.windows]
+    if any(window.screen.is_animation_playing for window in windows):
+        return True
+    return any(name.startswith(("TRANSFORM_OT", "GRAPH_OT", "ACTION_OT", "POSE_OT")) for name in modal_operators())
 
 
 def suspect() -> None:
@@ -117,7 +111,7 @@ def _tick() -> float | None:
     return _PAUSE if is_behind() else None
 
 
-@persistent
+@main_thread_handler
 def _on_change(_scene: Any, depsgraph: Any) -> None:
     if (
         depsgraph.id_type_updated("ACTION")
@@ -127,13 +121,13 @@ def _on_change(_scene: Any, depsgraph: Any) -> None:
         suspect()
 
 
-@persistent
+@main_thread_handler
 def _on_undo(*_: Any) -> None:
     now.alert = None
     suspect()
 
 
-@persistent
+@main_thread_handler
 def _forget(*_: Any) -> None:
     now.forget()
     listing.rows.clear()

@@ -74,6 +74,23 @@ def press(key: str, point: Point | None = None, **modifiers: Any) -> Iterator[No
     yield from settle()
 
 
+def open_second_window() -> Any:
+    """It holds a copy of the first window's 3D Viewport."""
+    with inside():
+        bpy.ops.wm.window_new()
+    return bpy.context.window_manager.windows[-1]
+
+
+def tap(where: Any, key: str, **modifiers: Any) -> Iterator[None]:
+    """Press a key over the 3D Viewport of any window, with fewer redraws than `press`."""
+    view = next(item for item in where.screen.areas if item.type == "VIEW_3D")
+    x, y = view.x + view.width // 4, view.y + view.height // 3
+    where.event_simulate("MOUSEMOVE", "NOTHING", x=x, y=y)
+    for value in ("PRESS", "RELEASE"):
+        where.event_simulate(key, value, x=x, y=y, **modifiers)
+    yield from settle(2)
+
+
 def search(text: str) -> Iterator[None]:
     """Open F3 and type; Return then runs the first hit."""
     yield from press("F3")

@@ -5,6 +5,7 @@ from typing import Any
 import bpy
 
 from .alert import status_entry
+from .progress import progress_entry
 
 
 class EULER_UNFLIP_MT_tools(bpy.types.Menu):
@@ -50,6 +51,7 @@ _ENTRIES = (
     ("DOPESHEET_MT_view", _jump_entries),
     ("TIME_MT_view", _jump_entries),
     ("STATUSBAR_HT_header", status_entry),
+    ("STATUSBAR_HT_header", progress_entry),
 )
 
 

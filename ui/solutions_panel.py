@@ -4,10 +4,10 @@ from math import radians
 from typing import Any
 
 import bpy
-from bpy.app.handlers import persistent
 
 from ..core.errors import UnflipError
 from ..core.rotation.forms import NEAR_LOCK, ORDERS
+from ..scene.busy import main_thread_handler
 from ..scene.selection import active_target
 from ..scene.targets import Target
 from .readout import Table, angle_text, tables
@@ -102,7 +102,7 @@ def _draw_lock(row: Any, table: Table, unit: str, is_shown: bool) -> None:
         row.operator("euler_unflip.slide_lock", text="", icon=arrow).angle = radians(step)
 
 
-@persistent
+@main_thread_handler
 def follow_playback(*_: Any) -> None:
     """Blender leaves sidebars alone during playback unless the user has asked otherwise."""
     screen = getattr(bpy.context, "screen", None)

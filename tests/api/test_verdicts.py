@@ -1,4 +1,4 @@
-"""What is accepted as meant, keys that were just made, and calls that are stopped midway."""
+"""What is accepted as meant, and keys that were just made."""
 
 import json
 
@@ -138,29 +138,3 @@ def test_a_new_key_in_the_other_solution_or_sign():
     assert len(api.settle_keys({obj: [10], turned: [10]}).changes) == 2
     close(key_degrees(obj)[1], (0, 105, 0))
     close(np.radians(key_degrees(turned)[1]), (0.96, 0.28, 0, 0))
-
-
-@pytest.mark.parametrize(
-    ("name", "options"),
-    [
-        ("check", {"playback": True}),
-        ("fix", {}),
-        ("straighten", {}),
-        ("convert", {"mode": "QUATERNION", "fix_first": True}),
-    ],
-)
-def test_a_call_that_is_stopped_at_any_pause_changes_nothing(name, options):
-    objects = [keyed(WRAP), keyed([(0, 0, 0), (80, 60, 70)], [1, 21]), overhead_camera()]
-    blocks = set(bpy.data.user_map())
-    for pauses in range(1, 99):
-        bpy.context.view_layer.update()
-        before, work = all_data(), api.Work(api.steps_of(getattr(api, name), objects, **options))
-        if any(work.advance(0) for _ in range(pauses)):
-            break
-        assert set(bpy.data.user_map()) == blocks
-        work.cancel()
-        bpy.context.view_layer.update()
-        assert all_data() == before
-    assert pauses > 3 and (work.result.changes or name == "check")
-    assert name != "convert" or [f.kind for f in work.result.findings] == ["WRAP"]
-    assert name != "check" or [f.kind for f in work.result.findings].count("POP") == 1

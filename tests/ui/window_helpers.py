@@ -63,3 +63,29 @@ def until(condition, seconds=120):
 def caught_up():
     yield from settle()
     yield from until(lambda: not state().watching.is_behind())
+
+
+def prepare_render(folder):
+    """Three tiny frames, shown nowhere."""
+    scene = bpy.context.scene
+    scene.camera = scene.camera or rigs.empty("Camera", data=bpy.data.cameras.new("Camera"))
+    scene.render.engine, scene.render.filepath = "CYCLES", f"{folder}/"
+    scene.render.resolution_x = scene.render.resolution_y = 4
+    scene.cycles.samples, scene.cycles.use_denoising = 1, False
+    scene.frame_end = 3
+    bpy.context.preferences.view.render_display_type = "NONE"
+
+
+def prepare_bake():
+    """A new triangle of cloth."""
+    mesh = bpy.data.meshes.new("Cloth")
+    mesh.from_pydata([(0, 0, 0), (1, 0, 0), (0, 1, 0)], [], [(0, 1, 2)])
+    cloth = bpy.data.objects.new("Cloth", mesh)
+    bpy.context.scene.collection.objects.link(cloth)
+    cloth.modifiers.new("Cloth", "CLOTH").point_cache.frame_end = 5
+    return cloth
+
+
+def start_bake(cloth, how="INVOKE_DEFAULT"):
+    with inside(), bpy.context.temp_override(point_cache=cloth.modifiers["Cloth"].point_cache, object=cloth):
+        bpy.ops.ptcache.bake(how, bake=True)

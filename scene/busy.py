@@ -1,0 +1,68 @@
+"""Whether Blender is rendering or baking. Those read the scene on their own, so nothing may write or play meanwhile."""
+
+import threading
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import bpy
+from bpy.app.handlers import persistent
+
+from ..core.errors import UnflipError
+from .events import seen
+
+DROPPED = "dropped"
+_OTHER_THREAD = "Euler Unflip works only on Blender's main thread, not in the handlers of a render or a bake"
+
+
+def on_main_thread() -> bool:
+    return threading.get_ident() == threading.main_thread().ident
+
+
+def why_busy() -> str | None:
+    """None if Blender is idle."""
+    if not on_main_thread():
+        return _OTHER_THREAD
+    if bpy.app.is_job_running("RENDER") or seen.is_inside_render() or "RENDER_OT_opengl" in modal_operators():
+        return "Wait until the render has finished"
+    # Bakes of simulations and exports of caches have no job type in Python, but they all lock the interface.
+    if bpy.app.is_job_running("OBJECT_BAKE") or any(each.is_interface_locked for each in bpy.data.window_managers):
+        return "Wait until the bake or export has finished"
+    return None
+
+
+def require_idle() -> None:
+    """For all that writes or plays."""
+    if reason := why_busy():
+        raise UnflipError(reason)
+
+
+def require_main_thread() -> None:
+    """For what only reads."""
+    if not on_main_thread():
+        raise UnflipError(_OTHER_THREAD)
+
+
+def main_thread_handler(function: Callable[..., None]) -> Callable[..., None]:
+    """A handler that outlasts opening a file, and does nothing on the thread of a render or a bake."""
+
+    @wraps(function)
+    def handler(*arguments: Any) -> None:
+        if on_main_thread():
+            function(*arguments)
+
+    persistent(handler)
+    return handler
+
+
+def modal_operators() -> list[str]:
+    """The names of those that are running, in any window. One whose add-on has just been disabled is DROPPED."""
+    windows = (window for manager in bpy.data.window_managers for window in manager.windows)
+    return [_name_of(operator) for window in windows for operator in window.modal_operators]
+
+
+def _name_of(operator: Any) -> str:
+    try:
+        return str(operator.bl_idname)
+    except (ValueError, AttributeError):
+        return DROPPED
