@@ -1,0 +1,51 @@
+"""A seeded, random day's work in a real window, with the guard on and results listed.
+
+test_window.py runs it under --debug-memory, and fails on a crash or a traceback. EULER_UNFLIP_SOAK_SEED and
+EULER_UNFLIP_SOAK_STEPS choose the run. The seed fixes the steps, but not the moments at which timers fall between them.
+"""
+
+import os
+import tempfile
+import time
+from pathlib import Path
+
+import bpy
+import extension
+import soak_steps
+from window import inside, open_tab, play, settle
+from window_helpers import now
+
+SEED = int(os.environ.get("EULER_UNFLIP_SOAK_SEED", 0))
+STEPS = int(os.environ.get("EULER_UNFLIP_SOAK_STEPS", 300))
+
+
+def check_invariants():
+    """What must hold after every step."""
+    leftovers = [block.name for block in (*bpy.data.scenes, *bpy.data.objects) if block.name.startswith(".Euler")]
+    assert not leftovers, leftovers
+    for event in ("depsgraph_update_pre", "depsgraph_update_post", "frame_change_pre", "frame_change_post"):
+        ours = [each for each in getattr(bpy.app.handlers, event) if each.__module__.startswith(extension.MODULE)]
+        assert len(ours) == len(set(ours)) > 0, (event, ours)
+
+
+def session():
+    with tempfile.TemporaryDirectory() as folder:
+        with inside():
+            extension.install(extension.build(Path(folder)))
+        yield from settle(10)
+        yield from open_tab("Euler")
+        soak_steps.set_up(Path(folder), SEED)
+        start = time.monotonic()
+        for number in range(STEPS):
+            if now().checked is None:
+                soak_steps.list_results()
+            step = soak_steps.choose()
+            print(f"Step {number} at {time.monotonic() - start:.2f} s: {step.__name__}", flush=True)
+            yield from step() or ()
+            yield
+            check_invariants()
+    print(f"{STEPS} steps of seed {SEED} took {time.monotonic() - start:.0f} s")
+    print("The session is complete")
+
+
+play(session())
