@@ -17,6 +17,7 @@ from window_helpers import now
 
 SEED = int(os.environ.get("EULER_UNFLIP_SOAK_SEED", 0))
 STEPS = int(os.environ.get("EULER_UNFLIP_SOAK_STEPS", 300))
+REDRAWS = 0.3  # How often Blender gets to draw and run timers after a step. Otherwise the next follows as in a script.
 
 
 def check_invariants():
@@ -42,7 +43,8 @@ def session():
             step = soak_steps.choose()
             print(f"Step {number} at {time.monotonic() - start:.2f} s: {step.__name__}", flush=True)
             yield from step() or ()
-            yield
+            if soak_steps.dice.random() < REDRAWS:
+                yield
             check_invariants()
     print(f"{STEPS} steps of seed {SEED} took {time.monotonic() - start:.0f} s")
     print("The session is complete")

@@ -43,6 +43,9 @@ def set_up(folder, seed):
     files.folder, files.shot, files.library = folder, str(folder / "shot.blend"), str(folder / "library.blend")
     area().spaces.active.shading.type = "WIREFRAME"
     area().spaces.active.overlay.show_overlays = False  # Drawing in software is most of what a step costs.
+    bpy.context.preferences.system.viewport_aa = "OFF"
+    for kind in ("PROPERTIES", "OUTLINER"):
+        area(kind).type = "CONSOLE"
     bpy.context.preferences.edit.undo_steps = 16
     bpy.context.preferences.filepaths.file_preview_type = "NONE"
     with inside():
@@ -139,7 +142,7 @@ def key_from_a_script():
         key(owner)
 
 
-@step(8)
+@step(4)
 def key_by_hand():
     with inside():
         some_owner().rotation_euler = angles()
@@ -160,7 +163,7 @@ def paste_keys():
                 assert "Traceback" not in str(error), error
 
 
-@step(8)
+@step(4)
 def undo():
     yield from tap(dice.choice(bpy.context.window_manager.windows[:]), "Z", ctrl=True)
 
