@@ -68,17 +68,19 @@ def pending_poses(obj: Any, twin: Any) -> Iterator[Posed]:
         differs = (_of_bones(obj) != _of_bones(twin)).any(axis=1)
         changed |= {obj.pose.bones[index].name for index in np.flatnonzero(differs).tolist()}
     for bone in changed:
-        target = Target(obj, bone)
-        yield Posed(target, Target(twin, bone).values(rotation_property(target.mode)), target.values())
+        target, evaluated = Target(obj, bone), Target(twin, bone)
+        if evaluated.owner:  # The bone may be new, or renamed.
+            yield Posed(target, evaluated.values(rotation_property(target.mode)), target.values())
 
 
 def twin_of(block: Any, depsgraph: Any) -> Any:
     """The data-block's evaluated copy, if it has one.
 
     Blender finds a copy by its original's address, which a new data-block can inherit from a freed one.
+    A copy has no `session_uid` to tell them apart by, so its name has to do.
     """
     twin = block.evaluated_get(depsgraph)
-    return twin if twin.is_evaluated and twin.session_uid == block.session_uid else None
+    return twin if twin.is_evaluated and twin.name == block.name else None
 
 
 def _evaluated_clip(clip: Clip, depsgraph: Any) -> Clip | None:

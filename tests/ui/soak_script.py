@@ -36,7 +36,7 @@ def session():
         yield from settle(10)
         yield from open_tab("Euler")
         soak_steps.set_up(Path(folder), SEED)
-        start = time.monotonic()
+        start, alerts = time.monotonic(), 0
         for number in range(STEPS):
             if now().checked is None:
                 soak_steps.list_results()
@@ -46,6 +46,8 @@ def session():
             if soak_steps.dice.random() < REDRAWS:
                 yield
             check_invariants()
+            alerts += now().alert is not None
+    assert alerts or STEPS < 300, "the guard never noticed a key"
     print(f"{STEPS} steps of seed {SEED} took {time.monotonic() - start:.0f} s")
     print("The session is complete")
 
