@@ -66,12 +66,15 @@ def caught_up():
 
 
 def prepare_render(folder):
-    """Three tiny frames, shown nowhere."""
+    """Three tiny frames, shown nowhere.
+
+    Workbench runs no Python on the job's thread. After a Cycles job, Blender 4.3 once refused every write.
+    """
     scene = bpy.context.scene
     scene.camera = scene.camera or rigs.empty("Camera", data=bpy.data.cameras.new("Camera"))
-    scene.render.engine, scene.render.filepath = "CYCLES", f"{folder}/"
+    scene.render.engine, scene.render.filepath = "BLENDER_WORKBENCH", f"{folder}/"
     scene.render.resolution_x = scene.render.resolution_y = 4
-    scene.cycles.samples, scene.cycles.use_denoising = 1, False
+    scene.display.render_aa = "OFF"
     scene.frame_end = 3
     bpy.context.preferences.view.render_display_type = "NONE"
 
