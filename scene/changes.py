@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import bpy
 import numpy as np
 
 from ..core.rotation.forms import Array
@@ -52,7 +53,8 @@ def setup_of(obj: Any, uses: Uses, scope: str) -> Any:
 
 
 def verdicts_of(obj: Any, uses: Uses, scope: str) -> list[Any]:
-    return [block.get(PROPERTY) for block in (obj, *(use.clip.action for use in uses.of(obj, scope)))]
+    holders = obj, *(use.clip.action for use in uses.of(obj, scope)), *bpy.data.scenes
+    return [block.get(PROPERTY) for block in holders]
 
 
 class Posed(NamedTuple):

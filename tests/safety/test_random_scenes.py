@@ -39,11 +39,23 @@ def count(name, report):
         COUNTS[f"{name}: {'taken back' if skip.reason.startswith('Taken back') else 'skipped by a rule'}"] += 1
 
 
+def clear_leftovers(obj, spare):
+    """Angles that a partly keyed action leaves out hold what happened to play last, which is no part of it."""
+    animation = obj.animation_data
+    played = [animation.action, *(strip.action for track in animation.nla_tracks for strip in track.strips)]
+    for owner in owners([obj]):
+        if 0 < len(rigs.curves(owner, "rotation_euler", spare)) < 3:
+            for action in filter(None, played):
+                for channel in rigs.curves(owner, "rotation_euler", action):
+                    owner.rotation_euler[channel] = 0
+
+
 def play_everything(scene):
     """Out of Rest Position: the timeline, and then each spare action alone. It leaves the scene changed."""
     scene.rig.data.pose_position = "POSE"
     played = [play()]
     for obj, slot, action in scene.spares:
+        clear_leftovers(obj, action)
         for track in obj.animation_data.nla_tracks:
             track.mute = True
         assign(obj, action, slot)
