@@ -8,16 +8,16 @@ from ..core.errors import UnflipError
 from ..core.orders.ranking import OrderRank
 from ..core.report import Change, Conversion, Finding, Kind, Report, Skip
 from ..core.rotation.solutions import Solutions
+from ..jobs.arguments import DEFAULT_TOLERANCE, Progress
+from ..jobs.pipeline import Preview
+from ..jobs.work import Work, steps_of
 from .accepting import accept, withdraw
-from .arguments import DEFAULT_TOLERANCE, Progress
 from .checking import check
 from .converting import convert, rank_orders
 from .fixing import fix, fix_findings, preview
-from .pipeline import Preview
 from .posing import apply_alternate, key_safe, slide_lock, solutions
 from .settling import settle_keys
 from .straightening import straighten
-from .work import Work, steps_of
 
 __all__ = [
     "DEFAULT_TOLERANCE",

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..core.report import Report
+from ..jobs.arguments import Progress, as_range
+from ..jobs.checker import Checker, FixOptions
+from ..jobs.pipeline import OnPreview, show
+from ..jobs.work import Steps, stepwise
+from ..pops.playing import add_pops, unchecked
 from ..scene.busy import require_idle
-from ..scene.targets import expand
-from .arguments import Progress, as_range
-from .checker import Checker, FixOptions
-from .pipeline import OnPreview, show
-from .playing import add_pops, unchecked
-from .work import Steps, stepwise
+from ..scene.rig.targets import expand
 
 
 @stepwise

@@ -1,41 +1,23 @@
-"""Rank and convert: the mode belongs to the target, so all its actions change together or not at all."""
+"""Rank the rotation orders, and convert."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ..core.curves.tracks import Track
-from ..core.errors import UnflipError, Unsafe
-from ..core.names import matches
-from ..core.orders.ranking import OrderRank, choose_order
+from ..core.orders.ranking import OrderRank
 from ..core.report import Report
-from ..core.rotation.forms import MODES
-from ..safety.conversions import require_convertible
-from ..safety.locks import keeps_locks
-from ..safety.rules import Rules, require_writable
-from ..scene.bindings import Binding, bindings_of, users_of
+from ..jobs.arguments import DEFAULT_TOLERANCE, Progress
+from ..jobs.conversion import ConvertOptions
+from ..jobs.converter import Converter, fix_and_convert, ranked
+from ..jobs.pipeline import OnPreview, carry_out
+from ..jobs.work import Steps, stepwise
 from ..scene.busy import require_idle, require_main_thread
-from ..scene.journal import Journal
-from ..scene.overrides import stranded_pose
-from ..scene.stranded import live_twin, only_repeats, stranded_bindings
-from ..scene.targets import Target, expand, rotation_property
-from .arguments import DEFAULT_TOLERANCE, Progress, require_tolerance, skip, with_progress
-from .checker import Checker, FixOptions
-from .conversion_job import ConversionJob, ConvertOptions, ranks_of
-from .findings import Clock, stranded_event
-from .pipeline import OnPreview, carry_out, gathered, write_proven
-from .rehearsal import Rehearsal
-from .work import Steps, stepwise
-
-_REPAIRS_SHARE = 0.2  # Of the progress, with `fix_first`.
+from ..scene.rig.targets import Target, expand
 
 
 def rank_orders(target: Any) -> list[OrderRank]:
     """The six orders, best first, by how clear of lock all the target's actions stay, between keys too."""
     require_main_thread()
-    found = Target.of(target)
-    tracks = _read(Converter(ConvertOptions()).keys_of(found).sources)
-    return _with_locks(ranks_of(found, tracks), [found], tracks)
+    return ranked(Target.of(target))
 
 
 @stepwise
@@ -65,195 +47,6 @@ def convert(
     converter = Converter(ConvertOptions(mode, tolerance, force, keep_keys, action_names))
     found = expand(targets)
     if fix_first:
-        return (yield from _fix_and_convert(converter.options, found, progress, preview))
+        return (yield from fix_and_convert(converter.options, found, progress, preview))
     yield from carry_out(converter.jobs(found, progress), converter.rules.uses, converter.report, force, preview)
     return converter.report
-
-
-def _fix_and_convert(
-    options: ConvertOptions, targets: list[Target], progress: Progress | None, preview: OnPreview | None
-) -> Steps[Report]:
-    """Both are planned before either is written, so that no pause leaves a repair behind."""
-    checker = Checker(FixOptions("ALL", action_names=options.action_names))
-    early = progress and (lambda done: progress(_REPAIRS_SHARE * done))
-    late = progress and (lambda done: progress(_REPAIRS_SHARE + (1 - _REPAIRS_SHARE) * done))
-    repairs = yield from gathered(checker.jobs(targets, early))
-    rehearsal = Rehearsal(repairs)
-    rehearsed = Converter(options, rehearsal)
-    jobs = yield from rehearsal.gathered(rehearsed.jobs(targets, late), rehearsed.rules.uses)
-
-    with Journal() as journal:
-        skips_before = len(checker.report.skips)
-        write_proven(repairs, checker.rules.uses, checker.report, False, None, journal)
-        converter = Converter(options)  # The repairs may have added curves.
-        if len(checker.report.skips) > skips_before:  # The proof took back a repair that the plans counted on.
-            jobs, unplanned = [], targets
-        else:
-            converter.report = rehearsed.report
-            unplanned = [target for target in targets if target in rehearsed.postponed]
-        jobs += filter(None, converter.jobs(unplanned))
-        place = {target: number for number, target in enumerate(targets)}
-        jobs.sort(key=lambda job: place[job.targets[0]])
-        converter.report.findings[:0] = [finding for finding in checker.report.flips if finding.fixed]
-        write_proven(jobs, converter.rules.uses, converter.report, options.force, preview)
-    return converter.report
-
-
-@dataclass
-class Keys:
-    """A target's curves: those that it plays, those stranded alone in an action, and those stranded beside others."""
-
-    live: list[Binding]
-    stranded: list[Binding] = field(default_factory=list)
-    rivals: list[Binding] = field(default_factory=list)
-
-    @property
-    def sources(self) -> list[Binding]:
-        return self.live + self.stranded
-
-
-class Converter:
-    """One call of convert. Going through its jobs fills the report's skips."""
-
-    def __init__(self, options: ConvertOptions, rehearsal: Rehearsal | None = None) -> None:
-        if options.mode != "AUTO" and options.mode not in MODES:
-            raise UnflipError(f"Unknown mode {options.mode!r}: use AUTO or one of {', '.join(MODES)}")
-        require_tolerance(options.tolerance)
-        self.options = options
-        self.rules = Rules(options.force)
-        self.report = Report()
-        self.postponed: set[Target] = set()  # Their repairs cannot be rehearsed, so they get no job.
-        self._rehearsal = rehearsal or Rehearsal()
-
-    def keys_of(self, target: Target) -> Keys:
-        uses = self.rules.uses.of(target.object, "ALL")
-        keys = Keys(list(bindings_of(target, uses)))
-        # Of two stranded properties in one action, the one that needs no conversion is taken.
-        wanted = rotation_property(self.options.mode)
-        for binding in sorted(stranded_bindings(target, uses), key=lambda b: not b.name.endswith(wanted)):
-            if users_of(binding, self.rules.uses)[1:]:  # They play on another user of the action.
-                keys.rivals.append(binding)
-                continue
-            taken = live_twin(binding) or any(
-                (b.clip, b.is_delta) == (binding.clip, binding.is_delta) for b in keys.stranded
-            )
-            (keys.rivals if taken else keys.stranded).append(binding)
-        return keys
-
-    def jobs(self, targets: list[Target], progress: Progress | None = None) -> Iterator[ConversionJob | None]:
-        wanted = set(targets)
-        done: set[Target] = set()
-        for target in with_progress(targets, progress):
-            if target in done:
-                continue
-            group = self._sharing(target)
-            done.update(group)
-            if not self._rehearsal.is_possible(group):
-                self.postponed.update(group)
-                continue
-            try:
-                with self._rehearsal.repaired(group):
-                    job = self._plan(group, wanted)
-            except Unsafe as reason:
-                self.report.skips += [skip(member, None, reason) for member in group if member in wanted]
-            else:
-                yield job
-
-    def _sharing(self, target: Target) -> dict[Target, Keys]:
-        """The target and all that share curves with it, directly or not, each with its keys."""
-        group: dict[Target, Keys] = {}
-        waiting, uses = [target], self.rules.uses
-        while waiting:
-            member = waiting.pop()
-            if member not in group:
-                keys = group[member] = self.keys_of(member)
-                waiting += [user.target for binding in keys.live for user in users_of(binding, uses)[1:]]
-                waiting += [user.target for b in keys.stranded for user in users_of(b, uses, dormant=True)[1:]]
-        return group
-
-    def _plan(self, group: dict[Target, Keys], wanted: set[Target]) -> ConversionJob | None:
-        options, first = self.options, next(iter(group))
-        unique = {binding.identity: binding for keys in reversed(group.values()) for binding in keys.sources}
-        if options.action_names and not any(matches(b.clip.name, options.action_names) for b in unique.values()):
-            return None
-        poses = {t: pose for t in group if (pose := stranded_pose(t, self.rules.uses)) is not None}
-        has_stranded = poses or any(keys.stranded or keys.rivals for keys in group.values())
-        if not has_stranded and all(member.mode == options.mode for member in group if member in wanted):
-            return None
-        tracks = _read(unique.values())
-        ranks = ranks_of(first, tracks)
-        mode = options.mode
-        if mode == "AUTO":
-            animated = ranks[0].frame is not None  # With no motion there is nothing to judge by.
-            mode = choose_order(_with_locks(ranks, group, tracks), first.mode) if animated else first.mode
-
-        doomed = self._settle_rivals(group, mode)
-        if mode == first.mode:
-            tracks = {binding: track for binding, track in tracks.items() if binding.is_stranded}
-            if not tracks and not doomed and not poses and all(member.mode == mode for member in group):
-                return None
-        for member, keys in group.items():
-            self._require_group(member, keys, first, wanted, unique)
-            require_convertible(self.rules, member, keys.live, keys.stranded, mode)
-            if not options.force and not _keeps_locks(member, tracks, mode):
-                raise Unsafe(f"its rotation locks would hold something else in {mode}; unlock them, or use Force")
-        return ConversionJob(list(group), [], self.rules.uses, tracks, doomed, poses, mode, ranks, options)
-
-    def _settle_rivals(self, group: dict[Target, Keys], mode: str) -> list[Binding]:
-        """Where an action has keys in two modes, those that play win. Returns the others that Force deletes."""
-        doomed = []
-        for rival in {rival.identity: rival for keys in group.values() for rival in keys.rivals}.values():
-            in_the_way = rival.name == rotation_property(mode, rival.is_delta)
-            if users := users_of(rival, self.rules.uses)[1:]:
-                if in_the_way:
-                    raise Unsafe(
-                        f'an action is shared with "{users[0].target.object.name}", which plays its {rival.name} '
-                        "keys; give each its own copy"
-                    )
-                continue
-            track = rival.read()
-            matters = track.is_sound and not only_repeats(rival, track)
-            if in_the_way or (matters and rival.target.mode == self.options.mode):
-                if not self.options.force:
-                    raise Unsafe(
-                        f'"{rival.clip.name}" has keys in two modes, and its {rival.name} keys do not play; '
-                        "delete the ones that you do not want, or use Force to keep those that play"
-                    )
-                require_writable(rival, range(len(rival.fcurves)))
-                doomed.append(rival)
-            elif matters:
-                self.report.findings += Clock(rival, self.rules.uses).findings([stranded_event(track.times[0])])
-        return doomed
-
-    def _require_group(
-        self, member: Target, keys: Keys, first: Target, wanted: set[Target], unique: dict[Any, Binding]
-    ) -> None:
-        shared = f'an action is shared with "{member.object.name}"'
-        if member not in wanted:
-            raise Unsafe(f"{shared}; convert both at once, or give each its own copy")
-        try:
-            for binding in keys.sources:
-                self.rules.require_alike(unique[binding.identity], binding, first.mode)
-        except Unsafe as reason:
-            raise Unsafe(f"{shared}, where {reason}") from None
-
-
-def _keeps_locks(target: Target, tracks: dict[Binding, Track], mode: str) -> bool:
-    return target.mode == mode or keeps_locks(
-        target, (t for binding, t in tracks.items() if not binding.is_delta), mode
-    )
-
-
-def _with_locks(ranks: list[OrderRank], targets: Iterable[Target], tracks: dict[Binding, Track]) -> list[OrderRank]:
-    return [replace(r, keeps_locks=all(_keeps_locks(target, tracks, r.order) for target in targets)) for r in ranks]
-
-
-def _read(bindings: Iterable[Binding]) -> dict[Binding, Track]:
-    tracks = {binding: binding.read() for binding in bindings}
-    for binding, track in tracks.items():
-        try:
-            track.require_sound()
-            track.require_followable()
-        except Unsafe as reason:
-            raise Unsafe(f'in "{binding.clip.name}", {reason}') from None
-    return tracks

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..core.report import Finding, Kind, Report
+from ..jobs.arguments import DEFAULT_TOLERANCE, Progress, as_range
+from ..jobs.checker import Checker, FixOptions
+from ..jobs.pipeline import OnPreview, Preview, carry_out, show
+from ..jobs.work import Steps, Work, stepwise
+from ..pops.playing import unchecked
 from ..scene.busy import require_idle, require_main_thread
-from ..scene.targets import expand
-from .arguments import DEFAULT_TOLERANCE, Progress, as_range
-from .checker import Checker, FixOptions
-from .pipeline import OnPreview, Preview, carry_out, show
-from .playing import unchecked
-from .work import Steps, Work, stepwise
+from ..scene.rig.targets import expand
 
 
 @stepwise

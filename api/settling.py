@@ -1,27 +1,19 @@
 """Settle: write keys that were just made so that they fit their neighbours. The guard calls this."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from ..core.errors import UnflipError, Unsafe
-from ..core.flips.edits import rewrite
-from ..core.flips.new_keys import misfits
-from ..core.flips.repairs import Event, Repair, Scope
-from ..core.flips.stray import played_stray
 from ..core.report import Report
-from ..safety.plans import Job, Rewrite
+from ..jobs.arguments import skip
+from ..jobs.new_keys import plan_new_keys
+from ..jobs.pipeline import OnPreview, carry_out
+from ..jobs.work import Work
+from ..safety.plans import Job
 from ..safety.rules import Rules
-from ..scene import verdicts
-from ..scene.bindings import Binding, bindings_of
+from ..scene.animation.bindings import bindings_of
 from ..scene.busy import require_idle
-from ..scene.targets import Target
-from .arguments import skip
-from .findings import Clock
-from .pipeline import OnPreview, carry_out
-from .repair_job import RepairJob
-from .work import Work
+from ..scene.rig.targets import Target
 
 _REPAIRS = ("NONE", "PROVEN", "SURE", "ALL")
 
@@ -41,32 +33,8 @@ def settle_keys(
         target = Target.of(item)
         for binding in (b for b in bindings_of(target, rules.uses.of(target.object, "ACTIVE")) if not b.is_delta):
             try:
-                jobs += _plan(binding, frames, repair, rules, report)
+                jobs += plan_new_keys(binding, frames, repair, rules, report)
             except Unsafe as reason:
                 report.skips.append(skip(target, binding.clip.name, reason))
     Work(carry_out(jobs, rules.uses, report, False, preview)).finish()
     return report
-
-
-def _plan(binding: Binding, frames: Sequence[float], repair: str, rules: Rules, report: Report) -> Iterator[Job]:
-    track = binding.read()
-    track.require_sound()
-    meant = verdicts.frames_of(verdicts.about(binding), track)
-    found = [m for m in misfits(track, np.flatnonzero(np.isin(track.times, frames))) if track.times[m.key] not in meant]
-    taken = [repair == "ALL" or (m.is_sure and (repair == "SURE" or (repair == "PROVEN" and m.proven))) for m in found]
-    strays = played_stray(track, np.array([misfit.key - 1 for misfit in found], int)).tolist()
-    plan = Repair(
-        [Event(float(track.times[m.key]), m.kind, stray, take) for m, stray, take in zip(found, strays, taken)]
-    )
-    if chosen := [misfit for misfit, take in zip(found, taken) if take]:
-        try:
-            plan.edit = rewrite(
-                track, np.prod([m.sign for m in chosen], axis=0), np.sum([m.offset for m in chosen], axis=0)
-            )
-        except Unsafe as reason:
-            plan.problem = str(reason)
-    clock = Clock(binding, rules.uses)
-    job = RepairJob([], [Rewrite(binding, track, track)], rules.uses, plan, Scope(frames=()), None, clock, rules)
-    report.findings += job.findings
-    job.vet()
-    yield from [job] * bool(plan.edit)

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..core.report import Report
+from ..jobs.arguments import DEFAULT_TOLERANCE, Progress, as_range, require_tolerance
+from ..jobs.checker import Checker, FixOptions
+from ..jobs.pipeline import OnPreview, carry_out
+from ..jobs.work import Steps, stepwise
 from ..scene.busy import require_idle
-from ..scene.targets import expand
-from .arguments import DEFAULT_TOLERANCE, Progress, as_range, require_tolerance
-from .checker import Checker, FixOptions
-from .pipeline import OnPreview, carry_out
-from .work import Steps, stepwise
+from ..scene.rig.targets import expand
 
 
 @stepwise

@@ -10,10 +10,10 @@ from ..core.errors import UnflipError
 from ..core.report import count
 from ..core.rotation.forms import Array
 from ..core.rotation.motion import nodes_moved, values_changed, what_motion
-from ..scene.blocks import animated_blocks, driven_values
-from ..scene.playback import staged
-from ..scene.targets import expand
-from ..scene.timing import shown_span, stretch_of
+from ..scene.animation.timing import shown_span, stretch_of
+from ..scene.playback.stage import staged
+from ..scene.rig.blocks import animated_blocks, driven_values
+from ..scene.rig.targets import expand
 from .opening import all_blocks
 
 _FRAMES = 5  # Saving spoils a file as a whole, so a few frames show it.

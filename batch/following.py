@@ -6,9 +6,9 @@ from typing import Any
 import bpy
 
 from .. import api
-from ..scene.bindings import bindings_of
-from ..scene.targets import Target, expand
-from ..scene.uses import Uses
+from ..scene.animation.bindings import bindings_of
+from ..scene.animation.uses import Uses
+from ..scene.rig.targets import Target, expand
 from .opening import path_of
 from .pool import Message
 

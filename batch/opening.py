@@ -13,8 +13,8 @@ from bpy.app.handlers import persistent
 
 from ..core.errors import UnflipError
 from ..core.report import count
-from ..scene.simulations import disk_caches_read_only, simulations_at_rest
-from ..scene.targets import is_known
+from ..scene.playback.simulations import disk_caches_read_only, simulations_at_rest
+from ..scene.rig.targets import is_known
 
 _WARNING = re.compile(r"\b(?:Warning:|WARNING|Error:|ERROR)\s*(.+)")
 _OF_THE_WINDOW = re.compile(r"region type \d+ missing|execution disabled|restricted access|PyDriver", re.IGNORECASE)

@@ -8,7 +8,7 @@ import bpy
 from .. import api
 from ..core.errors import UnflipError
 from ..core.names import matches
-from ..scene.targets import Target, expand
+from ..scene.rig.targets import Target, expand
 from . import following, opening, saving
 from .arguments import api_options
 from .plots import Plots

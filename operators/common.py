@@ -5,8 +5,8 @@ from typing import Any
 
 from ..api import Report
 from ..scene.busy import why_busy
-from ..scene.selection import posed_rigs, selected_bones, selected_objects
-from ..scene.targets import Target, armature_of, expand
+from ..scene.rig.selection import posed_rigs, selected_bones, selected_objects
+from ..scene.rig.targets import Target, armature_of, expand
 from ..state import listing, name_of, now, watching
 
 _SKIPS_SHOWN = 10

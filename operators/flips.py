@@ -7,8 +7,8 @@ import bpy
 from bpy.props import BoolProperty, StringProperty
 
 from .. import api, state
-from ..scene.bindings import targets_of
-from ..scene.targets import Target, expand
+from ..scene.animation.bindings import targets_of
+from ..scene.rig.targets import Target, expand
 from ..state import listing, now, watching
 from ..state.options import ONE_RUN_OPTIONS, definitions, draw_options
 from ..state.results import Checked

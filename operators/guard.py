@@ -14,10 +14,10 @@ import numpy as np
 from .. import api
 from ..core.report import values_text
 from ..core.rotation.forms import Array
+from ..scene.animation.changes import pending_keys, pending_poses, track_checksum, twin_of
+from ..scene.animation.uses import Uses
 from ..scene.busy import main_thread_handler, why_busy
-from ..scene.changes import pending_keys, pending_poses, track_checksum, twin_of
-from ..scene.targets import Target
-from ..scene.uses import Uses
+from ..scene.rig.targets import Target
 from ..state import Alert, Name, name_of, now, redraw, target_of, watching
 from ..state.preferences import guard_mode
 from .common import poll_idle, refuse, tell

@@ -7,9 +7,9 @@ import bpy
 import numpy as np
 
 from .. import api, state
-from ..scene.selection import select_only
+from ..scene.rig.selection import select_only
 from ..state import listing, now
-from ..state.session import KINDS
+from ..state.results import KINDS
 from .common import poll_idle, poll_list, refuse
 
 _AROUND = 6  # Frames that a loop plays on either side of its step.

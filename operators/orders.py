@@ -11,12 +11,12 @@ from bpy.props import BoolProperty, EnumProperty, FloatProperty, StringProperty
 from .. import api, state
 from ..core.report import count
 from ..core.rotation.forms import NEAR_LOCK, ORDERS
-from ..scene.bindings import bindings_of
-from ..scene.changes import track_checksum
-from ..scene.selection import active_target, posed_rigs
-from ..scene.stranded import stranded_bindings
-from ..scene.targets import Target, expand
-from ..scene.uses import Uses
+from ..scene.animation.bindings import bindings_of
+from ..scene.animation.changes import track_checksum
+from ..scene.animation.stranded import stranded_bindings
+from ..scene.animation.uses import Uses
+from ..scene.rig.selection import active_target, posed_rigs
+from ..scene.rig.targets import Target, expand
 from ..state import now
 from .common import HIDDEN, ONE_RUN, catch_up, poll_idle, poll_selection, refuse, selected_rigs, tell
 from .long import Long, Steps

@@ -7,7 +7,7 @@ import bpy
 
 from .. import api
 from ..core.rotation.forms import ORDERS
-from ..scene.selection import active_target, selected_bones, selected_objects
+from ..scene.rig.selection import active_target, selected_bones, selected_objects
 from .common import HIDDEN, poll_selection, refuse, selected, tell
 
 

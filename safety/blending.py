@@ -3,10 +3,10 @@
 from math import inf
 
 from ..core.rotation.forms import QUATERNION
-from ..scene.actions import Clip
-from ..scene.bindings import Binding
-from ..scene.layers import ALWAYS, Layer
-from ..scene.timing import Span
+from ..scene.animation.actions import Clip
+from ..scene.animation.bindings import Binding
+from ..scene.animation.layers import ALWAYS, Layer
+from ..scene.animation.timing import Span
 
 
 def blended_with(

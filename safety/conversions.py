@@ -4,9 +4,9 @@ import numpy as np
 
 from ..core.errors import Unsafe
 from ..core.rotation.forms import AXIS_ANGLE, quaternion_from
-from ..scene.bindings import Binding, users_of
-from ..scene.targets import Target, rotation_property
-from ..scene.transforms import has_hidden_delta
+from ..scene.animation.bindings import Binding, users_of
+from ..scene.rig.targets import Target, rotation_property
+from ..scene.rig.transforms import has_hidden_delta
 from .blending import lies_over
 from .rules import Rules, require_finite, require_local, require_local_action, require_writable
 

@@ -3,8 +3,8 @@
 from ..core.curves.tracks import Track
 from ..core.errors import Unsafe
 from ..core.orders.conversion import Converted, cycle_error
-from ..scene.bindings import Binding
-from ..scene.modifiers import Settings, has_offset, is_of_time, settings_of, timing, without_offset
+from ..scene.animation.bindings import Binding
+from ..scene.animation.modifiers import Settings, has_offset, is_of_time, settings_of, timing, without_offset
 
 
 def time_modifiers(binding: Binding, track: Track) -> tuple[Track, list[Settings]]:

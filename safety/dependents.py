@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import bpy
 
-from ..scene.blocks import Value, driven_values, drivers_of
-from ..scene.targets import constraints_of
-from ..scene.timing import scene_of
-from ..scene.unplayable import in_edit_mode, unplayable_drivers
-from ..scene.uses import Uses
+from ..scene.animation.timing import scene_of
+from ..scene.animation.uses import Uses
+from ..scene.playback.unplayable import in_edit_mode, unplayable_drivers
+from ..scene.rig.blocks import Value, driven_values, drivers_of
+from ..scene.rig.targets import constraints_of
 
 # These hold objects without reading them, so nothing depends on an object through them.
 _CONTAINERS = {"SCENE", "WINDOWMANAGER", "SCREEN", "WORKSPACE"}

@@ -11,10 +11,10 @@ from typing import Any
 
 import bpy
 
-from ..scene.blocks import drivers_of, split_path
-from ..scene.scripts import Script
-from ..scene.targets import Target
-from ..scene.uses import Uses
+from ..scene.animation.uses import Uses
+from ..scene.rig.blocks import drivers_of, split_path
+from ..scene.rig.scripts import Script
+from ..scene.rig.targets import Target
 from .shaders import attribute_reads
 
 _ROTATION = re.compile(

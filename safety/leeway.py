@@ -9,8 +9,8 @@ import numpy as np
 from ..core.curves.tracks import Track
 from ..core.flips.edits import POSE_TOLERANCE
 from ..core.rotation.forms import Array, angle_between, quaternion_from
-from ..scene.bindings import Binding
-from ..scene.uses import Use
+from ..scene.animation.bindings import Binding
+from ..scene.animation.uses import Use
 from .plans import Rewrite
 
 _ON_KEY = 2e-3  # Frames.

@@ -11,7 +11,7 @@ import numpy as np
 from ..core.curves.tracks import Track
 from ..core.rotation.forms import AXIS_ANGLE, ORDERS, Array, quaternion_from, wrap
 from ..core.rotation.variants import nearest
-from ..scene.targets import Target
+from ..scene.rig.targets import Target
 
 _HELD = np.radians(0.01)
 

@@ -10,8 +10,8 @@ import numpy as np
 from ..core.flips.pops import axes_of, turn_between_axes
 from ..core.rotation.forms import Array, angle_between
 from ..core.rotation.motion import nodes_moved, what_motion
-from ..scene.targets import expand
-from ..scene.timing import Timing, scene_of
+from ..scene.animation.timing import Timing, scene_of
+from ..scene.rig.targets import expand
 from .dependents import Watched
 from .plans import Job, Rewrite
 from .takes import Moments, Solo, solos_of

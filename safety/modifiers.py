@@ -8,7 +8,7 @@ from ..core.curves.keys import VALUES
 from ..core.flips.edits import Edit
 from ..core.flips.spellings import angle_channels
 from ..core.rotation.forms import ORDERS, wrap
-from ..scene.modifiers import OF_TIME, Settings, has_offset, is_of_time, settings_of, timing
+from ..scene.animation.modifiers import OF_TIME, Settings, has_offset, is_of_time, settings_of, timing
 
 
 def acts_differently(fcurves: list[Any], edit: Edit) -> str | None:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..core.rotation.forms import Array
-from ..scene.keys import read_keys
-from ..scene.targets import TRANSFORMS
-from ..scene.timing import scene_of, shown_span, stretch_of
-from ..scene.uses import Use, Uses
+from ..scene.animation.keys import read_keys
+from ..scene.animation.timing import scene_of, shown_span, stretch_of
+from ..scene.animation.uses import Use, Uses
+from ..scene.rig.targets import TRANSFORMS
 from .plans import Job, Rewrite
 from .takes import Moments, Solo, solos_of
 

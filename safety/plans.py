@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from ..core.curves.tracks import Track
 from ..core.flips.edits import Edit
 from ..core.report import Report
-from ..scene.bindings import Binding, users_of
+from ..scene.animation.bindings import Binding, users_of
+from ..scene.animation.uses import Use, Uses
 from ..scene.journal import Journal
-from ..scene.targets import Target
-from ..scene.uses import Use, Uses
+from ..scene.rig.targets import Target
 
 
 @dataclass

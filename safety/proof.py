@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ..scene.animation.uses import Uses
 from ..scene.journal import Journal
-from ..scene.targets import expand
-from ..scene.uses import Uses
+from ..scene.rig.targets import expand
 from .dependents import Dependents
 from .mends import MendWitness
 from .moments import moments

@@ -15,13 +15,13 @@ import numpy as np
 from ..core.errors import Unsafe
 from ..core.flips.edits import Edit
 from ..core.rotation.forms import ORDERS, channel_names
-from ..scene.actions import Clip
-from ..scene.bindings import Binding, users_of
-from ..scene.keys import read_values
-from ..scene.layers import Layer, layers_of
-from ..scene.targets import Target, constraints_of
-from ..scene.timing import Span
-from ..scene.uses import Uses
+from ..scene.animation.actions import Clip
+from ..scene.animation.bindings import Binding, users_of
+from ..scene.animation.keys import read_values
+from ..scene.animation.layers import Layer, layers_of
+from ..scene.animation.timing import Span
+from ..scene.animation.uses import Uses
+from ..scene.rig.targets import Target, constraints_of
 from .blending import blended_with
 from .drivers import Drivers
 from .modifiers import acts_differently

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.rotation.forms import Array
-from ..scene.actions import Clip
-from ..scene.bindings import users_of
-from ..scene.playback import Stage, staged
-from ..scene.targets import Target
-from ..scene.timing import stretch_of
-from ..scene.unnoticed import can_play_alone, playing_alone
-from ..scene.uses import Use
+from ..scene.animation.actions import Clip
+from ..scene.animation.bindings import users_of
+from ..scene.animation.timing import stretch_of
+from ..scene.animation.uses import Use
+from ..scene.playback.stage import Stage, staged
+from ..scene.playback.unnoticed import can_play_alone, playing_alone
+from ..scene.rig.targets import Target
 from .dependents import Watched
 from .plans import Job, Rewrite
 

@@ -10,8 +10,8 @@ import numpy as np
 from ..core.flips.edits import POSE_TOLERANCE
 from ..core.rotation.forms import TURN, Array, angle_between, identity, quaternion_from
 from ..core.rotation.motion import NOISE, nodes_moved, values_changed, what_motion
-from ..scene.targets import Target, expand, rotation_property
-from ..scene.timing import scene_of
+from ..scene.animation.timing import scene_of
+from ..scene.rig.targets import Target, expand, rotation_property
 from .dependents import Watched
 from .leeway import Leeway
 from .plans import Job

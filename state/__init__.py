@@ -7,8 +7,9 @@ import bpy
 
 from ..scene import events
 from . import listing, watching
+from .names import Name, name_of, target_of
 from .preferences import EULER_UNFLIP_preferences
-from .session import Alert, Message, Name, Ranked, has_window, name_of, now, redraw, target_of
+from .session import Alert, Message, Ranked, has_window, now, redraw
 
 __all__ = [
     "Alert",

@@ -8,7 +8,9 @@ import numpy as np
 from .. import api
 from ..core.report import values_text
 from ..core.rotation.forms import matrix_from_quaternion, quaternion_from
-from .session import KINDS, Chosen, Message, Name, name_of, now, redraw
+from .names import Name, name_of
+from .results import KINDS
+from .session import Chosen, Message, now, redraw
 
 MOST_ROWS = 2000
 _ALL_OPEN = 60  # With more findings than this, groups start closed.

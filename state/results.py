@@ -12,13 +12,14 @@ from .. import api
 from ..api import Finding, Kind, Report, Skip
 from ..core.report import count, not_played
 from ..core.rotation.forms import Array
-from ..scene import profiles
-from ..scene.blocks import drivers_of
-from ..scene.changes import setup_of, track_checksum, verdicts_of, whole_checksum
-from ..scene.targets import Target, constraints_of, expand
-from ..scene.uses import Uses
-from .session import KINDS, Name, name_of, target_of
+from ..scene.animation import profiles
+from ..scene.animation.changes import setup_of, track_checksum, verdicts_of, whole_checksum
+from ..scene.animation.uses import Uses
+from ..scene.rig.blocks import drivers_of
+from ..scene.rig.targets import Target, constraints_of, expand
+from .names import Name, name_of, target_of
 
+KINDS = ("FLIPS", "DOUBTS", "POPS", "STRAYS")
 _DOUBTS = (Kind.SPIN, Kind.TUMBLE, Kind.COVERED, Kind.STRANDED)
 
 

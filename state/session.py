@@ -1,18 +1,15 @@
 """The one record of what is on show."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import bpy
 
 from ..api import Finding, OrderRank
 from ..core.rotation.forms import Array
-from ..scene.targets import Target
+from .names import Name
+from .results import KINDS, Checked
 
-if TYPE_CHECKING:
-    from .results import Checked
-
-Name = tuple[str, str | None]
 SETTINGS = {
     "order": "XYZ",
     "scope": "SELECTION",
@@ -28,7 +25,6 @@ SETTINGS = {
     "force": False,
     "show_path": True,
 }
-KINDS = ("FLIPS", "DOUBTS", "POPS", "STRAYS")
 
 
 class Message(NamedTuple):
@@ -64,7 +60,7 @@ class Alert(NamedTuple):
 @dataclass
 class Session:
     settings: dict[str, Any] = field(default_factory=lambda: SETTINGS | dict.fromkeys(KINDS, True))
-    checked: "Checked | None" = None
+    checked: Checked | None = None
     chosen: Chosen | None = None
     ranked: Ranked | None = None
     rig_ranks: list[tuple[Name, OrderRank, OrderRank]] | None = None  # Near lock: the current order, and the best.
@@ -81,15 +77,6 @@ class Session:
 
 
 now = Session()
-
-
-def name_of(item: Target | Finding) -> Name:
-    return (item.object.name if isinstance(item, Target) else item.object), item.bone
-
-
-def target_of(name: Name) -> Target | None:
-    obj = bpy.data.objects.get(name[0])
-    return target if obj and (target := Target(obj, name[1])).owner else None
 
 
 def has_window(context: Any) -> bool:

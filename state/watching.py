@@ -6,13 +6,14 @@ from typing import Any
 
 import bpy
 
+from ..scene.animation.changes import track_checksum
+from ..scene.animation.uses import Uses
 from ..scene.busy import main_thread_handler, modal_operators, why_busy
-from ..scene.changes import track_checksum
-from ..scene.selection import active_target
-from ..scene.targets import Target
-from ..scene.uses import Uses
+from ..scene.rig.selection import active_target
+from ..scene.rig.targets import Target
 from . import listing
-from .session import Name, name_of, now, redraw, target_of
+from .names import Name, name_of, target_of
+from .session import now, redraw
 
 _SLICE, _PAUSE, _SETTLE = 0.03, 0.01, 0.15  # Seconds.
 _suspect = False  # Something has changed since the last sweep began.

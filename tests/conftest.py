@@ -24,7 +24,7 @@ def key_access(request, monkeypatch):
     """Once with every curve read through Blender's memory, once with none."""
     from support import module
 
-    keys = module("scene.keys")
+    keys = module("scene.animation.keys")
     monkeypatch.setattr(keys, "_LONG_CURVE", 1 if request.param == "view" else 10**9)
     yield
     assert keys._layout_matches is not False

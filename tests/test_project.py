@@ -5,35 +5,76 @@ import re
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 
 import pytest
 from environments import ROOT
 from support import *
 
-LAYERS = ["core", "scene", "safety", "api", "state", "operators ui batch", "__init__ __main__"]
+# From the bottom up. Those in one line do not import each other.
+LAYERS = [
+    "core",
+    "scene",
+    "scene.rig",
+    "scene.animation",
+    "scene.playback",
+    "safety",
+    "jobs",
+    "pops",
+    "pops.cures",
+    "api",
+    "state",
+    "operators ui batch",
+    "__init__ __main__",
+]
 LEVELS = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
+SOURCES = {".".join(path.relative_to(INSTALLED).with_suffix("").parts): path for path in INSTALLED.rglob("*.py")}
+
+
+def layer_of(name):
+    return max((layer for layer in LEVELS if f"{name}.".startswith(f"{layer}.")), key=len)
+
+
+def imports_of(name):
+    """The extension's own modules, and the packages outside it."""
+    own, outside = set(), set()
+    for node in ast.walk(ast.parse(SOURCES[name].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            outside |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            outside.add(node.module)
+        elif isinstance(node, ast.ImportFrom):
+            base = [*name.split(".")[: -node.level], *filter(None, [node.module])]
+            for alias in node.names:
+                choices = ([*base, alias.name], [*base, alias.name, "__init__"], base, [*base, "__init__"])
+                own.add(next(choice for choice in map(".".join, choices) if choice in SOURCES))
+    return own, {package.split(".")[0] for package in outside}
 
 
 def test_imports_are_relative_and_run_downward():
-    for path in INSTALLED.rglob("*.py"):
-        parts = path.relative_to(INSTALLED).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                for name in [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]:
-                    assert LEVELS[name] < LEVELS[parts[0]], f"{path} imports {name}"
-            elif isinstance(node, ast.Import) or (isinstance(node, ast.ImportFrom) and not node.level):
-                for name in [alias.name for alias in node.names] if isinstance(node, ast.Import) else [node.module]:
-                    blender = (
-                        () if parts[0] == "core" else ("bpy", "addon_utils", "blf", "mathutils", "gpu", "gpu_extras")
-                    )
-                    assert name.split(".")[0] in {*sys.stdlib_module_names, "numpy", *blender}, f"{path} imports {name}"
+    blender = {"bpy", "addon_utils", "blf", "mathutils", "gpu", "gpu_extras"}
+    for name in SOURCES:
+        layer, (own, outside) = layer_of(name), imports_of(name)
+        for other in map(layer_of, own):
+            assert other == layer or LEVELS[other] < LEVELS[layer], f"{name} imports {other}"
+        assert outside <= {*sys.stdlib_module_names, "numpy", *(() if layer == "core" else blender)}, name
+
+
+def test_imports_make_no_circle():
+    assert len(list(TopologicalSorter({name: imports_of(name)[0] for name in SOURCES}).static_order())) == len(SOURCES)
+
+
+def test_the_api_holds_only_public_calls():
+    for name, path in SOURCES.items():
+        body = ast.parse(path.read_text(encoding="utf-8")).body if layer_of(name) == "api" else ()
+        assert {node.name for node in body if isinstance(node, ast.FunctionDef | ast.ClassDef)} <= set(api.__all__)
 
 
 def test_the_fronts_change_data_only_through_the_public_api():
     writers = {"journal", "keys", "handles", "rollback", "keying_sets", "unkeyed"}
     for path in (path for front in ("operators", "ui", "batch") for path in (INSTALLED / front).rglob("*.py")):
         source = path.read_text(encoding="utf-8")
-        assert not re.search(rf"from \.\.(safety|api\.|scene\.({'|'.join(writers)}) )", source), path
+        assert not re.search(rf"from \.\.(safety|jobs|pops|api\.|scene\.(\w+\.)?({'|'.join(writers)}) )", source), path
         used = re.findall(r"(?<![.\w])api\.(\w+)", source)
         used += ", ".join(re.findall(r"from \.\.api import (.*)", source)).replace(",", " ").split()
         assert set(used) <= set(api.__all__), path

@@ -6,12 +6,11 @@ from typing import Any
 import bpy
 
 from ..core.report import WORDING, count
-from ..scene.selection import active_target
-from ..scene.targets import armature_of
+from ..scene.rig.selection import active_target
+from ..scene.rig.targets import armature_of
 from ..state import listing, now, watching
 from ..state.preferences import preferences
-from ..state.results import kind_of
-from ..state.session import KINDS
+from ..state.results import KINDS, kind_of
 from .readout import angle_text
 from .widgets import GraphSidebar, SubPanel, left_button, paragraph
 

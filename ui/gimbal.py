@@ -8,8 +8,8 @@ import numpy as np
 from mathutils import Matrix, Vector
 
 from ..core.rotation.forms import ORDERS, Array, axes, lock_distance
-from ..scene import transforms
-from ..scene.targets import Target
+from ..scene.rig import transforms
+from ..scene.rig.targets import Target
 from .strip import warning
 
 _RADII = (1.0, 0.8, 0.6)  # Of the last, middle and first axis: the last carries the others.

@@ -8,8 +8,8 @@ import gpu
 from gpu_extras.batch import batch_for_shader
 
 from ..core.errors import UnflipError
-from ..scene.selection import active_target
-from ..scene.transforms import world_matrix
+from ..scene.rig.selection import active_target
+from ..scene.rig.transforms import world_matrix
 from .gimbal import Ring, ring_lines, rings
 
 _RADIUS = 110  # Pixels, before UI scale.

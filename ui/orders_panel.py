@@ -8,7 +8,7 @@ import bpy
 
 from ..api import OrderRank
 from ..core.rotation.forms import NEAR_LOCK
-from ..scene.selection import active_target
+from ..scene.rig.selection import active_target
 from ..state import name_of, now
 from .readout import angle_text, round_angle_text, whole_angle_text
 from .widgets import SubPanel, paragraph

@@ -7,7 +7,7 @@ from gpu_extras.batch import batch_for_shader
 
 from ..core.errors import UnflipError
 from ..core.rotation.forms import Array
-from ..scene.transforms import channel_space, world_matrix
+from ..scene.rig.transforms import channel_space, world_matrix
 from ..state import name_of, now, target_of
 
 NOW, FIXED = (1.0, 0.2, 0.15, 1.0), (0.25, 0.95, 0.35, 1.0)

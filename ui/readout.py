@@ -9,8 +9,8 @@ from mathutils import Matrix
 from ..core.errors import UnflipError
 from ..core.rotation.forms import AT_LOCK, ORDERS, axes, lock_distance
 from ..core.rotation.variants import alternate, lock_sign
-from ..scene.targets import Target
-from ..scene.transforms import channel_rotation, first_solution, orthogonal, world_matrix
+from ..scene.rig.targets import Target
+from ..scene.rig.transforms import channel_rotation, first_solution, orthogonal, world_matrix
 
 
 class Table(NamedTuple):

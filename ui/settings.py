@@ -9,7 +9,7 @@ from .. import state
 from ..core.rotation.forms import ORDERS
 from ..state import now
 from ..state.options import OPTIONS
-from ..state.session import KINDS
+from ..state.results import KINDS
 from . import alert, gimbal_overlay, path_overlay, timeline_strip
 
 

@@ -8,8 +8,8 @@ import bpy
 from ..core.errors import UnflipError
 from ..core.rotation.forms import NEAR_LOCK, ORDERS
 from ..scene.busy import main_thread_handler
-from ..scene.selection import active_target
-from ..scene.targets import Target
+from ..scene.rig.selection import active_target
+from ..scene.rig.targets import Target
 from .readout import Table, angle_text, tables
 from .widgets import CATEGORY, Sidebar, SubPanel, left_button
 

@@ -9,9 +9,9 @@ import numpy as np
 from gpu_extras.batch import batch_for_shader
 
 from .. import state
-from ..scene.selection import active_target
+from ..scene.rig.selection import active_target
 from ..state import now
-from ..state.session import KINDS
+from ..state.results import KINDS
 from .strip import View, triangles
 
 # Pixels, before UI scale: the strip sits above the scroll bar, and above the markers if there are any.

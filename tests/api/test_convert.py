@@ -255,7 +255,7 @@ def test_skips(cause, forceable, tmp_path):
 @pytest.mark.parametrize("call", [1, 3, 5, 9])
 def test_an_error_midway_leaves_the_data_as_it_was(mode, call, monkeypatch):
     objects = [hand_keyed(seed) for seed in range(3)]
-    with unchanged(), fails_on_call(monkeypatch, module("scene.bindings").Binding, "writable", call):
+    with unchanged(), fails_on_call(monkeypatch, module("scene.animation.bindings").Binding, "writable", call):
         api.convert(objects, mode)
 
 

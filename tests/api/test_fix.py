@@ -296,7 +296,7 @@ def test_an_error_midway_leaves_the_data_as_it_was(monkeypatch, call):
     objects[2].rotation_euler.y = np.radians(85)
     for channel in (0, 2):
         rigs.key_channel(objects[2], channel, [1, 2], [0, np.pi])
-    with unchanged(), fails_on_call(monkeypatch, module("scene.bindings"), "write_repaired", call):
+    with unchanged(), fails_on_call(monkeypatch, module("scene.animation.bindings"), "write_repaired", call):
         api.fix(objects)
 
 

@@ -279,7 +279,7 @@ def test_unkeyed_poses_stay(function, layered):
 
 def test_keys_that_were_moved_and_deselected_are_not_selected(key_access):
     obj = keyed(about_z(*((170 + 3 * np.arange(40) + 180) % 360 - 180)))
-    keys = module("scene.keys")
+    keys = module("scene.animation.keys")
     points = rigs.curves(obj)[2].keyframe_points
     for fcurve in rigs.curves(obj).values():
         fcurve.keyframe_points.foreach_set("select_control_point", [False] * 40)

@@ -1,8 +1,8 @@
 """A verdict lasts as long as its motion does, wherever Blender moves the curves, and reaches no other motion."""
 
 import pytest
+from situations import overhead_camera
 from support import *
-from test_pops import overhead_camera
 
 slotted = pytest.mark.skipif(bpy.app.version < (4, 4), reason="actions have slots from Blender 4.4")
 

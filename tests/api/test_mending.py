@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from judge import channels, degrees_apart, key_times, played, rotation, strays
 from scipy.spatial.transform import Rotation
+from situations import overhead_camera
 from support import *
-from test_pops import overhead_camera
 
 
 @pytest.mark.parametrize("bad", [(0,), (100,), (60, -60), (89, 0, -89), (150, 20, -120)])

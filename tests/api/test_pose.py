@@ -276,7 +276,7 @@ def test_an_error_midway_leaves_no_key(monkeypatch):
     objects = [keyed([(0, 70, 0)]), rigs.empty(), rigs.empty(), rigs.empty()]
     objects[1].keyframe_insert("location")
     pose(objects[0], 10, (180, 75, 180))
-    with unchanged(), fails_on_call(monkeypatch, module("api.posing"), "least_travel", 4):
+    with unchanged(), fails_on_call(monkeypatch, module("jobs.pose"), "least_travel", 4):
         api.key_safe(objects)
 
 

@@ -155,7 +155,7 @@ def test_an_error_in_key_safe_keeps_an_action_that_blender_reused(monkeypatch):
     camera = rigs.empty("Camera", data=bpy.data.cameras.new("Camera"))
     camera.data.keyframe_insert("lens")
     second = rigs.empty("Second")
-    with unchanged(), fails_on_call(monkeypatch, module("api.posing"), "least_travel", 2):
+    with unchanged(), fails_on_call(monkeypatch, module("jobs.pose"), "least_travel", 2):
         api.key_safe([camera, second])
     assert camera.animation_data is None and len(getattr(camera.data.animation_data.action, "slots", [0])) == 1
 

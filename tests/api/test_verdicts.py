@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 import pytest
+from situations import overhead_camera
 from support import *
 from test_blends import joined
-from test_pops import overhead_camera
 
 
 def wheels():

@@ -1,8 +1,8 @@
 """Long calls that are stopped midway, or whose file changes during a pause."""
 
 import pytest
+from situations import overhead_camera
 from support import *
-from test_pops import overhead_camera
 
 CALLS = {
     "check": {"playback": True},

@@ -367,7 +367,7 @@ def test_an_error_in_the_proof_leaves_nothing_behind(monkeypatch):
     obj = keyed(WRAP)
     obj.constraints.new("LIMIT_SCALE")
     blocks, handlers = set(bpy.data.user_map()), list(bpy.app.handlers.depsgraph_update_post)
-    with unchanged(), fails_on_call(monkeypatch, module("scene.playback").Stage, "matrices", 300):
+    with unchanged(), fails_on_call(monkeypatch, module("scene.playback.stage").Stage, "matrices", 300):
         api.fix([obj])
     assert (set(bpy.data.user_map()), list(bpy.app.handlers.depsgraph_update_post)) == (blocks, handlers)
 

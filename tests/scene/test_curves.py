@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import bpy, close, key_data, module, reset, rigs
 
-keys, curves = module("scene.keys"), module("core.curves.keys")
+keys, curves = module("scene.animation.keys"), module("core.curves.keys")
 INTERPOLATIONS = [item.identifier for item in bpy.types.Keyframe.bl_rna.properties["interpolation"].enum_items]
 EASINGS = ("AUTO", "EASE_IN", "EASE_OUT", "EASE_IN_OUT")
 

@@ -94,7 +94,7 @@ def painted(paint, projection):
 
 
 def overlays(rig):
-    target = module("scene.targets").Target(rig, "leg")
+    target = module("scene.rig.targets").Target(rig, "leg")
     bpy.context.view_layer.update()
     centre = rig.pose.bones["leg"].head
     rings = module("ui.gimbal").rings(target, "XYZ", centre, 0.5, [(1, 0, 0), (0, 1, 0), (0, 0, 1)])

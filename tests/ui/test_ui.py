@@ -15,7 +15,7 @@ ops = bpy.ops.euler_unflip
 
 def target_of(owner):
     bpy.context.view_layer.update()
-    return module("scene.targets").Target.of(owner)
+    return module("scene.rig.targets").Target.of(owner)
 
 
 def tables(owner, order="XYZ"):

@@ -1,0 +1,1 @@
+"""The pipeline, read → plan → vet → write → prove, and its jobs."""

@@ -1,0 +1,76 @@
+"""From what `core` found on a track to findings, with the scene frames on which they play."""
+
+from typing import NamedTuple
+
+import bpy
+import numpy as np
+
+from ..core.curves.tracks import Track
+from ..core.flips.repairs import Event
+from ..core.report import Finding, Kind
+from ..scene.animation.bindings import Binding, bindings_of
+from ..scene.animation.stranded import stranded_bindings
+from ..scene.animation.timing import Span, scene_of, stretch_of
+from ..scene.animation.uses import Use, Uses
+from ..scene.rig.targets import Target
+
+CHANGED = "The animation has changed since it was checked; check again"
+
+
+class Origin(NamedTuple):
+    """With a finding's names, enough to find its track again. It holds no Blender data, so it outlives undo."""
+
+    slot: str
+    fingerprint: int
+
+    @classmethod
+    def of(cls, binding: Binding, track: Track) -> "Origin":
+        return cls(binding.clip.slot_name, track.fingerprint())
+
+
+class Clock:
+    """When the frames of one binding play, in all the strips that use it. `frames` limits the scene's."""
+
+    def __init__(self, binding: Binding, uses: Uses, frames: Span | None = None) -> None:
+        obj = binding.target.object
+        self._binding, self._stretch = binding, stretch_of(scene_of(obj))
+        self._span = (frames[0] / self._stretch, frames[1] / self._stretch) if frames else None
+        playing = [use for use in uses.of(obj, "USED") if use.clip == binding.clip]
+        # The active action plays as it is, but in tweak mode through its strip.
+        self._uses: list[Use] = playing or [binding.use]
+
+    def action_spans(self) -> tuple[Span, ...] | None:
+        return self._span and tuple(span for use in self._uses for span in use.timing.action_spans(self._span))
+
+    def span_of(self, first: float, last: float) -> Span:
+        """Two action frames in animation time."""
+        start, end = sorted(self._uses[0].timing.along_line(frame) for frame in (first, last))
+        return start, end
+
+    def findings(self, events: list[Event], origin: Origin | None = None) -> list[Finding]:
+        """Each step once, on the first scene frame that shows it."""
+        binding, frames = self._binding, np.array([event.frame for event in events])
+        times = np.fmin.reduce([use.timing.first_times(frames, self._span or (-np.inf, np.inf)) for use in self._uses])
+        scene_frames = np.where(np.isnan(times), binding.use.timing.along_line(frames), times) * self._stretch
+        names = binding.target.object.name, binding.target.bone, binding.clip.name, binding.name
+        return [
+            Finding(*names, e.frame, at, e.kind, e.stray, False, origin, detail=e.detail)
+            for e, at in zip(events, scene_frames.tolist())
+        ]
+
+
+def find_again(finding: Finding, uses: Uses) -> Binding | None:
+    """The finding's track, unless it has changed."""
+    obj = bpy.data.objects.get(finding.object)
+    if obj is None or not finding.origin or not (target := Target(obj, finding.bone)).owner:
+        return None
+    own = uses.of(obj, "ALL")
+    for binding in (*bindings_of(target, own), *stranded_bindings(target, own)):
+        same_name = (binding.clip.name, binding.name) == (finding.action, finding.channel)
+        if same_name and Origin.of(binding, binding.read()) == finding.origin:
+            return binding
+    return None
+
+
+def stranded_event(first_key: float) -> Event:
+    return Event(float(first_key), Kind.STRANDED, 0.0, False)

@@ -1,0 +1,44 @@
+"""The repair of keys that were just made."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..core.errors import Unsafe
+from ..core.flips.edits import rewrite
+from ..core.flips.new_keys import misfits
+from ..core.flips.repairs import Event, Repair, Scope
+from ..core.flips.stray import played_stray
+from ..core.report import Report
+from ..safety.plans import Job, Rewrite
+from ..safety.rules import Rules
+from ..scene.animation import verdicts
+from ..scene.animation.bindings import Binding
+from .findings import Clock
+from .repair import RepairJob
+
+
+def plan_new_keys(
+    binding: Binding, frames: Sequence[float], repair: str, rules: Rules, report: Report
+) -> Iterator[Job]:
+    track = binding.read()
+    track.require_sound()
+    meant = verdicts.frames_of(verdicts.about(binding), track)
+    found = [m for m in misfits(track, np.flatnonzero(np.isin(track.times, frames))) if track.times[m.key] not in meant]
+    taken = [repair == "ALL" or (m.is_sure and (repair == "SURE" or (repair == "PROVEN" and m.proven))) for m in found]
+    strays = played_stray(track, np.array([misfit.key - 1 for misfit in found], int)).tolist()
+    plan = Repair(
+        [Event(float(track.times[m.key]), m.kind, stray, take) for m, stray, take in zip(found, strays, taken)]
+    )
+    if chosen := [misfit for misfit, take in zip(found, taken) if take]:
+        try:
+            plan.edit = rewrite(
+                track, np.prod([m.sign for m in chosen], axis=0), np.sum([m.offset for m in chosen], axis=0)
+            )
+        except Unsafe as reason:
+            plan.problem = str(reason)
+    clock = Clock(binding, rules.uses)
+    job = RepairJob([], [Rewrite(binding, track, track)], rules.uses, plan, Scope(frames=()), None, clock, rules)
+    report.findings += job.findings
+    job.vet()
+    yield from [job] * bool(plan.edit)

@@ -1,0 +1,54 @@
+"""Planning on keys as they will be once repaired, without leaving a repair written during a pause."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from ..safety.plans import Job
+from ..scene.animation.uses import Uses
+from ..scene.journal import Journal
+from ..scene.playback.unkeyed import unkeyed_kept
+from ..scene.rig.targets import Target
+from .work import Steps, out_of_time
+
+
+class Rehearsal:
+    def __init__(self, repairs: Iterable[Job] = ()) -> None:
+        self._repairs: dict[Target, list[Job]] = {}
+        for job in repairs:
+            for target in job.targets:
+                self._repairs.setdefault(target, []).append(job)
+
+    def is_possible(self, targets: Iterable[Target]) -> bool:
+        """Not if a repair adds keys. Taking those back may free curves that a plan refers to."""
+        rewrites = (rewrite for job in self._repairs_of(targets) for rewrite in job.rewrites)
+        return not any(edit.keys_added for rewrite in rewrites for edit in rewrite.edits)
+
+    @contextmanager
+    def repaired(self, targets: Iterable[Target]) -> Iterator[None]:
+        """Their repairs are written meanwhile."""
+        journal = Journal()
+        try:
+            for job in self._repairs_of(targets):
+                job.write(journal)
+            yield
+        finally:
+            journal.take_back()
+
+    def gathered(self, planned: Iterator[Job | None], uses: Uses) -> Steps[list[Job]]:
+        """The jobs, with pauses. Writing keys makes Blender drop unkeyed poses, so those are back before each."""
+        objects = {target.object for target in self._repairs}
+        actions = {rewrite.binding.clip.action for job in self._repairs_of(self._repairs) for rewrite in job.rewrites}
+        jobs = []
+        while True:
+            with unkeyed_kept(objects, actions, uses):
+                for job in planned:
+                    if job:
+                        jobs.append(job)
+                    if out_of_time():
+                        break
+                else:
+                    return jobs
+            yield
+
+    def _repairs_of(self, targets: Iterable[Target]) -> list[Job]:
+        return list(dict.fromkeys(job for target in targets for job in self._repairs.get(target, ())))

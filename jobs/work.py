@@ -1,0 +1,94 @@
+"""Running a long call a little at a time, so that a front can show progress and stop it."""
+
+from collections.abc import Callable, Generator
+from functools import wraps
+from math import inf
+from time import monotonic
+from typing import Any, ParamSpec, TypeVar
+
+from ..core.errors import UnflipError
+from ..scene.animation.fingerprint import Fingerprint
+from ..scene.busy import require_idle, require_main_thread
+
+P = ParamSpec("P")
+T = TypeVar("T")
+# It yields wherever it may be paused or dropped, which is never after a write, and returns its result.
+Steps = Generator[None, None, T]
+
+_deadline = inf
+
+
+def out_of_time() -> bool:
+    """For code that has to tidy up before it may pause."""
+    return monotonic() > _deadline
+
+
+def stepwise(steps: Callable[P, Steps[T]]) -> Callable[P, T]:
+    """A plain function of a generator function, which stays within reach for `steps_of`."""
+
+    @wraps(steps)
+    def whole(*arguments: P.args, **options: P.kwargs) -> T:
+        return Work(steps(*arguments, **options)).finish()
+
+    return whole
+
+
+def steps_of(function: Callable[..., T], *arguments: Any, **options: Any) -> Steps[T]:
+    """The call of `check`, `fix`, `straighten` or `convert`, not begun yet, for `Work`."""
+    return function.__wrapped__(*arguments, **options)  # type: ignore[attr-defined]
+
+
+class Work:
+    """It goes on after a pause only if all that it may have read still stands."""
+
+    def __init__(self, steps: Steps[Any]) -> None:
+        self._steps = steps
+        self._paused_at: Fingerprint | None = None
+        self._spoiled_by: str | None = None
+        self.result: Any = None
+        self.seconds_to_pause = 0.0  # What the last pause cost. Going on costs as much.
+
+    def advance(self, seconds: float) -> bool:
+        """Go on for about this long. True once it is done, and `result` is set.
+
+        Raises `UnflipError` if the file has changed since the last call, which ends the work with nothing changed.
+        So it does during a render or a bake, after which it can go on.
+        """
+        global _deadline
+        self._resume()
+        outer, _deadline = _deadline, monotonic() + seconds
+        try:
+            while True:
+                next(self._steps)
+                if out_of_time():
+                    self._pause()
+                    return False
+        except StopIteration as end:
+            self.result = end.value
+            return True
+        finally:
+            _deadline = outer
+
+    def finish(self) -> Any:
+        self.advance(inf)
+        return self.result
+
+    def cancel(self) -> None:
+        """Stop, with nothing changed."""
+        self._steps.close()
+        self._paused_at = None
+
+    def _pause(self) -> None:
+        start = monotonic()
+        self._paused_at = Fingerprint.take()
+        self.seconds_to_pause = monotonic() - start
+
+    def _resume(self) -> None:
+        require_main_thread()
+        if self._paused_at:
+            require_idle()
+            self._spoiled_by = self._paused_at.what_changed()
+            self._paused_at = None
+        if self._spoiled_by:
+            self.cancel()
+            raise UnflipError(f"Stopped, because {self._spoiled_by} meanwhile. Nothing was changed; run it again")

@@ -1,0 +1,1 @@
+"""Actions, keys, handles, modifiers, the NLA, timing and verdicts."""

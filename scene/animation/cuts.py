@@ -1,0 +1,99 @@
+"""Cuts: moments at which the animation is meant to jump. A span is in animation time, and excludes its start."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ...core.curves.easing import CONSTANT
+from ...core.rotation.forms import Array, angle_between, quaternion_from
+from ..rig.targets import TRANSFORMS, Target, bone_in, expand
+from .bindings import Binding, bindings_of
+from .keys import read_keys
+from .timing import Span, stretch_of
+from .uses import Use, Uses
+
+_THROWN = 0.5  # A switch goes at least this share of its whole range at once.
+_LEAP, _LEAST_LEAP, _MOVES = 3, np.radians(3), np.radians(0.05)
+_FEWEST_BONES = 3
+
+
+class Cuts:
+    """Answers for one call of the API."""
+
+    def __init__(self, scene: Any, uses: Uses) -> None:
+        self._uses = uses
+        self._jumps: dict[tuple[Any, Span], bool] = {}
+        self._cameras = [marker.frame / stretch_of(scene) for marker in scene.timeline_markers if marker.camera]
+
+    def is_cut(self, target: Target, upstream: Iterable[Target], span: Span) -> bool:
+        """Whether a jump of the target, which follows `upstream`, is meant."""
+        involved: dict[Any, set[str | None]] = {}
+        for each in (target, *upstream):
+            involved.setdefault(each.object, set()).add(each.bone)
+        return any(
+            self.is_jump_cut(obj, span) or any(_switches(use, bones, span) for use in self._playing(obj))
+            for obj, bones in involved.items()
+        )
+
+    def is_jump_cut(self, obj: Any, span: Span) -> bool:
+        """Whether the camera switches, or most of the object's keyed bones that move at all leap at once."""
+        if any(span[0] < time <= span[1] for time in self._cameras):
+            return True
+        if (obj, span) not in self._jumps:
+            times = span[0] + (span[1] - span[0]) * np.arange(-1, 3)
+            uses = [
+                use
+                for use in self._playing(obj)
+                if not use.strip or use.strip.frame_start < span[1] <= use.strip.frame_end
+            ]
+            turns = np.array(
+                [_turns(b, times) for target in expand(obj)[1:] for b in bindings_of(target, uses)]
+            ).reshape(-1, 3)
+            leaps = (turns[:, 1] > _LEAST_LEAP) & (turns[:, 1] > _LEAP * turns[:, ::2].max(axis=1))
+            moving = turns.max(axis=1) > _MOVES
+            self._jumps[obj, span] = leaps.sum() >= _FEWEST_BONES and 2 * leaps.sum() > moving.sum()
+        return bool(self._jumps[obj, span])
+
+    def _playing(self, obj: Any) -> list[Use]:
+        tracks = obj.animation_data.nla_tracks if obj.animation_data else ()
+        muted = {strip for track in tracks for strip in track.strips if track.mute or strip.mute}
+        return [use for use in self._uses.of(obj, "USED") if use.strip not in muted]
+
+
+def _turns(binding: Binding, times: Array) -> Array:
+    frames, values = binding.use.timing.to_action(times).tolist(), binding.rest[:, None].repeat(len(times), axis=1)
+    for channel, fcurve in binding.keyed.items():
+        values[channel] = [fcurve.evaluate(frame) for frame in frames]
+    poses = quaternion_from(values, binding.mode)
+    return angle_between(poses[:, :-1], poses[:, 1:])
+
+
+def _switches(use: Use, bones: set[str | None], span: Span) -> bool:
+    """A strip's edge, a stepped key of one of these bones, or any other property that is thrown."""
+    if any(span[0] - 1e-3 <= edge <= span[1] + 1e-3 for edge in use.timing.edges):
+        return True
+    frames = use.timing.to_action(np.array(span))
+    curves = [
+        (f, frames)
+        for path, found in use.clip.by_path.items()
+        for f in found.values()
+        if not path.endswith(TRANSFORMS) or bone_in(path) in bones
+    ]
+    curves += [(fcurve, np.array(span)) for fcurve in (use.strip.fcurves if use.strip else ())]
+    return any(_jumps(fcurve, *np.sort(ends).tolist()) for fcurve, ends in curves if not fcurve.mute)
+
+
+def _jumps(fcurve: Any, start: float, end: float) -> bool:
+    change = abs(fcurve.evaluate(end) - fcurve.evaluate(start))
+    if change < 1e-6:
+        return False
+    if any(modifier.type == "STEPPED" and not modifier.mute for modifier in fcurve.modifiers):
+        return True
+    keys = read_keys(fcurve)
+    if not fcurve.data_path.endswith(TRANSFORMS) and len(keys) and change >= _THROWN * np.ptp(keys["value"]):
+        return True
+    # A stepped curve changes at one instant. Asking the curve, not its keys, holds under a Cycles modifier too.
+    stepped = bool(len(keys)) and (keys["interpolation"] == CONSTANT).any()
+    thirds = np.diff([fcurve.evaluate(frame) for frame in np.linspace(start, end, 4).tolist()])
+    return bool(stepped and np.count_nonzero(thirds) == 1)

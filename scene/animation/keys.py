@@ -1,0 +1,144 @@
+"""Bulk access to the keys of an F-Curve.
+
+`foreach_get` goes through a callback per key for `co`, the handles and the selection. In Blender 5.3
+reading `co` alone takes longer than a whole fix may. So long curves are read and written in place, through
+a numpy view of the key array. The view is bounded by the addresses that Blender gives for the first and
+last key, and is used only after its layout has matched `foreach_get`, field by field, in this process.
+"""
+
+import ctypes
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ...core.curves.easing import LINEAR
+from ...core.curves.keys import KEY, POINTS, SELECTED, SELECTION, copy_keys, new_keys, place
+from ...core.rotation.forms import Array
+
+FIELDS: tuple[str, ...] = KEY.names or ()
+_PAIRS = {
+    "handle_left": ("left_time", "left_value"),
+    "co": ("time", "value"),
+    "handle_right": ("right_time", "right_value"),
+}
+_PLAIN = [name for name in FIELDS if name not in POINTS]
+_LONG_CURVE = 32
+_layout_matches: bool | None = None
+
+
+def read_keys(fcurve: Any) -> Array:
+    """A curve of samples is read as linear keys."""
+    points = fcurve.keyframe_points
+    if not len(points):
+        samples = _get_pairs(fcurve.sampled_points, "co")
+        return new_keys(samples[:, 0], samples[:, 1], LINEAR)
+    view = _view(points)
+    return _get(points) if view is None else copy_keys(view)
+
+
+def read_values(fcurve: Any) -> Array:
+    """Only the keys' values; empty for a curve without keys."""
+    points = fcurve.keyframe_points
+    view = _view(points)
+    return _get_pairs(points, "co")[:, 1] if view is None else view["value"].copy()
+
+
+def peek_values(fcurves: list[Any]) -> Array | None:
+    """(curves, keys) values, if all the curves have equally many keys."""
+    collections = [fcurve.keyframe_points for fcurve in fcurves]
+    count = len(collections[0])
+    if not count or any(len(points) != count for points in collections):
+        return None
+    values = np.empty((len(fcurves), count), np.float32)
+    for row, points in zip(values, collections):
+        view = _view(points)
+        row[:] = _get_pairs(points, "co")[:, 1] if view is None else view["value"]
+    return values
+
+
+def checksum(fcurve: Any) -> int:
+    """Of the keys' times, values and interpolation. Each is weighted by its place, so that a swap shows too."""
+    points = fcurve.keyframe_points
+    view = _view(points)
+    keys = _get(points) if view is None else view
+    if not len(keys):
+        return 0
+    pairs = np.ndarray(len(keys), np.uint64, keys, KEY["time"].itemsize * 3, (KEY.itemsize,))
+    weights = _weights(1 << len(keys).bit_length())[: len(keys)]
+    mixed = pairs + keys["interpolation"]
+    mixed ^= mixed >> np.uint64(32)  # A value's sign is the top bit, where two changes would cancel.
+    return int(mixed @ weights)
+
+
+@cache
+def _weights(count: int) -> Array:
+    return np.random.default_rng(0).integers(2**63, size=count, dtype=np.uint64) | np.uint64(1)
+
+
+@contextmanager
+def editing(fcurve: Any) -> Iterator[Array]:
+    """The curve's keys, to change in place. Their number must stay."""
+    points = fcurve.keyframe_points
+    view = _view(points)
+    keys = _get(points) if view is None else view
+    yield keys
+    if view is None:
+        write_keys(fcurve, keys)
+
+
+def write_keys(fcurve: Any, keys: Array) -> None:
+    """Replace the keys exactly, with no sorting, no new handles and no update of the scene."""
+    points = fcurve.keyframe_points
+    if len(points) > len(keys):
+        points.clear()
+    if len(points) < len(keys):
+        points.add(len(keys) - len(points))
+    view = _view(points)
+    if view is not None:
+        place(view, slice(None), keys)
+        return
+    for name, (time, value) in _PAIRS.items():
+        points.foreach_set(name, np.column_stack([keys[time], keys[value]]).ravel())
+    for name in _PLAIN:
+        points.foreach_set(name, _column(keys, name))
+
+
+def _view(points: Any) -> Array | None:
+    """The keys in Blender's own memory; valid only until their number changes."""
+    global _layout_matches
+    count = len(points)
+    if count < _LONG_CURVE or _layout_matches is False:
+        return None
+    address = points[0].as_pointer()
+    if points[count - 1].as_pointer() - address != (count - 1) * KEY.itemsize:
+        return None
+    view = np.ndarray(count, KEY, memoryview((ctypes.c_char * (count * KEY.itemsize)).from_address(address)))
+    if _layout_matches is None:
+        expected = _get(points)
+        _layout_matches = all(_column(expected, name).tobytes() == _column(view, name).tobytes() for name in FIELDS)
+    return view if _layout_matches else None
+
+
+def _column(keys: Array, name: str) -> Array:
+    """One field as `foreach_get` and `foreach_set` know it."""
+    return keys[name] & SELECTED != 0 if name in SELECTION else np.ascontiguousarray(keys[name])
+
+
+def _get(points: Any) -> Array:
+    keys = np.zeros(len(points), KEY)
+    for name, (time, value) in _PAIRS.items():
+        keys[time], keys[value] = _get_pairs(points, name).T
+    for name in _PLAIN:
+        column = np.empty(len(points), bool if name in SELECTION else KEY[name])
+        points.foreach_get(name, column)
+        keys[name] = column
+    return keys
+
+
+def _get_pairs(points: Any, name: str) -> Array:
+    pairs = np.empty(2 * len(points), np.float32)
+    points.foreach_get(name, pairs)
+    return pairs.reshape(-1, 2)

@@ -1,0 +1,118 @@
+"""Verdicts as JSON in a custom property. docs/scripting.md gives the format."""
+
+import json
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import Unsafe
+from ...core.report import Kind
+
+PROPERTY, FORMAT_VERSION = "euler_unflip", 1
+SAME = 2e-4  # What float32 leaves of a mark, on angles of a few hundred turns.
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """It names no frame. `marks` describe the motion, and it is about the `nth` place that has them."""
+
+    kind: str
+    marks: tuple[float, ...]
+    nth: int = 0
+    path: str = ""
+    place: int = 0  # Of the path among the clip's, which outlasts a bone's renaming.
+    slot: int = 0
+
+    def fits(self, marks: Any) -> bool:
+        return len(marks) == len(self.marks) and bool(np.allclose(marks, self.marks, rtol=1e-6, atol=SAME))
+
+    def is_like(self, other: "Verdict") -> bool:
+        """Whether they differ in their slots at most."""
+        return replace(self, slot=other.slot) == other
+
+
+@dataclass(frozen=True)
+class Spare:
+    """An object's copy of a verdict. Blender moves a slot's curves without the properties of their action."""
+
+    verdict: Verdict
+    action: str
+    slot_name: str
+    not_for: list[list[str]]  # The action and slot names of its other clips with that step, which nobody accepted.
+
+
+@dataclass(frozen=True)
+class OverridePop:
+    """A scene's verdict on a pop of a library override, which itself loses a new custom property on saving."""
+
+    verdict: Verdict
+    object: str
+    reference: str  # The name of the linked object, which outlasts renaming the override.
+
+
+@dataclass
+class Stored:
+    """All that one data-block holds. Older releases read only `meant`, and refuse new fields in its entries."""
+
+    meant: list[Verdict] = field(default_factory=list)
+    spares: list[Spare] = field(default_factory=list)
+    overrides: list[OverridePop] = field(default_factory=list)
+
+
+def read(block: Any) -> Stored:
+    """Raises `Unsafe` if they cannot be read, since then nobody knows what was meant."""
+    if (text := block.get(PROPERTY)) is None:
+        return Stored()
+    try:
+        if stored := _parse(text):
+            return Stored(list(stored.meant), list(stored.spares), list(stored.overrides))
+        problem = "are from a newer release; update Euler Unflip"
+    except (ValueError, TypeError, LookupError):
+        problem = f'are damaged; delete its custom property "{PROPERTY}"'
+    raise Unsafe(f'the verdicts stored in "{block.name}" {problem}')
+
+
+def read_if_sound(block: Any) -> Stored:
+    """For a block that is merely searched, and whose damage should not stop the work on others."""
+    try:
+        return read(block)
+    except Unsafe:
+        return Stored()
+
+
+def write(block: Any, stored: Stored) -> None:
+    lists = {name: rows for name, rows in asdict(stored).items() if rows}
+    if lists:
+        block[PROPERTY] = json.dumps({"format_version": FORMAT_VERSION, "meant": [], **lists})
+    elif PROPERTY in block:
+        del block[PROPERTY]
+
+
+def is_saved(block: Any) -> bool:
+    """Whether a new custom property of this block would be saved with the file."""
+    return not (block.library or block.override_library)
+
+
+@lru_cache(maxsize=256)
+def _parse(text: str) -> Stored | None:
+    """None for another version. Every track asks for the same texts, so the result is shared: never change it."""
+    stored = json.loads(text)
+    if stored["format_version"] != FORMAT_VERSION:
+        return None
+    return Stored(
+        meant=[_verdict(row) for row in stored["meant"]],
+        spares=[_record(Spare, row) for row in stored.get("spares", ())],
+        overrides=[_record(OverridePop, row) for row in stored.get("overrides", ())],
+    )
+
+
+def _verdict(row: dict[str, Any]) -> Verdict:
+    marks = tuple(map(float, row["marks"]))
+    return replace(Verdict(**row), kind=Kind(row["kind"]), marks=marks)
+
+
+def _record(make: Callable[..., Any], row: dict[str, Any]) -> Any:
+    return make(**row | {"verdict": _verdict(row["verdict"])})

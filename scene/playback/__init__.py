@@ -1,0 +1,1 @@
+"""The stage, and what it has to keep still."""

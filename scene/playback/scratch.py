@@ -1,0 +1,161 @@
+"""The scratch scene, which stands in for the user's towards the drivers that read it."""
+
+import ctypes
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from enum import Enum, auto
+from math import floor
+from typing import Any
+
+import bpy
+
+from ..animation.actions import clip_of
+from ..animation.timing import stretch_of
+from ..animation.uses import Uses
+from ..rig.blocks import animated_blocks, drivers_of
+from .unnoticed import reading_from
+
+_FRAME = ("frame_current", "frame_current_final", "frame_float", "frame_subframe")
+_COPIED = ("frame_start", "frame_end", "render.fps", "render.fps_base")
+_INDEX = re.compile(r"\[\d+\]$|\.[xyzw]$")
+_LAST_FRAME = 1_048_574
+
+
+class Read(Enum):
+    """How a driver gets a property of the scene during playback."""
+
+    AS_IT_IS = auto()  # It does not change with time, so the user's scene will do.
+    IMITATED = auto()
+    NOT_AT_ALL = auto()
+
+
+class SceneReads:
+    """Blender plays only one scene at a time. Any other that a driver reads stands still."""
+
+    def __init__(self, scene: Any) -> None:
+        self._scene = scene
+        uses = Uses().of(scene, "USED")
+        self._keyed = {path for use in uses for path in use.clip.by_path}
+        self._in_strips = {path for use in uses if use.strip for path in use.clip.by_path}
+        self._driven = {fcurve.data_path for fcurve in drivers_of(scene)}
+
+    def how(self, variable: Any) -> Read:
+        source = variable.targets[0]
+        from_context = variable.type == "CONTEXT_PROP"
+        if not from_context and not (variable.type == "SINGLE_PROP" and source.id == self._scene):
+            return Read.AS_IT_IS
+        path = _without_index(source.data_path)
+        if path in self._in_strips or (from_context and source.context_property != "ACTIVE_SCENE"):
+            return Read.NOT_AT_ALL
+        if path in _FRAME or path.startswith("camera."):
+            return Read.IMITATED
+        if path in self._keyed or path in self._driven:
+            in_a_list = "[" in path[1:] and not path.startswith("[")  # A new scene has no such item.
+            return Read.NOT_AT_ALL if in_a_list else Read.IMITATED
+        if not from_context:
+            return Read.AS_IT_IS
+        return Read.IMITATED if path in _COPIED or path.startswith("[") else Read.NOT_AT_ALL
+
+
+class Scratch:
+    def __init__(self, scene: Any, like: Any, paths: set[str]) -> None:
+        """`paths` are what drivers read of it."""
+        self.scene = scene
+        # Drivers on the world pull in what is to be played. On the scene, they would wait for drivers that read it.
+        self.puller = scene.world
+        self._markers = camera_markers(like) if any(path.startswith("camera.") for path in paths) else []
+        # Time Stretching rounds the time, so it is left out unless a driver would see the difference.
+        if not paths.isdisjoint(_FRAME):
+            scene.render.frame_map_old = like.render.frame_map_old
+            scene.render.frame_map_new = like.render.frame_map_new
+        self._stretch = stretch_of(scene)
+
+    def go(self, time: float) -> None:
+        """To a moment of animation time."""
+        if self._markers:
+            passed = [marker for marker in self._markers if marker.frame <= time]
+            camera = (passed[-1] if passed else self._markers[0]).camera
+            if self.scene.camera != camera:
+                self.scene.camera = camera
+        exact = time if self._stretch == 1 else round(time * self._stretch, 4)
+        frame = min(max(floor(exact), -_LAST_FRAME), _LAST_FRAME)
+        self.scene.frame_set(frame, subframe=min(max(exact - frame, 0), 1))
+
+
+def camera_markers(scene: Any) -> list[Any]:
+    """Those that switch the camera, in order of time."""
+    markers = [marker for marker in scene.timeline_markers if marker.camera and not marker.camera.hide_render]
+    return sorted(markers, key=lambda marker: marker.frame)
+
+
+@contextmanager
+def scratch_like(like: Any) -> Iterator[Scratch]:
+    reads = SceneReads(like)
+    variables = [
+        variable
+        for block in animated_blocks()
+        for fcurve in drivers_of(block)
+        for variable in fcurve.driver.variables
+        if reads.how(variable) is Read.IMITATED
+    ]
+    paths = {variable.targets[0].data_path for variable in variables}
+    with ExitStack() as cleanup:
+        data = cleanup.enter_context(_outside_the_file())
+        scene = data.scenes.new("Euler Unflip")
+        scene.world = data.worlds.new("Euler Unflip")
+        scene.render.fps = like.render.fps
+        scene.render.fps_base = like.render.fps_base
+        scene.frame_end = like.frame_end
+        scene.frame_start = like.frame_start
+        scene.camera = like.camera
+        # What counts its users is let go of by hand, since freeing data outside the file counts nothing down.
+        scene.active_clip = like.active_clip
+        cleanup.callback(setattr, scene, "active_clip", None)
+        for variable in variables:
+            if variable.type == "SINGLE_PROP":
+                cleanup.enter_context(reading_from(variable.targets[0], scene))
+        if variables:
+            cleanup.enter_context(_animated_like(scene, like, paths))
+        yield Scratch(scene, like, paths)
+
+
+@contextmanager
+def _outside_the_file() -> Iterator[Any]:
+    """Removing a data-block from the file counts as an edit of every collection, and drops simulations' caches."""
+    with bpy.data.temp_data() as data:
+        # This name, the argument and the context each hold it. Up to 4.3 at least, Blender counts one too few.
+        if sys.getrefcount(data) < 3:
+            ctypes.pythonapi.Py_IncRef(ctypes.py_object(data))
+        yield data
+
+
+@contextmanager
+def _animated_like(scene: Any, like: Any, paths: set[str]) -> Iterator[None]:
+    for name, value in like.items():
+        if isinstance(value, int | float) or hasattr(value, "to_list"):
+            scene[name] = value
+    for path in paths:
+        _touch(scene, path)
+    animation = scene.animation_data_create()
+    for fcurve in drivers_of(like):
+        animation.drivers.from_existing(src_driver=fcurve)
+    if clip := clip_of(like.animation_data):
+        animation.action = clip.action
+        if clip.slot:
+            animation.action_slot = clip.slot
+    try:
+        yield
+    finally:
+        animation.action = None
+
+
+def _touch(scene: Any, path: str) -> None:
+    """An add-on's group of properties comes into being when it is first asked for."""
+    with suppress(ValueError):
+        scene.path_resolve(path)
+
+
+def _without_index(path: str) -> str:
+    return _INDEX.sub("", path)

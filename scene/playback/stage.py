@@ -1,0 +1,139 @@
+"""The sampler: has Blender play chosen objects in a scratch scene.
+
+The scratch scene has a dependency graph of its own, so the user's frame and unkeyed poses stay, and Blender
+evaluates only what is asked for and what that needs: a rig without the mesh that it deforms.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any, NamedTuple
+
+import bpy
+import numpy as np
+
+from ...core.rotation.forms import Array
+from ..rig.blocks import Value
+from ..rig.targets import Target, expand
+from .scratch import Scratch, scratch_like
+from .simulations import simulations_at_rest
+from .unnoticed import out_of_rest_position
+
+_HANDLERS = ("frame_change_pre", "frame_change_post", "depsgraph_update_pre", "depsgraph_update_post")
+_VARIABLES_A_DRIVER = 16  # Blender's search for a free name is slow among many.
+
+
+class Probe(NamedTuple):
+    """What a driver's Transform Channel variable would read."""
+
+    target: Target
+    channel: str
+    space: str
+    rotation_mode: str
+
+
+class Stage:
+    """`nodes` are the objects, each armature followed by its bones."""
+
+    def __init__(
+        self, scratch: Scratch, objects: Sequence[Any], values: Sequence[Value], probes: Sequence[Value]
+    ) -> None:
+        self._scratch, self._objects, self._values, self._probes = scratch, objects, values, probes
+        self.nodes = expand(objects)
+
+    def go(self, time: float) -> None:
+        """To a moment of animation time, which is a scene frame without Time Stretching."""
+        self._scratch.go(time)
+
+    def evaluated(self, block: Any) -> Any:
+        return block.evaluated_get(self._scratch.scene.view_layers[0].depsgraph)
+
+    def matrices(self) -> Array:
+        """(nodes, 4, 4): world matrices, columns first."""
+        result, at = np.empty((len(self.nodes), 4, 4), np.float32), 0
+        for obj in map(self.evaluated, self._objects):
+            world = result[at]
+            world.T[:] = obj.matrix_world
+            bones = result[at + 1 : at + 1 + (len(obj.pose.bones) if obj.pose else 0)]
+            if len(bones):
+                obj.pose.bones.foreach_get("matrix", bones.reshape(-1))
+                bones[:] = (bones.reshape(-1, 4) @ world).reshape(-1, 4, 4)
+            at += 1 + len(bones)
+        return result
+
+    def values(self) -> Array:
+        """NaN for a path that leads nowhere."""
+        return np.array([_number(self.evaluated(block), path, index) for block, path, index in self._values], float)
+
+    def probed(self) -> Array:
+        return np.array([_number(self.evaluated(block), path, index) for block, path, index in self._probes])
+
+
+@contextmanager
+def staged(
+    like: Any, objects: Sequence[Any], values: Sequence[Value] = (), probes: Sequence[Probe] = ()
+) -> Iterator[Stage]:
+    """Play `objects` and the properties `values` as the scene `like` would, hidden or not.
+
+    Handlers and simulations rest meanwhile, and rigid bodies follow their keys. Do not update the user's scene.
+    """
+    with ExitStack() as cleanup:
+        for name in _HANDLERS:
+            handlers = getattr(bpy.app.handlers, name)
+            cleanup.callback(handlers.extend, list(handlers))
+            handlers.clear()
+        cleanup.enter_context(simulations_at_rest())
+        cleanup.enter_context(out_of_rest_position())
+        scratch = cleanup.enter_context(scratch_like(like))
+        _pull(scratch.puller, [*values, *expand(objects)])
+        probed = [_probe(scratch.puller, f"probe {number}", probe) for number, probe in enumerate(probes)]
+        yield Stage(scratch, objects, values, probed)
+
+
+def _pull(puller: Any, wanted: list[Target | Value]) -> None:
+    """Blender evaluates what a driver reads even if it is hidden, and no more of it than the driver needs."""
+    for number, item in enumerate(wanted):
+        if number % _VARIABLES_A_DRIVER == 0:
+            driver = _new_driver(puller, f"pull {number}")
+        variable = driver.variables.new()
+        source = variable.targets[0]
+        if isinstance(item, Target):
+            variable.type = "TRANSFORMS"
+            source.id, source.bone_target = item.object, item.bone or ""
+        else:
+            block, path, index = item
+            source.id_type = block.id_type
+            source.id, source.data_path = block, f"{path}[{index}]" if _is_array(block, path) else path
+
+
+def _probe(puller: Any, name: str, probe: Probe) -> Value:
+    variable = _new_driver(puller, name).variables.new()
+    variable.type = "TRANSFORMS"
+    source = variable.targets[0]
+    source.id, source.bone_target = probe.target.object, probe.target.bone or ""
+    source.transform_type, source.transform_space, source.rotation_mode = probe[1:]
+    return puller, f'["{name}"]', 0
+
+
+def _new_driver(puller: Any, name: str) -> Any:
+    puller[name] = 0.0
+    driver = puller.driver_add(f'["{name}"]').driver
+    driver.type = "SUM"
+    return driver
+
+
+def _is_array(block: Any, path: str) -> bool:
+    try:
+        value = block.path_resolve(path)
+    except ValueError:
+        return False
+    return hasattr(value, "__len__") and not isinstance(value, str | set)
+
+
+def _number(block: Any, path: str, index: int) -> float:
+    try:
+        value = block.path_resolve(path)
+        if isinstance(value, str):  # An enum.
+            return float(hash(value) % 1000)
+        return float(value[index] if hasattr(value, "__len__") else value)
+    except (ValueError, TypeError, IndexError):
+        return np.nan

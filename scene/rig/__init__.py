@@ -1,0 +1,1 @@
+"""Targets, their transforms, and the drivers, constraints and overrides that act on them."""
