@@ -101,6 +101,13 @@ class Finding(Entry):
     cause: str | None = None  # Names the constraint, driver or strip.
     verdict: Any = field(default=None, repr=False, compare=False)  # What `accept` stores, where that is no step.
     detail: str | None = field(default=None, repr=False)  # The message, where the kind's own does not say enough.
+    quiet: bool = False  # It is probably meant, or too small to see. A flip never is.
+    control: tuple[str, str | None] | None = None  # The keyed object and bone whose motion brings a pop about.
+
+    @property
+    def is_played(self) -> bool:
+        """Whether it is a pop that was found in what plays, and not in the keys of one track."""
+        return self.kind is Kind.POP and not self.origin and self.verdict is not None
 
     @property
     def is_flip(self) -> bool:
@@ -111,7 +118,8 @@ class Finding(Entry):
         return self.detail or WORDING[self.kind][1]
 
     def to_dict(self) -> dict[str, Any]:
-        return Entry.to_dict(self) | {"is_flip": self.is_flip, "message": self.message}
+        control = self.control and {"object": self.control[0], "bone": self.control[1]}
+        return Entry.to_dict(self) | {"is_flip": self.is_flip, "message": self.message, "control": control}
 
 
 @dataclass(slots=True)

@@ -91,7 +91,7 @@ class Checker:
                 by_target.setdefault(binding.target, {})[binding] = group
                 continue
             reason = CHANGED
-            if finding.kind is Kind.STRANDED or (finding.kind is Kind.POP and finding.action is None):
+            if finding.kind is Kind.STRANDED or finding.is_played:
                 reason = finding.message  # No key is at fault, and the message says what to do.
             self.report.skips.append(Skip(finding.object, finding.bone, finding.action, reason))
         for target, found in by_target.items():

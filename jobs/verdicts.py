@@ -34,14 +34,14 @@ def store(findings: Iterable[Finding], verb: str, change: Callable[[Journal, Fin
 
 
 def accept_one(journal: Journal, finding: Finding, uses: Uses) -> None:
-    if finding.action is None:
+    if finding.action is None or finding.is_played:
         verdict_edits.add_pop(journal, _popping_object(finding), finding.verdict)
     else:
         verdict_edits.add(journal, *_on_keys(finding, uses), uses)
 
 
 def withdraw_one(journal: Journal, finding: Finding, uses: Uses) -> None:
-    if finding.action is None:
+    if finding.action is None or finding.is_played:
         verdict_edits.remove_pop(journal, _popping_object(finding), finding.verdict)
     else:
         verdict_edits.remove(journal, *_on_keys(finding, uses), uses)
