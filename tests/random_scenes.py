@@ -185,7 +185,9 @@ class Builder:
     def drive_from_the_scene(self):
         """The frame, or a keyed property of the scene, switches something on that was off on the first frame."""
         scene, first = bpy.context.scene, self.random.integers(3, 25)
-        switches = [(c.id_data, c.path_from_id("influence")) for owner in self.owners for c in owner.constraints]
+        # Blender does not wait for a driver on a Spline IK's influence, so that never plays the same twice.
+        constraints = [c for owner in self.owners for c in owner.constraints if c.type != "SPLINE_IK"]
+        switches = [(constraint.id_data, constraint.path_from_id("influence")) for constraint in constraints]
         switches += [(obj, "animation_data.action_influence") for obj in self.objects if obj.animation_data]
         if not switches:
             return

@@ -36,7 +36,7 @@ def words(function):
 def everything():
     drawn = [getattr(cls, name) for cls in ui.CLASSES for name in ("draw", "draw_header_preset") if name in dir(cls)]
     drawn = [function for function in drawn if hasattr(function, "__code__")]
-    drawn += [entry for _, entry in ui.menus._ENTRIES] + [module("operators.long")._draw_progress]
+    drawn += [entry for _, entry in ui.menus._ENTRIES]
     return " ".join(map(words, drawn))
 
 
