@@ -8,7 +8,8 @@ from ..jobs.arguments import Progress, as_range
 from ..jobs.checker import Checker, FixOptions
 from ..jobs.pipeline import OnPreview, show
 from ..jobs.work import Steps, stepwise
-from ..pops.playing import add_pops, unchecked
+from ..pops.findings import add_pops
+from ..pops.unchecked import unchecked
 from ..scene.busy import require_idle
 from ..scene.rig.targets import expand
 
@@ -31,7 +32,8 @@ def check(
 ) -> Steps[Report]:
     """The findings, worst first, and what the rules would have `fix` skip with these options. Changes nothing.
 
-    playback: also go through what plays, over `frame_range` or the scene's, and list each sudden turn with its cause.
+    playback: also go through what plays, over `frame_range` or the scene's, and list each pop with its cause.
+        With `actions="ALL"`, each action is also played alone, over its own range.
     """
     if playback:
         require_idle()
@@ -44,6 +46,6 @@ def check(
         yield
     if playback:
         later = progress and (lambda done: progress(share + (1 - share) * done))
-        yield from add_pops(checker.report, found, options.frame_range, checker.rules.uses, later)
-    checker.report.unchecked = unchecked(found, checker.rules.uses, playback)
+        yield from add_pops(checker.report, found, options, checker.rules.uses, later)
+    checker.report.unchecked = unchecked(found, options, checker.rules.uses, playback)
     return checker.finished()

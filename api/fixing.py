@@ -8,7 +8,7 @@ from ..jobs.arguments import DEFAULT_TOLERANCE, Progress, as_range
 from ..jobs.checker import Checker, FixOptions
 from ..jobs.pipeline import OnPreview, Preview, carry_out, show
 from ..jobs.work import Steps, Work, stepwise
-from ..pops.playing import unchecked
+from ..pops.unchecked import unchecked
 from ..scene.busy import require_idle, require_main_thread
 from ..scene.rig.targets import expand
 
@@ -47,7 +47,7 @@ def fix(
     )
     found = expand(targets)
     yield from carry_out(checker.jobs(found, progress), checker.rules.uses, checker.report, force, preview)
-    checker.report.unchecked = unchecked(found, checker.rules.uses, played=False)
+    checker.report.unchecked = unchecked(found, checker.options, checker.rules.uses, played=False)
     return checker.finished()
 
 

@@ -103,6 +103,7 @@ class Finding(Entry):
     detail: str | None = field(default=None, repr=False)  # The message, where the kind's own does not say enough.
     quiet: bool = False  # It is probably meant, or too small to see. A flip never is.
     control: tuple[str, str | None] | None = None  # The keyed object and bone whose motion brings a pop about.
+    span: Any = field(default=None, repr=False, compare=False)  # Of a played pop: the frames before and after it.
 
     @property
     def is_played(self) -> bool:

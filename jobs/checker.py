@@ -18,7 +18,7 @@ from ..safety.plans import Job, Rewrite
 from ..safety.rules import Rules
 from ..scene.animation import verdicts
 from ..scene.animation.bindings import Binding, bindings_of, users_of
-from ..scene.animation.cuts import Cuts
+from ..scene.animation.cuts import Cuts, unmuted_uses
 from ..scene.animation.joints import joints_of
 from ..scene.animation.stranded import only_repeats, stranded_bindings, stranded_pose
 from ..scene.animation.uses import SCOPES, Use
@@ -55,7 +55,7 @@ class Checker:
         self.options = options
         self.rules = Rules(options.force)
         self.report = Report()
-        self._cuts = Cuts(bpy.context.scene, self.rules.uses)
+        self._cuts = Cuts(bpy.context.scene, lambda obj: unmuted_uses(obj, self.rules.uses))
         self._planned: set[Any] = set()
         self._with_verdicts: set[Any] = set()
 

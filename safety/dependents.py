@@ -7,7 +7,7 @@ import bpy
 
 from ..scene.animation.timing import scene_of
 from ..scene.animation.uses import Uses
-from ..scene.playback.unplayable import in_edit_mode, unplayable_drivers
+from ..scene.playback.unplayable import in_edit_mode, unplayable_drivers, what_it_reads
 from ..scene.rig.blocks import Value, driven_values, drivers_of
 from ..scene.rig.targets import constraints_of
 
@@ -50,7 +50,8 @@ class Dependents:
             return f'"{edited[0].name}" is in Edit Mode, where it does not play'
         for fcurve in unplayable_drivers(reached, scene_of(obj)):
             if fcurve.data_path.startswith("animation_data.") or "constraints[" in fcurve.data_path:
-                return f'the driver on {fcurve.data_path} of "{fcurve.id_data.name}" reads what cannot be played'
+                driver = f'the driver on {fcurve.data_path} of "{fcurve.id_data.name}"'
+                return f"{driver} reads {what_it_reads(fcurve.driver)}, which cannot be played"
         return None
 
     def _reaching(self, blocks: set[Any]) -> set[Any]:

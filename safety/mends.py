@@ -55,7 +55,9 @@ class MendWitness:
 
     def _blame(self, node: int, motion: str, moment: Any) -> Moved:
         place = self._moments.place(int(moment), self._scene)
-        return Moved(f"{self._nodes[node].label}, which plays smoothly now, would {motion} {place}", int(moment), True)
+        return Moved(
+            f"{self._nodes[node].label} would be no smoother for it, and would {motion} {place}", int(moment), True
+        )
 
     def _play(self) -> Array:
         with closing(self._moments.play(self._scene, self._watched)) as stages:

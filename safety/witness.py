@@ -11,7 +11,7 @@ from ..core.flips.edits import POSE_TOLERANCE
 from ..core.rotation.forms import TURN, Array, angle_between, identity, quaternion_from
 from ..core.rotation.motion import NOISE, nodes_moved, values_changed, what_motion
 from ..scene.animation.timing import scene_of
-from ..scene.rig.targets import Target, expand, rotation_property
+from ..scene.rig.targets import expand, rotation_property
 from .dependents import Watched
 from .leeway import Leeway
 from .plans import Job
@@ -133,11 +133,9 @@ class Witness:
 
     def _play(self) -> Generator[Snapshot, None, None]:
         modes = [target.mode for target in self._targets]
-        objects = {target.object for target in self._targets}
         with closing(self._moments.play(self._scene, self._watched)) as stages:
             for stage in stages:
-                twins = {obj: stage.evaluated(obj) for obj in objects}
-                owners = [Target(twins[target.object], target.bone).owner for target in self._targets]
+                owners = [stage.twin(target) for target in self._targets]
                 yield Snapshot(stage.matrices(), stage.values(), _rotations(owners, modes))
 
 

@@ -141,12 +141,16 @@ def controls(rig: Any) -> list[Any]:
     return [bone for bone in rig.pose.bones if bone.custom_shape and not any(bone.lock_rotation)]
 
 
-def animated_rigify(frames: int, wrapping: bool = False) -> Any:
-    """Rigify's human, its free controls swaying with a key on every frame. With `wrapping`, each has one flip."""
+def rigify() -> Any:
     importlib.import_module("addon_utils").enable("rigify", default_set=True)
     bpy.ops.object.armature_human_metarig_add()
     bpy.ops.pose.rigify_generate()
-    rig, time = bpy.data.objects["rig"], np.arange(frames)[:, None]
+    return bpy.data.objects["rig"]
+
+
+def animated_rigify(frames: int, wrapping: bool = False) -> Any:
+    """Rigify's human, its free controls swaying with a key on every frame. With `wrapping`, each has one flip."""
+    rig, time = rigify(), np.arange(frames)[:, None]
     for number, bone in enumerate(controls(rig)):
         values = 0.1 * np.sin(time / 15 + number + np.arange(3))
         if bone.rotation_mode == "QUATERNION":

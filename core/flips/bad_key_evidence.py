@@ -7,13 +7,14 @@ step. Each takes a track and the keys `first` and `last` on either side of the j
 import numpy as np
 
 from ..curves.tracks import Track
-from ..rotation.forms import ORDERS, QUATERNION, TURN, Array, angle_between, matrix_from_quaternion
+from ..rotation.forms import ORDERS, QUATERNION, TURN, Array, angle_between, matrix_from_quaternion, turn_between
 from .spellings import Candidates, whole_turns
 
 _STILL = 1e-4  # Radians. A smaller change has no direction.
 _EXACT = np.radians(2e-3)  # What float32 leaves of a typed angle.
 _QUARTER_TURN = TURN / 4
 _MOST_TYPED = 16  # Keys on successive frames. More than that, a script has made.
+_DRIFT = np.radians(20)
 _DEGREE = np.radians(1)
 
 
@@ -66,6 +67,14 @@ def aim_carries_on(track: Track, first: int, last: int, axis: int) -> bool:
         sweeps.append(aims[:, 1] - aims[:, 0])
     moves = all(np.linalg.norm(sweep) > _STILL for sweep in sweeps)
     return moves and bool(sweeps[0] @ sweeps[-1] > 0)
+
+
+def drift_carries_on(track: Track, first: int, last: int) -> bool:
+    """It turns slowly and alike on both sides, as a heading does that is taken from a somersault."""
+    steps = _steps_beside(track, first, last)
+    drifts = [2 * turn_between(track.poses[:, step], track.poses[:, step + 1]) for step in steps]
+    slow = all(_STILL < np.linalg.norm(drift) < _DRIFT for drift in drifts)
+    return len(drifts) == 2 and slow and bool(drifts[0] @ drifts[1] > 0)
 
 
 def looks_typed(track: Track, first: int, last: int) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from ..curves.tracks import Track
 from ..rotation.forms import AT_LOCK, ORDERS, QUATERNION, Array, angle_between, dot, product, quaternion_from, slerp
 from ..rotation.variants import lift
-from .bad_key_evidence import aim_carries_on, is_resampled, looks_typed
+from .bad_key_evidence import aim_carries_on, drift_carries_on, is_resampled, looks_typed
 from .spellings import SMALL_STEP, Candidates, find_candidates, is_baked
 
 _MOST_RESAMPLED, _MOST_IN_A_TURN = 3, 1  # Bad keys in a row.
@@ -150,13 +150,13 @@ def _apart(scored: list[tuple[float, BadKeys]]) -> list[BadKeys]:
 
 
 def _stretches(track: Track, turns: list[BadKeys]) -> list[BadKeys]:
-    """A half turn starts a stretch only where the aim carries on. The next about the same axis ends it anywhere."""
+    """A half turn starts a stretch only where the motion carries on. The next about the same axis ends it anywhere."""
     stretches: list[BadKeys] = []
     for turn in turns:
         assert turn.axis is not None
         if stretches and (open_ := stretches[-1]).until is None and open_.axis == turn.axis:
             stretches[-1] = BadKeys(open_.first, open_.last, np.pi, turn.axis, turn.first, turn.last)
-        elif aim_carries_on(track, turn.first, turn.last, turn.axis):
+        elif aim_carries_on(track, turn.first, turn.last, turn.axis) or drift_carries_on(track, turn.first, turn.last):
             stretches.append(turn)
     return stretches
 

@@ -6,6 +6,7 @@ from ..rotation.forms import Array
 
 CONTEXT = 4  # Frames on either side that say what is usual.
 LEAST_TURN = float(np.radians(30))
+_ODD = 3  # Times what the steps on either side differ by.
 _SUDDEN = 4  # Times the usual speed.
 # Keys that an animator set are meant to be snappy, so it takes more: this much in one frame, or there and back in two.
 _KEYED_TURN = np.radians(60)
@@ -49,3 +50,17 @@ def turn_between_axes(a: Array, b: Array) -> Array:
     """Radians; zero where either has no rotation."""
     apart = a - b
     return 2 * np.arcsin(np.sqrt(np.fmin(np.nan_to_num(np.einsum("...i,...i->...", apart, apart)) / 8, 1)))
+
+
+def turn_vectors(a: Array, b: Array) -> Array:
+    """(..., 3): the axis of the turn, in its own axes, as long as its angle. A steady spin keeps it."""
+    before, after = (np.nan_to_num(each).reshape(*each.shape[:-1], 3, 3) for each in (a, b))
+    turn = before @ np.swapaxes(after, -1, -2)
+    sines = turn[..., [2, 0, 1], [1, 2, 0]] - turn[..., [1, 2, 0], [2, 0, 1]] + 1e-9
+    return sines * (turn_between_axes(a, b) / np.linalg.norm(sines, axis=-1))[..., None]
+
+
+def out_of_line(vectors: Array) -> tuple[Array, Array]:
+    """How far each step but the first and last differs from those beside it; and whether those agree much better."""
+    odd = np.linalg.norm(vectors[1:-1] - (vectors[:-2] + vectors[2:]) / 2, axis=-1)
+    return odd, odd > _ODD * np.linalg.norm(vectors[2:] - vectors[:-2], axis=-1)

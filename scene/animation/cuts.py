@@ -1,6 +1,6 @@
 """Cuts: moments at which the animation is meant to jump. A span is in animation time, and excludes its start."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -21,10 +21,12 @@ _FEWEST_BONES = 3
 class Cuts:
     """Answers for one call of the API."""
 
-    def __init__(self, scene: Any, uses: Uses) -> None:
-        self._uses = uses
+    def __init__(self, scene: Any, playing: Callable[[Any], list[Use]]) -> None:
+        """Without a scene, no camera switches. `playing` gives what an object plays."""
+        self._playing = playing
         self._jumps: dict[tuple[Any, Span], bool] = {}
-        self._cameras = [marker.frame / stretch_of(scene) for marker in scene.timeline_markers if marker.camera]
+        markers = scene.timeline_markers if scene else ()
+        self._cameras = [marker.frame / stretch_of(scene) for marker in markers if marker.camera]
 
     def is_cut(self, target: Target, upstream: Iterable[Target], span: Span) -> bool:
         """Whether a jump of the target, which follows `upstream`, is meant."""
@@ -55,10 +57,11 @@ class Cuts:
             self._jumps[obj, span] = leaps.sum() >= _FEWEST_BONES and 2 * leaps.sum() > moving.sum()
         return bool(self._jumps[obj, span])
 
-    def _playing(self, obj: Any) -> list[Use]:
-        tracks = obj.animation_data.nla_tracks if obj.animation_data else ()
-        muted = {strip for track in tracks for strip in track.strips if track.mute or strip.mute}
-        return [use for use in self._uses.of(obj, "USED") if use.strip not in muted]
+
+def unmuted_uses(block: Any, uses: Uses) -> list[Use]:
+    tracks = block.animation_data.nla_tracks if block.animation_data else ()
+    muted = {strip for track in tracks for strip in track.strips if track.mute or strip.mute}
+    return [use for use in uses.of(block, "USED") if use.strip not in muted]
 
 
 def _turns(binding: Binding, times: Array) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...core.rotation.forms import Array
 from ..rig.blocks import Value
+from ..rig.influences import parent_of
 from ..rig.targets import Target, expand
 from .scratch import Scratch, scratch_like
 from .simulations import simulations_at_rest
@@ -31,24 +32,71 @@ class Probe(NamedTuple):
     rotation_mode: str
 
 
+class Pulled(NamedTuple):
+    """What a stage plays besides whole objects."""
+
+    values: Sequence[Value] = ()
+    probes: Sequence[Probe] = ()
+    targets: Sequence[Target] = ()
+
+
 class Stage:
-    """`nodes` are the objects, each armature followed by its bones."""
+    """`nodes` are the objects, each armature followed by its bones. Matrices have their columns first."""
 
     def __init__(
         self, scratch: Scratch, objects: Sequence[Any], values: Sequence[Value], probes: Sequence[Value]
     ) -> None:
         self._scratch, self._objects, self._values, self._probes = scratch, objects, values, probes
         self.nodes = expand(objects)
+        self._twins: dict[Any, Any] = {}
 
     def go(self, time: float) -> None:
         """To a moment of animation time, which is a scene frame without Time Stretching."""
         self._scratch.go(time)
+        self._twins.clear()
 
     def evaluated(self, block: Any) -> Any:
-        return block.evaluated_get(self._scratch.scene.view_layers[0].depsgraph)
+        if block not in self._twins:
+            self._twins[block] = block.evaluated_get(self._scratch.scene.view_layers[0].depsgraph)
+        return self._twins[block]
+
+    def twin(self, target: Target) -> Any:
+        """The evaluated object or pose bone."""
+        obj = self.evaluated(target.object)
+        return obj if target.bone is None else obj.pose.bones[target.bone]
+
+    def matrix(self, target: Target) -> Array:
+        """In the world."""
+        world = self.evaluated(target.object).matrix_world
+        return np.array(world if target.bone is None else world @ self.twin(target).matrix).T
+
+    def basis(self, target: Target) -> Array:
+        """What its own channels hold."""
+        return np.array(self.twin(target).matrix_basis).T
+
+    def bases(self, obj: Any) -> Array:
+        return np.array([self.basis(target) for target in expand(obj)])
+
+    def segment(self, bone: Target) -> Array:
+        """The middle segment of a B-bone, in the bone's space."""
+        twin = self.twin(bone)
+        return np.array(twin.bbone_segment_matrix(twin.bone.bbone_segments // 2, rest=False)).T
+
+    def unconstrained(self, chain: Sequence[Target]) -> Array:
+        """Where the last of these, each the child of the one before, would be without their constraints."""
+        first, twin = chain[0], self.twin(chain[0])
+        if first.bone is None:
+            parent = parent_of(first)
+            above = np.array(twin.matrix_parent_inverse).T @ self.matrix(parent) if parent else np.eye(4)
+            return self.basis(first) @ above
+        obj = self.evaluated(first.object)
+        posed = obj.convert_space(pose_bone=twin, matrix=twin.matrix_basis, from_space="LOCAL", to_space="POSE")
+        for child in map(self.twin, chain[1:]):
+            posed = posed @ child.parent.bone.matrix_local.inverted() @ child.bone.matrix_local @ child.matrix_basis
+        return np.array(obj.matrix_world @ posed).T
 
     def matrices(self) -> Array:
-        """(nodes, 4, 4): world matrices, columns first."""
+        """(nodes, 4, 4): world matrices."""
         result, at = np.empty((len(self.nodes), 4, 4), np.float32), 0
         for obj in map(self.evaluated, self._objects):
             world = result[at]
@@ -62,15 +110,23 @@ class Stage:
 
     def values(self) -> Array:
         """NaN for a path that leads nowhere."""
-        return np.array([_number(self.evaluated(block), path, index) for block, path, index in self._values], float)
+        return np.array([self.value(value) for value in self._values], float)
+
+    def value(self, value: Value) -> float:
+        block, path, index = value
+        return _number(self.evaluated(block), path, index)
 
     def probed(self) -> Array:
-        return np.array([_number(self.evaluated(block), path, index) for block, path, index in self._probes])
+        return np.array([self.value(probe) for probe in self._probes])
 
 
 @contextmanager
 def staged(
-    like: Any, objects: Sequence[Any], values: Sequence[Value] = (), probes: Sequence[Probe] = ()
+    like: Any,
+    objects: Sequence[Any],
+    values: Sequence[Value] = (),
+    probes: Sequence[Probe] = (),
+    targets: Sequence[Target] = (),
 ) -> Iterator[Stage]:
     """Play `objects` and the properties `values` as the scene `like` would, hidden or not.
 
@@ -84,7 +140,7 @@ def staged(
         cleanup.enter_context(simulations_at_rest())
         cleanup.enter_context(out_of_rest_position())
         scratch = cleanup.enter_context(scratch_like(like))
-        _pull(scratch.puller, [*values, *expand(objects)])
+        _pull(scratch.puller, [*values, *expand([*objects, *targets])])
         probed = [_probe(scratch.puller, f"probe {number}", probe) for number, probe in enumerate(probes)]
         yield Stage(scratch, objects, values, probed)
 

@@ -13,8 +13,10 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ...core.curves.keys import VALUES, copy_keys
 from ...core.errors import UnflipError
 from ..animation.actions import Clip, clip_of
+from ..animation.keys import read_keys, write_keys
 from ..rig.influences import Suspect
 
 
@@ -51,6 +53,22 @@ def switched_off(suspect: Suspect) -> Iterator[None]:
         return
     stack, own = suspect.owner.owner.constraints, [suspect.constraint]
     with set_in(stack, own, "mute", True), set_in(stack, own, "influence", 0):  # One of the two may be keyed.
+        yield
+
+
+@contextmanager
+def held_still(values: dict[Any, float]) -> Iterator[None]:
+    """Each of these F-Curves plays only its value."""
+    with ExitStack() as cleanup:
+        for fcurve, value in values.items():
+            if not fcurve.keyframe_points:
+                continue
+            keys = read_keys(fcurve)
+            cleanup.callback(write_keys, fcurve, copy_keys(keys))
+            for name in VALUES:
+                keys[name] = value
+            write_keys(fcurve, keys)
+            cleanup.enter_context(set_in(fcurve.modifiers, list(fcurve.modifiers), "mute", True))
         yield
 
 

@@ -21,6 +21,12 @@ def unplayable_drivers(blocks: list[Any], scene: Any) -> list[Any]:
     return [fcurve for fcurve in fcurves if stands_still(fcurve.driver)]
 
 
+def what_it_reads(driver: Any) -> str:
+    if Script(driver).leaves_the_stage:
+        return f"the open scene ({driver.expression})"
+    return ", ".join(filter(None, (variable.targets[0].data_path for variable in driver.variables)))
+
+
 def in_edit_mode(objects: list[Any]) -> list[Any]:
     """The armatures among them that Blender does not pose just now."""
     return [obj for obj in objects if obj.pose and obj.data.is_editmode]

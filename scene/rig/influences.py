@@ -1,7 +1,7 @@
 """What turns an object or a bone, other than its own keys."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -45,6 +45,37 @@ def target_at(block: Any, bone: str | None) -> Target | None:
     return Target(block, bone if block.pose and bone and bone in block.pose.bones else None)
 
 
+def parent_of(target: Target) -> Target | None:
+    obj = target.object
+    if target.bone is None:
+        return target_at(obj.parent, obj.parent_bone if obj.parent_type == "BONE" else "")
+    return Target(obj, target.owner.parent and target.owner.parent.name)
+
+
+def path_of(target: Target) -> Any:
+    """The curve that carries and turns an object as its parent, or None."""
+    parent = target.object.parent if target.bone is None and target.object.parent_type == "OBJECT" else None
+    return (
+        parent if parent and parent.type == "CURVE" and parent.data.use_path and parent.data.use_path_follow else None
+    )
+
+
+def bends(obj: Any) -> list[Target]:
+    """Its B-bones."""
+    return [Target(obj, bone.name) for bone in obj.data.bones if bone.bbone_segments > 1] if obj.pose else []
+
+
+def handles_of(bend: Target) -> list[Target]:
+    """The bones that shape a B-bone's ends, the far one first."""
+    bone = bend.owner.bone
+    start, end = bone.bbone_custom_handle_start, bone.bbone_custom_handle_end
+    if bone.bbone_handle_type_start == "AUTO":
+        start = bone.parent if bone.use_connect else None
+    if bone.bbone_handle_type_end == "AUTO":
+        end = bend.owner.child
+    return [Target(bend.object, handle.name) for handle in (end, start) if handle]
+
+
 def read_by(driver: Any) -> Iterator[Target]:
     for source in (source for variable in driver.variables for source in variable.targets):
         yield from filter(None, [target_at(source.id, source.bone_target or bone_in(source.data_path))])
@@ -76,6 +107,7 @@ class Influences:
         self._rigs: dict[Any, _Rig] = {}
         self._sources: dict[Target, set[Target]] = {}
         self._upstream: dict[Target, set[Target]] = {}
+        self._followers: dict[Any, dict[Target, set[Target]]] = {}
 
     def suspects(self, target: Target) -> list[Suspect]:
         """Those that act last come first."""
@@ -90,11 +122,7 @@ class Influences:
         return self._sources[target]
 
     def _find_sources(self, target: Target) -> set[Target]:
-        obj = target.object
-        if target.bone is None:
-            found = {target_at(obj.parent, obj.parent_bone if obj.parent_type == "BONE" else "")}
-        else:
-            found = {Target(obj, target.owner.parent and target.owner.parent.name)}
+        found = {parent_of(target)}
         for suspect in self.suspects(target):
             if constraint := suspect.constraint:
                 found |= {
@@ -109,17 +137,35 @@ class Influences:
     def upstream(self, target: Target) -> set[Target]:
         """All that the target follows, directly or not."""
         if target not in self._upstream:
-            found: set[Target] = set()
-            waiting = [target]
-            while waiting:
-                new = self.sources(waiting.pop()) - found
-                found |= new
-                waiting += new
-            self._upstream[target] = found - {target}
+            self._upstream[target] = _reached(target, self.sources)
         return self._upstream[target]
+
+    def shaping(self, bend: Target) -> set[Target]:
+        """A B-bone itself, its handles, and all that those follow."""
+        direct = {bend, *handles_of(bend)}
+        return direct.union(*map(self.upstream, direct))
+
+    def downstream(self, target: Target, scene: Any) -> set[Target]:
+        """All in the scene that follows the target, directly or not."""
+        if scene not in self._followers:
+            followers = self._followers[scene] = {}
+            for node in expand(dict.fromkeys([*scene.objects, target.object])):
+                for source in self.sources(node):
+                    followers.setdefault(source, set()).add(node)
+        return _reached(target, lambda node: self._followers[scene].get(node, set()))
 
     def _rig(self, obj: Any) -> "_Rig":
         return self._rigs.setdefault(obj, _Rig(obj))
+
+
+def _reached(start: Target, neighbours: Callable[[Target], set[Target]]) -> set[Target]:
+    found: set[Target] = set()
+    waiting = [start]
+    while waiting:
+        new = neighbours(waiting.pop()) - found
+        found |= new
+        waiting += new
+    return found - {start}
 
 
 @dataclass(frozen=True)

@@ -247,7 +247,7 @@ def test_mending_leaves_what_is_smooth_in_the_world(kind, mended):
     before = scene_poses(range(1, 41))[:, column]
     report = api.fix({"root": [root], "hips": [hips], "both": [root, hips]}[mended], mend=True)
     close(scene_poses(range(1, 41))[:, column], before)
-    assert mended != "root" or '"hips", which plays smoothly now, would jump 17' in report.skips[0].reason
+    assert mended != "root" or '"hips" would be no smoother for it, and would jump 17' in report.skips[0].reason
 
 
 def test_a_mend_takes_along_what_jumped_with_it():

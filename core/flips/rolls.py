@@ -1,0 +1,95 @@
+"""Turning over: a chain or an aim rolls about its own line as that passes a singular direction, at any speed.
+
+Arrays are (frames, ...), and those of steps have one row less. `axes` are those of `pops.axes_of`.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..rotation.forms import Array
+
+NEAR = float(np.radians(20))  # Any nearer, and the roll is three times as fast as its input.
+MOST_OF_A_HALF_TURN = float(np.radians(110))
+_AROUND = np.radians(45)  # The roll is summed while the line is this near.
+_DIP = 2  # A pass comes from this many times as far, or goes there. An orbit keeps its distance.
+_CORE = 0.04  # Of the roll. This much at either end is not counted as its frames.
+
+
+class Roll(NamedTuple):
+    """The steps `first` to `last` turn it over by `angle`."""
+
+    first: int
+    last: int
+    angle: float
+
+
+def unit(vectors: Array) -> Array:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
+
+
+def angle_of(a: Array, b: Array) -> Array:
+    """Between directions (..., 3)."""
+    return np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), (a * b).sum(axis=-1))
+
+
+def rolls_about(lines: Array, axes: Array) -> Array:
+    """How far each step twists about the unit line that it starts from, with sign."""
+    triads = np.nan_to_num(axes).reshape(-1, 3, 3)
+    before, after, line = triads[:-1], triads[1:], lines[:-1, None]
+    sine = (np.cross(before, after) * line).sum(axis=(1, 2))
+    cosine = (before * after).sum(axis=(1, 2)) - ((before * line).sum(axis=2) * (after * line).sum(axis=2)).sum(axis=1)
+    return np.arctan2(sine, cosine)
+
+
+def clearances(lines: Array, singular: Array, both_ways: bool) -> Array:
+    """The angle from each unit line to its singular direction; or to the nearer of that and its opposite."""
+    angles = angle_of(lines, singular)
+    return np.minimum(angles, np.pi - angles) if both_ways else angles
+
+
+def clearances_of_steps(lines: Array, singular: Array, both_ways: bool) -> Array:
+    """The least clearance in each step, if both directions move evenly."""
+    shares = np.linspace(0, 1, 17)[:, None, None]
+    lines, singular = (each[:-1] + shares * np.diff(each, axis=0) for each in (lines, singular))
+    return clearances(lines, singular, both_ways).min(axis=0)
+
+
+def turn_overs(rolls: Array, carried: Array, at_frames: Array, in_steps: Array) -> Iterator[Roll]:
+    """`carried` is the roll of what it hangs on, which its inputs ask for. The others are its clearances."""
+    for start, stop in _stretches(in_steps < _AROUND):
+        for first, end in _one_way(np.append(0, np.cumsum(rolls[start:stop]))):
+            steps = slice(start + first, start + end)
+            angle = min(abs(rolls[steps].sum()), abs((rolls - carried)[steps].sum()))
+            nearest = in_steps[steps].min()
+            dips = at_frames[steps.start : steps.stop + 1].max() > _DIP * nearest
+            if angle >= MOST_OF_A_HALF_TURN and nearest < NEAR and dips:
+                done = np.cumsum(rolls[steps]) / rolls[steps].sum()
+                first_step, last_step = (steps.start + int((done > share).argmax()) for share in (_CORE, 1 - _CORE))
+                yield Roll(first_step, last_step, float(angle))
+
+
+def _stretches(wanted: Array) -> list[list[int]]:
+    return list(np.flatnonzero(np.diff(wanted, prepend=False, append=False)).reshape(-1, 2).tolist())
+
+
+def _one_way(total: Array) -> Iterator[tuple[int, int]]:
+    """From each extreme of a running total to the next, where they are most of a half turn apart."""
+    lowest = highest = 0
+    leg: tuple[int, int] | None = None
+    for place, value in enumerate(total.tolist()):
+        if leg is None:
+            lowest = place if value <= total[lowest] else lowest
+            highest = place if value >= total[highest] else highest
+            if total[highest] - total[lowest] >= MOST_OF_A_HALF_TURN:
+                leg = min(lowest, highest), place
+            continue
+        onward = (value - total[leg[1]]) * np.sign(total[leg[1]] - total[leg[0]])
+        if onward > 0:
+            leg = leg[0], place
+        elif -onward >= MOST_OF_A_HALF_TURN:
+            yield leg
+            leg = leg[1], place
+    if leg:
+        yield leg

@@ -1,0 +1,113 @@
+"""What the search notices, and how much of it is left when something is changed."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.flips.pops import CONTEXT, turn_vectors
+from ..core.rotation.forms import Array
+from ..scene.playback.stage import Stage
+from ..scene.rig.targets import Target
+from .lines import Line
+from .subjects import Driven, Subject
+from .takes import Take
+
+HALVINGS = 8  # What still jumps within so small a part of a frame is taken to be instant.
+_MOST_SAMPLES = 48
+
+
+class Shape(Enum):
+    SUDDEN = auto()  # A large step, with calm around it.
+    BREAK = auto()  # A small step that is instant.
+    SPIN = auto()  # It goes all the way round between two frames.
+    ROLL = auto()  # It turns over, too slowly to be sudden.
+
+
+class TurnOver(NamedTuple):
+    """From frame `first` to `last`, the line rolls by `angle`."""
+
+    line: Line
+    first: int
+    last: int
+    angle: float
+
+
+class Instant(NamedTuple):
+    """The small part of a frame in which most happens, and how much does."""
+
+    start: float
+    end: float
+    size: float
+
+
+@dataclass(eq=False)
+class Event:
+    """On the way to `frame`. `around` are the speeds from CONTEXT frames before to as many after."""
+
+    subject: Subject
+    shape: Shape
+    frame: int
+    around: Array
+    with_it: frozenset[Target] = frozenset()  # What else turns about as far at that moment.
+    turn_over: TurnOver | None = None
+    instant: Instant | None = None
+
+    @property
+    def target(self) -> Target:
+        return self.subject.target
+
+    @property
+    def size(self) -> float:
+        if self.shape is Shape.BREAK and self.instant:
+            return self.instant.size
+        return float(self.around[CONTEXT])
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """From the last frame before it to the first after."""
+        if self.turn_over:
+            return min(self.turn_over.first, self.frame - 1), max(self.turn_over.last, self.frame)
+        return self.frame - 1, self.frame
+
+    def share_left(self, take: Take, reach: int = 0) -> float:
+        """Play it as things stand. With `reach`, also if it has only moved by up to so many frames."""
+        first, last = self.span[0] - reach, self.span[1] + reach
+        if self.turn_over:
+            line = self.turn_over.line
+            evenly = np.linspace(first, last, min(last - first + 1, _MOST_SAMPLES))
+            frames = np.union1d(evenly, [self.frame - 1, self.frame])
+            course = line.course(take.play(line.pulled, frames, line.read))
+            rolled = min(abs(course.rolls.sum()), abs((course.rolls - course.carried).sum()))
+            return float(rolled / self.turn_over.angle)
+        with take.stage(self.subject.pulled) as stage:
+            if self.shape is Shape.BREAK:
+                nearby = range(first + 1, last + 1)
+                return max(instant_in(take, stage, self.subject, frame).size for frame in nearby) / self.size
+            frames = np.arange(first, last + 0.25, 0.5 if self.shape is Shape.SPIN else 1)
+            return float(self.subject.steps(take.visit(stage, frames, self.subject.read)).max() / self.size)
+
+
+def instant_in(take: Take, stage: Stage, subject: Subject, frame: int, least: float = 0) -> Instant:
+    """Halve the step to `frame`, keeping the half that is less like the steps beside it, while that is over `least`."""
+
+    def change(a: Array, b: Array) -> Array:
+        return np.nan_to_num(b - a) if isinstance(subject, Driven) else turn_vectors(a, b)
+
+    earlier, before, after, later = take.visit(stage, range(frame - 2, frame + 2), subject.read)
+    beside = change(earlier, before), change(after, later)
+    usual = min(beside, key=lambda step: float(np.linalg.norm(step)))
+    start, end = frame - 1.0, float(frame)
+    for _ in range(HALVINGS):
+        middle = (start + end) / 2
+        (halfway,) = take.visit(stage, [middle], subject.read)
+        expected = usual * (middle - start)
+        early, late = (np.linalg.norm(step - expected) for step in (change(before, halfway), change(halfway, after)))
+        if early > late:
+            end, after = middle, halfway
+        else:
+            start, before = middle, halfway
+        if max(early, late) < least:
+            return Instant(start, end, 0.0)
+    return Instant(start, end, float(subject.steps([before, after])[0]))

@@ -1,0 +1,126 @@
+"""Which events are pops, and which pops are quiet.
+
+Each piece of evidence is a function, named as in the table under "Pops" in docs/how-it-works.md; keep the two in step.
+Those that make a pop quiet return what they measured, as a clause for its message.
+"""
+
+from math import degrees
+
+import numpy as np
+
+from ..core.flips.rolls import NEAR, angle_of
+from ..core.rotation.forms import TURN, Array
+from ..scene.playback.stage import Pulled
+from ..scene.rig.targets import Target, expand
+from .causes import Cause, Mechanism
+from .events import Event, Shape
+from .lines import Course, Line
+from .surroundings import OWN_STEP, Motion, Surroundings, steps_around
+from .takes import Take
+
+_WHOLE_FLIP = np.radians(120)  # Over four frames. A solver that turns less, and smoothly, only follows a fast move.
+_ABRUPT = 0.6  # The share of a frame's turn that falls into a quarter of it.
+_INSTANT = 0.3  # The share that falls into an instant.
+_OWN_SHARE = 0.5
+_LEAP, _LEAP_AMONG_OTHERS = 4, 2.5  # Times the steps on either side.
+_LEAST_LEAP = np.radians(10)
+_LEAST_SHIFT = 0.01  # Units, or a share of the scale.
+_SEVERAL = 2  # Bones besides its own.
+_EXACT = np.radians(0.02)
+_UNASKED_ROLL = np.radians(55)  # In three frames.
+_SURGE = 2.5  # Times the speed three frames away.
+_READ_PLACES = ("FOLLOW_PATH", "CLAMP_TO", "SHRINKWRAP", "SPLINE_IK", "FOLLOW_TRACK")
+
+
+# What it takes to be listed at all.
+
+
+def is_instant(event: Event, around: Surroundings) -> bool:
+    return around.instant.size > _INSTANT * event.size
+
+
+def is_jump_or_flip(event: Event, around: Surroundings) -> bool:
+    """Rather than a fast move."""
+    abrupt = around.fastest_quarter > _ABRUPT * event.size
+    return event.shape is not Shape.SUDDEN or abrupt or max(event.size, around.in_four_frames) > _WHOLE_FLIP
+
+
+def own_channels_turn(event: Event, around: Surroundings) -> bool:
+    return bool(around.own.turns[OWN_STEP] > _OWN_SHARE * event.size)
+
+
+# Quiet pops in the keys.
+
+
+def divides_a_turn(around: Surroundings) -> str | None:
+    """A turntable goes by exact halves, thirds, quarters, fifths or sixths."""
+    turn = around.own.turns[OWN_STEP]
+    exact = np.abs(turn - TURN / np.arange(2, 7)) < (_EXACT + 0.002 * (turn > 3))
+    return f"it turns by exactly {degrees(turn):.0f}°, like a turntable" if exact.any() else None
+
+
+def is_between_clips(event: Event, take: Take) -> str | None:
+    """Its location or scale jumps on the same frame, or that of a parent does, or several unrelated bones do."""
+    target, nodes = event.target, expand(event.target.object)
+    bases = take.play(Pulled(targets=nodes), steps_around(event), lambda stage: stage.bases(target.object))
+    motion = Motion.of(np.array(bases))
+    shifts = _leaps(motion.distances, _LEAP, _LEAST_SHIFT) | _leaps(motion.growths, _LEAP, _LEAST_SHIFT)
+    above = {target, *take.influences.upstream(target)}
+    for node in (nodes[column] for column in np.flatnonzero(shifts)):
+        if node in above:
+            return f'the location or scale of "{node.name}" jumps too, as at a cut between clips'
+    leaping = [
+        nodes[column] for column in np.flatnonzero(shifts | _leaps(motion.turns, _LEAP_AMONG_OTHERS, _LEAST_LEAP))
+    ]
+    unrelated = [node for node in leaping if node not in above and target not in take.influences.upstream(node)]
+    return (
+        f"{len(unrelated)} unrelated bones jump too, as at a cut between clips" if len(unrelated) >= _SEVERAL else None
+    )
+
+
+# Quiet pops that a constraint, a driver or a path makes.
+
+
+def input_jumps(event: Event, around: Surroundings, line: Line | None) -> str | None:
+    """Something that it aims from or at is somewhere else from one frame to the next."""
+    if line is None or (event.turn_over and event.size < _INSTANT * event.turn_over.angle):
+        return None
+    for target, motion in around.inputs.items():
+        is_input = target in line.inputs or target == line.rolling
+        if is_input and _leaps(motion.distances, _LEAP, _LEAST_SHIFT):
+            return f'"{target.name}" jumps {motion.distances[OWN_STEP]:.3g} units in this frame, as at a cut'
+    return None
+
+
+def follows_its_line(course: Course, line: Line) -> str | None:
+    """The line stays clear of its singular direction, and there is no roll that nothing asked for."""
+    own = slice(OWN_STEP - 1, OWN_STEP + 2)
+    if course.in_steps[own].min() < NEAR or (line.rolls_freely and unasked_roll(course) > _UNASKED_ROLL):
+        return None
+    swing = angle_of(course.directions[OWN_STEP], course.directions[OWN_STEP + 1])
+    return f"it smoothly follows its inputs, while its line swings {degrees(swing):.0f}° in this frame"
+
+
+def unasked_roll(course: Course) -> float:
+    own = slice(OWN_STEP - 1, OWN_STEP + 2)
+    return float(min(np.abs(course.rolls[own]).sum(), np.abs(course.rolls - course.carried)[own].sum()))
+
+
+def follows_its_input(event: Event, around: Surroundings, cause: Cause) -> str | None:
+    """It goes by a shape, such as a path with a corner; or what it follows speeds up on this frame too."""
+    if cause.mechanism is Mechanism.PATH or (cause.constraint and cause.constraint.type in _READ_PLACES):
+        return "it smoothly follows a tight bend"
+    others: dict[Target, Motion] = {each: m for each, m in around.inputs.items() if each != event.target}
+    for target, motion in others.items():
+        if _surges(motion.turns, np.radians(1)) or _surges(motion.distances, _LEAST_SHIFT):
+            return f'it smoothly follows "{target.name}", which speeds up on this frame too'
+    return None
+
+
+def _leaps(steps: Array, times: float, least: float) -> Array:
+    own = steps[OWN_STEP]
+    return (own > least) & (own > times * np.maximum(steps[OWN_STEP - 1], steps[OWN_STEP + 1]))
+
+
+def _surges(steps: Array, least: float) -> bool:
+    return bool(steps[OWN_STEP] > max(least, _SURGE * steps[0], _SURGE * steps[-1]))

@@ -1,0 +1,134 @@
+"""The part of check that looks at what plays: each pop once, as a finding."""
+
+from collections.abc import Sequence
+from math import pi
+
+import numpy as np
+
+from ..core.report import Finding, Kind, Report
+from ..jobs.arguments import Progress
+from ..jobs.checker import FixOptions
+from ..jobs.work import Steps
+from ..scene.animation import verdicts
+from ..scene.animation.bindings import bindings_of
+from ..scene.animation.uses import Uses
+from ..scene.animation.verdict_storage import Verdict
+from ..scene.rig.targets import Target, rotation_property
+from .events import Event, Shape
+from .judging import Pop, pops_in
+from .reasons import angle
+from .subjects import Driven
+from .takes import Take, actions_alone, timelines
+
+
+def add_pops(
+    report: Report, targets: list[Target], options: FixOptions, uses: Uses, progress: Progress | None
+) -> Steps[None]:
+    takes = list(timelines(targets, options.frame_range, uses))
+    if options.actions == "ALL":
+        takes[:0] = [take for each in takes for take in actions_alone(each, options.frame_range, options.action_names)]
+    in_keys = [finding for finding in (*report.findings, *report.meant) if finding.kind is not Kind.STRANDED]
+    listed: list[Finding] = []
+    done, total = 0, max(sum(len(take.frames) for take in takes), 1)
+    for take in takes:
+        share = progress and _part_of(progress, done / total, len(take.frames) / total)
+        for pop in (yield from pops_in(take, share)):
+            finding = finding_of(pop, take)
+            if not _is_in_the_keys(pop, take, in_keys) and not _is_in_an_action(finding, pop, take, listed):
+                listed.append(finding)
+                accepted = verdict_on(pop)
+                (report.meant if accepted else report.findings).append(finding)
+                finding.verdict = accepted or finding.verdict
+        done += len(take.frames)
+
+
+def finding_of(pop: Pop, take: Take) -> Finding:
+    event, start = pop.event, pop.start
+    size = event.size
+    if event.shape is Shape.ROLL and event.turn_over:
+        size = event.turn_over.angle
+    elif pop.wrap and isinstance(event.subject, Driven):
+        size = abs(pop.wrap.after - pop.wrap.before)
+    return Finding(
+        start.object.name,
+        start.bone,
+        take.action,
+        rotation_property(start.mode),
+        event.frame,
+        event.frame,
+        Kind.POP,
+        min(size, pi),
+        cause=pop.cause.text if pop.cause else _strip_of(pop, take),
+        verdict=Verdict(Kind.POP, marks_of(event)),
+        detail=_message(pop),
+        quiet=pop.quiet,
+        control=(pop.control.object.name, pop.control.bone) if pop.control else None,
+        span=event.span,
+    )
+
+
+def marks_of(event: Event) -> tuple[float, ...]:
+    """The speeds around a pop tell it from others, whenever it happens and whatever things are called."""
+    return tuple(event.around.astype(float).round(5).tolist())
+
+
+def verdict_on(pop: Pop) -> Verdict | None:
+    """Also one that was given on a part of it, where that had a row of its own."""
+    found = (verdicts.on_pop(pop.start.object, marks_of(event)) for event in (pop.event, *pop.parts))
+    return next(filter(None, found), None)
+
+
+def _part_of(progress: Progress, start: float, share: float) -> Progress:
+    return lambda done: progress(start + share * done)
+
+
+def _message(pop: Pop) -> str:
+    event = pop.event
+    if pop.is_keyed:
+        return "; ".join(filter(None, (f"Its keys turn it {angle(event.size)} in one frame", pop.reason)))
+    if isinstance(event.subject, Driven):
+        what = f"A value jumps by {event.size:.2g}"
+    elif event.turn_over and not pop.quiet:
+        what = "It turns over"
+    else:
+        what = "It spins" if event.shape is Shape.SPIN else f"It jumps {angle(event.size)}"
+    return f"{what} because of {pop.cause.text}: {pop.reason}" if pop.cause else f"{what}; {pop.reason}"
+
+
+def _strip_of(pop: Pop, take: Take) -> str | None:
+    time = pop.event.frame / take.stretch
+    uses = [binding.use for binding in bindings_of(pop.start, take.playing(pop.start.object))]
+    strips = [use.strip for use in uses if use.strip and use.strip.frame_start <= time <= use.strip.frame_end]
+    return f'the strip "{strips[-1].name}"' if pop.is_keyed and strips and all(use.strip for use in uses) else None
+
+
+def _is_in_the_keys(pop: Pop, take: Take, in_keys: Sequence[Finding]) -> bool:
+    """Whether its control's next key has a finding that is this turn. Behind a mechanism, only a flip can be."""
+    if pop.control is None:
+        return False
+    control, frame, slack = pop.control, pop.event.frame, 2 * take.stretch
+    own = [f for f in in_keys if (f.object, f.bone) == (control.object.name, control.bone)]
+    own = [f for f in own if (pop.is_keyed or f.is_flip) and take.action in (None, f.action)]
+    later = [at for at in (f.frame if take.action else f.scene_frame for f in own) if at > frame - 1 - slack]
+    if not later:
+        return False
+    keys = [float(frame)]
+    for binding in bindings_of(control, take.playing(control.object)):
+        times = binding.use.timing.first_times(binding.read().times) * take.stretch
+        keys += times[times >= frame][:1].tolist()
+    return min(later) <= max(keys) + slack
+
+
+def _is_in_an_action(finding: Finding, pop: Pop, take: Take, listed: list[Finding]) -> bool:
+    """Whether the timeline only shows a pop that an action has alone. That finding gets the scene's frame."""
+    if take.action:
+        return False
+    time = np.array([finding.frame / take.stretch])
+    for use in take.playing(pop.start.object):
+        frame = use.timing.to_action(time)[0]
+        for other in listed:
+            same = (other.target, other.action) == (finding.target, use.clip.name) and abs(other.frame - frame) <= 1
+            if same and (other.cause == finding.cause or pop.is_keyed):
+                other.scene_frame = finding.scene_frame
+                return True
+    return False

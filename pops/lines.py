@@ -1,0 +1,176 @@
+"""Chains and aims: each points along a line, and has a direction in which its roll about that line is undefined."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.flips.pops import axes_of
+from ..core.flips.rolls import clearances, clearances_of_steps, rolls_about, unit
+from ..core.rotation.forms import Array
+from ..scene.playback.stage import Pulled, Stage
+from ..scene.rig.influences import Suspect, chain_of, parent_of, path_of, target_at
+from ..scene.rig.targets import Target
+
+_UP = np.array([0.0, 0.0, 1.0])
+_TURN_NOTHING = ("COPY_LOCATION", "COPY_SCALE", "LIMIT_LOCATION", "LIMIT_SCALE", "LIMIT_DISTANCE", "FLOOR")
+
+Directions = Callable[[Stage], tuple[Array, Array]]
+
+
+class Course(NamedTuple):
+    """A line as it plays. The first three are of steps."""
+
+    rolls: Array
+    carried: Array  # The roll of what it hangs on.
+    in_steps: Array  # The least clearance from the singular direction.
+    at_frames: Array
+    directions: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """`directions` gives the line and its singular direction. `suspect` is None where the parent is a path."""
+
+    rolling: Target
+    suspect: Suspect | None
+    inputs: list[Target]
+    carrier: Target | None
+    directions: Directions
+    passing: str  # With a place for the angle.
+    both_ways: bool = True
+    rolls_freely: bool = False  # No input has a say in its roll.
+
+    @property
+    def pulled(self) -> Pulled:
+        return Pulled(targets=[self.rolling, *self.inputs, *filter(None, [self.carrier])])
+
+    def read(self, stage: Stage) -> Array:
+        carrier = stage.matrix(self.carrier) if self.carrier else np.eye(4)
+        return np.concatenate([*self.directions(stage), stage.matrix(self.rolling).ravel(), carrier.ravel()])
+
+    def axes(self, readings: Any) -> Array:
+        """Of what rolls."""
+        return axes_of(np.asarray(readings)[:, 6:22].reshape(-1, 4, 4))
+
+    def course(self, readings: Any) -> Course:
+        rows = np.nan_to_num(np.asarray(readings))
+        line, singular = unit(rows[:, :3]), unit(rows[:, 3:6])
+        own, carrier = self.axes(rows), axes_of(rows[:, 22:].reshape(-1, 4, 4))
+        return Course(
+            rolls_about(line, own),
+            rolls_about(line, carrier),
+            clearances_of_steps(line, singular, self.both_ways),
+            clearances(line, singular, self.both_ways),
+            line,
+        )
+
+
+def lines_of(target: Target) -> Iterator[Line]:
+    if (path := path_of(target)) and _twists_to_z(path):
+        yield _on_path(target, None, Target(path), target.object.track_axis)
+    for constraint in target.constraints:
+        goal = target_at(getattr(constraint, "target", None), getattr(constraint, "subtarget", ""))
+        make = _MAKERS.get(constraint.type)
+        if goal and make and (line := make(Suspect(target, constraint.name), goal)):
+            yield line
+
+
+def axis_named(name: str) -> Array:
+    """Of a name such as TRACK_NEGATIVE_Z or LOCK_X."""
+    return np.eye(3)["XYZ".index(name[-1])] * (-1 if "NEG" in name else 1)
+
+
+def _place(stage: Stage, target: Target) -> Array:
+    return stage.matrix(target)[3, :3]
+
+
+def _chain(solver: Suspect, goal: Target) -> Line | None:
+    bones, constraint = chain_of(solver), solver.constraint
+    if len(bones) < 2:
+        return None
+    root, pole = bones[-1], target_at(constraint.pole_target, constraint.pole_subtarget)
+
+    def with_pole(stage: Stage) -> tuple[Array, Array]:
+        assert pole
+        return _place(stage, goal) - _place(stage, root), _place(stage, pole) - _place(stage, root)
+
+    def without_pole(stage: Stage) -> tuple[Array, Array]:
+        tip = np.array([0, bones[0].owner.bone.length, 0, 1]) @ stage.unconstrained(bones[::-1])
+        return _place(stage, goal) - _place(stage, root), _place(stage, root) - tip[:3]
+
+    if pole:
+        return Line(root, solver, [goal, pole], parent_of(root), with_pole, "its goal passes {} from the pole's line")
+    passing = "its goal passes {} from straight behind the chain's keyed pose"
+    return Line(root, solver, [goal], parent_of(root), without_pole, passing, both_ways=False, rolls_freely=True)
+
+
+def _track_to(aim: Suspect, goal: Target) -> Line:
+    own_up = aim.constraint.use_target_z
+
+    def directions(stage: Stage) -> tuple[Array, Array]:
+        return _place(stage, goal) - _place(stage, aim.owner), stage.matrix(goal)[2, :3] if own_up else _UP
+
+    passing = "its aim passes {} from " + ("its target's Z axis" if own_up else "the vertical")
+    return Line(aim.owner, aim, [goal], goal if own_up else None, directions, passing)
+
+
+def _locked_track(aim: Suspect, goal: Target) -> Line:
+    locked = axis_named(aim.constraint.lock_axis)
+
+    def directions(stage: Stage) -> tuple[Array, Array]:
+        return _place(stage, goal) - _place(stage, aim.owner), locked @ stage.matrix(aim.owner)[:3, :3]
+
+    return Line(aim.owner, aim, [goal], parent_of(aim.owner), directions, "its target passes {} from the locked axis")
+
+
+def _swing(aim: Suspect, goal: Target) -> Line | None:
+    """These start from the owner's keyed pose, which is known only if no constraint has turned it before."""
+    constraint, stack = aim.constraint, aim.owner.constraints
+    if any(each.type not in _TURN_NOTHING and not each.mute for each in stack[: stack.index(constraint)]):
+        return None
+    plane = getattr(constraint, "keep_axis", "SWING_Y")
+    swings = plane == "SWING_Y"
+    axis = -axis_named(getattr(constraint, "track_axis", "Y")) if swings else axis_named(plane)
+
+    def directions(stage: Stage) -> tuple[Array, Array]:
+        return _place(stage, goal) - _place(stage, aim.owner), axis @ stage.unconstrained([aim.owner])[:3, :3]
+
+    passing = "its target passes {} from " + ("straight behind it" if swings else f"its {plane[-1]} axis")
+    return Line(aim.owner, aim, [goal], parent_of(aim.owner), directions, passing, both_ways=not swings)
+
+
+def _follow_path(follower: Suspect, goal: Target) -> Line | None:
+    constraint = follower.constraint
+    if constraint.use_curve_follow and _twists_to_z(goal.object):
+        return _on_path(follower.owner, follower, goal, constraint.forward_axis)
+    return None
+
+
+def _twists_to_z(curve: Any) -> bool:
+    return bool(curve.type == "CURVE" and curve.data.twist_mode == "Z_UP" and curve.data.dimensions == "3D")
+
+
+def _on_path(rider: Target, follower: Suspect | None, path: Target, forward: str) -> Line:
+    def directions(stage: Stage) -> tuple[Array, Array]:
+        own = stage.unconstrained([rider]) if follower else stage.basis(rider) @ _parent_inverse(rider)
+        of_path = np.linalg.pinv(np.nan_to_num(own[:3, :3])) @ stage.matrix(rider)[:3, :3]
+        return axis_named(forward) @ of_path, stage.matrix(path)[2, :3]
+
+    passing = "the path, whose twist is Z-Up, passes {} from its own Z axis"
+    return Line(rider, follower, [path], path, directions, passing)
+
+
+def _parent_inverse(target: Target) -> Array:
+    return np.array(target.object.matrix_parent_inverse).T
+
+
+_MAKERS: dict[str, Callable[[Suspect, Target], Line | None]] = {
+    "IK": _chain,
+    "TRACK_TO": _track_to,
+    "LOCKED_TRACK": _locked_track,
+    "DAMPED_TRACK": _swing,
+    "STRETCH_TO": _swing,
+    "FOLLOW_PATH": _follow_path,
+}

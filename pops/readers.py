@@ -1,0 +1,94 @@
+"""Drivers and constraints that read one angle of a rotation, which can wrap while the rotation moves smoothly."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.flips.pops import LEAST_TURN
+from ..scene.animation.uses import Uses
+from ..scene.playback.stage import Probe, Pulled, Stage
+from ..scene.rig.blocks import driven_values, driver_at
+from ..scene.rig.influences import target_at
+from ..scene.rig.targets import Target
+from .subjects import Driven, Turn
+from .takes import Take
+
+_SMOOTH = 0.4  # The rotation turns at most this share of what its angle jumps.
+_SPACES = {"WORLD": "WORLD_SPACE"}
+
+
+class Reading(NamedTuple):
+    """`variable` is the name of a driver's variable, or None for a constraint."""
+
+    probe: Probe
+    variable: str | None = None
+
+
+class Wrap(NamedTuple):
+    """The angle goes from `before` to `after`, while its rotation `turns` only a little."""
+
+    reading: Reading
+    before: float
+    after: float
+    turns: float
+
+
+def readings_of_driver(driver: Any) -> list[Reading]:
+    found = []
+    for variable in driver.variables:
+        source = variable.targets[0]
+        turns = variable.type == "TRANSFORMS" and source.transform_type.startswith("ROT_")
+        if turns and (target := target_at(source.id, source.bone_target)):
+            probe = Probe(target, source.transform_type, source.transform_space, source.rotation_mode)
+            found.append(Reading(probe, variable.name))
+    return found
+
+
+def readings_of_constraint(constraint: Any) -> list[Reading]:
+    """As near as a driver's variable comes to what the constraint reads."""
+    target = target_at(getattr(constraint, "target", None), getattr(constraint, "subtarget", ""))
+    if target is None:
+        return []
+    axes, mode = [], "XYZ"
+    if constraint.type == "TRANSFORM" and constraint.map_from == "ROTATION":
+        axes = [axis for axis in "XYZ" if _range_read(constraint, axis)]
+        mode = constraint.from_rotation_mode
+        mode = "XYZ" if mode == "AUTO" else mode  # Unlike a driver's, it never looks at the channels.
+    elif constraint.type == "ACTION" and constraint.transform_channel.startswith("ROTATION"):
+        axes = [] if constraint.use_eval_time else [constraint.transform_channel[-1]]
+    space = _SPACES.get(constraint.target_space, "LOCAL_SPACE")
+    return [Reading(Probe(target, f"ROT_{axis}", space, mode)) for axis in axes]
+
+
+def _range_read(constraint: Any, axis: str) -> float:
+    name = axis.lower()
+    return float(getattr(constraint, f"from_max_{name}_rot") - getattr(constraint, f"from_min_{name}_rot"))
+
+
+def values_reading(targets: set[Target], uses: Uses) -> list[Driven]:
+    """The driven values whose drivers take an angle from one of the targets."""
+    found = []
+    for value in driven_values(uses.blocks, lambda fcurve: not fcurve.mute):
+        read = (reading.probe.target for reading in readings_of_driver(driver_at(value).driver))
+        if source := next((target for target in read if target in targets), None):
+            found.append(Driven(value, source))
+    return found
+
+
+def wrap_among(readings: list[Reading], take: Take, frame: int) -> Wrap | None:
+    """The first of them that jumps on the way to this frame."""
+    if not readings:
+        return None
+    turns = [Turn(reading.probe.target) for reading in readings]
+
+    def read(stage: Stage) -> tuple[Any, list[Any]]:
+        return stage.probed(), [turn.read(stage) for turn in turns]
+
+    pulled = Pulled(probes=[reading.probe for reading in readings], targets=[turn.target for turn in turns])
+    (before, poses_before), (after, poses_after) = take.play(pulled, [frame - 1, frame], read)
+    for number, reading in enumerate(readings):
+        jump = np.abs(after[number] - before[number])
+        turned = float(turns[number].steps([poses_before[number], poses_after[number]])[0])
+        if jump >= LEAST_TURN and turned <= _SMOOTH * jump:
+            return Wrap(reading, float(before[number]), float(after[number]), turned)
+    return None

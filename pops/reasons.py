@@ -1,0 +1,132 @@
+"""Why a cause makes its pop: each clause gives the figure behind it, and none is said that was not measured."""
+
+from math import degrees
+from typing import Any
+
+import numpy as np
+
+from ..core.flips.pops import axes_of
+from ..core.flips.rolls import NEAR, rolls_about, unit
+from ..core.rotation.forms import ORDERS, TURN, lock_distance, wrap
+from ..scene.playback.stage import Probe, Pulled, Stage
+from ..scene.rig.influences import SOLVERS, Suspect, handles_of, target_at
+from ..scene.rig.targets import Target
+from .causes import Cause, Mechanism
+from .events import Event, Shape
+from .evidence import is_instant, unasked_roll
+from .lines import Course, Line
+from .readers import Wrap
+from .surroundings import Surroundings
+from .takes import Take
+
+UNKNOWN = "the reason is unknown"
+_ABOUT = np.radians(12)
+_NEAR_LOCK = np.radians(40)
+_SAMPLES = 33
+
+
+def angle(radians: float) -> str:
+    size = degrees(radians)
+    return f"{round(size, 1 if abs(size) < 1 else None) + 0:g}°"
+
+
+def of_wrap(found: Wrap) -> str:
+    probe, variable = found.reading
+    read = f'{probe.channel[-1]} angle of "{probe.target.name}"'
+    subject = f'its variable "{variable}", the {read},' if variable else f"it reads the {read}, which"
+    return f"{subject} jumps from {angle(found.before)} to {angle(found.after)} while that turns {angle(found.turns)}"
+
+
+def nearest_pass(event: Event, take: Take, line: Line) -> float:
+    """The least clearance during the event, between frames too."""
+    first, last = event.span[0] - 1.0, event.span[1] + 1.0
+    with take.stage(line.pulled) as stage:
+        for _ in range(2):
+            frames = np.linspace(first, last, _SAMPLES)
+            steps = line.course(take.visit(stage, frames, line.read)).in_steps
+            first, last = frames.take(steps.argmin() + np.array([-1, 2]), mode="clip")
+    return float(steps.min())
+
+
+def of_line(event: Event, take: Take, line: Line, course: Course) -> str | None:
+    nearest = nearest_pass(event, take, line)
+    if event.turn_over:
+        first, last = event.span
+        rolls = f"it rolls {angle(event.turn_over.angle)} between frames {first} and {last}"
+        return f"{line.passing.format(angle(nearest))}, and {rolls}"
+    if nearest < NEAR:
+        return line.passing.format(angle(nearest))
+    if line.rolls_freely and unasked_roll(course) > _ABOUT:
+        return (
+            f"nothing holds the chain's roll, and it rolls {angle(unasked_roll(course))} about its line in three frames"
+        )
+    return None
+
+
+def of_mechanism(event: Event, take: Take, cause: Cause, around: Surroundings) -> str:
+    if cause.mechanism is Mechanism.BEND:
+        return _of_bend(event, take) or UNKNOWN
+    if event.shape is Shape.SPIN:
+        return f"it is {angle(event.size)} off halfway between two frames that are close"
+    constraint = cause.constraint
+    if cause.suspect is None:
+        return UNKNOWN
+    instant = around.instant.size if is_instant(event, around) else 0
+    if constraint.type in SOLVERS:
+        return "the solver changes to another solution in an instant" if instant else UNKNOWN
+    found = _of_influence(event, take, cause.suspect, instant) or _of_limits(constraint, instant)
+    return found or _of_single_axes(event, take, cause.suspect) or UNKNOWN
+
+
+def _of_influence(event: Event, take: Take, suspect: Suspect, jump: float) -> str | None:
+    def read(stage: Stage) -> float:
+        return float(stage.twin(suspect.owner).constraints[suspect.name].influence)
+
+    (influence,) = take.play(Pulled(targets=[suspect.owner]), [event.frame], read)
+    if jump and influence < 1 and abs(abs(wrap(np.array(TURN * influence))) - jump) < _ABOUT:
+        return f"the turn that it follows at influence {influence:.2g} passes 180°, where a part of it changes sides"
+    return None
+
+
+def _of_limits(constraint: Any, jump: float) -> str | None:
+    for axis in "xyz" if constraint.type == "LIMIT_ROTATION" and jump else ():
+        low, high = getattr(constraint, f"min_{axis}"), getattr(constraint, f"max_{axis}")
+        if getattr(constraint, f"use_limit_{axis}") and abs(abs(wrap(np.array(high - low))) - jump) < _ABOUT:
+            return f"its {axis.upper()} angle wraps, and jumps between the limits {angle(low)} and {angle(high)}"
+    return None
+
+
+def _of_single_axes(event: Event, take: Take, suspect: Suspect) -> str | None:
+    constraint = suspect.constraint
+    axes = [axis for axis in "XYZ" if getattr(constraint, f"use_{axis.lower()}", True)]
+    source = target_at(getattr(constraint, "target", None), getattr(constraint, "subtarget", ""))
+    if constraint.type != "COPY_ROTATION" or len(axes) == 3 or source is None:
+        return None
+    order = next(each for each in (constraint.euler_order, suspect.owner.mode, "XYZ") if each in ORDERS)
+    space = "WORLD_SPACE" if constraint.target_space == "WORLD" else "LOCAL_SPACE"
+    pulled = Pulled(probes=[Probe(source, f"ROT_{order[1]}", space, order)])
+    nearest = lock_distance(np.array(take.play(pulled, event.frame + np.linspace(-2, 1, 13), Stage.probed))).min()
+    if nearest > _NEAR_LOCK:
+        return None
+    return f'it copies only {" and ".join(axes)} of "{source.name}", which passes {angle(nearest)} from lock in {order}'
+
+
+def _of_bend(event: Event, take: Take) -> str | None:
+    bone = event.target
+    for handle in handles_of(bone):
+        if (twist := max(map(abs, twists(take, bone, handle, event.span)))) > np.pi - 2 * _ABOUT:
+            return f'its handle "{handle.name}" twists {angle(twist)} against it, and that wraps at 180°'
+    return None
+
+
+def twists(take: Take, bone: Target, handle: Target, frames: Any) -> list[float]:
+    """How far the handle is twisted about the bone, from how they rest."""
+    rests = [np.array(each.owner.bone.matrix_local).T for each in (bone, handle)]
+
+    def read(stage: Stage) -> float:
+        own = stage.matrix(bone)
+        carried = rests[1] @ np.linalg.inv(rests[0]) @ own
+        axes = axes_of(np.array([carried, stage.matrix(handle)]))
+        return float(rolls_about(unit(own[[1, 1], :3]), axes)[0])
+
+    return take.play(Pulled(targets=[bone, handle]), frames, read)

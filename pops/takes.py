@@ -1,0 +1,107 @@
+"""What is played: a scene's timeline, or one action alone."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from math import ceil, floor
+from typing import Any, TypeVar
+
+from ..core.names import matches
+from ..safety.takes import Solo
+from ..scene.animation.cuts import Cuts, unmuted_uses
+from ..scene.animation.timing import Span, scene_of, stretch_of
+from ..scene.animation.uses import Use, Uses
+from ..scene.playback.stage import Pulled, Stage, staged
+from ..scene.playback.unnoticed import can_play_alone, playing_alone
+from ..scene.rig.influences import Influences, followed_by
+from ..scene.rig.targets import Target
+
+T = TypeVar("T")
+_FAR = 1e6  # Blender has no frames beyond.
+
+
+@dataclass(frozen=True, eq=False)
+class Take:
+    """`frames` are those on which a pop may end: the scene's, or with `solos` their action's."""
+
+    scene: Any
+    frames: range
+    targets: list[Target]
+    uses: Uses
+    influences: Influences
+    solos: tuple[Solo, ...] = ()
+
+    @property
+    def action(self) -> str | None:
+        return self.solos[0].clip.name if self.solos else None
+
+    @cached_property
+    def stretch(self) -> float:
+        return 1.0 if self.solos else stretch_of(self.scene)
+
+    @cached_property
+    def target_set(self) -> set[Target]:
+        return set(self.targets)
+
+    @cached_property
+    def objects(self) -> list[Any]:
+        return followed_by(self.targets)
+
+    @cached_property
+    def cuts(self) -> Cuts:
+        return Cuts(None if self.solos else self.scene, self.playing)
+
+    def playing(self, block: Any) -> list[Use]:
+        alone = [Use(solo.clip) for solo in self.solos if solo.object == block]
+        return alone or unmuted_uses(block, self.uses)
+
+    @contextmanager
+    def stage(self, pulled: Pulled, objects: Sequence[Any] = ()) -> Iterator[Stage]:
+        """It has to be gone before a pause."""
+        with ExitStack() as cleanup:
+            for solo in self.solos:
+                cleanup.enter_context(playing_alone(*solo))
+            yield cleanup.enter_context(staged(self.scene, objects, *pulled))
+
+    def visit(self, stage: Stage, frames: Iterable[float], read: Callable[[Stage], T]) -> list[T]:
+        found = []
+        for frame in frames:
+            stage.go(float(frame) / self.stretch)
+            found.append(read(stage))
+        return found
+
+    def play(self, pulled: Pulled, frames: Iterable[float], read: Callable[[Stage], T]) -> list[T]:
+        with self.stage(pulled) as stage:
+            return self.visit(stage, frames, read)
+
+
+def timelines(targets: list[Target], frame_range: Span | None, uses: Uses) -> Iterator[Take]:
+    """One for each scene that the targets are in."""
+    scenes = {obj: scene_of(obj) for obj in dict.fromkeys(target.object for target in targets)}
+    for scene in dict.fromkeys(scenes.values()):
+        own = [target for target in targets if scenes[target.object] == scene]
+        yield Take(scene, _whole(*frame_range or (scene.frame_start + 1, scene.frame_end)), own, uses, Influences())
+
+
+def actions_alone(timeline: Take, frame_range: Span | None, names: Sequence[str] | None) -> Iterator[Take]:
+    """One for each action of the targets' objects. Other objects that have a slot in it play theirs."""
+    chosen = {target.object for target in timeline.targets}
+    solos: dict[Any, dict[Any, list[Solo]]] = {}
+    for obj in filter(can_play_alone, timeline.objects):
+        for clip in dict.fromkeys(use.clip for use in timeline.uses.of(obj, "ALL") if not use.in_constraint):
+            solos.setdefault(clip.action, {}).setdefault(obj, []).append(Solo(obj, clip))
+    for action, by_object in solos.items():
+        first, last = action.frame_range
+        low, high = frame_range or (first, last)
+        frames = _whole(max(first + 1, low), min(last, high))
+        own = [target for target in timeline.targets if target.object in by_object]
+        if chosen.isdisjoint(by_object) or not matches(action.name, names):
+            continue
+        for slot in range(max(map(len, by_object.values()))):
+            together = tuple(found[min(slot, len(found) - 1)] for found in by_object.values())
+            yield Take(timeline.scene, frames, own, timeline.uses, timeline.influences, together)
+
+
+def _whole(first: float, last: float) -> range:
+    return range(ceil(max(first, -_FAR)), floor(min(last, _FAR)) + 1)
