@@ -21,7 +21,7 @@ examples:
   {prog} merge parts/*.json --html flips.html
 
 exit status:
-  0  clean, or all fixed (notes about spins and lock do not count)
+  0  clean, or all fixed (notes, and what looks meant, do not count)
   1  flips found by check (with --playback, pops too), or something skipped by fix or convert
   2  wrong usage, or a file failed
 """
@@ -117,6 +117,7 @@ def _shared_options(command: argparse.ArgumentParser, in_parts: bool) -> None:
 def _report_options(group: Any) -> None:
     group.add_argument("--json", type=Path, metavar="FILE", help="write a report for programs")
     group.add_argument("--html", type=Path, metavar="FILE", help="write a report for people")
+    group.add_argument("--all-notes", action="store_true", help="print every note, also those that look meant")
 
 
 def options(arguments: argparse.Namespace) -> dict[str, Any]:

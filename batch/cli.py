@@ -13,8 +13,9 @@ from typing import TextIO
 from ..core.errors import UnflipError
 from . import arguments, boot, families, files, html_report, merging
 from .pool import Pool
-from .results import Part, Run, printable
+from .results import Part, Run
 from .runner import Runner
+from .terminal import printable, table
 
 _INTERRUPTED = 130
 
@@ -42,7 +43,7 @@ def _main(argv: Sequence[str] | None, prog: str, blender: str | None) -> int:
             files.write_text(parsed.json, json.dumps(run.to_dict(), indent=1) + "\n")
         if parsed.html:
             files.write_text(parsed.html, html_report.page(run))
-        _say(run.table(), sys.stdout)
+        _say(table(run, parsed.all_notes), sys.stdout)
         return _INTERRUPTED if interrupted else run.exit_code
     except (UnflipError, OSError) as error:
         _say(f"{prog}: error: {printable(str(error))}", sys.stderr)

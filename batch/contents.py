@@ -14,6 +14,7 @@ from ..scene.animation.timing import shown_span, stretch_of
 from ..scene.playback.stage import staged
 from ..scene.rig.blocks import animated_blocks, driven_values
 from ..scene.rig.targets import expand
+from .missing import placeholders
 from .opening import all_blocks
 
 _FRAMES = 5  # Saving spoils a file as a whole, so a few frames show it.
@@ -28,9 +29,16 @@ class Played(NamedTuple):
     values: Array
 
 
+class BrokenLink(NamedTuple):
+    id_type: str
+    name: str
+    user: str
+
+
 class Contents:
     def __init__(self, closely: bool, may_be_random: bool) -> None:
         self._blocks = _blocks()
+        self._broken_links = _broken_links()
         self._objects = sorted(obj.name_full for obj in bpy.data.objects)
         self._nodes = [target.label for target in expand(sorted(bpy.data.objects, key=lambda obj: obj.name_full))]
         self._values = [f'the driven value {path} of "{block.name}"' for block, path, _ in _driven()]
@@ -46,6 +54,14 @@ class Contents:
         for before, again in zip(self._played, list(self._play())) if may_be_random else ():
             self._steady_nodes &= ~nodes_moved(before.matrices, again.matrices, 0)
             self._steady_values &= ~values_changed(before.values, again.values)
+
+    def require_links(self) -> None:
+        """No link broke, and those that were broken will hold once their library is back."""
+        now = _broken_links()
+        if broken := sorted(now - self._broken_links):
+            raise UnflipError(f'"{broken[0].user}" cannot find the linked "{broken[0].name}"')
+        if lost := sorted(self._broken_links - now):
+            raise UnflipError(f'"{lost[0].user}" no longer links the missing "{lost[0].name}"')
 
     def require_blocks(self) -> list[str]:
         """Raises `UnflipError` if work is lost, and returns warnings for anything else."""
@@ -79,6 +95,17 @@ def _driven() -> list:
     return sorted(
         driven_values(animated_blocks()), key=lambda value: (value[0].id_type, value[0].name_full, *value[1:])
     )
+
+
+def _broken_links() -> set[BrokenLink]:
+    absent = placeholders()
+    users = bpy.data.user_map(subset=absent) if absent else {}
+    return {
+        BrokenLink(block.id_type, block.name, user.name)
+        for block in absent
+        for user in users[block]
+        if type(user).__name__ not in _NOT_WORK
+    }
 
 
 def _blocks() -> set[tuple[str, str]]:

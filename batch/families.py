@@ -3,6 +3,8 @@
 Nothing is replaced until every file of a family is saved under a temporary name, and each shot has been played against
 the converted library. A converted shot holds its own modes and poses, so it plays with the old library too. In place
 the shots go first, and so a run that is killed leaves all of them playing.
+
+Of files that link each other, none can go first. They stay as they are, and so must the libraries that they link.
 """
 
 import os
@@ -10,7 +12,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from graphlib import CycleError, TopologicalSorter
+from graphlib import TopologicalSorter
 from pathlib import Path
 from typing import Any
 
@@ -33,10 +35,11 @@ class Member:
     modes: list[list[Any]] | None = None  # For AUTO: object, bone, and the order that suits the whole family.
     blocked: bool = False  # A target that had to follow its library was skipped.
     changes_shots: bool = False  # It, or a library of its own, is converted.
+    partner: "Member | None" = None  # A library of its own that links it in turn.
 
     @property
     def is_ready(self) -> bool:
-        return self.final is not None and not self.outcome.error and not self.blocked
+        return self.trial is not None and not self.outcome.error and not self.blocked
 
 
 def convert(runner: Runner, shots: list[Shot], options: dict[str, Any]) -> None:
@@ -76,22 +79,24 @@ def _joined(members: list[Member], binds: Callable[[Member], bool]) -> list[list
 
 
 def _convert_family(runner: Runner, family: list[Member], options: dict[str, Any], unread: list[Member]) -> None:
-    order = TopologicalSorter(
-        {member: [each for each in member.libraries.values() if each in family] for member in family}
-    )
-    try:
-        order.prepare()
-    except CycleError as error:
-        first, second = (member.shot.source for member in error.args[1][:2])
-        _hold_back(runner, dict.fromkeys(family, f"{first} and {second} link each other"))
-        return
+    linked = {member: _all_libraries(member, family) for member in family}
+    earlier = {member: [each for each in linked[member] if member not in linked[each]] for member in family}
+    for member in family:
+        member.partner = next((each for each in member.libraries.values() if member in linked.get(each, ())), None)
+    order = TopologicalSorter(earlier)
+    order.prepare()
     if options["mode"] == "AUTO" and not options["action"]:
         _choose_orders(runner, family)
     with ExitStack() as cleanup:
         in_order: list[Member] = []
         while level := order.get_ready():
-            able = [member for member in level if all(library.is_ready for library in member.libraries.values())]
-            runner.pool.run(deque(_stage(runner, member, cleanup) for member in able))
+            tasks: deque[Task] = deque()
+            for member in level:
+                if member.partner:
+                    tasks.append(_stage_unchanged(runner, member, earlier[member]))
+                elif all(library.is_ready for library in member.libraries.values()):
+                    tasks.append(_stage(runner, member, cleanup))
+            runner.pool.run(tasks)
             in_order += level
             order.done(*level)
         for member in (member for member in family if member.outcome.changes):
@@ -103,16 +108,31 @@ def _convert_family(runner: Runner, family: list[Member], options: dict[str, Any
     _hold_back(runner, held)
 
 
+def _all_libraries(member: Member, family: list[Member]) -> list[Member]:
+    """The files that it links, directly or not."""
+    found: set[Member] = set()
+    pending = [member]
+    while pending:
+        new = set(pending.pop().libraries.values()) - found
+        found |= new
+        pending += new
+    return [each for each in family if each in found]
+
+
 def _obstacles(family: list[Member], unread: list[Member]) -> dict[Member, str]:
     """The files that have to stay as they are, and why. A library that does not change binds nobody."""
     held: dict[Member, str] = {}
     for group in _joined(family, lambda library: library.changes_shots or not library.is_ready):
         unready = next((member for member in family if member in group and not member.is_ready), None)
         if unready:
-            held |= dict.fromkeys(group, f"{unready.shot.source} cannot be converted with it")
+            held |= dict.fromkeys(group, _circle(unready) or f"{unready.shot.source} cannot be converted with it")
         elif unread and len(group) > 1:
             held |= dict.fromkeys(group, f"{unread[0].shot.source} could not be read, and may link the same library")
-    return held
+    return held | {member: circle for member in family if (circle := _circle(member))}
+
+
+def _circle(member: Member) -> str | None:
+    return f"{member.shot.source} and {member.partner.shot.source} link each other" if member.partner else None
 
 
 def _choose_orders(runner: Runner, family: list[Member]) -> None:
@@ -160,6 +180,16 @@ def _stage(runner: Runner, member: Member, cleanup: ExitStack) -> Task:
         member.changes_shots = bool(outcome.changes) or any(library.changes_shots for library in libraries.values())
         if not libraries:
             member.trial = member.final if outcome.changes else Path(request["source"])
+
+
+def _stage_unchanged(runner: Runner, member: Member, libraries: list[Member]) -> Task:
+    """Its shots can be converted against the file as it is, if it is whole and none of its libraries changes."""
+    with recording(member.outcome):
+        request = runner.opening(member.shot)
+        reply = yield request | {"command": "keep", "final": None}
+        member.outcome.error = reply.get("error")
+        if all(library.is_ready and not library.changes_shots for library in libraries):
+            member.trial = Path(request["source"])
 
 
 def _deliver(runner: Runner, members: list[Member]) -> None:

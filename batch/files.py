@@ -13,8 +13,9 @@ from pathlib import Path
 from unicodedata import normalize
 
 from ..core.errors import UnflipError
+from .header import GZIP, ZSTD
 
-_PLAIN, _COMPRESSED = b"BLENDER", (b"\x28\xb5\x2f\xfd", b"\x1f\x8b")
+_PLAIN, _COMPRESSED = b"BLENDER", (ZSTD, GZIP)
 
 
 @dataclass(frozen=True)

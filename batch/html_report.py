@@ -5,24 +5,31 @@ from collections.abc import Iterable, Iterator
 from html import escape
 from typing import Any
 
-from ..core.report import count, not_played
-from .results import Outcome, Run, target_of
+from ..core.report import count, looks_meant, not_played
+from .results import Outcome, Run, control_of, target_of
 
 WIDTH, HEIGHT = 800, 220  # Of a plot, in its own units.
 _MOST_ROWS = 50
 
-_STATUSES = ("failed", "flips", "skips", "fixed", "converted")  # Most urgent first. Clean files are folded away.
+_STATUSES = (
+    "failed",
+    "flips",
+    "pops",
+    "skips",
+    "fixed",
+    "converted",
+)  # Most urgent first. Clean files are folded away.
 _NUMBERS = re.compile(r"""[\d.]+|"[^"]*"|'[^']*'""")
 
 _STYLE = """
 :root{color-scheme:light dark;--line:#8884}
 body{font:15px/1.45 system-ui,sans-serif;max-width:1080px;margin:2em auto;padding:0 1em}
 h1{margin-bottom:0}h2{font-size:1.1em;margin:1.4em 0 .4em}
-td,h3,li,summary{overflow-wrap:anywhere}h3{font-size:1em;margin:1.2em 0 .2em}
+h3,li,summary{overflow-wrap:anywhere}td{overflow-wrap:break-word}h3{font-size:1em;margin:1.2em 0 .2em}
 small,figcaption{opacity:.75;font-weight:400}
 table{border-collapse:collapse;margin:.6em 0}
 th,td{text-align:left;padding:.25em 1.4em .25em 0;border-bottom:1px solid var(--line)}
-.failed{color:#d33}.flips{color:#d60}.skips,.warning{color:#a80}.fixed,.converted{color:#37d}.clean{color:#888}
+.failed{color:#d33}.flips,.pops{color:#d60}.skips,.warning{color:#a80}.fixed,.converted{color:#37d}.clean{color:#888}
 .pair{display:grid;grid-template-columns:1fr 1fr;gap:1em}figure{margin:0}figcaption{font-size:.85em}
 svg{width:100%;background:#8881;border-radius:4px}path{fill:none;stroke-width:2.5;stroke-linejoin:round}
 .X{stroke:#e34;color:#e34}.Y{stroke:#4a2;color:#4a2}.Z{stroke:#38e;color:#38e}.W{stroke:#b90;color:#b90}
@@ -47,30 +54,36 @@ _SEARCH = (
 
 def page(run: Run) -> str:
     command = escape(run.command)
-    totals = ", ".join(f"{name} {run.totals[name]}" for name in run.columns)
-    by_status = {status: [o for o in run.outcomes if run.status(o) == status] for status in (*_STATUSES, "clean")}
-    listed = [o for status in _STATUSES for o in sorted(by_status[status], key=lambda o: -o.counts["flips"])]
+    totals = ", ".join(f"{name} {number}" for name, number in run.cells(run.totals).items())
+    if run.totals["quiet"]:
+        totals += f"; {looks_meant(run.totals['quiet'])}"
+    by_status = {status: [o for o in run.outcomes if run.label(o) == status] for status in (*_STATUSES, "clean")}
+    listed = [outcome for status in _STATUSES for outcome in sorted(by_status[status], key=_urgency)]
     rules = [f"body:has(#show-{s}:not(:checked)) .is-{s}{{display:none}}" for s in _STATUSES]
     rules += [f"body:has(#by-{name}:checked) #files>*{{order:var(--{name})}}" for name in ("file", *run.columns)]
     legend = " ".join(f'<b class="{name}">{name}</b>' for name in "XYZW")
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
         f"<title>Euler Unflip: {command}</title><style>{_STYLE}{''.join(rules)}</style>",
-        f"<h1>Euler Unflip: {command}</h1><p>{run.summary()}. In all: {totals}.</p>",
+        f"<h1>Euler Unflip: {command}</h1><p>{escape(run.summary())}.</p><p>In all: {totals}.</p>",
         _controls(run, {status: len(by_status[status]) for status in _STATUSES if by_status[status]}),
         f'<div id="files">{"".join(_rows(run, listed))}</div>',
     ]
-    if clean := sorted(by_status["clean"], key=lambda outcome: -outcome.counts["notes"]):
-        noted = sum(bool(outcome.findings) for outcome in clean)
+    if clean := sorted(by_status["clean"], key=_urgency):
+        noted = sum(bool(outcome.loud) for outcome in clean)
         title = count(len(clean), "clean file") + (f", {noted} with notes" if noted else "")
         parts.append(f'<details id="clean"><summary><h2>{title}</h2></summary>{"".join(_rows(run, clean))}</details>')
     if warnings := list(_warnings(run)):
         parts += ["<h2>Warnings</h2>", *warnings]
     parts.append(
         f'<p><small>Curves: {legend}. A <b class="mark">dashed line</b> marks a flip. '
-        "Notes are pops, spins, wobbles and stranded keys, which are left as they are.</small></p>"
+        "Pops are sudden turns. Notes are spins, wobbles and stranded keys. Both are left as they are.</small></p>"
     )
     return "\n".join(parts) + "\n</html>\n"
+
+
+def _urgency(outcome: Outcome) -> tuple[int, int, int]:
+    return -outcome.counts["flips"], -len(outcome.pops), -len(outcome.loud)
 
 
 def _warnings(run: Run) -> Iterator[str]:
@@ -102,7 +115,7 @@ def _controls(run: Run, counts: dict[str, int]) -> str:
 def _rows(run: Run, outcomes: list[Outcome]) -> Iterator[str]:
     place = {path: number for number, path in enumerate(sorted(outcome.path for outcome in outcomes))}
     for outcome in outcomes:
-        status, counts, path = run.status(outcome), outcome.counts, escape(outcome.path)
+        status, counts, path = run.label(outcome), run.cells(outcome.counts), escape(outcome.path)
         order = f"--file:{place[outcome.path]}" + "".join(f";--{name}:{-counts[name]}" for name in run.columns)
         error = f"<small>{escape(outcome.error)}</small>" if outcome.error else ""
         cells = f'<b class="{status}">{status}</b><span>{path}{error}</span>'
@@ -116,7 +129,8 @@ def _rows(run: Run, outcomes: list[Outcome]) -> Iterator[str]:
 
 def _section(outcome: Outcome, command: str) -> Iterator[str]:
     if outcome.unchecked:
-        yield f"<p>{escape(not_played(outcome.unchecked))}.</p>"
+        left_out = not_played(outcome.unchecked)
+        yield f"<p>{escape(left_out[0].upper() + left_out[1:])}.</p>"
     for plot in outcome.plots:
         yield _plot(plot, "After a fix" if command == "check" else "After")
     if outcome.tracks > len(outcome.plots):
@@ -127,15 +141,29 @@ def _section(outcome: Outcome, command: str) -> Iterator[str]:
     if outcome.changes:
         yield f"<details><summary>{count(len(outcome.changes), 'change')}</summary>"
         yield _entries(outcome.changes, {"Change": lambda e: e["description"]}) + "</details>"
-    if outcome.findings:
-        columns = {
-            "Frame": lambda e: f"{round(e['scene_frame'], 2):g}",
-            "Stray": lambda e: f"{e['stray_degrees']:.1f}°",
-            "What": lambda e: e["message"],
-            "State": lambda e: "fixed" if e["fixed"] else "flip" if e["is_flip"] else "note",
-        }
-        yield f"<details><summary>{count(len(outcome.findings), 'finding')}, worst first</summary>"
-        yield _entries(outcome.findings, columns) + "</details>"
+    if loud := outcome.loud:
+        yield f"<details><summary>{count(len(loud), 'finding')}, worst first</summary>{_findings(loud)}</details>"
+    if quiet := outcome.quiet:
+        yield f"<details><summary>{looks_meant(len(quiet))}</summary>{_findings(quiet)}</details>"
+
+
+def _findings(findings: list[dict[str, Any]]) -> str:
+    columns: dict[str, Any] = {"Control": control_of} if any(map(control_of, findings)) else {}
+    columns |= {
+        "Frame": lambda e: f"{round(e['scene_frame'], 2):g}",
+        "Stray": lambda e: f"{e['stray_degrees']:.1f}°",
+        "What": lambda e: e["message"],
+        "State": _state,
+    }
+    return _entries(findings, columns)
+
+
+def _state(finding: dict[str, Any]) -> str:
+    if finding["fixed"]:
+        return "fixed"
+    if finding["is_flip"]:
+        return "flip"
+    return "pop" if finding["kind"] == "POP" else "note"
 
 
 def _plot(plot: dict[str, Any], after: str) -> str:

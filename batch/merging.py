@@ -8,6 +8,7 @@ from ..core.errors import UnflipError
 from ..core.report import FORMAT_VERSION
 from . import html_report
 from .results import Run
+from .terminal import table
 
 
 def merge(paths: list[Path]) -> Run:
@@ -45,7 +46,7 @@ def _read(path: Path) -> Run:
                 f"{path} has format version {data['format_version']!r}; this release reads {FORMAT_VERSION}"
             )
         run = Run.from_dict(data)
-        run.table(), html_report.page(run)  # Whatever is wrong inside shows now, with the file's name.
+        table(run, all_notes=True), html_report.page(run)  # Whatever is wrong inside shows now, with the file's name.
     except UnflipError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError) as error:

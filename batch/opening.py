@@ -15,10 +15,13 @@ from ..core.errors import UnflipError
 from ..core.report import count
 from ..scene.playback.simulations import disk_caches_read_only, simulations_at_rest
 from ..scene.rig.targets import is_known
+from .header import old_header
 
 _WARNING = re.compile(r"\b(?:Warning:|WARNING|Error:|ERROR)\s*(.+)")
 _OF_THE_WINDOW = re.compile(r"region type \d+ missing|execution disabled|restricted access|PyDriver", re.IGNORECASE)
 _MOST_WARNINGS = 10
+_FIRST_WITH_FCURVES = (2, 50)  # Earlier files keep their animation in Ipo blocks.
+_USE_OLDER = "use Blender 4.5 or earlier"
 
 
 class Opener:
@@ -46,7 +49,7 @@ class Opener:
             try:
                 bpy.ops.wm.open_mainfile(filepath=path, load_ui=True, use_scripts=run_scripts)
             except RuntimeError as error:
-                raise UnflipError(f"Blender cannot open it (cut off, damaged or too new): {cause(error)}") from None
+                raise UnflipError(_why_unopened(path, error)) from None
         owners = (owner for obj in bpy.data.objects for owner in (obj, *(obj.pose.bones if obj.pose else ())))
         if unknown := [owner.name for owner in owners if not all(map(is_known, owner.constraints))]:
             said.append(f'"{unknown[0]}" has a constraint of a type that this Blender does not know, play or save')
@@ -71,19 +74,22 @@ class Opener:
             )
 
 
-def require_whole() -> None:
-    """Blender opens a file even if its animation or its libraries do not arrive."""
-    if bpy.data.version < (2, 50) and bpy.app.version >= (5, 0):
+def _why_unopened(path: str, error: RuntimeError) -> str:
+    header = old_header(path)
+    if header and bpy.app.version >= (5, 0):
+        made = "{}.{}".format(*header.version)
+        if header.version < _FIRST_WITH_FCURVES:
+            return f"It is from Blender {made}, and this Blender cannot open it; {_USE_OLDER}"
+        if header.is_big_endian:
+            return f"It is from Blender {made} on a big-endian machine, and this Blender cannot open it; {_USE_OLDER}"
+    return f"Blender cannot open it (cut off, damaged or too new): {cause(error)}"
+
+
+def require_animation() -> None:
+    """Blender opens a file even if its animation does not arrive."""
+    if bpy.data.version < _FIRST_WITH_FCURVES and bpy.app.version >= (5, 0):
         old = "{}.{}".format(*bpy.data.version)
-        raise UnflipError(f"It is from Blender {old}, whose animation this Blender drops; use Blender 4.5 or earlier")
-    if not bpy.data.libraries:
-        return
-    if missing := [library.filepath for library in bpy.data.libraries if library.is_missing]:
-        raise UnflipError(f"The library {missing[0]} is missing, so what it holds was not seen; mend the link first")
-    if blocks := sorted(
-        (block.library.filepath, block.name) for block in all_blocks() if block.library and block.is_missing
-    ):
-        raise UnflipError(f'The library {blocks[0][0]} no longer holds "{blocks[0][1]}"; mend the link first')
+        raise UnflipError(f"It is from Blender {old}, whose animation this Blender drops; {_USE_OLDER}")
 
 
 def all_blocks() -> Iterator[Any]:

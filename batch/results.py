@@ -1,14 +1,14 @@
-"""The outcome of a run, as the JSON report holds it (docs/batch.md) and as the terminal shows it."""
+"""The outcome of a run, as the JSON report holds it (docs/batch.md)."""
 
 from collections import Counter
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ..core.report import FORMAT_VERSION, count
+from .unchecked import hints
 
-_SKIPS_SHOWN = 20
 MOST_PLOTS = 200  # In one report, which keeps both it and the run small.
-_COUNTS = ("flips", "fixed", "changes", "notes", "skips")
+_COUNTS = ("flips", "fixed", "changes", "notes", "skips", "pops", "quiet")
 _STORED = ("output", "backup", "error", "warnings", "findings", "changes", "skips")
 
 
@@ -39,6 +39,18 @@ class Outcome:
         self.findings = [finding | {"fixed": False} for finding in self.findings]
 
     @property
+    def quiet(self) -> list[dict[str, Any]]:
+        return [finding for finding in self.findings if _is_quiet(finding)]
+
+    @property
+    def loud(self) -> list[dict[str, Any]]:
+        return [finding for finding in self.findings if not _is_quiet(finding)]
+
+    @property
+    def pops(self) -> list[dict[str, Any]]:
+        return [finding for finding in self.loud if finding["kind"] == "POP" and not finding["fixed"]]
+
+    @property
     def counts(self) -> dict[str, int]:
         flips = [finding for finding in self.findings if finding["is_flip"]]
         return {
@@ -47,14 +59,14 @@ class Outcome:
             "changes": len(self.changes),
             "notes": len(self.findings) - len(flips),
             "skips": len(self.skips),
+            "pops": len(self.pops),
+            "quiet": len(self.quiet),
         }
 
     def status(self, command: str, playback: bool = False) -> str:
         if self.error:
             return "failed"
-        if command == "check" and (
-            self.counts["flips"] or (playback and any(f["kind"] == "POP" for f in self.findings))
-        ):
+        if command == "check" and (self.counts["flips"] or (playback and self.pops)):
             return "flips"
         if self.skips:
             return "skips"
@@ -104,6 +116,11 @@ class Run:
     def status(self, outcome: Outcome) -> str:
         return outcome.status(self.command, self.options.get("playback", False))
 
+    def label(self, outcome: Outcome) -> str:
+        """The status as people read it. For programs, a file with only pops has the status "flips" too."""
+        status = self.status(outcome)
+        return "pops" if status == "flips" and not outcome.counts["flips"] else status
+
     @property
     def exit_code(self) -> int:
         statuses = {self.status(outcome) for outcome in self.outcomes}
@@ -111,10 +128,14 @@ class Run:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return {"check": ("flips",), "fix": ("flips", "fixed"), "convert": ("changes",)}[self.command] + (
-            "notes",
-            "skips",
-        )
+        own = {"check": ("flips", "pops"), "fix": ("flips", "fixed", "pops"), "convert": ("changes",)}
+        return (*own[self.command], "notes", "skips")
+
+    def cells(self, counts: dict[str, int]) -> dict[str, int]:
+        """The number in each column. For programs, `notes` also counts pops and quiet findings."""
+        apart = counts["quiet"] + (counts["pops"] if "pops" in self.columns else 0)
+        shown = counts | {"notes": counts["notes"] - apart}
+        return {name: shown[name] for name in self.columns}
 
     @property
     def totals(self) -> dict[str, int]:
@@ -124,14 +145,12 @@ class Run:
         return dict(totals)
 
     def summary(self) -> str:
-        statuses = Counter(self.status(outcome) for outcome in self.outcomes)
-        words = {"flips": "with flips", "skips": "with skips"}
-        parts = ", ".join(f"{number} {words.get(status, status)}" for status, number in sorted(statuses.items()))
-        unplayed = sum(bool(outcome.unchecked) for outcome in self.outcomes)
-        hint = "" if self.options.get("playback") else "; check --playback looks for pops"
-        hidden = f". In {count(unplayed, 'file')}, constraints or drivers were not played{hint}" * bool(unplayed)
+        labels = Counter(self.label(outcome) for outcome in self.outcomes)
+        words = {"flips": "with flips", "pops": "with pops", "skips": "with skips"}
+        parts = ", ".join(f"{number} {words.get(label, label)}" for label, number in sorted(labels.items()))
         share = f"Part {self.part.index}/{self.part.count}, " if self.part else ""
-        return share + count(len(self.outcomes), "file") + (f": {parts}" if parts else "") + hidden
+        files = share + count(len(self.outcomes), "file") + (f": {parts}" if parts else "")
+        return ". ".join([files, *hints([outcome.unchecked for outcome in self.outcomes], self.options)])
 
     def warnings(self) -> dict[str, list[str]]:
         """The files that each warning is about."""
@@ -156,31 +175,17 @@ class Run:
             ],
         }
 
-    def table(self) -> str:
-        """Clean files are only counted once there are many."""
-        shown = [o for o in self.outcomes if len(self.outcomes) <= 20 or self.status(o) != "clean"]
-        rows = [("status", *self.columns, "file")] if shown else []
-        rows += [(self.status(o), *(str(o.counts[c]) for c in self.columns), o.path) for o in shown]
-        lines = [f"{row[0]:<10}{''.join(f'{cell:>8}' for cell in row[1:-1])}  {row[-1]}" for row in rows]
-        skips = [f"{o.path}: {target_of(skip)}: {skip['reason']}" for o in self.outcomes for skip in o.skips]
-        remarks = [f"skipped: {skip}" for skip in skips[:_SKIPS_SHOWN]]
-        if len(skips) > _SKIPS_SHOWN:
-            remarks.append(f"and {count(len(skips) - _SKIPS_SHOWN, 'more skip')}; --json and --html list them")
-        for warning, paths in self.warnings().items():
-            others = f" and {count(len(paths) - 1, 'more file')}" if paths[1:] else ""
-            remarks.append(f"warning: {paths[0]}{others}: {warning}")
-        pops = [(o, f) for o in self.outcomes for f in o.findings if f["kind"] == "POP" and not f["fixed"]]
-        remarks += [
-            f"pop: {o.path}: {target_of(f)}, frame {f['scene_frame']:g}: {f['message']}" for o, f in pops[:_SKIPS_SHOWN]
-        ]
-        remarks += [f"failed: {o.path}: {o.error}" for o in self.outcomes if o.error]
-        return "\n".join(printable(line) for line in (*lines, *([""] if lines else []), *remarks, self.summary()))
+
+def _is_quiet(finding: dict[str, Any]) -> bool:
+    """Older reports have no such mark. What was changed on request is no longer a matter of opinion."""
+    return bool(finding.get("quiet")) and not finding["is_flip"] and not finding["fixed"]
 
 
 def target_of(entry: dict[str, Any]) -> str:
     return entry["object"] if entry["bone"] is None else f"{entry['object']} / {entry['bone']}"
 
 
-def printable(text: str) -> str:
-    """Names cannot send escape codes to the terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+def control_of(finding: dict[str, Any]) -> str:
+    """Empty if it has none."""
+    control = finding.get("control")
+    return target_of(control) if control else ""

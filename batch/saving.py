@@ -12,7 +12,8 @@ import bpy
 
 from ..core.errors import UnflipError
 from .contents import Contents
-from .opening import Opener, absolute, all_blocks, cause, path_of, require_whole
+from .missing import require_savable
+from .opening import Opener, absolute, all_blocks, cause, path_of
 from .pool import Message
 from .unlisted_paths import leading_from, unlisted_paths
 
@@ -30,6 +31,7 @@ def save(files: Opener, request: Message, changed: bool, warnings: list[str]) ->
     if not saves:
         return
     if rewritten:
+        require_savable()
         warnings += _version_warnings(request["in_place"])
 
     scripts = request["options"]["run_scripts"]
@@ -44,7 +46,7 @@ def save(files: Opener, request: Message, changed: bool, warnings: list[str]) ->
     for each in (each for each in saves if each["check"]):
         try:
             files.open(each["path"], scripts)
-            require_whole()
+            expected.require_links()
             warnings += expected.require_blocks()
             if each["check"] != "blocks":
                 expected.require_poses(_allowance(request) if each["check"] == "close" else 0)
@@ -83,12 +85,14 @@ def _relative(path: str) -> str:
 def _paths_hold(destination: str, links: dict[str, str]) -> bool:
     """Whether every path in the file would lead to the right file from `destination` too."""
     indirect = {library.filepath for library in bpy.data.libraries if library.parent}
+    libraries = {path_of(library) for library in bpy.data.libraries}  # A missing one may come back.
     paths = {*bpy.utils.blend_paths(local=True), *(unlisted.path for unlisted in unlisted_paths())}
     for path in paths - indirect:
         old, new = absolute(path, bpy.data.filepath), absolute(path, destination)
         if os.path.realpath(new) == os.path.realpath(links.get(old, old)):
             continue
-        if old in links or (_leads_somewhere(old) and not _same_file(old, new)):
+        is_needed = old in libraries or _leads_somewhere(old)
+        if old in links or (is_needed and not _same_file(old, new)):
             return False
     return True
 

@@ -9,7 +9,7 @@ from .. import api
 from ..core.errors import UnflipError
 from ..core.names import matches
 from ..scene.rig.targets import Target, expand
-from . import following, opening, saving
+from . import following, missing, opening, saving
 from .arguments import api_options
 from .plots import Plots
 from .pool import Message
@@ -47,11 +47,13 @@ class Worker:
                 reply["libraries"] = [opening.path_of(library) for library in bpy.data.libraries]
                 return
         reply["warnings"] += self._said
-        opening.require_whole()
+        opening.require_animation()
+        absent = missing.require_harmless()
         if command == "ranks":
             reply["ranks"] = following.ranks(_targets(typed))
             return
         report = self._run(request, reply)
+        reply["unchecked"] = [*report.unchecked, *absent]
         if (
             request["final"]
             and not reply.get("blocked")
@@ -68,7 +70,7 @@ class Worker:
         else:
             report = api.Report() if command == "keep" else getattr(api, command)(_targets(typed), **options)
         lists = report.to_dict()
-        reply |= {name: lists[name] for name in ("findings", "changes", "skips", "unchecked")}
+        reply |= {name: lists[name] for name in ("findings", "changes", "skips")}
         reply |= {"plots": plots.marked(report), "tracks": plots.tracks}
         if report.moved:
             raise UnflipError(f"Not saved, because {report.moved}")

@@ -52,6 +52,10 @@ def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
+def looks_meant(number: int) -> str:
+    return f"{count(number, 'turn')} {'looks' if number == 1 else 'look'} meant"
+
+
 def values_text(values: Iterable[float], mode: str) -> str:
     """Such as "(0°, 105°, 0°)"."""
     angles = {"QUATERNION": 0, "AXIS_ANGLE": 1}.get(mode, 3)

@@ -25,6 +25,7 @@ def test_its_reports_are_read_whole(path, tmp_path):
     read["files"] = [
         {name: file[name] for name in known} for file, known in zip(read["files"], old["files"], strict=True)
     ]
+    read["totals"] = {name: read["totals"][name] for name in old["totals"]}
     assert read == old and "wrap.blend" in page.read_text(encoding="utf-8")
 
 

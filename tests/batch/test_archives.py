@@ -1,6 +1,7 @@
 """A saved file is its input plus the repair, and "clean" means that the animation was seen."""
 
 import ctypes
+import gzip
 import shutil
 
 import pytest
@@ -43,6 +44,23 @@ def test_a_file_from_2_49(run, tmp_path):
         assert "Blender's saving dropped" in run(0, "convert", shot, "--mode", "ZYX", "-o", "out")[0]
         bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "out" / shot.name))
         assert len(bpy.data.actions) == 6
+
+
+def test_an_old_file_that_does_not_open_is_not_called_damaged(run, tmp_path):
+    made = {b"_v236": "2.36", b"-v249": "2.49", b"_V245": "2.45", b"-V262": "2.62", b"-v279": None}
+    (tmp_path / "in").mkdir()
+    for number, header in enumerate(made):
+        data = b"BLENDER" + header + bytes(40)
+        (tmp_path / f"in/plain{number}.blend").write_bytes(data)
+        (tmp_path / f"in/packed{number}.blend").write_bytes(gzip.compress(data))
+        (tmp_path / f"in/zstd{number}.blend").write_bytes(importlib.import_module("zstandard").compress(data))
+    files = run(2, "check", "in")[1]
+    for number, version in enumerate(made.values()):
+        for error in (files[f"{form}{number}.blend"]["error"] for form in ("plain", "packed", "zstd")):
+            if version and bpy.app.version >= (5, 0):
+                assert version in error and "4.5 or earlier" in error and "damaged" not in error
+            else:
+                assert "damaged" in error and "4.5" not in error
 
 
 def test_unused_data_is_kept_without_a_fake_user(run, tmp_path):

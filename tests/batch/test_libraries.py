@@ -94,7 +94,7 @@ def test_one_shot_that_cannot_be_converted_holds_the_library(run, tmp_path, wher
         bpy.data.libraries.write(str(tmp_path / "gone.blend"), {bpy.data.meshes.new("Gone")})
         with bpy.data.libraries.load(str(tmp_path / "gone.blend"), link=True) as (_, linked):
             linked.meshes = ["Gone"]
-        rigs.empty("Prop", data=linked.meshes[0])
+        rig.constraints.new("SHRINKWRAP").target = rigs.empty("Prop", data=linked.meshes[0])
         (tmp_path / "gone.blend").unlink()
     bpy.ops.wm.save_mainfile()
     if cause == "damaged":
@@ -121,6 +121,36 @@ def test_a_library_that_does_not_change_holds_nobody_back(run, tmp_path):
         "failed",
         "clean",
     ]
+
+
+def link_into(path, library, name):
+    bpy.ops.wm.open_mainfile(filepath=str(path))
+    with bpy.data.libraries.load(str(library), link=True, relative=True) as (_, linked):
+        linked.objects = [name]
+    bpy.context.scene.collection.objects.link(linked.objects[0])
+    bpy.ops.wm.save_mainfile()
+
+
+@pytest.mark.parametrize("where", [["--in-place"], ["-o", "out"]])
+@pytest.mark.parametrize("circle_links_rig", [False, True])
+def test_files_that_link_each_other_hold_back_only_what_they_link(run, tmp_path, where, circle_links_rig):
+    folder = tmp_path / "in"
+    family(folder, "QUATERNION")
+    for name in ("a", "b", "user"):
+        reset()
+        keyed(FLIP[:2], name=name)
+        save(folder / f"{name}.blend")
+    for name, library in (("a", "b"), ("b", "a"), ("user", "a"), ("shot0", "b")):
+        link_into(folder / f"{name}.blend", folder / f"{library}.blend", library)
+    if circle_links_rig:
+        link_into(folder / "a.blend", folder / "rig.blend", "Rig")
+    before = {path.name: play(path) for path in folder.glob("*.blend")}
+    files = run(1, "convert", "in", "--mode", "ZYX", *where)[1]
+    held = {name for name, entry in files.items() if entry["skips"]}
+    assert circle_links_rig or all(files[f"{name}.blend"]["changes"] for name in ("rig", "shot0", "shot1", "user"))
+    assert held == (set(before) if circle_links_rig else {"a.blend", "b.blend"})
+    assert all("link each other" in files[name]["skips"][0]["reason"] for name in held)
+    require_as_before(tmp_path / ("out" if "-o" in where else "in"), before)
 
 
 @pytest.mark.parametrize("mode", ["XYZ", "AUTO"])

@@ -1,0 +1,71 @@
+"""A run as the terminal shows it."""
+
+from typing import Any
+
+from ..core.report import count, looks_meant
+from .results import Outcome, Run, control_of, target_of
+
+_MOST_LINES = 20  # Of one sort.
+
+
+def table(run: Run, all_notes: bool = False) -> str:
+    rows = _rows(run)
+    gap = [""] if rows else []
+    failures = [f"failed: {outcome.path}: {outcome.error}" for outcome in run.outcomes if outcome.error]
+    lines = [*rows, *gap, *_skips(run), *_warnings(run), *_notes(run, all_notes), *failures, run.summary()]
+    return "\n".join(map(printable, lines))
+
+
+def _rows(run: Run) -> list[str]:
+    """Clean files are only counted once there are many."""
+    shown = [o for o in run.outcomes if len(run.outcomes) <= _MOST_LINES or run.status(o) != "clean"]
+    rows = [("status", *run.columns, "file")] if shown else []
+    rows += [(run.label(o), *map(str, run.cells(o.counts).values()), o.path) for o in shown]
+    return [f"{row[0]:<10}{''.join(f'{cell:>8}' for cell in row[1:-1])}  {row[-1]}" for row in rows]
+
+
+def _skips(run: Run) -> list[str]:
+    lines = [f"skipped: {o.path}: {target_of(skip)}: {skip['reason']}" for o in run.outcomes for skip in o.skips]
+    return _first(lines, "skip", "--json and --html list them")
+
+
+def _warnings(run: Run) -> list[str]:
+    lines = []
+    for warning, paths in run.warnings().items():
+        others = f" and {count(len(paths) - 1, 'more file')}" if paths[1:] else ""
+        lines.append(f"warning: {paths[0]}{others}: {warning}")
+    return lines
+
+
+def _notes(run: Run, all_notes: bool) -> list[str]:
+    pops, notes, quiet = [], [], []
+    for outcome in run.outcomes:
+        others = [f for f in outcome.loud if not (f["is_flip"] or f["fixed"] or f["kind"] == "POP")]
+        pops += [_line("pop", outcome, finding) for finding in outcome.pops]
+        notes += [_line("note", outcome, finding) for finding in others]
+        quiet += [_line("quiet", outcome, finding) for finding in outcome.quiet]
+    if all_notes:
+        return [*pops, *notes, *quiet]
+    remedy = "--all-notes prints every note"
+    folded = [f"{looks_meant(len(quiet))}; {remedy}"] if quiet else []
+    return [*_first(pops, "pop", remedy), *_first(notes, "note", remedy), *folded]
+
+
+def _line(sort: str, outcome: Outcome, finding: dict[str, Any]) -> str:
+    facts = [target_of(finding), f"frame {round(finding['scene_frame'], 2):g}"]
+    if finding["action"]:
+        facts.append(f'action "{finding["action"]}"')
+    if control := control_of(finding):
+        facts.append(f"control {control}")
+    return f"{sort}: {outcome.path}: {', '.join(facts)}: {finding['message']}"
+
+
+def _first(lines: list[str], noun: str, remedy: str) -> list[str]:
+    if len(lines) <= _MOST_LINES:
+        return lines
+    return [*lines[:_MOST_LINES], f"and {count(len(lines) - _MOST_LINES, f'more {noun}')}; {remedy}"]
+
+
+def printable(text: str) -> str:
+    """Names cannot send escape codes to the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
