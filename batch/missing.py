@@ -52,8 +52,14 @@ def require_harmless() -> list[str]:
 
 
 def require_savable() -> None:
-    """Blender works an override out against its original as it saves, and a placeholder is not the original."""
-    for block in all_blocks():
+    """Raises `UnflipError` where Blender needs the missing data to save the file's own."""
+    is_older = tuple(bpy.data.version)[:2] < tuple(bpy.app.version_file)[:2]
+    if is_older and bpy.app.version >= (5, 0):  # It moves a modifier's inputs to a new place, by the group's sockets.
+        for obj in (obj for obj in bpy.data.objects if not obj.library):
+            for group in (modifier.node_group for modifier in obj.modifiers if modifier.type == "NODES"):
+                if group and group.is_missing:
+                    raise _refusal(group, f'so saving in this newer Blender could reset a modifier of "{obj.name}"')
+    for block in all_blocks():  # An override is saved as its difference from the original.
         original = block.override_library and block.override_library.reference
         if original and original.is_missing:
             raise _refusal(original, "so saving could spoil its override")

@@ -42,7 +42,7 @@ def linked(kind, name=None):
 
 
 def save_and_lose_library(shot):
-    bpy.ops.wm.save_mainfile()
+    bpy.ops.wm.save_mainfile(compress=False)
     reset()
     return shot.with_name("looks.blend").rename(shot.with_name("away"))
 
@@ -123,10 +123,24 @@ def test_a_block_that_its_library_lost_is_named(run, shot):
 
 
 def test_an_override_of_what_is_missing_is_checked_but_not_saved(run, shot):
-    own_mesh().data.materials.append(linked("materials", "Wood").override_create())
+    rigs.empty("Stone", data=linked("meshes")).data.override_create(remap_local_usages=True)
+    assert bpy.data.objects["Stone"].data.override_library
     save_and_lose_library(shot)
     run(1, "check", shot)
     assert "override" in run(2, "fix", shot, "--in-place")[1][shot.name]["error"]
+
+
+@pytest.mark.skipif(bpy.app.version < (5, 0), reason="Blender 4 keeps a modifier's inputs where they were")
+def test_an_older_file_is_not_saved_without_its_geometry_nodes(run, shot):
+    own_mesh().modifiers.new("Shape", "NODES").node_group = linked("node_groups", "Shape")
+    save_and_lose_library(shot)
+    data = shot.read_bytes()
+    older = data[:13] + b"0405" + data[17:]  # The version in the header.
+    assert data.startswith(b"BLENDER17")
+    shot.write_bytes(older)
+    run(1, "check", shot)
+    assert "reset a modifier" in run(2, "fix", shot, "--in-place")[1][shot.name]["error"]
+    assert shot.read_bytes() == older
 
 
 def test_what_could_move_something_fails_by_name(run, shot):
