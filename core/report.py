@@ -52,6 +52,10 @@ def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
+def looks_meant(number: int) -> str:
+    return "1 turn looks meant" if number == 1 else f"{number} turns look meant"
+
+
 def values_text(values: Iterable[float], mode: str) -> str:
     """Such as "(0°, 105°, 0°)"."""
     angles = {"QUATERNION": 0, "AXIS_ANGLE": 1}.get(mode, 3)
@@ -165,10 +169,12 @@ class Report:
         return [finding for finding in self.findings if not finding.is_flip]
 
     def summary(self) -> str:
-        """One line, such as "3 flips fixed, 1 note"."""
+        """One line, such as "3 flips fixed, 1 note" or "No flips; 6 turns look meant"."""
+        left = [note for note in self.notes if not note.fixed]
+        quiet = sum(note.quiet for note in left)
         fixed = sum(finding.fixed for finding in self.flips)
         mended = sum(finding.fixed for finding in self.notes)
-        pops = sum(finding.kind is Kind.POP and not finding.fixed for finding in self.findings)
+        pops = sum(note.kind is Kind.POP and not note.quiet for note in left)
         converted = sum(isinstance(change, Conversion) for change in self.changes)
         parts = (
             (converted, "target", " converted"),
@@ -177,11 +183,16 @@ class Report:
             (mended, "step", " mended"),
             (len(self.flips) - fixed, "flip", " left" if self.changes else ""),
             (pops, "pop", ""),
-            (len(self.notes) - mended - pops, "note", ""),
+            (len(left) - quiet - pops, "note", ""),
             (len(self.skips), "skip", ""),
         )
         found = ", ".join(count(number, noun) + verb for number, noun, verb in parts if number) or "No flips"
-        return f"{found}; {not_played(self.unchecked)}" if self.unchecked else found
+        clauses = [found]
+        if quiet:
+            clauses.append(looks_meant(quiet))
+        if self.unchecked:
+            clauses.append(not_played(self.unchecked))
+        return "; ".join(clauses)
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
 from typing import Any
 
@@ -20,6 +21,7 @@ from ..scene.animation import verdicts
 from ..scene.animation.bindings import Binding, bindings_of, users_of
 from ..scene.animation.cuts import Cuts
 from ..scene.animation.joints import joints_of
+from ..scene.animation.leaps import place_or_size_leaps
 from ..scene.animation.stranded import only_repeats, stranded_bindings, stranded_pose
 from ..scene.animation.uses import SCOPES, Use
 from ..scene.rig.targets import Target
@@ -102,7 +104,7 @@ class Checker:
             )
 
     def finished(self) -> Report:
-        self.report.findings.sort(key=lambda finding: (finding.kind not in FLIPS, -finding.stray))
+        self.report.findings.sort(key=lambda finding: (finding.kind not in FLIPS, finding.quiet, -finding.stray))
         return self.report
 
     def _note_stranded(self, target: Target, uses: list[Use], seen: set[Any]) -> None:
@@ -165,11 +167,15 @@ class Checker:
         except Unsafe as reason:
             self.report.skips.append(skip(binding.target, binding.clip.name, reason))
             return None
-        repair = plan_repair(
-            track, scope, lambda *frames: self._cuts.is_jump_cut(binding.target.object, clock.span_of(*frames))
-        )
+        repair = plan_repair(track, scope, partial(self._is_cut, binding, clock))
         rewrite = Rewrite(binding, track, track)
         return RepairJob([], [rewrite], self.rules.uses, repair, scope, self.options.tolerance, clock, self.rules)
+
+    def _is_cut(self, binding: Binding, clock: Clock, first: float, last: float) -> bool:
+        """Whether a jump between two action frames is meant."""
+        if place_or_size_leaps(binding, first, last):
+            return True
+        return self._cuts.is_jump_cut(binding.target.object, clock.span_of(first, last))
 
     def _meant(self, binding: Binding, track: Track, clock: Clock) -> tuple[float, ...]:
         """The frames of the steps that were accepted, which also go into the report. Raises `Unsafe`."""

@@ -1,5 +1,7 @@
 """From what `core` found on a track to findings, with the scene frames on which they play."""
 
+from functools import cached_property
+from math import ceil, floor
 from typing import NamedTuple
 
 import bpy
@@ -8,6 +10,7 @@ import numpy as np
 from ..core.curves.tracks import Track
 from ..core.flips.repairs import Event
 from ..core.report import Finding, Kind
+from ..core.rotation.forms import Array
 from ..scene.animation.bindings import Binding, bindings_of
 from ..scene.animation.stranded import stranded_bindings
 from ..scene.animation.timing import Span, scene_of, stretch_of
@@ -15,6 +18,7 @@ from ..scene.animation.uses import Use, Uses
 from ..scene.rig.targets import Target
 
 CHANGED = "The animation has changed since it was checked; check again"
+_BESIDE_A_KEY = 0.02  # Of a step. A frame this near to a key shows the key, and not the way.
 
 
 class Origin(NamedTuple):
@@ -47,6 +51,26 @@ class Clock:
         start, end = sorted(self._uses[0].timing.along_line(frame) for frame in (first, last))
         return start, end
 
+    def shows_a_frame(self, first: float, last: float) -> bool:
+        """Whether a whole frame of the scene plays what lies between two action frames."""
+        margin = _BESIDE_A_KEY * (last - first)
+        first, last = first + margin, last - margin
+        plays_as_it_is = any(use.timing.strip is None for use in self._uses)
+        if plays_as_it_is and ceil(first * self._stretch) <= last * self._stretch:
+            return True
+        start, end = self._shown_by_strips.searchsorted([first, last])
+        return bool(start < end)
+
+    @cached_property
+    def _shown_by_strips(self) -> Array:
+        """The action frames that the strips play on whole frames of the scene, in order."""
+        shown = [np.empty(0)]
+        for use in self._uses:
+            if strip := use.timing.strip:
+                frames = np.arange(ceil(strip.frame_start * self._stretch), floor(strip.frame_end * self._stretch) + 1)
+                shown.append(use.timing.to_action(frames / self._stretch))
+        return np.sort(np.concatenate(shown))
+
     def findings(self, events: list[Event], origin: Origin | None = None) -> list[Finding]:
         """Each step once, on the first scene frame that shows it."""
         binding, frames = self._binding, np.array([event.frame for event in events])
@@ -54,7 +78,7 @@ class Clock:
         scene_frames = np.where(np.isnan(times), binding.use.timing.along_line(frames), times) * self._stretch
         names = binding.target.object.name, binding.target.bone, binding.clip.name, binding.name
         return [
-            Finding(*names, e.frame, at, e.kind, e.stray, False, origin, detail=e.detail)
+            Finding(*names, e.frame, at, e.kind, e.stray, False, origin, detail=e.detail, quiet=e.quiet)
             for e, at in zip(events, scene_frames.tolist())
         ]
 

@@ -8,7 +8,7 @@ from ..core.errors import Unsafe
 from ..core.flips.edits import Edit, respelled
 from ..core.flips.repairs import Event, Repair, Scope
 from ..core.flips.straighten import plan_straightening
-from ..core.flips.subframes import is_frame_by_frame, plan_refinement, straying_steps
+from ..core.flips.subframes import is_frame_by_frame, is_unseen, plan_refinement, straying_steps
 from ..core.report import Change, Finding, Kind, Report, Skip, count
 from ..core.rotation.forms import Array
 from ..safety.plans import Job
@@ -132,7 +132,10 @@ class RepairJob(Job):
         report.skips.append(skip(self.rewrite.binding.target, self.rewrite.binding.clip.name, reason))
 
     def _straying(self, track: Track) -> list[Event]:
-        return straying_steps(track, self.scope, self.tolerance, self.repair.passed_over)
+        events = straying_steps(track, self.scope, self.tolerance, self.repair.passed_over)
+        if self.tolerance is not None:
+            return events
+        return [event._replace(quiet=is_unseen(track, event, self.clock.shows_a_frame)) for event in events]
 
     def _refine(self, strays: Strays, track: Track) -> None:
         frames, binding = [event.frame for event in strays.events if event.repaired], self.rewrite.binding

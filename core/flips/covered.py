@@ -14,6 +14,7 @@ from .edits import Edit, accumulate
 from .evidence import judge, saves_little
 from .spellings import angle_channels, whole_turns
 from .stray import linear_stray
+from .suspicion import speaks_against_a_spin
 
 _SUDDEN = np.radians(135)  # Where both outer angles jump this far in one step, that step is an ordinary flip.
 
@@ -27,6 +28,7 @@ class Covered:
     sign: Array
     half_turns: Array
     worth_a_note: bool = True
+    quiet: bool = False
 
     def stray(self, track: Track) -> float:
         start, end = track.values[:, [self.first]], track.values[:, [self.last]]
@@ -42,7 +44,9 @@ def find_covered(track: Track) -> list[Covered]:
         own = np.flatnonzero(track.keyed[channel])
         changes = np.diff(track.values[channel, own])
         turns = whole_turns(changes)
-        for n in np.flatnonzero((turns != 0) & (np.diff(own) > 1)):
+        long_ways = np.flatnonzero((turns != 0) & (np.diff(own) > 1))
+        suspect = _suspect_steps(track, own) if len(long_ways) else set()
+        for n in long_ways:
             if not any(switch.first <= own[n] < switch.last for switch in switches):
                 half_turns = -2 * turns[n] * (channels == channel)
                 found.append(
@@ -52,9 +56,18 @@ def find_covered(track: Track) -> list[Covered]:
                         np.ones(len(channels), int),
                         half_turns,
                         not saves_little(changes[n]),
+                        quiet=n not in suspect,
                     )
                 )
     return sorted(found, key=lambda jump: jump.last)
+
+
+def _suspect_steps(track: Track, keys: Array) -> set[int]:
+    """Among the steps between these keys alone: those that would be flips, or that something speaks against."""
+    values = track.values[:, keys]
+    verdicts = judge(track.times[keys], values, track.mode, np.ones(values.shape, bool))
+    found = verdicts.candidates
+    return set(found.steps[verdicts.certain | speaks_against_a_spin(found)].tolist())
 
 
 def _covered_switches(track: Track) -> list[Covered]:

@@ -11,6 +11,7 @@ import numpy as np
 from ..curves.tracks import ONE_FRAME
 from ..rotation.forms import AXIS_ANGLE, ORDERS, QUATERNION, TURN, Array, dot, quaternion_from, turn_between
 from .rotors import find_rotors
+from .sawtooth import on_a_sawtooth
 from .spellings import HALF_TURN, SMALL_WAY, Candidates, angle_channels, axis_swing, find_candidates
 
 _QUARTER_TURN = np.radians(92)  # A roll is often keyed in quarters, give or take the hand.
@@ -77,11 +78,12 @@ def is_cut(found: Candidates) -> Array:
 
 def proves_itself(found: Candidates) -> Array:
     if found.mode == QUATERNION:
-        return poses_are_close(found) | (short_way_is_small(found) & carries_on(found))
+        return poses_are_close(found) | (short_way_is_small(found) & carries_on(found)) | on_a_sawtooth(found)
     wraps_in_range = ~found.switched & carries_on(found) & stays_in_range(found)
     return (
         other_way_is_much_shorter(found)
         | axis_turns_over(found)
+        | on_a_sawtooth(found)
         | (short_way_is_small(found) & wraps_in_range)
         | ((short_way_is_small(found) | channels_cancel(found)) & looks_computed(found))
     )
@@ -92,7 +94,7 @@ def poses_are_close(found: Candidates) -> Array:
 
 
 def other_way_is_much_shorter(found: Candidates) -> Array:
-    return found.switched & (found.share < _MUCH_SHORTER) & ~_holds_a_spin(found)
+    return found.switched & (found.share < _MUCH_SHORTER) & ~holds_a_spin(found)
 
 
 def axis_turns_over(found: Candidates) -> Array:
@@ -100,7 +102,7 @@ def axis_turns_over(found: Candidates) -> Array:
     if found.mode != AXIS_ANGLE:
         return np.zeros_like(found.switched)
     swing = axis_swing(found.values[:, found.steps], found.values[:, found.steps + 1])
-    return found.switched & (swing > _OPPOSITE) & ~_holds_a_spin(found)
+    return found.switched & (swing > _OPPOSITE) & ~holds_a_spin(found)
 
 
 def short_way_is_small(found: Candidates) -> Array:
@@ -136,9 +138,13 @@ def looks_computed(found: Candidates) -> Array:
     values = found.values
     moves = np.abs(np.diff(values)) > _MOVES
     tumbles = moves.any(axis=1).sum() >= 2 and np.delete(moves, found.steps, axis=1).any()
-    degrees = np.degrees(np.array([values[:, found.steps], values[:, found.steps + 1]]))
-    typed = (np.abs(degrees - degrees.round()) < 1e-3).all(axis=(0, 1))
-    return ~typed & (tumbles and found.mode in ORDERS and bool(_within_half_turns(found).all()))
+    return ~is_typed(found) & (tumbles and found.mode in ORDERS and bool(_within_half_turns(found).all()))
+
+
+def is_typed(found: Candidates) -> Array:
+    """Both keys hold whole degrees."""
+    degrees = np.degrees(np.array([found.values[:, found.steps], found.values[:, found.steps + 1]]))
+    return (np.abs(degrees - degrees.round()) < 1e-3).all(axis=(0, 1))
 
 
 def closes_a_roll(found: Candidates) -> Array:
@@ -193,7 +199,7 @@ def hides_in_a_cut(found: Candidates) -> Array:
     return found.turns.leap & ~found.calm & (np.floor(start + 1e-3) + 1 > end - 1e-3)
 
 
-def _holds_a_spin(found: Candidates) -> Array:
+def holds_a_spin(found: Candidates) -> Array:
     return np.abs(found.long_way).max(axis=0) >= _SPIN
 
 

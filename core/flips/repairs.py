@@ -17,6 +17,7 @@ from .edits import Edit, accumulate, rewrite
 from .evidence import judge
 from .lock import locked_keys, settle_locked_keys
 from .stray import FEW_FRACTIONS, played_stray
+from .suspicion import speaks_against_a_spin
 
 _PASSES = 8
 Kinds = dict[int, Kind]  # By step.
@@ -62,12 +63,13 @@ class Scope:
 
 
 class Choice(NamedTuple):
-    """The map of every key, the steps that it repairs, and those that it leaves as notes."""
+    """The map of every key, the steps that it repairs, those that it leaves as notes, and the quiet ones of these."""
 
     sign: Array
     offset: Array
     repaired: Kinds
     notes: Kinds
+    quiet: set[int]
 
 
 class Event(NamedTuple):
@@ -76,6 +78,7 @@ class Event(NamedTuple):
     stray: float
     repaired: bool  # By the plan's edit.
     detail: str | None = None
+    quiet: bool = False
 
 
 @dataclass
@@ -123,7 +126,7 @@ def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], boo
     # Added keys change which values are keys and which are interpolated, so then the result is judged again.
     for _ in range(_PASSES):
         covered = covered if current is track else _covered(current, inside)
-        sign, offset, flips, notes = _choose(current, scope, inside, covered, closed)
+        sign, offset, flips, notes, quiet = _choose(current, scope, inside, covered, closed)
         if not flips:
             break
         repaired = flips | repaired
@@ -139,7 +142,9 @@ def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], boo
     kinds = notes | repaired
     steps = np.array(sorted(kinds), int)
     found = zip(steps.tolist(), track.times[steps + 1].tolist(), played_stray(track, steps, FEW_FRACTIONS).tolist())
-    repair.events += [Event(frame, kinds[step], stray, step in repaired) for step, frame, stray in found]
+    quiet -= repaired.keys()
+    for step, frame, stray in found:
+        repair.events.append(Event(frame, kinds[step], stray, step in repaired, quiet=step in quiet))
     repair.events += [_covered_event(current, jump, False) for jump in covered if jump.worth_a_note]
     repair.passed_over = [event.frame for event in repair.events if not event.repaired]
     repair.passed_over += track.times[np.array(closed, int) + 1].tolist()
@@ -173,7 +178,9 @@ def _covered(track: Track, inside: Array) -> list[Covered]:
 
 
 def _covered_event(track: Track, jump: Covered, repaired: bool) -> Event:
-    return Event(float(track.times[jump.last]), Kind.COVERED, jump.stray(track), repaired)
+    return Event(
+        float(track.times[jump.last]), Kind.COVERED, jump.stray(track), repaired, quiet=jump.quiet and not repaired
+    )
 
 
 def _choose(track: Track, scope: Scope, inside: Array, covered: list[Covered], closed: list[int]) -> Choice:
@@ -221,7 +228,8 @@ def _choose(track: Track, scope: Scope, inside: Array, covered: list[Covered], c
         if not (slid.any() or (take.any() and (verdicts.has_rotors or locked.any() or not take.all()))):
             break
         values = sign * track.values + offset
-    return Choice(sign, offset, repaired, notes)
+    quiet = set(steps[~certain & ~speaks_against_a_spin(found)].tolist()) if notes else set()
+    return Choice(sign, offset, repaired, notes, quiet)
 
 
 def _is_stepped_cut(track: Track, step: int) -> bool:

@@ -1,6 +1,6 @@
 """Steps that stray whichever solution is chosen: find them, and hold them to the arc with sub-frame keys."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,10 +16,11 @@ from .repairs import Event, Scope
 from .spellings import HALF_TURN, SMALL_STEP, reads_as_flip, turns_around
 from .stray import FRACTIONS, VISIBLE_STRAY, linear_stray, played_stray, sideways_stray, stray_of
 
-_WIDE_ARC = np.radians(15)  # Between hand keys, a smaller stray is part of how the motion was drawn.
+_WIDE_ARC = np.radians(15)  # A smaller stray is part of how hand keys were drawn, and lost between two frames.
 _CUT = np.radians(15)  # A leap that turns less is noise on a still pose.
 _MARGIN = 0.98  # For the peak that falls between two samples.
 _WOBBLE = "It swings wide of the direct turn between these keys. Straighten adds breakdown keys that hold it"
+_NO_ORDER = "It strays from the direct turn between these keys; sub-frame keys would help"
 _LEAP = "It leaps in one frame. That is taken for a cut, and left alone"
 
 
@@ -53,6 +54,14 @@ def straying_steps(track: Track, scope: Scope, tolerance: float | None, noted: S
     )
 
 
+def is_unseen(track: Track, stray: Event, shows_a_frame: Callable[[float, float], bool]) -> bool:
+    """Whether a stray is small, and no whole frame of the scene falls between its two keys."""
+    if stray.stray >= _WIDE_ARC:
+        return False
+    start = track.times[track.times.searchsorted(stray.frame) - 1]
+    return not shows_a_frame(float(start), stray.frame)
+
+
 def _between_hand_keys(track: Track, steps: Array, scope: Scope, tolerance: float | None) -> list[Event]:
     if not len(steps):
         return []
@@ -80,10 +89,12 @@ def _between_frames(track: Track, steps: Array, tolerance: float | None) -> list
     cut = leap & (turn > _CUT) & (steps > 0)
     mendable = (track.durations[steps] >= 2 * track.closest_keys) & (tolerance is not None)
     frames = track.times[steps + 1].tolist()
-    events = [Event(frames[n], Kind.STRAY, float(strays[n]), bool(mendable[n])) for n in np.flatnonzero(over & ~cut)]
+    detail = None if track.mode in ORDERS else _NO_ORDER
+    straying = np.flatnonzero(over & ~cut)
+    events = [Event(frames[n], Kind.STRAY, float(strays[n]), bool(mendable[n]), detail) for n in straying]
     # With no key after it and no stray, a last leap leaves nothing that the tolerance could have held.
     leaps = np.flatnonzero(cut & (over | (steps < len(track.durations) - 1))) if tolerance is not None else ()
-    return events + [Event(frames[n], Kind.POP, float(turn[n]), False, _LEAP) for n in leaps]
+    return events + [Event(frames[n], Kind.POP, float(turn[n]), False, _LEAP, quiet=True) for n in leaps]
 
 
 def plan_refinement(track: Track, frames: list[float], tolerance: float) -> Edit:

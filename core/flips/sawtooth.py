@@ -1,0 +1,84 @@
+"""Sawtooths: keys that climb steadily and wrap, turn after turn. That proves wraps whose short way is wide."""
+
+import numpy as np
+
+from ..rotation.forms import QUATERNION, TURN, Array, angle_between, norm, quaternion_from, turn_between
+from .spellings import HALF_TURN, Candidates, angle_channels, whole_turns
+
+_FEWEST_WRAPS, _FEWEST_STEPS = 2, 5
+_STEADY, _EXACT = 0.15, 0.03  # How much a step may differ from the one before it, as a share.
+_WIDEST_STEP = np.radians(172)  # Any wider, and a swing to and fro reads as a climb too.
+_LEAST_HEIGHT = np.radians(235)  # Teeth of three keys are 240° high. A swing that drifts stays lower.
+_SAME_POSE = np.radians(20)
+_ROUNDING = 1e-4
+
+
+def on_a_sawtooth(found: Candidates) -> Array:
+    """For each candidate: whether all that wraps in it is a tooth."""
+    if len(found.steps) < _FEWEST_WRAPS or len(found.durations) < _FEWEST_STEPS:
+        return np.zeros_like(found.switched)
+    if found.mode == QUATERNION:
+        return _quaternion_teeth(found)[found.steps]
+    teeth = np.zeros_like(found.wraps)
+    for channel in np.flatnonzero(angle_channels(found.mode)):
+        if found.wraps[channel].sum() >= _FEWEST_WRAPS:
+            teeth[channel] = _angle_teeth(found.values[channel], found.durations)[found.steps]
+    return ~found.switched & (teeth | ~found.wraps).all(axis=0)
+
+
+def _angle_teeth(angles: Array, durations: Array) -> Array:
+    """(steps,)"""
+    changes = np.diff(angles)
+    turns = whole_turns(changes)
+    climbs = changes - TURN * turns
+    teeth = np.zeros(len(durations), bool)
+    for low, high in ((-HALF_TURN, HALF_TURN), (-_ROUNDING, TURN + _ROUNDING), (-TURN - _ROUNDING, _ROUNDING)):
+        in_range = (angles >= low) & (angles <= high)
+        teeth |= _teeth(climbs[None], turns != 0, in_range, durations)
+    return teeth
+
+
+def _quaternion_teeth(found: Candidates) -> Array:
+    """(steps,). A quaternion's range is that W is never negative."""
+    poses = quaternion_from(found.values, QUATERNION)
+    starts, ends = poses[:, :-1], poses[:, 1:]
+    axes = turn_between(starts, ends)
+    climbs = axes / np.maximum(norm(axes), 1e-9) * angle_between(starts, ends)
+    wraps = np.zeros(len(found.durations), bool)
+    wraps[found.steps] = True
+    return _teeth(climbs, wraps, poses[0] >= -_ROUNDING, found.durations)
+
+
+def _teeth(climbs: Array, wraps: Array, in_range: Array, durations: Array) -> Array:
+    """(steps,) of the short ways `climbs` (components, steps), and of which keys are `in_range`.
+
+    Where keys are spaced unevenly, either the angle of each step is steady or its speed is.
+    """
+    sizes = norm(climbs)
+    usable = in_range[:-1] & in_range[1:] & (sizes < _WIDEST_STEP)
+    teeth = np.zeros_like(wraps)
+    for rates in (climbs, climbs / durations):
+        unevenness = _unevenness(rates)
+        joined = (unevenness < _STEADY) & usable[:-1] & usable[1:]
+        runs = np.append(0, np.cumsum(~joined))
+        for run in np.flatnonzero(np.bincount(runs, wraps) >= _FEWEST_WRAPS):
+            first, end = np.searchsorted(runs, [run, run + 1])
+            own = slice(first, end)
+            if _is_sawtooth(sizes[own], wraps[own], unevenness[first : end - 1].max()):
+                teeth[own] |= wraps[own]
+    return teeth
+
+
+def _unevenness(rates: Array) -> Array:
+    """(steps - 1,): how much each rate differs from the next, as a share of the greater."""
+    greater = np.maximum(norm(rates[:, :-1]), norm(rates[:, 1:]))
+    return norm(np.diff(rates)) / np.maximum(greater, 1e-9)
+
+
+def _is_sawtooth(sizes: Array, wraps: Array, unevenness: float) -> bool:
+    """For one steady run. A swing comes back to the same poses each time, so a run that does must be exact."""
+    heights = np.cumsum(sizes - TURN * wraps)
+    if len(sizes) < _FEWEST_STEPS or np.ptp(np.append(0, heights)) < _LEAST_HEIGHT:
+        return False
+    repeats_its_poses = (np.abs(np.diff(heights[wraps])) < _SAME_POSE).all()
+    return bool(unevenness < _EXACT or not repeats_its_poses)

@@ -1,0 +1,28 @@
+"""Leaps of a target's own location or scale, which mark a cut between clips that are laid end to end."""
+
+from math import ceil
+
+import numpy as np
+
+from .bindings import Binding
+
+_LEAP = 4  # Times the speed on either side.
+_AROUND = 2  # Frames on either side that say what is usual.
+_LEAST = {"location": 0.005, "scale": 0.01}  # Less is noise on a still pose.
+
+
+def place_or_size_leaps(binding: Binding, first: float, last: float) -> bool:
+    """Whether the same clip makes the target's location or scale leap between these two of its frames."""
+    around = np.arange(1, _AROUND + 1)
+    inside = np.linspace(first, last, ceil(last - first) + 1)
+    frames = np.concatenate([first - around[::-1], inside, last + around]).tolist()
+    for name, least in _LEAST.items():
+        fcurves = binding.clip.by_path.get(binding.target.prefix + name, {}).values()
+        values = [[fcurve.evaluate(frame) for frame in frames] for fcurve in fcurves if not fcurve.mute]
+        if not values:
+            continue
+        moves = np.linalg.norm(np.diff(values), axis=0)
+        usual = max(moves[:_AROUND].max(), moves[-_AROUND:].max())
+        if moves[_AROUND:-_AROUND].max() > max(least, _LEAP * usual):
+            return True
+    return False
