@@ -9,7 +9,6 @@ import numpy as np
 from .. import api, state
 from ..scene.rig.selection import select_only
 from ..state import listing, now
-from ..state.results import KINDS
 from .common import poll_idle, poll_list, refuse
 
 _AROUND = 6  # Frames that a loop plays on either side of its step.
@@ -22,14 +21,18 @@ def _go_to(operator: Any, context: Any, finding: api.Finding, select: bool) -> s
     if now.before_loop:
         _set_loop(context.scene)
     _scroll_to(context, frame)
+    if reason := listing.why_not_shown(finding):
+        operator.report({"WARNING"}, reason)
     if select:
-        target = state.target_of(state.name_of(finding))
+        name = finding.control or state.name_of(finding)
+        target = state.target_of(name)
         shown = target and target.object.name in context.view_layer.objects and target.object.visible_get()
-        if target and shown and not (finding.bone and target.object.library):
+        if target and shown and not (target.bone and target.object.library):
             select_only(context, target)
             now.selected_by_row = state.name_of(target)
         else:
-            operator.report({"WARNING"}, f"{finding.target} is hidden, linked or gone, so it was not selected")
+            label = " / ".join(filter(None, name))
+            operator.report({"WARNING"}, f"{label} is hidden, linked or gone, so it was not selected")
     return {"FINISHED"}
 
 
@@ -81,7 +84,7 @@ class JumpToFlip:
     def execute(self: Any, context: Any) -> set[str]:
         assert now.checked
         ahead = self.direction * (now.checked.frames - context.scene.frame_float)
-        shown = np.array([now.settings[kind] for kind in KINDS])[now.checked.kinds] & (ahead > 1e-3)
+        shown = listing.on_show() & (ahead > 1e-3)
         if not shown.any():
             self.report({"INFO"}, "No more findings in this direction")
             return {"CANCELLED"}

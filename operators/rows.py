@@ -36,7 +36,10 @@ class OnRow:
         if not self.row:
             return None
         fields = json.loads(self.row)
-        held = api.Finding(**fields | {"kind": api.Kind(fields["kind"]), "origin": tuple(fields["origin"] or ())})
+        fields["kind"] = api.Kind(fields["kind"])
+        fields["origin"] = tuple(fields["origin"] or ())
+        fields["control"] = tuple(fields["control"]) if fields.get("control") else None
+        held = api.Finding(**fields)
         return next(
             (finding for finding in findings if finding == held and (finding.origin or ()) == held.origin), held
         )
@@ -93,7 +96,7 @@ class EULER_UNFLIP_OT_withdraw_verdict(OnVerdict, bpy.types.Operator):
 class EULER_UNFLIP_OT_toggle_group(bpy.types.Operator):
     bl_idname = "euler_unflip.toggle_group"
     bl_label = "Open or Close"
-    bl_description = "Show or hide the findings of this object or bone"
+    bl_description = "Show or hide the findings under this heading"
     bl_options = {"INTERNAL"}
 
     index: IntProperty(name="Index", description="The heading's row in the list", min=0)

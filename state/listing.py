@@ -6,8 +6,8 @@ import bpy
 import numpy as np
 
 from .. import api
-from ..core.report import values_text
-from ..core.rotation.forms import matrix_from_quaternion, quaternion_from
+from ..core.report import looks_meant, values_text
+from ..core.rotation.forms import Array, matrix_from_quaternion, quaternion_from
 from .names import Name, name_of
 from .results import KINDS
 from .session import Chosen, Message, now, redraw
@@ -15,10 +15,12 @@ from .session import Chosen, Message, now, redraw
 MOST_ROWS = 2000
 _ALL_OPEN = 60  # With more findings than this, groups start closed.
 _SAMPLES = 96
+_QUIET_NOTES_TOLD = 12
+FOLD: Name = ("", None)  # Heads the quiet findings of all targets. No object has an empty name.
 
 
 class Row(NamedTuple):
-    """A target's heading, with how many findings it has; or one finding, by its `place` in the report."""
+    """A target's heading or the `FOLD`, with how many findings it has; or one finding, by its `place` in the report."""
 
     name: Name
     size: int = 0
@@ -32,22 +34,28 @@ open_groups: set[Name] = set()
 def start() -> None:
     """For a new list."""
     assert now.checked
-    names = [name for name, group in now.checked.groups.items() if group.findings]
+    names = [name for name, group in now.checked.groups.items() if not group.quiet.all()]
     open_groups.clear()
-    open_groups.update(now.checked.groups if len(now.checked.frames) <= _ALL_OPEN else names[:1])
+    open_groups.update(now.checked.groups if sum(now.checked.counts) <= _ALL_OPEN else names[:1])
     now.chosen = None
     fill()
 
 
+def on_show() -> Array:
+    """Which of the report's findings the arrows and the strip take: quiet ones only while their fold is open."""
+    assert now.checked
+    return _passes_filters(now.checked.kinds) & (~now.checked.quiet | (FOLD in open_groups))
+
+
 def fill() -> None:
     rows.clear()
-    shown, first = np.array([now.settings[kind] for kind in KINDS]), 0
-    for name, group in now.checked.groups.items() if now.checked else ():
-        if group.findings and len(places := np.flatnonzero(shown[group.kinds])):
-            rows.append(Row(name, len(places)))
-            room = max(MOST_ROWS - len(rows), 0) if name in open_groups else 0
-            rows.extend(Row(name, 0, first + place) for place in places[:room].tolist())
-        first += len(group.findings)
+    if now.checked:
+        first = 0
+        for name, group in now.checked.groups.items():
+            if group.findings:
+                _add_group(name, first + np.flatnonzero(_passes_filters(group.kinds) & ~group.quiet))
+            first += len(group.findings)
+        _add_group(FOLD, np.flatnonzero(_passes_filters(now.checked.kinds) & now.checked.quiet))
     if now.chosen and now.checked:
         own = now.checked.groups.get(name_of(now.chosen.finding))
         if not own or not any(f == now.chosen.finding and f.origin == now.chosen.finding.origin for f in own.findings):
@@ -76,16 +84,32 @@ def choose(finding: api.Finding) -> None:
         paths = None if finding.kind is api.Kind.BLEND else _tips(np.array(turns), _pointer(finding))
         shift = finding.scene_frame - finding.frame
         now.chosen = Chosen(finding, (old, new), paths, (start + shift, end + shift))
-    open_groups.add(name_of(finding))
+    open_groups.add(FOLD if finding.quiet else name_of(finding))
     fill()
+
+
+def why_not_shown(finding: api.Finding) -> str | None:
+    """For a pop that was found by playing an action which is not the assigned one."""
+    if not finding.is_played or finding.action is None:
+        return None
+    for name in (finding.object, (finding.control or name_of(finding))[0]):
+        obj = bpy.data.objects.get(name)
+        action = obj and obj.animation_data and obj.animation_data.action
+        if action and action.name == finding.action:
+            return None
+    return f'Assign the action "{finding.action}" to see it: this frame shows another'
 
 
 def tell(report: api.Report, with_notes: bool) -> None:
     """Keep all that a run had to say."""
     now.messages = [Message("CANCEL", skip.target, skip.reason) for skip in report.skips]
     now.messages += [Message("ERROR", "Forced", report.moved)] if report.moved else []
-    notes = (note for note in report.notes if not note.fixed) if with_notes else ()
-    now.messages += [Message("INFO", n.target, f"Frame {round(n.scene_frame, 2):g}: {n.message}") for n in notes]
+    notes = [note for note in report.notes if not note.fixed] if with_notes else []
+    for note in notes:
+        if not note.quiet:
+            now.messages.append(Message("INFO", note.target, f"Frame {round(note.scene_frame, 2):g}: {note.message}"))
+    if quiet := [note for note in notes if note.quiet]:
+        now.messages.append(_folded(quiet))
     now.messages += [Message("CHECKMARK", change.target, change.description) for change in report.changes]
     lists = bpy.context.window_manager.euler_unflip_list
     _resize(lists.messages, [message.title for message in now.messages])
@@ -97,6 +121,28 @@ def fill_ranks() -> None:
         bpy.context.window_manager.euler_unflip_list.ranks, [name[1] or name[0] for name, _, _ in now.rig_ranks or ()]
     )
     redraw()
+
+
+def _passes_filters(kinds: Array) -> Array:
+    return np.array([now.settings[kind] for kind in KINDS])[kinds]
+
+
+def _add_group(heading: Name, places: Array) -> None:
+    """The heading, and if it is open a row for each of these places in the report."""
+    assert now.checked
+    if not len(places):
+        return
+    rows.append(Row(heading, len(places)))
+    room = max(MOST_ROWS - len(rows), 0) if heading in open_groups else 0
+    findings = now.checked.report.findings
+    rows.extend(Row(name_of(findings[place]), 0, place) for place in places[:room].tolist())
+
+
+def _folded(quiet: list[api.Finding]) -> Message:
+    lines = [f"{note.target}, frame {round(note.scene_frame, 2):g}" for note in quiet[:_QUIET_NOTES_TOLD]]
+    if len(quiet) > len(lines):
+        lines.append(f"and {len(quiet) - len(lines)} more, which Check lists")
+    return Message("INFO", looks_meant(len(quiet)), "\n".join(lines))
 
 
 def _pointer(finding: api.Finding) -> tuple[int, int] | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import api
 from ..api import Finding, Kind, Report, Skip
-from ..core.report import count, not_played
+from ..core.report import count, looks_meant, not_played
 from ..core.rotation.forms import Array
 from ..scene.animation import profiles
 from ..scene.animation.changes import setup_of, track_checksum, verdicts_of, whole_checksum
@@ -30,7 +30,7 @@ def kind_of(finding: Finding) -> int:
 
 @dataclass
 class Group:
-    """One target's results. `frames` and `kinds` are those of its findings, in order of time."""
+    """One target's results. `frames`, `kinds` and `quiet` are those of its findings, in order of time."""
 
     checksum: int = 0
     findings: list[Finding] = field(default_factory=list)
@@ -38,6 +38,7 @@ class Group:
     skips: list[Skip] = field(default_factory=list)
     frames: Array = field(default_factory=lambda: np.empty(0))
     kinds: Array = field(default_factory=lambda: np.empty(0, int))
+    quiet: Array = field(default_factory=lambda: np.empty(0, bool))
     distances: Array | None = None  # From lock, in the bins of `Checked.edges`.
 
 
@@ -93,9 +94,7 @@ class Checked:
             old, self.groups[name] = self.groups.get(name, Group()), Group()
             checksums[name] = old.checksum
             if not replays:
-                kept[name] = [
-                    [f for f in part if f.kind is Kind.POP and f.action is None] for part in (old.findings, old.meant)
-                ]
+                kept[name] = [[f for f in part if f.is_played] for part in (old.findings, old.meant)]
         self._take(report, kept)
         for target in targets:
             self._measure(target, uses)
@@ -144,10 +143,10 @@ class Checked:
             list(chain.from_iterable(getattr(g, n) for g in groups)) for n in ("findings", "meant", "skips")
         )
         self.report = Report(findings, [], skips, None, meant, self.unchecked)
-        self.frames, self.kinds = (
-            np.concatenate([getattr(g, n) for g in (Group(), *groups)]) for n in ("frames", "kinds")
+        self.frames, self.kinds, self.quiet = (
+            np.concatenate([getattr(g, n) for g in (Group(), *groups)]) for n in ("frames", "kinds", "quiet")
         )
-        self.counts = np.bincount(self.kinds, minlength=len(KINDS)).tolist()
+        self.counts = np.bincount(self.kinds[~self.quiet], minlength=len(KINDS)).tolist()
         distances = [group.distances for group in groups if group.distances is not None]
         self.nearest = np.fmin.reduce(distances) if distances else np.full(len(self.edges) - 1, np.nan)
         self.stamp = object()  # Lets the overlays tell that there is something new to draw.
@@ -164,11 +163,12 @@ class Checked:
         keys = ", selected keys" if self.options["selected_keys"] else ""
         text = f"{', '.join(parts) or 'No flips'} in {where}, frames {self._frames[0]}–{self._frames[1]}{keys}"
         unseen = [not_played(self.unchecked)] if self.unchecked else []
-        return "; ".join([text, *unseen, *["not played since the last edit"] * self.edited_since_played])
+        quiet = [looks_meant(int(self.quiet.sum()))] if self.quiet.any() else []
+        return "; ".join([text, *quiet, *unseen, *["not played since the last edit"] * self.edited_since_played])
 
     @property
     def is_clean(self) -> bool:
-        return not (len(self.frames) or self.report.skips or self.unchecked or self.edited_since_played)
+        return not (any(self.counts) or self.report.skips or self.unchecked or self.edited_since_played)
 
     def _watch(self, obj: Any, bones: list[str | None] | None, uses: Uses) -> Watched:
         scope = self.options["actions"]
@@ -195,6 +195,7 @@ class Checked:
         group.findings.sort(key=lambda finding: finding.scene_frame)
         group.frames = np.array([finding.scene_frame for finding in group.findings], float)
         group.kinds = np.array(list(map(kind_of, group.findings)), int)
+        group.quiet = np.array([finding.quiet for finding in group.findings], bool)
 
     def _measure(self, target: Target, uses: Uses) -> None:
         group = self.groups[name_of(target)]

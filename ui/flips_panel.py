@@ -5,7 +5,7 @@ from typing import Any
 
 import bpy
 
-from ..core.report import WORDING, count
+from ..core.report import WORDING, count, looks_meant
 from ..scene.rig.selection import active_target
 from ..scene.rig.targets import armature_of
 from ..state import listing, now, watching
@@ -22,6 +22,16 @@ def row_text(finding: Any) -> str:
     return f"Frame {round(finding.scene_frame, 2):g}: {WORDING[finding.kind][0]}"
 
 
+def _listed_text(finding: Any) -> str:
+    """With a pop's control. A quiet row has no target's heading above it, so it names the target itself."""
+    if finding.control:
+        obj, bone = finding.control
+        return f"{row_text(finding)}, {bone or obj}"
+    if finding.quiet:
+        return f"{row_text(finding)} {finding.bone or finding.object}"
+    return row_text(finding)
+
+
 class EULER_UNFLIP_UL_findings(bpy.types.UIList):
     def draw_item(
         self, _context: Any, layout: Any, _data: Any, _item: Any, _icon: int, _active: Any, _name: str, index: int
@@ -30,9 +40,12 @@ class EULER_UNFLIP_UL_findings(bpy.types.UIList):
             return
         name, size, place = listing.rows[index]
         row = layout.row(align=True)
+        arrow = "DOWNARROW_HLT" if name in listing.open_groups else "RIGHTARROW"
+        if name == listing.FOLD:
+            left_button(row, "euler_unflip.toggle_group", looks_meant(size), arrow).index = index
+            return
         if place < 0:
             title = name[1] if name[1] and len(now.checked.objects) == 1 else " / ".join(filter(None, name))
-            arrow = "DOWNARROW_HLT" if name in listing.open_groups else "RIGHTARROW"
             left_button(row.row(), "euler_unflip.toggle_group", f"{title} ({size})", arrow).index = index
             row.label(text="")
             fix = row.operator("euler_unflip.fix", text="", icon="TOOL_SETTINGS", emboss=False)
@@ -41,14 +54,14 @@ class EULER_UNFLIP_UL_findings(bpy.types.UIList):
         finding = now.checked.report.findings[place]
         row.operator(
             "euler_unflip.go_to_finding",
-            text=row_text(finding),
+            text=_listed_text(finding),
             icon=ICONS[kind_of(finding)],
             emboss=False,
             translate=False,
         ).index = place
         row.operator("euler_unflip.accept_finding", text="", icon="CHECKMARK", emboss=False).index = place
         wrench = row.row(align=True)
-        wrench.enabled = finding.action is not None and finding.kind != "STRANDED"
+        wrench.enabled = not finding.is_played and finding.kind != "STRANDED"
         wrench.operator("euler_unflip.fix_finding", text="", icon="MODIFIER", emboss=False).index = place
 
 
@@ -120,9 +133,13 @@ def _details(context: Any) -> str:
         return f"Click a row to go there and see its path. The tick calls it meant, and the wrench fixes it.{more}"
     finding, values = now.chosen.finding, now.chosen.values
     angle = angle_text(finding.stray, context.scene.unit_settings.system_rotation)
-    size = "" if not finding.stray else f" It turns {angle}." if finding.kind == "POP" else f" It strays {angle}."
+    size = f" It turns {angle}." if finding.kind == "POP" else f" It strays {angle}."
+    if finding.is_played or not finding.stray:  # A played pop's message has its own figures.
+        size = ""
     where = finding.target + (f", in {finding.action}" if finding.action else "")
     change = f"\nNow {values[0]}\nFixed {values[1]}" if values and values[0] != values[1] else ""
+    if reason := listing.why_not_shown(finding):
+        where += f"\n{reason}."
     return f"{where}\n{finding.message}.{size}{change}"
 
 

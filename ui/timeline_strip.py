@@ -5,12 +5,11 @@ from typing import Any
 
 import bpy
 import gpu
-import numpy as np
 from gpu_extras.batch import batch_for_shader
 
 from .. import state
 from ..scene.rig.selection import active_target
-from ..state import now
+from ..state import listing, now
 from ..state.results import KINDS
 from .strip import View, triangles
 
@@ -19,11 +18,11 @@ _ABOVE_SCROLL_BAR, _ABOVE_MARKERS = 16, 44
 
 
 @lru_cache(maxsize=4)
-def batch(_stamp: object, name: state.Name | None, view: View, shown: tuple[bool, ...]) -> Any:
+def batch(_stamp: object, name: state.Name | None, view: View, _filters: tuple[bool, ...]) -> Any:
     """The bars of one target, or else of whichever is nearest to lock on each frame, and all marks."""
     checked = now.checked
     assert checked
-    group, marked = name and checked.groups.get(name), np.array(shown)[checked.kinds]
+    group, marked = name and checked.groups.get(name), listing.on_show()
     distances = group.distances if group and group.distances is not None else checked.nearest
     corners, colours = triangles(view, checked.edges, distances, checked.frames[marked], checked.kinds[marked] == 0)
     if not len(corners):
@@ -47,7 +46,8 @@ def draw() -> None:
 
 def paint(name: state.Name | None, view: View) -> None:
     assert now.checked
-    if shape := batch(now.checked.stamp, name, view, tuple(now.settings[kind] for kind in KINDS)):
+    filters = (*(now.settings[kind] for kind in KINDS), listing.FOLD in listing.open_groups)
+    if shape := batch(now.checked.stamp, name, view, filters):
         gpu.state.blend_set("ALPHA")
         shape.draw(gpu.shader.from_builtin("FLAT_COLOR"))
         gpu.state.blend_set("NONE")

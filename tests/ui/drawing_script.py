@@ -36,7 +36,7 @@ def words(function):
 def everything():
     drawn = [getattr(cls, name) for cls in ui.CLASSES for name in ("draw", "draw_header_preset") if name in dir(cls)]
     drawn = [function for function in drawn if hasattr(function, "__code__")]
-    drawn += [entry for _, entry in ui.menus._ENTRIES] + [module("operators.long")._draw_progress]
+    drawn += [entry for _, entry in ui.menus._ENTRIES]
     return " ".join(map(words, drawn))
 
 
@@ -55,6 +55,11 @@ def panels():
     keyed([(0, 0, 0), (0, 170, 0)], [1, 30])
     ops.rank_rig(), ops.rank_orders(), ops.check()
     assert abs(height() - empty) <= 2
+    manager.euler_unflip.show_flips = False  # The list draws only its first rows.
+    assert "1 turn looks meant" in everything() and "Spin? wheel" not in everything()
+    ops.toggle_group(index=len(state.listing.rows) - 1)
+    assert "Frame 24: Spin? wheel" in everything()
+    manager.euler_unflip.show_flips = True
     ops.accept_finding(index=[f.bone for f in now.checked.report.findings].index("wheel"))
     ops.fix(names='[["Rig", "locked"]]')
     ops.go_to_finding(index=[f.bone for f in now.checked.report.findings].index("leg"))

@@ -1,5 +1,7 @@
 """The list: what it says, how it follows edits, and what its rows do."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from support import *
@@ -40,7 +42,7 @@ def test_only_what_changed_is_looked_at_again(looked_at):
     rig = flipping_rig()
     ops.check()
     assert caught_up() == [("b", "WRAP"), ("a", "SOLUTION"), ("c", "SPIN")]
-    assert now.checked.summary == "2 flips, 1 doubt in Rig, 3 bones, frames 1–250"
+    assert now.checked.summary == "2 flips in Rig, 3 bones, frames 1–250; 1 turn looks meant"
     rig.location.x = 1
     keyed(WRAP, name="Other")
     rig.animation_data.action.update_tag()
@@ -96,21 +98,60 @@ def test_a_row_does_not_narrow_the_next_check_and_keeps_other_rigs_in_pose_mode(
     ops.fix("INVOKE_DEFAULT", names='[["Second", "a"]]', listed=True)
     assert len(caught_up()) == 5
     ops.fix("INVOKE_DEFAULT", from_panel=True)
-    assert caught_up() == [("c", "SPIN")] * 2 and not now.checked.is_clean
+    assert caught_up() == [("c", "SPIN")] * 2 and now.checked.is_clean
 
 
 def test_next_and_previous_reach_doubts_and_follow_the_filters():
     flipping_rig()
     ops.check()
     settings, scene = bpy.context.window_manager.euler_unflip, bpy.context.scene
-    assert [ops.next_flip() and scene.frame_current for _ in range(3)] == [3, 7, 30]
+    assert [ops.next_flip() and scene.frame_current for _ in range(3)] == [3, 7, 7]
+    ops.toggle_group(index=len(state.listing.rows) - 1)
+    assert ops.next_flip() and scene.frame_current == 30
     settings.show_flips = False
-    assert [row.name[1] for row in state.listing.rows] == ["c", "c"] and ops.previous_flip() == {"CANCELLED"}
+    assert [row.name[1] for row in state.listing.rows] == [None, "c"] and ops.previous_flip() == {"CANCELLED"}
     settings.show_flips = True
     ops.loop_finding()
     assert (scene.use_preview_range, scene.frame_preview_start, scene.frame_preview_end) == (True, -5, 36)
     ops.loop_finding()
     assert not scene.use_preview_range
+
+
+def test_quiet_findings_fold_into_one_line():
+    keyed(about_z(0, 720), [1, 30], name="Wheel"), keyed(about_z(0, 360), [1, 20], name="Fan")
+    ops.check()
+    rows, fold = state.listing.rows, state.listing.Row(state.listing.FOLD, 2)
+    assert now.checked.summary == "No flips in 2 objects, frames 1–250; 2 turns look meant" and now.checked.is_clean
+    assert rows == [fold] and not state.listing.on_show().any()
+    ops.toggle_group(index=0)
+    assert rows[0] == fold and {row.name[0] for row in rows[1:]} == {"Wheel", "Fan"} and state.listing.on_show().all()
+    ops.check()
+    assert rows == [fold]
+    ops.fix()
+    ((_, title, text),) = now.messages
+    assert title == "2 turns look meant" and sorted(text.split("\n")) == ["Fan, frame 20", "Wheel, frame 30"]
+
+
+def test_a_played_pop_leads_to_its_control_and_names_an_action_that_is_not_assigned():
+    follower, control = rigs.empty("Follower"), keyed(about_z(0, 120, 240), [1, 18, 40], name="Control")
+    constraint = follower.constraints.new("COPY_ROTATION")
+    constraint.influence, constraint.target = 0.5, control
+    ops.check()
+    (pop,) = now.checked.report.findings
+    pop.control, pop.action = ("Control", None), control.animation_data.action.name
+    ops.go_to_finding(index=0)
+    panel = module("ui.flips_panel")
+    assert bpy.context.selected_objects == [control] and panel._listed_text(pop).endswith("Pop, Control")
+    assert panel._details(bpy.context) == f"Follower, in {pop.action}\n{pop.message}."
+    pop.action = "Jump"
+    assert 'Assign the action "Jump"' in panel._details(bpy.context)
+    state.watching.look_again([("Follower", None)])
+    assert now.checked.report.findings == [pop]
+
+    redone = SimpleNamespace(row="", index=0)
+    find = module("operators.rows").OnRow.finding
+    assert find(redone, [pop]) is pop and find(redone, [pop]) is pop  # The second time from the row's JSON.
+    assert find(redone, []).control == ("Control", None)
 
 
 def test_a_skinned_mesh_stands_for_its_armature():
