@@ -6,7 +6,7 @@ changed safely is skipped and named in the report. An error midway leaves everyt
 
 from ..core.errors import UnflipError
 from ..core.orders.ranking import OrderRank
-from ..core.report import Change, Conversion, Finding, Kind, Report, Skip
+from ..core.report import Change, Conversion, Cure, Finding, Kind, Report, Skip
 from ..core.rotation.solutions import Solutions
 from ..jobs.arguments import DEFAULT_TOLERANCE, Progress
 from ..jobs.pipeline import Preview
@@ -14,6 +14,7 @@ from ..jobs.work import Work, steps_of
 from .accepting import accept, withdraw
 from .checking import check
 from .converting import convert, rank_orders
+from .curing import cure, cures
 from .fixing import fix, fix_findings, preview
 from .posing import apply_alternate, key_safe, slide_lock, solutions
 from .settling import settle_keys
@@ -23,6 +24,7 @@ __all__ = [
     "DEFAULT_TOLERANCE",
     "Change",
     "Conversion",
+    "Cure",
     "Finding",
     "Kind",
     "OrderRank",
@@ -37,6 +39,8 @@ __all__ = [
     "apply_alternate",
     "check",
     "convert",
+    "cure",
+    "cures",
     "fix",
     "fix_findings",
     "key_safe",

@@ -63,6 +63,8 @@ def _parser(prog: str) -> argparse.ArgumentParser:
             command.add_argument(
                 "--playback", action="store_true", help="also play the scene, and list pops with their cause"
             )
+        if name == "fix":
+            command.add_argument("--cure", action="store_true", help="also play the scene, and cure its pops")
         _shared_options(command, in_parts=name != "convert")
     summary = "join the reports of a run's parts"
     command = commands.add_parser("merge", help=summary, description=f"{summary.capitalize()}.", **looks)
@@ -124,7 +126,10 @@ def options(arguments: argparse.Namespace) -> dict[str, Any]:
     """What shapes the result, as it was typed; this goes to the workers and into the JSON report."""
     own = ("mode", "keep_keys") if arguments.command == "convert" else ("actions", "frame_range", "unwind", "mend")
     shared = ("force", "object", "bone", "action", "run_scripts", *["playback"] * (arguments.command == "check"))
-    return {"tolerance_degrees": arguments.tolerance} | {name: getattr(arguments, name) for name in (*own, *shared)}
+    cure = {"cure": True} if getattr(arguments, "cure", False) else {}  # Left out otherwise, so older parts merge.
+    return (
+        {"tolerance_degrees": arguments.tolerance} | {name: getattr(arguments, name) for name in (*own, *shared)} | cure
+    )
 
 
 def api_options(typed: dict[str, Any]) -> dict[str, Any]:

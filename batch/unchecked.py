@@ -42,7 +42,7 @@ def _hint(entry: str, options: dict[str, Any]) -> str | None:
     """None if there is no remedy."""
     if entry.startswith((_MISSING_LIBRARY, _MISSING_BLOCKS)):
         return "a library or some of its data is missing, which moves nothing"
-    if _PLAYABLE.fullmatch(entry) and not options.get("playback"):
+    if _PLAYABLE.fullmatch(entry) and not (options.get("playback") or options.get("cure")):
         return "constraints or drivers were not played; check --playback looks for pops"
     if _OTHER_ACTIONS.fullmatch(entry) and options.get("actions") != "ALL":
         return "other actions were not read; --actions ALL reads them"

@@ -9,7 +9,7 @@ from .. import api
 from ..core.errors import UnflipError
 from ..core.names import matches
 from ..scene.rig.targets import Target, expand
-from . import following, missing, opening, saving
+from . import curing, following, missing, opening, saving
 from .arguments import api_options
 from .plots import Plots
 from .pool import Message
@@ -69,6 +69,8 @@ class Worker:
             reply |= {"blocked": True} if blocked else {}
         else:
             report = api.Report() if command == "keep" else getattr(api, command)(_targets(typed), **options)
+        if command == "fix" and typed.get("cure"):
+            curing.add_cures(report, _targets(typed), options)
         lists = report.to_dict()
         reply |= {name: lists[name] for name in ("findings", "changes", "skips")}
         reply |= {"plots": plots.marked(report), "tracks": plots.tracks}

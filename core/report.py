@@ -127,6 +127,21 @@ class Finding(Entry):
         return Entry.to_dict(self) | {"is_flip": self.is_flip, "message": self.message, "control": control}
 
 
+@dataclass(frozen=True, slots=True)
+class Cure:
+    """An edit that took a pop out when it was tried. For a driven value, `left` and `moves` are in its own units."""
+
+    description: str
+    keeps: bool  # The frames before the pop stay within 0.5°, and so does an aim or an IK tip throughout.
+    left: float  # The largest turn in one frame, around the pop.
+    moves: float  # The largest change of any pose.
+    frames: tuple[float, float]  # The first and last that change.
+    edits_rig: bool  # Other shots are touched too.
+    finding: Finding = field(repr=False)
+    paths: Any = field(default=None, repr=False, compare=False)  # (2, n, 3): a point's way in the world, now and cured.
+    in_radians: bool = field(default=True, repr=False)  # False for a driven value.
+
+
 @dataclass(slots=True)
 class Change(Entry):
     description: str
@@ -174,14 +189,16 @@ class Report:
         left = [note for note in self.notes if not note.fixed]
         quiet = sum(note.quiet for note in left)
         fixed = sum(finding.fixed for finding in self.flips)
-        mended = sum(finding.fixed for finding in self.notes)
+        cured = sum(finding.fixed and finding.is_played for finding in self.notes)
+        mended = sum(finding.fixed for finding in self.notes) - cured
         pops = sum(note.kind is Kind.POP and not note.quiet for note in left)
         converted = sum(isinstance(change, Conversion) for change in self.changes)
         parts = (
             (converted, "target", " converted"),
-            (0 if converted or fixed or mended else len(self.changes), "target", " changed"),
+            (0 if converted or fixed or mended or cured else len(self.changes), "target", " changed"),
             (fixed, "flip", " fixed"),
             (mended, "step", " mended"),
+            (cured, "pop", " cured"),
             (len(self.flips) - fixed, "flip", " left" if self.changes else ""),
             (pops, "pop", ""),
             (len(left) - quiet - pops, "note", ""),

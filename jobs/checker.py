@@ -93,8 +93,10 @@ class Checker:
                 by_target.setdefault(binding.target, {})[binding] = group
                 continue
             reason = CHANGED
-            if finding.kind is Kind.STRANDED or finding.is_played:
-                reason = finding.message  # No key is at fault, and the message says what to do.
+            if finding.kind is Kind.STRANDED:
+                reason = finding.message  # It says what to do.
+            elif finding.is_played:
+                reason = f"{finding.message}. No key is at fault, so it needs a cure"
             self.report.skips.append(Skip(finding.object, finding.bone, finding.action, reason))
         for target, found in by_target.items():
             frames = {b: tuple(f.frame for f in group if f.kind is not Kind.BLEND) for b, group in found.items()}

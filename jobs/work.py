@@ -34,7 +34,7 @@ def stepwise(steps: Callable[P, Steps[T]]) -> Callable[P, T]:
 
 
 def steps_of(function: Callable[..., T], *arguments: Any, **options: Any) -> Steps[T]:
-    """The call of `check`, `fix`, `straighten` or `convert`, not begun yet, for `Work`."""
+    """The call of `check`, `fix`, `straighten`, `convert`, `cures` or `cure`, not begun yet, for `Work`."""
     return function.__wrapped__(*arguments, **options)  # type: ignore[attr-defined]
 
 

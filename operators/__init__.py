@@ -2,9 +2,9 @@
 
 import bpy
 
-from . import flips, guard, long, navigation, orders, pose, rows
+from . import cures, flips, guard, long, navigation, orders, pose, rows
 
-CLASSES = (*pose.CLASSES, *flips.CLASSES, *rows.CLASSES, *navigation.CLASSES, *orders.CLASSES, *guard.CLASSES)
+CLASSES = tuple(each for module in (pose, flips, rows, cures, navigation, orders, guard) for each in module.CLASSES)
 _register_classes, _unregister_classes = bpy.utils.register_classes_factory(CLASSES)
 
 

@@ -13,6 +13,7 @@ Steps = Generator[None, None, set[str]]
 _TICK = 0.01  # Seconds between two slices.
 _SLICE = 0.25  # Seconds between two looks at the keyboard.
 _WORK_PER_PAUSE = 4  # A pause takes long in a large file, so there the slices are this many times as long.
+_NAVIGATION = ("MIDDLEMOUSE", "WHEELUPMOUSE", "WHEELDOWNMOUSE", "LEFT_SHIFT", "LEFT_CTRL", "TIMER", "MOUSEMOVE")
 
 
 class Run:
@@ -65,6 +66,7 @@ class Long:
     """A subclass gives `steps`, which has changed nothing when it pauses."""
 
     interactive = False  # `invoke` sets it, for one run: Redo calls `execute` again.
+    gives_way = False  # To whatever the user does next, for work that was not asked for.
 
     def steps(self, context: Any) -> Steps:
         raise NotImplementedError
@@ -90,13 +92,16 @@ class Long:
         return {"RUNNING_MODAL"}
 
     def modal(self: Any, _context: Any, event: Any) -> set[str]:
-        """Every other event of this window is swallowed, because an edit would stop the work."""
+        """Unless it gives way, every other event of this window is swallowed, because an edit would stop the work."""
         if event.type == "ESC":
             self._run.stop()
             self.report({"INFO"}, "Stopped. Nothing was changed")
             return {"CANCELLED"}
+        if self.gives_way and event.value == "PRESS" and event.type not in _NAVIGATION:
+            self._run.stop()
+            return {"CANCELLED", "PASS_THROUGH"}
         if event.type != "TIMER":
-            return {"RUNNING_MODAL"}
+            return {"PASS_THROUGH"} if self.gives_way else {"RUNNING_MODAL"}
         if why_busy():
             self._show("Waiting for the render or bake")
             return {"RUNNING_MODAL"}

@@ -73,6 +73,13 @@ class EULER_UNFLIP_OT_go_to_finding(bpy.types.Operator):
             return {"CANCELLED"}
         return _go_to(self, context, now.checked.report.findings[self.index], select=True)
 
+    def invoke(self, context: Any, _event: Any) -> set[str]:
+        result = self.execute(context)
+        is_playing = context.screen and context.screen.is_animation_playing
+        if "FINISHED" in result and not is_playing and bpy.ops.euler_unflip.find_cures.poll():
+            bpy.ops.euler_unflip.find_cures("INVOKE_DEFAULT")
+        return result
+
 
 class JumpToFlip:
     direction = 1

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from math import radians
 from typing import Any
 
 import bpy
@@ -16,6 +17,7 @@ from .subjects import Bend, Driven
 from .takes import Take
 
 GONE = 0.4  # Without its cause, a pop is at most this share of what it was.
+_DIFFERS = radians(20)
 
 
 class Mechanism(Enum):
@@ -65,14 +67,13 @@ def cause_of(event: Event, take: Take) -> Cause | None:
         return Cause(Mechanism.DRIVER, target, value=subject.value)
     if isinstance(subject, Bend):
         return Cause(Mechanism.BEND, target)
-    suspects = take.influences.suspects(target)
     if event.turn_over:
         own = event.turn_over.line.suspect
         if own is None:
             return Cause(Mechanism.PATH, target)
-        suspects = [own]
+        return _blaming(own, target) if _has_a_say(own, event, take) else None
     # Muting a constraint that only sets the stage also ends a later one's pop, so the last to act is tried first.
-    for suspect in suspects:
+    for suspect in take.influences.suspects(target):
         with switched_off(suspect):
             if event.share_left(take) < GONE:
                 return _blaming(suspect, target)
@@ -81,6 +82,15 @@ def cause_of(event: Event, take: Take) -> Cause | None:
 
 def path_cause(event: Event) -> Cause | None:
     return Cause(Mechanism.PATH, event.target) if path_of(event.target) else None
+
+
+def _has_a_say(suspect: Suspect, event: Event, take: Take) -> bool:
+    """A chain in FK mode has its goal and its pole too, but plays the same without its solver."""
+    subject = event.subject
+    played = take.play(subject.pulled, event.span, subject.read)
+    with switched_off(suspect):
+        without = take.play(subject.pulled, event.span, subject.read)
+    return any(subject.steps(pair)[0] > _DIFFERS for pair in zip(played, without))
 
 
 def _blaming(suspect: Suspect, target: Target) -> Cause:

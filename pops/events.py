@@ -79,8 +79,7 @@ class Event:
             evenly = np.linspace(first, last, min(last - first + 1, _MOST_SAMPLES))
             frames = np.union1d(evenly, [self.frame - 1, self.frame])
             course = line.course(take.play(line.pulled, frames, line.read))
-            rolled = min(abs(course.rolls.sum()), abs((course.rolls - course.carried).sum()))
-            return float(rolled / self.turn_over.angle)
+            return float(abs(course.unasked().sum()) / self.turn_over.angle)
         with take.stage(self.subject.pulled) as stage:
             if self.shape is Shape.BREAK:
                 nearby = range(first + 1, last + 1)

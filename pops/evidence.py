@@ -8,13 +8,13 @@ from math import degrees
 
 import numpy as np
 
-from ..core.flips.rolls import NEAR, angle_of
+from ..core.flips.rolls import NEAR, Course, angle_of
 from ..core.rotation.forms import TURN, Array
 from ..scene.playback.stage import Pulled
 from ..scene.rig.targets import Target, expand
 from .causes import Cause, Mechanism
 from .events import Event, Shape
-from .lines import Course, Line
+from .lines import Line
 from .surroundings import OWN_STEP, Motion, Surroundings, steps_around
 from .takes import Take
 
@@ -24,10 +24,11 @@ _INSTANT = 0.3  # The share that falls into an instant.
 _OWN_SHARE = 0.5
 _LEAP, _LEAP_AMONG_OTHERS = 4, 2.5  # Times the steps on either side.
 _LEAST_LEAP = np.radians(10)
+_LEAP_OF_A_LINE = np.radians(35)
 _LEAST_SHIFT = 0.01  # Units, or a share of the scale.
 _SEVERAL = 2  # Bones besides its own.
 _EXACT = np.radians(0.02)
-_UNASKED_ROLL = np.radians(55)  # In three frames.
+UNASKED_ROLL = np.radians(55)  # In three frames.
 _SURGE = 2.5  # Times the speed three frames away.
 _READ_PLACES = ("FOLLOW_PATH", "CLAMP_TO", "SHRINKWRAP", "SPLINE_IK", "FOLLOW_TRACK")
 
@@ -81,9 +82,15 @@ def is_between_clips(event: Event, take: Take) -> str | None:
 # Quiet pops that a constraint, a driver or a path makes.
 
 
-def input_jumps(event: Event, around: Surroundings, line: Line | None) -> str | None:
+def line_leaps(event: Event, take: Take, line: Line) -> bool:
+    """Rather than taking one more small step, as it does on twos."""
+    before, after = take.play(line.pulled, [event.frame - 1, event.frame], line.directions)
+    return bool(angle_of(np.array(before), np.array(after)).max() > _LEAP_OF_A_LINE)
+
+
+def input_jumps(event: Event, take: Take, around: Surroundings, line: Line | None) -> str | None:
     """Something that it aims from or at is somewhere else from one frame to the next."""
-    if line is None or (event.turn_over and event.size < _INSTANT * event.turn_over.angle):
+    if line is None or (event.turn_over and not line_leaps(event, take, line)):
         return None
     for target, motion in around.inputs.items():
         is_input = target in line.inputs or target == line.rolling
@@ -95,15 +102,14 @@ def input_jumps(event: Event, around: Surroundings, line: Line | None) -> str | 
 def follows_its_line(course: Course, line: Line) -> str | None:
     """The line stays clear of its singular direction, and there is no roll that nothing asked for."""
     own = slice(OWN_STEP - 1, OWN_STEP + 2)
-    if course.in_steps[own].min() < NEAR or (line.rolls_freely and unasked_roll(course) > _UNASKED_ROLL):
+    if course.in_steps[own].min() < NEAR or (line.rolls_freely and unasked_roll(course) > UNASKED_ROLL):
         return None
     swing = angle_of(course.directions[OWN_STEP], course.directions[OWN_STEP + 1])
     return f"it smoothly follows its inputs, while its line swings {degrees(swing):.0f}° in this frame"
 
 
 def unasked_roll(course: Course) -> float:
-    own = slice(OWN_STEP - 1, OWN_STEP + 2)
-    return float(min(np.abs(course.rolls[own]).sum(), np.abs(course.rolls - course.carried)[own].sum()))
+    return float(np.abs(course.unasked(slice(OWN_STEP - 1, OWN_STEP + 2))).sum())
 
 
 def follows_its_input(event: Event, around: Surroundings, cause: Cause) -> str | None:

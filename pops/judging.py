@@ -1,10 +1,12 @@
 """From the events of a take to its pops: one for each thing that happens, where it starts."""
 
 from dataclasses import dataclass, field
+from math import inf
 
 from ..core.flips.pops import CONTEXT, is_keyed_pop
 from ..jobs.arguments import Progress
 from ..jobs.work import Steps
+from ..scene.animation.timing import Span
 from ..scene.rig.targets import Target
 from . import evidence, reasons
 from .causes import Cause, Mechanism, cause_of, path_cause
@@ -33,6 +35,8 @@ class Pop:
     control: Target | None = None
     wrap: Wrap | None = None
     line: Line | None = None
+    is_instant: bool = False
+    is_unseen: bool = False  # It reaches nothing visible.
     parts: list[Event] = field(default_factory=list)  # Other events that are this same pop.
 
     @property
@@ -44,9 +48,11 @@ class Pop:
         return self.cause is None and self.control == self.start
 
 
-def pops_in(take: Take, progress: Progress | None = None, with_controls: bool = True) -> Steps[list[Pop]]:
+def pops_in(take: Take, progress: Progress | None = None, only: Span | None = None) -> Steps[list[Pop]]:
+    """With `only`, those on these frames, and without their controls."""
     events = yield from events_in(take, progress and (lambda done: progress(_SEARCH_SHARE * done)))
-    starts = [event for event in events if _is_a_start(event, take)]
+    first, last = only or (-inf, inf)
+    starts = [event for event in events if first <= event.frame <= last and _is_a_start(event, take)]
     # Turn-overs go first, and take in the sudden steps that they are made of. Then the largest; values go last.
     starts.sort(key=lambda event: (event.turn_over is None, isinstance(event.subject, Driven), -event.size))
     pops: list[Pop] = []
@@ -61,7 +67,7 @@ def pops_in(take: Take, progress: Progress | None = None, with_controls: bool = 
             else:
                 pops.append(pop)
         yield
-    for pop in (pop for pop in pops if with_controls and pop.cause and not pop.quiet):
+    for pop in (pop for pop in pops if only is None and pop.cause and not pop.quiet):
         pop.control = control_of(pop.event, take)
         yield
     return pops
@@ -83,7 +89,8 @@ def _is_cut(event: Event, take: Take) -> bool:
     span = (event.frame - 1) / take.stretch, event.frame / take.stretch
     influences, target = take.influences, event.target
     inputs = influences.shaping(target) if isinstance(event.subject, Bend) else influences.upstream(target)
-    return take.cuts.is_cut(target, inputs, span)
+    steps_cut = event.turn_over is None or evidence.line_leaps(event, take, event.turn_over.line)
+    return take.cuts.is_cut(target, inputs, span, steps_cut)
 
 
 def _takes_in(pop: Pop, event: Event, take: Take) -> bool:
@@ -140,8 +147,12 @@ def _judge(event: Event, take: Take) -> Pop | None:
         pop = Pop(event, None, meant or "", quiet=bool(meant), control=event.target)
     else:
         pop = Pop(event, None, reasons.UNKNOWN)
-    if pop and not pop.quiet and (unseen := reaches_nothing_visible(event, take)):
-        pop.reason, pop.quiet = "; ".join(filter(None, (pop.reason, unseen))), True
+    if pop is None:
+        return None
+    pop.is_instant = evidence.is_instant(event, around)
+    if not pop.quiet and (unseen := reaches_nothing_visible(event, take)):
+        pop.reason = "; ".join(filter(None, (pop.reason, unseen)))
+        pop.quiet = pop.is_unseen = True
     return pop
 
 
@@ -157,7 +168,7 @@ def _of_mechanism(event: Event, take: Take, cause: Cause, around: Surroundings) 
         return None
     line = event.turn_over.line if event.turn_over else _line_of(cause)
     smooth = event.shape is Shape.SUDDEN and not evidence.is_instant(event, around)
-    meant, reason = evidence.input_jumps(event, around, line), None
+    meant, reason = evidence.input_jumps(event, take, around, line), None
     if line and not meant:
         course = line.course(take.play(line.pulled, steps_around(event), line.read))
         meant = evidence.follows_its_line(course, line) if smooth and not event.turn_over else None

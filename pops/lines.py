@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..core.flips.pops import axes_of
-from ..core.flips.rolls import clearances, clearances_of_steps, rolls_about, unit
+from ..core.flips.rolls import Course, clearances, clearances_of_steps, rides_along, rolls_about, unit
 from ..core.rotation.forms import Array
 from ..scene.playback.stage import Pulled, Stage
 from ..scene.rig.influences import Suspect, chain_of, parent_of, path_of, target_at
@@ -17,16 +17,6 @@ _UP = np.array([0.0, 0.0, 1.0])
 _TURN_NOTHING = ("COPY_LOCATION", "COPY_SCALE", "LIMIT_LOCATION", "LIMIT_SCALE", "LIMIT_DISTANCE", "FLOOR")
 
 Directions = Callable[[Stage], tuple[Array, Array]]
-
-
-class Course(NamedTuple):
-    """A line as it plays. The first three are of steps."""
-
-    rolls: Array
-    carried: Array  # The roll of what it hangs on.
-    in_steps: Array  # The least clearance from the singular direction.
-    at_frames: Array
-    directions: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +51,7 @@ class Line:
         return Course(
             rolls_about(line, own),
             rolls_about(line, carrier),
+            rides_along(np.stack([line, singular], axis=1), carrier),
             clearances_of_steps(line, singular, self.both_ways),
             clearances(line, singular, self.both_ways),
             line,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..core.flips.pops import axes_of
-from ..core.flips.rolls import NEAR, rolls_about, unit
+from ..core.flips.rolls import NEAR, Course, rolls_about, unit
 from ..core.rotation.forms import ORDERS, TURN, lock_distance, wrap
 from ..scene.playback.stage import Probe, Pulled, Stage
 from ..scene.rig.influences import SOLVERS, Suspect, handles_of, target_at
@@ -14,7 +14,7 @@ from ..scene.rig.targets import Target
 from .causes import Cause, Mechanism
 from .events import Event, Shape
 from .evidence import is_instant, unasked_roll
-from .lines import Course, Line
+from .lines import Line
 from .readers import Wrap
 from .surroundings import Surroundings
 from .takes import Take
@@ -114,8 +114,9 @@ def _of_single_axes(event: Event, take: Take, suspect: Suspect) -> str | None:
 def _of_bend(event: Event, take: Take) -> str | None:
     bone = event.target
     for handle in handles_of(bone):
-        if (twist := max(map(abs, twists(take, bone, handle, event.span)))) > np.pi - 2 * _ABOUT:
-            return f'its handle "{handle.name}" twists {angle(twist)} against it, and that wraps at 180°'
+        before, after = twists(take, bone, handle, event.span)
+        if abs(after - before) > np.pi:
+            return f'the twist of its handle "{handle.name}" wraps from {angle(before)} to {angle(after)}'
     return None
 
 

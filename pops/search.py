@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..core.flips.pops import CONTEXT, LEAST_TURN, axes_of, out_of_line, sudden, turn_between_axes, turn_vectors
-from ..core.flips.rolls import turn_overs
+from ..core.flips.rolls import NEAR, Course, turn_overs
 from ..core.rotation.forms import Array, angle_between
 from ..jobs.arguments import Progress, with_progress
 from ..jobs.work import Steps, out_of_time
@@ -25,6 +25,7 @@ _CHUNK = 32  # Frames that are judged together, which is all that is kept of mos
 _LEAST_DRIVEN = 0.05  # Of a driven value, or of 1 if it is smaller.
 _BETWEEN = np.radians(90)
 _FOLLOWS = 0.5  # A node may be what another one follows if it turns at least this share as far.
+_PARTS_OF_A_PASS = 33
 _LEAST_BREAK = np.radians(2)
 _LEAST_BREAK_OF_A_SOLVER = np.radians(10)  # A solver stops when it is near enough, and so always jitters.
 
@@ -168,13 +169,28 @@ class _Playthrough:
 
     def _add_turn_overs(self, line: Line, readings: list[Array]) -> None:
         course = line.course(readings)
+        if not line.both_ways:
+            self._count_whole_turns(line, course)
         subject = Turn(line.rolling)
         speeds = np.pad(subject.steps(line.axes(readings)), CONTEXT)
-        for roll in turn_overs(course.rolls, course.carried, course.at_frames, course.in_steps):
+        for roll in turn_overs(course):
             peak = roll.first + int(np.abs(course.rolls[roll.first : roll.last + 1]).argmax())
             turn_over = TurnOver(line, self._first + roll.first, self._first + roll.last + 1, roll.angle)
             around = speeds[peak : peak + 2 * CONTEXT + 1].copy()
             self._found.append(Event(subject, Shape.ROLL, self._first + peak + 1, around, turn_over=turn_over))
+
+    def _count_whole_turns(self, line: Line, course: Course) -> None:
+        """Passing straight behind, a line rolls a whole turn. Much of it may fall between two frames."""
+        moves = np.abs(np.diff(course.at_frames)) + 2 * (
+            np.minimum(course.at_frames[:-1], course.at_frames[1:]) - course.in_steps
+        )
+        steps = np.flatnonzero((course.in_steps < NEAR) & (moves > course.in_steps))
+        if not len(steps):
+            return
+        with self._take.stage(line.pulled) as stage:
+            for step in steps.tolist():
+                frames = self._first + step + np.linspace(0, 1, _PARTS_OF_A_PASS)
+                course.rolls[step] = line.course(self._take.visit(stage, frames, line.read)).rolls.sum()
 
 
 def follows_another(event: Event, take: Take) -> bool:

@@ -1,6 +1,6 @@
 """Whether Blender is rendering or baking. Those read the scene on their own, so nothing may write or play meanwhile."""
 
-import threading
+from _thread import get_ident
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
@@ -12,11 +12,12 @@ from ..core.errors import UnflipError
 from .events import seen
 
 DROPPED = "dropped"
+_MAIN_THREAD = get_ident()  # Blender imports add-ons on it.
 _OTHER_THREAD = "Euler Unflip works only on Blender's main thread, not in the handlers of a render or a bake"
 
 
 def on_main_thread() -> bool:
-    return threading.get_ident() == threading.main_thread().ident
+    return get_ident() == _MAIN_THREAD
 
 
 def why_busy() -> str | None:

@@ -69,7 +69,7 @@ def fill() -> None:
 
 def choose(finding: api.Finding) -> None:
     """Make it the row that is described, and whose paths are drawn."""
-    now.chosen = Chosen(finding, None, None, (finding.scene_frame - 1, finding.scene_frame))
+    now.chosen = Chosen(finding, None, None, finding.span or (finding.scene_frame - 1, finding.scene_frame))
     if preview := api.preview(finding):
         before, after = preview.before, preview.after
         key = int(np.clip(np.searchsorted(before.times, finding.frame - 1e-4), 1, len(before.times) - 1))
@@ -157,6 +157,12 @@ def _tips(turns: Any, pointer: tuple[int, int] | None) -> Any:
     ways = np.linalg.norm(np.diff(turns[0]), axis=0).sum(axis=-1) + np.abs(turns[0] - turns[1]).max(axis=(0, 2))
     axis, sign = pointer if pointer and ways[pointer[0]] > 0.3 * ways.max() else (int(ways.argmax()), 1)
     return sign * turns[:, :, axis].transpose(0, 2, 1)
+
+
+def place_of(finding: api.Finding) -> int:
+    """In the report, which has to hold it."""
+    assert now.checked
+    return now.checked.report.findings.index(finding)
 
 
 def _row_of(finding: api.Finding) -> int:

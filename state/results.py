@@ -59,6 +59,7 @@ class Checked:
         self.groups = {name_of(target): Group() for target in targets}
         self.unchecked: list[str] = []
         self.edited_since_played = False
+        self.cured: list[Finding] = []  # Undo and redo may bring these back, and take them away again.
         self.edges = profiles.edges_of(targets, uses)
         self.objects: dict[int, Watched] = {}  # By Blender's number for the object, which outlasts renaming and undo.
         chosen: dict[Any, list[str | None]] = {}

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import bpy
 
-from ..api import Finding, OrderRank
+from ..api import Cure, Finding, OrderRank
 from ..core.rotation.forms import Array
 from .names import Name
 from .results import KINDS, Checked
@@ -47,6 +47,8 @@ class Chosen(NamedTuple):
     values: tuple[str, str] | None
     paths: Array | None
     span: tuple[float, float]  # The step, in scene frames.
+    cures: list[Cure] | None = None  # Of a pop in what plays, once they are tried.
+    cure: Cure | None = None  # The one whose path is drawn.
 
 
 class Alert(NamedTuple):

@@ -6,18 +6,20 @@ from typing import Any
 
 import bpy
 
+from ..api import Finding
 from ..scene.animation.changes import track_checksum
 from ..scene.animation.uses import Uses
 from ..scene.busy import main_thread_handler, modal_operators, why_busy
 from ..scene.rig.selection import active_target
 from ..scene.rig.targets import Target
-from . import listing
+from . import cured, listing
 from .names import Name, name_of, target_of
 from .session import now, redraw
 
 _SLICE, _PAUSE, _SETTLE = 0.03, 0.01, 0.15  # Seconds.
 _suspect = False  # Something has changed since the last sweep began.
 _met_a_change = False
+_was_undone = False
 _waiting: dict[Name, bool] = {}  # Targets still to be compared, and whether they are known to have changed.
 
 
@@ -55,7 +57,7 @@ def trust() -> None:
 
 
 def catch_up(seconds: float = inf) -> None:
-    global _suspect, _met_a_change
+    global _suspect, _met_a_change, _was_undone
     deadline, uses, checked = monotonic() + seconds, Uses(), now.checked
     was_suspect, _suspect = _suspect, False
     if was_suspect and now.ranked and not _unchanged(now.ranked.checksums, uses):
@@ -83,7 +85,12 @@ def catch_up(seconds: float = inf) -> None:
         if targets:
             checked.look_again(targets)
             looked = True
+    if _was_undone and not _waiting:
+        _was_undone = False
+        looked |= bool(checked.cured)
+        cured.look_again_at(checked, checked.cured)
     if looked:
+        now.chosen = now.chosen and now.chosen._replace(cures=None, cure=None)
         checked.sum_up()
         listing.fill()
     _met_a_change = (_met_a_change or looked) and bool(_waiting)
@@ -101,6 +108,18 @@ def look_again(names: list[Name]) -> None:
     if checked := now.checked:
         checked.look_again(checked.targets(name for name in dict.fromkeys(names) if name in checked.groups))
         checked.trust_verdicts()
+        checked.sum_up()
+        listing.fill()
+
+
+def after_a_cure(pop: Finding) -> None:
+    """Its trial has shown that no new pop appears, so the list need not be played again."""
+    if checked := now.checked:
+        was_edited = checked.edited_since_played
+        suspect()
+        catch_up()
+        checked.edited_since_played = was_edited
+        cured.look_again_at(checked, cured.related_to(checked, pop))
         checked.sum_up()
         listing.fill()
 
@@ -124,7 +143,8 @@ def _on_change(_scene: Any, depsgraph: Any) -> None:
 
 @main_thread_handler
 def _on_undo(*_: Any) -> None:
-    now.alert = None
+    global _was_undone
+    now.alert, _was_undone = None, True
     suspect()
 
 

@@ -4,6 +4,7 @@ import bpy
 import numpy as np
 import rigs
 from judge import degrees_apart, rotation
+from legs import kicking_leg, leg, place, rig_of
 from scipy.spatial.transform import Rotation
 from support import api, owners, scene_poses, unchanged
 
@@ -60,26 +61,6 @@ def arm():
     return rig, solver
 
 
-def rig_of(bones, name="Rig"):
-    """Each bone is (name, head, tail, parent)."""
-    rig = rigs.armature([], name)
-    bpy.ops.object.mode_set(mode="EDIT")
-    for bone_name, head, tail, parent in bones:
-        bone = rig.data.edit_bones.new(bone_name)
-        bone.head, bone.tail, bone.parent = head, tail, parent and rig.data.edit_bones[parent]
-        bone.use_connect = bool(parent) and (bone.parent.tail - bone.head).length < 1e-6
-    bpy.ops.object.mode_set(mode="OBJECT")
-    for bone in rig.pose.bones:
-        bone.rotation_mode = "XYZ"
-    return rig
-
-
-def place(bone, points, frames):
-    """Key a bone without a parent so that its head is at these points."""
-    rest = np.linalg.inv(bone.bone.matrix_local)
-    return move(bone, np.array(points) @ rest[:3, :3].T + rest[:3, 3], frames)
-
-
 def lasting(frames):
     bpy.context.scene.frame_end = frames
     return np.arange(1, frames + 1)
@@ -102,27 +83,9 @@ def read_angle(fcurve, source, channel, mode, expression="var", space="LOCAL_SPA
 # Each situation returns what is seen to jump.
 
 
-def leg():
-    rig = rig_of(
-        [
-            ("thigh", (0, 0, 1), (0, -0.05, 0.5), None),
-            ("shin", (0, -0.05, 0.5), (0, 0, 0), "thigh"),
-            ("foot", (0, 0, 0), (0, 0.2, 0), None),
-            ("pole", (0, -1.2, 0.6), (0, -1, 0.6), None),
-        ]
-    )
-    solver = rig.pose.bones["shin"].constraints.new("IK")
-    solver.target, solver.subtarget, solver.pole_target, solver.pole_subtarget = rig, "foot", rig, "pole"
-    solver.chain_count, solver.pole_angle = 2, -np.pi / 2
-    rig.data.bones["foot"].use_deform = rig.data.bones["pole"].use_deform = False
-    return rig
-
-
 def kick(aside=0.02, frames=41):
-    rig, angles = leg(), np.radians(np.linspace(0, 130, frames))
-    points = np.column_stack([np.full(frames, aside), -0.9 * np.sin(angles), 1 - 0.9 * np.cos(angles)])
-    place(rig.pose.bones["foot"], points, lasting(frames))
-    return rig.pose.bones["thigh"]
+    lasting(frames)
+    return kicking_leg(aside, frames).pose.bones["thigh"]
 
 
 def hinges():
@@ -154,11 +117,11 @@ def driven_gear(mode="XYZ"):
 
 def corrective():
     rig = rigs.armature(["arm"], mode="QUATERNION")
-    angles = np.radians([(80, y, -70) for y in np.linspace(101, 141, 40)])[::-1]
+    angles = np.radians(np.linspace((80, 141, -60), (80, 101, -80), 40))
     rigs.animate(rig.pose.bones["arm"], rotation(angles, "XYZ").as_quat()[:, [3, 0, 1, 2]], lasting(40))
     bpy.ops.mesh.primitive_cube_add()
     key = [bpy.context.object.shape_key_add(name=name) for name in ("Basis", "Bulge")][1]
-    read_angle(key.driver_add("value"), rig.pose.bones["arm"], "ROT_Z", "AUTO")
+    read_angle(key.driver_add("value"), rig.pose.bones["arm"], "ROT_Z", "AUTO", "var / 3")
     return key
 
 

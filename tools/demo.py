@@ -1,4 +1,4 @@
-"""Build the zip, install it, and fix a small flipping animation. Needs only Python.
+"""Build the zip, install it, fix a small flipping animation and cure a knee. Needs only Python.
 
 python tools/demo.py [--output dist]
 """

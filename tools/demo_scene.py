@@ -9,6 +9,7 @@ from typing import Any
 import bpy
 import numpy as np
 from extension import MODULE, build, install
+from legs import kicking_leg
 from mathutils import Euler
 
 
@@ -36,11 +37,21 @@ def bake_with_flips(obj: Any) -> None:
         obj.keyframe_insert("rotation_euler", frame=frame)
 
 
+def cure_a_knee(api: Any) -> None:
+    knee = kicking_leg()
+    (pop,) = api.check([knee], playback=True).findings
+    print(f"\nA leg kicks past its pole. On frame {pop.frame:g}: {pop.message}.")
+    print(f"  Cured: {api.cure([pop]).changes[0].description}.")
+    print(f"  Checked again: {api.check([knee], playback=True).summary()}.")
+    bpy.data.objects.remove(knee)
+
+
 def main(folder: Path) -> int:
     archive = build(folder)
     api = install(archive)
     bpy.context.scene.frame_end = 48
     key_one_pose(api, bpy.data.objects["Cube"])
+    cure_a_knee(api)
     bpy.ops.mesh.primitive_monkey_add(location=(0, 4, 0))
     bake_with_flips(bpy.context.object)
     shot, fixed, report = folder / "flipping.blend", folder / "fixed", folder / "report.html"

@@ -188,6 +188,25 @@ def proof(api: Any) -> None:
         row(name, len(report.changes), len(report.skips), ms(seconds(call, setup, 3)))
 
 
+def cures(api: Any) -> None:
+    table("The cures for one pop, a Rigify rig over 250 frames", "pop", "check with playback", "cures", "ratio")
+    rigs.reset()
+    rig = rigs.animated_rigify(250)
+    hand = rig.pose.bones["hand_ik.L"]
+    for fcurve in rigs.curves(hand).values():
+        fcurve.keyframe_points.clear()
+    twists = np.radians([0, 0, 50, 100, 150, 200, 200])
+    quaternions = [(np.cos(twist / 2), 0, np.sin(twist / 2), 0) for twist in twists]
+    rigs.animate(hand, quaternions, [1, 100, 110, 120, 130, 140, 250])
+    bpy.context.view_layer.update()
+    findings = api.check([rig], playback=True).findings
+    pop = next(each for each in findings if each.is_played and each.control == (rig.name, hand.name))
+    assert api.cures(pop)[0].keeps
+    calls = (lambda _: api.check([rig], playback=True), lambda _: api.cures(pop))
+    checking, curing = np.median([[seconds(call, lambda: rig, 1) for call in calls] for _ in range(5)], axis=0)
+    row("the hand twisted to 200°", ms(checking), ms(curing), f"{curing / checking:.2f}×")
+
+
 def playback(api: Any) -> None:
     def step_through(_rig: Any) -> None:
         for frame in range(1, 251):

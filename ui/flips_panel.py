@@ -11,6 +11,7 @@ from ..scene.rig.targets import armature_of
 from ..state import listing, now, watching
 from ..state.preferences import preferences
 from ..state.results import KINDS, kind_of
+from .cures import draw_cures
 from .readout import angle_text
 from .widgets import GraphSidebar, SubPanel, left_button, paragraph
 
@@ -61,8 +62,9 @@ class EULER_UNFLIP_UL_findings(bpy.types.UIList):
         ).index = place
         row.operator("euler_unflip.accept_finding", text="", icon="CHECKMARK", emboss=False).index = place
         wrench = row.row(align=True)
-        wrench.enabled = not finding.is_played and finding.kind != "STRANDED"
-        wrench.operator("euler_unflip.fix_finding", text="", icon="MODIFIER", emboss=False).index = place
+        wrench.enabled = finding.kind != "STRANDED"
+        repair = "euler_unflip.cure_finding" if finding.is_played else "euler_unflip.fix_finding"
+        wrench.operator(repair, text="", icon="MODIFIER", emboss=False).index = place
 
 
 class Flips:
@@ -94,7 +96,10 @@ class Flips:
         row.separator()
         row.prop(settings, "show_path", text="Path", toggle=True)
         row.prop(settings, "show_strip", text="Strip", toggle=True)
-        paragraph(layout.box(), context, _details(context), lines=_DETAIL_LINES)
+        box, has_cures = layout.box(), now.chosen and now.chosen.finding.is_played
+        paragraph(box, context, _details(context), lines=0 if has_cures else _DETAIL_LINES)
+        if has_cures:
+            draw_cures(box, context)
 
 
 def _is_about_the_selection(context: Any) -> bool:

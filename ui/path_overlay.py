@@ -11,10 +11,13 @@ from ..scene.rig.transforms import channel_space, world_matrix
 from ..state import name_of, now, target_of
 
 NOW, FIXED = (1.0, 0.2, 0.15, 1.0), (0.25, 0.95, 0.35, 1.0)
+_SPOKES = (1.0, 1.0, 1.0, 0.4)
 
 
-def world_paths() -> tuple[Array, Array] | None:
-    """The pivot (3,), and both paths (2, n, 3). They turn about where the target is on the current frame."""
+def world_paths() -> tuple[Array | None, Array] | None:
+    """The pivot (3,), and both paths (2, n, 3). A repair's turn about where the target is now; a cure's have none."""
+    if now.chosen and now.chosen.cure:
+        return None, now.chosen.cure.paths
     target = now.chosen and target_of(name_of(now.chosen.finding))
     if not target or not now.chosen or now.chosen.paths is None:
         return None
@@ -41,8 +44,8 @@ def paint(width: int, height: int, scale: float) -> None:
     shader = gpu.shader.from_builtin("POLYLINE_UNIFORM_COLOR")
     shader.uniform_float("viewportSize", (width, height))
     gpu.state.blend_set("ALPHA")
-    spokes = np.array([paths[1, 0], centre, paths[1, -1]])
-    for points, colour, thickness in ((spokes, (1, 1, 1, 0.4), 1), (paths[0], NOW, 3), (paths[1], FIXED, 5)):
+    spokes = [] if centre is None else [(np.array([paths[1, 0], centre, paths[1, -1]]), _SPOKES, 1)]
+    for points, colour, thickness in (*spokes, (paths[0], NOW, 3), (paths[1], FIXED, 5)):
         shader.uniform_float("lineWidth", thickness * scale)
         shader.uniform_float("color", colour)
         batch_for_shader(shader, "LINE_STRIP", {"pos": np.ascontiguousarray(points, np.float32)}).draw(shader)

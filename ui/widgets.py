@@ -32,10 +32,14 @@ def _wrapped(text: str, width: int) -> list[str]:
     return [line for part in text.split("\n") for line in textwrap.wrap(part, width)]
 
 
+def letters_in_a_line(context: Any, has_icon: bool) -> int:
+    width = context.region.width / (context.preferences.system.ui_scale or 1) - (90 if has_icon else 80)
+    return max(int(width / 5.8), 12)
+
+
 def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE", lines: int = 0, cut: bool = False) -> None:
     """Text broken to the sidebar's width. It fills at least `lines`; if `cut`, no more."""
-    width = context.region.width / (context.preferences.system.ui_scale or 1) - (80 if icon == "NONE" else 90)
-    wrapped = _wrapped(text, max(int(width / 5.8), 12))
+    wrapped = _wrapped(text, letters_in_a_line(context, has_icon=icon != "NONE"))
     if cut and len(wrapped) > lines:
         wrapped = [*wrapped[: lines - 1], " ".join(wrapped[lines - 1 :])]
     column = layout.column(align=True)

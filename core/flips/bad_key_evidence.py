@@ -70,7 +70,13 @@ def aim_carries_on(track: Track, first: int, last: int, axis: int) -> bool:
 
 
 def drift_carries_on(track: Track, first: int, last: int) -> bool:
-    """It turns slowly and alike on both sides, as a heading does that is taken from a somersault."""
+    """It turns slowly and alike on both sides, as a heading does that is taken from a somersault.
+
+    Such a heading never turns in several steps of one size, as a turntable does.
+    """
+    sizes = angle_between(track.poses[:, first:last], track.poses[:, first + 1 : last + 1])
+    if len(sizes) > 1 and np.ptp(sizes) < _DEGREE:
+        return False
     steps = _steps_beside(track, first, last)
     drifts = [2 * turn_between(track.poses[:, step], track.poses[:, step + 1]) for step in steps]
     slow = all(_STILL < np.linalg.norm(drift) < _DRIFT for drift in drifts)

@@ -13,7 +13,9 @@ from ..rotation.forms import Array
 NEAR = float(np.radians(20))  # Any nearer, and the roll is three times as fast as its input.
 MOST_OF_A_HALF_TURN = float(np.radians(110))
 _AROUND = np.radians(45)  # The roll is summed while the line is this near.
-_DIP = 2  # A pass comes from this many times as far, or goes there. An orbit keeps its distance.
+# A pass comes from so many times its nearest, and goes on to so many, or the other way round. An orbit does neither.
+_FAR_SIDE, _NEAR_SIDE = 2.2, 1.1
+_WITHIN = np.radians(200)  # Of roll from the nearest step.
 _CORE = 0.04  # Of the roll. This much at either end is not counted as its frames.
 
 
@@ -56,18 +58,45 @@ def clearances_of_steps(lines: Array, singular: Array, both_ways: bool) -> Array
     return clearances(lines, singular, both_ways).min(axis=0)
 
 
-def turn_overs(rolls: Array, carried: Array, at_frames: Array, in_steps: Array) -> Iterator[Roll]:
-    """`carried` is the roll of what it hangs on, which its inputs ask for. The others are its clearances."""
-    for start, stop in _stretches(in_steps < _AROUND):
-        for first, end in _one_way(np.append(0, np.cumsum(rolls[start:stop]))):
-            steps = slice(start + first, start + end)
-            angle = min(abs(rolls[steps].sum()), abs((rolls - carried)[steps].sum()))
-            nearest = in_steps[steps].min()
-            dips = at_frames[steps.start : steps.stop + 1].max() > _DIP * nearest
-            if angle >= MOST_OF_A_HALF_TURN and nearest < NEAR and dips:
-                done = np.cumsum(rolls[steps]) / rolls[steps].sum()
-                first_step, last_step = (steps.start + int((done > share).argmax()) for share in (_CORE, 1 - _CORE))
-                yield Roll(first_step, last_step, float(angle))
+def rides_along(directions: Array, carrier: Array) -> Array:
+    """For each step: how much less the directions (frames, n, 3) move against the carrier's axes than in the world."""
+    carried = np.einsum("fij,fnj->fni", np.nan_to_num(carrier).reshape(-1, 3, 3), directions)
+    in_world, on_carrier = (angle_of(each[:-1], each[1:]).sum(axis=1) for each in (directions, carried))
+    return in_world - on_carrier
+
+
+class Course(NamedTuple):
+    """A line as it plays. The first four are of steps."""
+
+    rolls: Array
+    carried: Array  # The roll of what it hangs on.
+    rides: Array
+    in_steps: Array  # The least clearance from the singular direction.
+    at_frames: Array
+    directions: Array
+
+    def unasked(self, steps: Array | slice = slice(None)) -> Array:
+        """The rolls that its inputs did not ask for: against its parent if they go with that, or else in the world."""
+        return (self.rolls - self.carried * (self.rides[steps].sum() > 0))[steps]
+
+
+def turn_overs(course: Course) -> Iterator[Roll]:
+    for start, stop in _stretches(course.in_steps < _AROUND):
+        total = np.append(0, np.cumsum(course.unasked(slice(start, stop))))
+        clearance = course.at_frames[start : stop + 1]
+        for first, end in _one_way(total):
+            in_steps = course.in_steps[start + first : start + end]
+            if in_steps.min() < NEAR and _passes(total, clearance, first + int(in_steps.argmin()), in_steps.min()):
+                angle = total[end] - total[first]
+                done = (total[first + 1 : end + 1] - total[first]) / angle
+                first_step, last_step = (start + first + int((done > share).argmax()) for share in (_CORE, 1 - _CORE))
+                yield Roll(first_step, last_step, float(abs(angle)))
+
+
+def _passes(total: Array, clearance: Array, step: int, nearest: float) -> bool:
+    before = clearance[: step + 1][np.abs(total[: step + 1] - total[step]) < _WITHIN].max()
+    after = clearance[step + 1 :][np.abs(total[step + 1 :] - total[step + 1]) < _WITHIN].max()
+    return bool(max(before, after) > _FAR_SIDE * nearest and min(before, after) > _NEAR_SIDE * nearest)
 
 
 def _stretches(wanted: Array) -> list[list[int]]:

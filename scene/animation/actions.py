@@ -6,6 +6,9 @@ from typing import Any
 
 import bpy
 
+from ...core.errors import Unsafe
+from ..journal import Journal
+
 SLOTTED = bpy.app.version >= (4, 4)
 
 
@@ -69,6 +72,26 @@ def clip_of(holder: Any) -> Clip | None:
     if not SLOTTED:
         return Clip(holder.action)
     return Clip(holder.action, holder.action_slot) if holder.action_slot else None
+
+
+def new_clip(journal: Journal, obj: Any) -> Clip:
+    """An empty active action for an object that has none."""
+    if obj.animation_data is None:
+        obj.animation_data_create()
+        journal.on_error(obj.animation_data_clear)
+    animation = obj.animation_data
+    if animation.action or animation.use_tweak_mode:
+        raise Unsafe(f'"{obj.name}" has an action that cannot take the keys')
+    action = bpy.data.actions.new(f"{obj.name}Action")
+    # Unlinking would count as an edit of every collection, which drops simulations' caches.
+    journal.on_error(lambda: bpy.data.actions.remove(action, do_unlink=False))
+    journal.on_error(setattr, animation, "action", None)
+    animation.action = action
+    if not SLOTTED:
+        return Clip(action)
+    animation.action_slot = slot = action.slots.new("OBJECT", obj.name)
+    action.layers.new("Layer").strips.new(type="KEYFRAME").channelbag(slot, ensure=True)
+    return Clip(action, slot)
 
 
 def parked_clip(animation: Any) -> Clip | None:

@@ -28,13 +28,14 @@ class Cuts:
         markers = scene.timeline_markers if scene else ()
         self._cameras = [marker.frame / stretch_of(scene) for marker in markers if marker.camera]
 
-    def is_cut(self, target: Target, upstream: Iterable[Target], span: Span) -> bool:
-        """Whether a jump of the target, which follows `upstream`, is meant."""
+    def is_cut(self, target: Target, upstream: Iterable[Target], span: Span, steps_cut: bool = True) -> bool:
+        """Whether a jump of the target, which follows `upstream`, is meant. Stepped transforms count if `steps_cut`."""
         involved: dict[Any, set[str | None]] = {}
         for each in (target, *upstream):
             involved.setdefault(each.object, set()).add(each.bone)
         return any(
-            self.is_jump_cut(obj, span) or any(_switches(use, bones, span) for use in self._playing(obj))
+            (steps_cut and self.is_jump_cut(obj, span))
+            or any(_switches(use, bones if steps_cut else set(), span) for use in self._playing(obj))
             for obj, bones in involved.items()
         )
 

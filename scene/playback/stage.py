@@ -13,8 +13,8 @@ import numpy as np
 
 from ...core.rotation.forms import Array
 from ..rig.blocks import Value
-from ..rig.influences import parent_of
-from ..rig.targets import Target, expand
+from ..rig.influences import handles_of, parent_of
+from ..rig.targets import Target, expand, rotation_property
 from .scratch import Scratch, scratch_like
 from .simulations import simulations_at_rest
 from .unnoticed import out_of_rest_position
@@ -73,6 +73,20 @@ class Stage:
     def basis(self, target: Target) -> Array:
         """What its own channels hold."""
         return np.array(self.twin(target).matrix_basis).T
+
+    def channels(self, target: Target) -> Any:
+        """The values of its rotation."""
+        return getattr(self.twin(target), rotation_property(target.mode))[:]
+
+    def local(self, target: Target) -> Array:
+        """What its channels would have to hold for it to play the same without constraints."""
+        obj = self.evaluated(target.object)
+        if target.bone is None:
+            return (
+                self.matrix(target) @ np.linalg.pinv(np.nan_to_num(self.unconstrained([target]))) @ self.basis(target)
+            )
+        twin = self.twin(target)
+        return np.array(obj.convert_space(pose_bone=twin, matrix=twin.matrix, from_space="POSE", to_space="LOCAL")).T
 
     def bases(self, obj: Any) -> Array:
         return np.array([self.basis(target) for target in expand(obj)])
@@ -140,7 +154,9 @@ def staged(
         cleanup.enter_context(simulations_at_rest())
         cleanup.enter_context(out_of_rest_position())
         scratch = cleanup.enter_context(scratch_like(like))
-        _pull(scratch.puller, [*values, *expand([*objects, *targets])])
+        # A B-bone does not bring its handles along by itself.
+        handles = [each for target in targets if target.bone for each in handles_of(target)]
+        _pull(scratch.puller, [*values, *expand([*objects, *targets, *handles])])
         probed = [_probe(scratch.puller, f"probe {number}", probe) for number, probe in enumerate(probes)]
         yield Stage(scratch, objects, values, probed)
 

@@ -68,6 +68,8 @@ def bends(obj: Any) -> list[Target]:
 def handles_of(bend: Target) -> list[Target]:
     """The bones that shape a B-bone's ends, the far one first."""
     bone = bend.owner.bone
+    if bone.bbone_segments == 1:
+        return []
     start, end = bone.bbone_custom_handle_start, bone.bbone_custom_handle_end
     if bone.bbone_handle_type_start == "AUTO":
         start = bone.parent if bone.use_connect else None

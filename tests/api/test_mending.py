@@ -86,8 +86,10 @@ def turntables():
             held = np.concatenate([[0] * 3, turn, [whole] * 3])
             frames = np.arange(len(held))
             around = np.concatenate([[-3, -2, -1], 0 * turn, [1, 2, 3]])
-            for z in (held, -held, held + 12.34, held + around, held - around, held + 0.37 * frames):
+            for z in (held, -held, held + 12.34, held + around, held - around):
                 yield [(0, 0, angle) for angle in z]
+            if step < 180:  # Half a turn in a drift is just what a root's heading does in a somersault.
+                yield about_z(*(held + 0.37 * frames))
             yield [(angle, 20.5, 33.3) for angle in held]
             yield [(25.5, angle, 0) for angle in held]
             yield [(angle, 0, frame) for angle, frame in zip(held, frames)]

@@ -168,6 +168,51 @@ def test_an_orbit_and_a_turn_of_the_whole_body_are_asked_for():
     assert not pops()
 
 
+@pytest.mark.parametrize("radii", [((5, 2), (5, 2)), ((2, 6), (2, 6)), ((4, 4), (1.8, 1.8))])
+def test_spirals_and_ellipses_are_orbits_too(radii):
+    angles, (wide, deep) = np.linspace(0, 9, 200), (np.linspace(*ends, 200) for ends in radii)
+    camera = zenith(frames=200)
+    camera.animation_data_clear()
+    move(camera, np.column_stack([wide * np.cos(angles), deep * np.sin(angles), np.full(200, 6)]), range(1, 201))
+    assert not pops()
+
+
+@pytest.mark.parametrize(("axis", "degrees"), [(0, 170), (1, 180), (1, -180), (2, 360), (2, -360)])
+def test_a_turning_body_hides_no_turn_over(axis, degrees):
+    ramp(kick(0.06).id_data, axis, degrees, 41)
+    (pop,) = pops()
+    assert figure(pop, "rolls #°") == pytest.approx(167, abs=8)
+
+
+@pytest.mark.parametrize("degrees", [170, -170])
+def test_nor_does_a_turning_parent(degrees):
+    camera = zenith(0.3)
+    camera.parent = ramp(rigs.empty("Crane"), 2, degrees / 4)
+    ramp(camera, 2, degrees)
+    assert len(loud()) == 1
+
+
+def test_nor_do_stepped_keys():
+    rig = kick(0.01).id_data
+    for fcurve in rigs.fcurves_in(rig.animation_data.action):
+        fcurve.modifiers.new("STEPPED").frame_step = 2
+    assert [pop.bone for pop in loud()] == ["thigh"]
+
+
+@pytest.mark.parametrize("frames", [4, 6, 8, 10, 12, 16, 40])
+@pytest.mark.parametrize("kind", ["IK", "DAMPED_TRACK"])
+def test_a_pass_straight_behind(frames, kind):
+    rig, angles = leg(), np.radians(np.linspace(20, 280, frames + 1))
+    solver = rig.pose.bones["shin"].constraints[0]
+    solver.pole_target, solver.mute = None, kind != "IK"
+    if kind != "IK":
+        aim = rig.pose.bones["thigh"].constraints.new(kind)
+        aim.target, aim.subtarget = rig, "foot"
+    points = np.column_stack([np.full(frames + 1, 0.05), -0.9 * np.sin(angles), 1 - 0.9 * np.cos(angles)])
+    place(rig.pose.bones["foot"], points, lasting(frames + 1))
+    assert [pop.bone for pop in loud()] == ["thigh"]
+
+
 def test_a_chain_in_fk_mode_does_not_turn_over():
     thigh = kick()
     thigh.children[0].constraints[0].influence = 0

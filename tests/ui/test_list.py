@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from situations import turns, zenith
 from support import *
 
 ops, state = bpy.ops.euler_unflip, module("state")
@@ -223,3 +224,17 @@ def test_the_list_notices_any_number_of_keys_that_only_change_sign(changed):
     assert caught_up() == [("Empty", "SIGN")]
     ops.fix()
     assert caught_up() == []
+
+
+def test_a_pop_is_cured_from_its_row():
+    camera = zenith()
+    ops.check(playback=True)
+    ops.fix()
+    ops.go_to_finding(index=0)
+    with unchanged():
+        ops.find_cures()
+        ops.show_cure(index=len(now.chosen.cures) - 1)
+    today, cured = module("ui.path_overlay").world_paths()[1]
+    assert now.chosen.cure is now.chosen.cures[-1] and np.abs(today - cured).max() > 0.1 and turns(camera).max() > 60
+    ops.cure_finding(index=0, cure=now.chosen.cure.description)
+    assert turns(camera).max() < 20 and not caught_up() and now.checked.is_clean

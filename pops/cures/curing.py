@@ -1,0 +1,200 @@
+"""From a finding to its cures, and from a cure to the edit. Both hold only names, so the pop is found anew."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from math import degrees
+
+import bpy
+import numpy as np
+
+from ...core.errors import Unsafe
+from ...core.flips.pops import CONTEXT
+from ...core.report import Change, Cure, Finding, Report, Skip
+from ...core.rotation.forms import Array
+from ...jobs.arguments import Progress
+from ...jobs.findings import CHANGED
+from ...jobs.work import Steps, Work
+from ...scene.animation.uses import Uses
+from ...scene.journal import Journal
+from ...scene.playback.unkeyed import unkeyed_kept
+from ...scene.rig.targets import expand
+from ..findings import marks_of, verdict_on
+from ..judging import Pop, pops_in
+from ..subjects import Driven
+from ..takes import Take, actions_alone, timelines
+from ..visibility import shows
+from .corrections import span_of
+from .remedy import on_frames
+from .trial import Outcome, remedies_for, tried
+
+_NOT_PLAYED = "only pops in what plays have cures; fix or mend this one"
+_SAME_FIGURES = np.radians(0.1)
+_MARGIN = 2 * CONTEXT
+
+
+class Gone(Unsafe):
+    """No such pop plays any more."""
+
+
+def cures_of(finding: Finding, progress: Progress | None) -> Steps[list[Cure]]:
+    try:
+        pop, take = yield from _found_again(finding, exactly=True)
+    except Unsafe:
+        return []
+    outcomes = yield from tried(pop, take, remedies_for(pop, take), progress)
+    return [_cure_of(outcome, finding, take) for outcome in outcomes]
+
+
+def cure_all(items: Iterable[Finding | Cure], force: bool, progress: Progress | None) -> Steps[Report]:
+    """In order of time, since a cure keeps what comes before it. Only until the first is written may it pause."""
+    report = Report()
+    in_order = sorted(items, key=lambda item: _finding_of(item).frame)
+    with Journal() as journal:
+        for number, item in enumerate(in_order):
+            share = partial(_tell_share, progress, number, len(in_order)) if progress else None
+            finding = _finding_of(item)
+            steps = _chosen(item, force, bool(report.changes), share)
+            try:
+                outcome, take = Work(steps).finish() if report.changes else (yield from steps)
+            except Unsafe as reason:
+                cured_too = isinstance(reason, Gone) and _was_cured_too(finding, report)
+                if not cured_too:
+                    report.skips.append(Skip(finding.object, finding.bone, finding.action, _sentence(str(reason))))
+                report.findings.append(replace(finding, fixed=cured_too))
+                continue
+            objects = {target.object for target in outcome.remedy.touched} | set(take.objects)
+            with unkeyed_kept(objects, set(), take.uses), Journal(journal) as own:
+                outcome.remedy.write(own)
+                for obj in objects:
+                    own.replay(obj)
+            report.findings.append(replace(finding, fixed=True))
+            report.changes.append(Change(finding.object, finding.bone, finding.action, _told(outcome)))
+    return report
+
+
+def _tell_share(progress: Progress, number: int, total: int, done: float) -> None:
+    progress((number + done) / total)
+
+
+def _finding_of(item: Finding | Cure) -> Finding:
+    return item.finding if isinstance(item, Cure) else item
+
+
+def _was_cured_too(finding: Finding, report: Report) -> bool:
+    """One setting may cure several pops; and one that was given twice is cured once."""
+    return any(other.fixed and other.cause == finding.cause for other in report.findings)
+
+
+def _chosen(
+    item: Finding | Cure, force: bool, others_cured: bool, progress: Progress | None
+) -> Steps[tuple[Outcome, Take]]:
+    """Raises `Unsafe`. An earlier cure of the same call may have changed the motion around this pop a little."""
+    pop, take = yield from _found_again(_finding_of(item), exactly=not others_cured)
+    remedies = remedies_for(pop, take)
+    if isinstance(item, Cure):
+        same = [remedy for remedy in remedies if remedy.description == item.description]
+        outcomes = yield from tried(pop, take, same, progress)
+        if not outcomes or not (others_cured or _has_figures(outcomes[0], item)):
+            raise Unsafe("the scene has changed since this cure was tried; ask for the cures again")
+        return outcomes[0], take
+    outcomes = yield from tried(pop, take, remedies, progress)
+    if not outcomes:
+        raise Unsafe("no cure that was tried takes it out" + _why_not(pop))
+    if not (outcomes[0].keeps or force):
+        raise Unsafe("every cure moves the frames before it, or its aim or tip; choose one of them, or use Force")
+    return outcomes[0], take
+
+
+def _has_figures(outcome: Outcome, cure: Cure) -> bool:
+    close = abs(outcome.left - cure.left) < _SAME_FIGURES and abs(outcome.moves - cure.moves) < _SAME_FIGURES
+    return close and outcome.keeps == cure.keeps
+
+
+def _why_not(pop: Pop) -> str:
+    obj = pop.start.object
+    is_linked = obj.library or (obj.override_library and obj.override_library.is_system_override)
+    return f'; "{obj.name}" is linked from a library, so make an editable override' if is_linked else ""
+
+
+def _found_again(finding: Finding, exactly: bool) -> Steps[tuple[Pop, Take]]:
+    """The pop, and the whole take that it is in. Raises `Unsafe`."""
+    if not finding.is_played:
+        raise Unsafe(_NOT_PLAYED)
+    obj = bpy.data.objects.get(finding.object)
+    take = obj and next(timelines(expand(obj), None, Uses()))
+    first, last = finding.span or (finding.frame - 1, finding.frame)
+    takes = [take] if finding.action is None or not take else actions_alone(take, None, [finding.action])
+    for take in filter(None, takes):
+        margin = _MARGIN + 2 * int(last - first - 1)
+        around = replace(take, frames=range(int(first) - margin // 2 - 1, int(last) + margin // 2 + 2))
+        for pop in (yield from pops_in(around, only=(first - 2, last + 2))):
+            if take.action == finding.action and _is_of(pop, finding, exactly):
+                if verdict_on(pop):
+                    raise Unsafe("it was called meant, so it is left alone")
+                if pop.is_unseen:
+                    raise Gone("nothing visible jumps here, so there is nothing to cure")
+                return pop, replace(take, frames=take.frames or around.frames)
+    raise Gone(CHANGED)
+
+
+def _is_of(pop: Pop, finding: Finding, exactly: bool) -> bool:
+    if (pop.start.object.name, pop.start.bone) != (finding.object, finding.bone):
+        return False
+    if pop.cause and pop.cause.text != finding.cause:
+        return False
+    if not exactly:
+        return not pop.quiet or finding.quiet
+    return pop.event.frame == finding.frame and any(finding.verdict.fits(marks_of(e)) for e in (pop.event, *pop.parts))
+
+
+def _cure_of(outcome: Outcome, finding: Finding, take: Take) -> Cure:
+    remedy = outcome.remedy
+    # An override's settings are stored in the shot, so they reach no other, unless that is another action of its own.
+    in_this_shot = all(
+        target.object.override_library and len({use.clip for use in take.uses.of(target.object, "ALL")}) <= 1
+        for target in remedy.touched
+    )
+    edits_rig = remedy.changes_setup and not in_this_shot
+    return Cure(
+        remedy.description,
+        outcome.keeps,
+        outcome.left,
+        outcome.moves,
+        outcome.frames,
+        edits_rig,
+        finding,
+        _paths(outcome),
+        in_radians=not isinstance(outcome.comparison.pop.event.subject, Driven),
+    )
+
+
+def _paths(outcome: Outcome) -> Array:
+    """Of the point that the cure moves most, among the tips of the axes of what shows."""
+    pop, before, after = outcome.comparison.pop, outcome.comparison.before, outcome.comparison.after
+    first, last = span_of(pop)
+    shown = (before.frames >= first - _MARGIN) & (before.frames <= last + _MARGIN)
+    tips = []
+    for column, node in enumerate(before.cast.nodes):
+        length = node.owner.bone.length if node.bone else 1.0
+        ends = [(0, length, 0, 1), (length / 2, length / 2, 0, 1), (0, length / 2, length / 2, 1)]
+        for end in ends if shows(node) or node == pop.start else ():
+            tips.append(np.array([np.array(end) @ each.matrices[shown, column] for each in (before, after)])[..., :3])
+    # A joint tells more than a point beside a bone, so those count only where no joint moves.
+    weights = np.tile([1, 0.2, 0.2], len(tips) // 3)
+    return tips[int((np.nan_to_num([np.abs(old - new).max() for old, new in tips]) * weights).argmax())]
+
+
+def _told(outcome: Outcome) -> str:
+    comparison = outcome.comparison
+    apart, cast = comparison.after.apart_from(comparison.before).max(axis=0), comparison.before.cast
+    where = on_frames(*outcome.frames)
+    if isinstance(comparison.pop.event.subject, Driven):
+        return f"{outcome.remedy.description}. The value changes by up to {outcome.moves:.2g} {where}"
+    most = [*cast.nodes, *cast.bent][int((apart * comparison.judged)[: len(cast.nodes) + len(cast.bent)].argmax())]
+    moves = f'"{most.name}" turns by up to {degrees(outcome.moves):.0f}° {where}'
+    return f"{outcome.remedy.description}. {moves}, and at most {degrees(outcome.left):.0f}° a frame is left"
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:]

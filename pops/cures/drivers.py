@@ -1,0 +1,170 @@
+"""Cures for an angle that wraps as it is read: read it in another way, or read the channel that it came from."""
+
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.errors import Unsafe
+from ...core.rotation.forms import ORDERS, Array, product, wrap
+from ...core.rotation.variants import nearest
+from ...jobs.conversion import ConvertOptions
+from ...jobs.converter import Converter
+from ...scene.journal import Journal
+from ...scene.playback.stage import Pulled, Stage
+from ...scene.rig.blocks import Value, driver_at
+from ...scene.rig.influences import Suspect, target_at
+from ...scene.rig.targets import Target
+from ..judging import Pop
+from ..takes import Take
+from .corrections import Correction, rotation_of
+from .remedy import Effort, Remedy, require_editable
+
+_GEARS = ("TRANSFORM", "COPY_ROTATION", "COPY_TRANSFORMS")
+_STILL = 1e-3
+
+
+class Source(NamedTuple):
+    """An Euler channel. Its target is converted to `order` first, if it has none."""
+
+    target: Target
+    axis: int
+    order: str
+
+    @classmethod
+    def of(cls, target: Target, axis: int) -> "Source":
+        """The first axis of an order may turn on and on, and never locks."""
+        letter = "XYZ"[axis]
+        return cls(target, axis, target.mode if target.mode in ORDERS else letter + "XYZ".replace(letter, ""))
+
+    @property
+    def wording(self) -> str:
+        converted = "" if self.target.mode in ORDERS else f", once that is converted to {self.order} Euler"
+        return f'the {"XYZ"[self.axis]} channel of "{self.target.name}"{converted}'
+
+    def prepare(self, journal: Journal) -> None:
+        if self.target.mode in ORDERS:
+            return
+        converter = Converter(ConvertOptions(self.order, np.radians(0.1)))
+        jobs = list(filter(None, converter.jobs([self.target])))
+        if not jobs:
+            raise Unsafe(converter.report.skips[0].reason)
+        jobs[0].write(journal)
+
+    def read_into(self, variable: Any) -> None:
+        variable.type = "SINGLE_PROP"
+        read = variable.targets[0]
+        read.id, read.data_path = self.target.object, f"{self.target.prefix}rotation_euler[{self.axis}]"
+
+
+def propose(pop: Pop, take: Take, _corrections: list[Correction]) -> Iterator[Remedy]:
+    cause = pop.cause
+    if cause and cause.value and pop.wrap and pop.wrap.reading.variable:
+        yield from _of_a_variable(pop, cause.value, pop.wrap.reading.variable)
+    elif cause and cause.suspect and cause.constraint.type in _GEARS:
+        yield from _in_place_of(cause.suspect, pop, take)
+
+
+def _of_a_variable(pop: Pop, value: Value, name: str) -> Iterator[Remedy]:
+    assert pop.wrap
+    probe = pop.wrap.reading.probe
+
+    def remedy(description: str, edit: Callable[[Journal, Any], None]) -> Remedy:
+        def write(journal: Journal) -> None:
+            require_editable(value[0], new_drivers=True)
+            edit(journal, driver_at(value).driver.variables[name])
+
+        return Remedy(description, Effort.SETTING, [pop.start, probe.target], write, changes_setup=True)
+
+    if probe.channel != "ROT_W":
+        source = Source.of(probe.target, "XYZ".index(probe.channel[-1]))
+        yield remedy(f'Have the variable "{name}" read {source.wording}', partial(_read_channel, source))
+    modes = driver_at(value).driver.variables[name].targets[0].bl_rna.properties["rotation_mode"].enum_items
+    for mode in (each for each in modes if each.identifier not in (probe.rotation_mode, "QUATERNION")):
+        yield remedy(
+            f'Set the rotation mode of the variable "{name}" to {mode.name}', partial(_set_mode, mode.identifier)
+        )
+
+
+def _set_mode(mode: str, journal: Journal, variable: Any) -> None:
+    journal.set(variable.targets[0], "rotation_mode", mode)
+
+
+def _read_channel(source: Source, journal: Journal, variable: Any) -> None:
+    read = variable.targets[0]
+    journal.set(read, "rotation_mode", source.order)  # Auto Euler follows the mode, which would bar a conversion.
+    source.prepare(journal)
+    for name in ("transform_space", "transform_type", "rotation_mode", "bone_target", "data_path"):
+        journal.remember(read, name)  # Changing the type resets some of them.
+    journal.remember(variable, "type")
+    source.read_into(variable)
+
+
+def _in_place_of(suspect: Suspect, pop: Pop, take: Take) -> Iterator[Remedy]:
+    """The ratio is measured just before the pop, and the offset on the first frame."""
+    constraint, owner = suspect.constraint, suspect.owner
+    leader = target_at(constraint.target, constraint.subtarget)
+    if leader is None:
+        return
+
+    def read(stage: Stage) -> tuple[Any, Any]:
+        return rotation_of(stage.basis(leader)), rotation_of(stage.local(owner))
+
+    frames = [take.frames[0] - 1, pop.event.frame - 3, pop.event.frame - 1.5]
+    leads, follows = (np.array(each).T for each in zip(*take.play(Pulled(targets=[leader, owner]), frames, read)))
+    source = Source.of(leader, _turning_axis(leads))
+    result = Source.of(owner, _turning_axis(follows))
+    (first_channels,) = take.play(Pulled(targets=[leader]), frames[:1], lambda stage: stage.channels(leader))
+    start = np.array(first_channels) if leader.mode in ORDERS else np.zeros(3)
+    led, followed = _angles(leads, source, start), _angles(follows, result, np.zeros(3))
+    if abs(turned := float(wrap(led[2] - led[1]))) > _STILL:
+        ratio = _rounded(float(wrap(followed[2] - followed[1])) / turned)
+        offset = round(float(followed[0] - ratio * led[0]), 4)
+        description = f'Mute "{constraint.name}", and drive {"XYZ"[result.axis]} by {ratio:.3g} × {source.wording}'
+        write = partial(_drive, suspect=suspect, source=source, result=result, ratio=ratio, offset=offset)
+        yield Remedy(description, Effort.PARTS, [owner, leader], write, changes_setup=True)
+
+
+def _turning_axis(poses: Array) -> int:
+    """Of its own axes, the one that it turns about most between its last two poses."""
+    return int(np.abs(product(poses[:, 1] * (1, -1, -1, -1), poses[:, 2])[1:]).argmax())
+
+
+def _angles(poses: Array, channel: Source, start: Array) -> Array:
+    """Each in the solution that keeps the other two channels nearest to how they start."""
+    first = nearest(poses[:, :1], start[:, None], channel.order)
+    around = np.linspace(-np.pi, np.pi, 9) * (np.arange(3) == channel.axis)[:, None] + first
+    angles = []
+    for pose in poses.T[1:]:
+        found = nearest(pose[:, None].repeat(around.shape[1], axis=1), around, channel.order)
+        angles.append(found[channel.axis, np.abs(found - around).sum(axis=0).argmin()])
+    return np.array([first[channel.axis, 0], *angles])
+
+
+def _rounded(ratio: float) -> float:
+    simple = float(Fraction(ratio).limit_denominator(720))
+    coarse = float(Fraction(ratio).limit_denominator(100))
+    return next((each for each in (coarse, simple) if abs(each - ratio) < 1e-3 * abs(ratio)), ratio)
+
+
+def _drive(journal: Journal, suspect: Suspect, source: Source, result: Source, ratio: float, offset: float) -> None:
+    owner = suspect.owner
+    obj, path = owner.object, f"{owner.prefix}rotation_euler"
+    require_editable(obj, new_drivers=True)
+    if obj.animation_data and obj.animation_data.drivers.find(path, index=result.axis):
+        raise Unsafe("the channel is driven already")
+    journal.set(suspect.constraint, "mute", True)
+    source.prepare(journal)
+    result.prepare(journal)
+    if obj.animation_data is None:
+        journal.on_error(obj.animation_data_clear)
+    journal.remember(owner.owner, "rotation_euler")
+    fcurve = obj.driver_add(path, result.axis)
+    journal.on_error(obj.animation_data.drivers.remove, fcurve)
+    fcurve.keyframe_points.clear()
+    variable = fcurve.driver.variables.new()
+    variable.name = "angle"
+    source.read_into(variable)
+    fcurve.driver.expression = f"{ratio:.8g} * angle" + (f" + {offset:g}" if offset else "")

@@ -1,0 +1,195 @@
+"""Keying any channel over some frames, so that it plays as before on the others, and in every other action."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+import bpy
+import numpy as np
+
+from ...core.curves.easing import CONSTANT, LINEAR
+from ...core.curves.keys import FREE, VALUES, Curve, copy_keys, joined, new_keys, pick
+from ...core.errors import Unsafe
+from ...core.rotation.forms import AT_LOCK, Array
+from ...core.rotation.variants import lift
+from ...scene.animation.actions import Clip, new_clip
+from ...scene.animation.keys import read_keys, write_keys
+from ...scene.animation.uses import Use, Uses
+from ...scene.journal import Journal
+from ...scene.rig.targets import Target, rotation_property
+from ..takes import Take
+from .remedy import require_editable
+
+MOMENT = 1 / 64  # Frames. Blender merges keys that are much closer.
+_SAME = 1e-4
+_CLOSE_ENOUGH = 1.5e-3  # Radians or units, by which fewer keys may miss the samples.
+
+
+class After(Enum):
+    """What becomes of the keys after the samples."""
+
+    STAY = auto()
+    SHIFT = auto()  # By as much as the last sample differs.
+    GO = auto()
+
+
+class Channel(NamedTuple):
+    target: Target
+    name: str  # A path from the object or the bone.
+    number: int = 0
+
+    @property
+    def path(self) -> str:
+        return (self.target.prefix[:-1] if self.name.startswith("[") else self.target.prefix) + self.name
+
+    def value_of(self, obj: Any) -> float:
+        value = obj.path_resolve(self.path)
+        return float(value[self.number] if hasattr(value, "__len__") else value)
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Linear keys on a take's frames. A `stepped` one holds until the next."""
+
+    frames: Array
+    values: Array
+    stepped: Array
+    after: After
+
+    @classmethod
+    def smooth(cls, frames: Any, values: Any, after: After) -> "Samples":
+        return cls(np.asarray(frames, float), np.asarray(values, float), np.zeros(len(frames), bool), after)
+
+
+Keying = list[tuple[Channel, Samples]]
+
+
+def rotation_keying(target: Target, frames: Array, poses: Any, old: Any, stepped: Array, after: After) -> Keying:
+    """Quaternions (n, 4) as keys of the target's mode, on the channels in which they differ from the `old` values."""
+    played = np.array(old, float).T
+    values = lift(np.array(poses, float).T, played[:, 0], target.mode, AT_LOCK)
+    changed = np.flatnonzero(np.abs(values - played).max(axis=1) > _SAME).tolist()
+    name = rotation_property(target.mode)
+    return [(Channel(target, name, number), Samples(frames, values[number], stepped, after)) for number in changed]
+
+
+def write_keying(journal: Journal, take: Take, keying: Keying) -> None:
+    """Raises `Unsafe` if the keys cannot be made, or would reach another object or action."""
+    homes: dict[Any, Use] = {}
+    for channel, samples in keying:
+        obj = channel.target.object
+        if obj not in homes:
+            homes[obj] = _home_of(journal, take, obj, samples.frames)
+        _key(journal, take, homes[obj], channel, _thinned(samples))
+
+
+def _home_of(journal: Journal, take: Take, obj: Any, frames: Array) -> Use:
+    """The active action, or else the top strip that plays these frames once, or else a new action."""
+    require_editable(obj)
+    if take.solos and obj not in {solo.object for solo in take.solos}:
+        raise Unsafe(f'"{obj.name}" has no part in "{take.action}"')
+    first, last = frames[[0, -1]] / take.stretch
+    playing = take.playing(obj)
+    active = [use for use in playing if not use.strip]
+    strips = [use for use in playing if use.strip and use.strip.frame_start <= first and last <= use.strip.frame_end]
+    home = next(
+        iter(active + [use for use in strips[::-1] if not use.timing.is_retimed and not use.strip.use_reverse]), None
+    )
+    if home is None:
+        return Use(new_clip(journal, obj))
+    if home.clip.is_linked or any(user != obj for user in take.uses.users(home.clip)):
+        raise Unsafe(f'the action "{home.clip.name}" is linked or shared')
+    return home
+
+
+def _key(journal: Journal, take: Take, home: Use, channel: Channel, samples: Samples) -> None:
+    obj = channel.target.object
+    if obj.animation_data and obj.animation_data.drivers.find(channel.path, index=channel.number):
+        raise Unsafe("the channel is driven")
+    times = home.timing.to_action(samples.frames / take.stretch)
+    fcurve = _find(home.clip, channel)
+    if fcurve and (fcurve.mute or fcurve.lock or fcurve.modifiers or not fcurve.keyframe_points):
+        raise Unsafe("its curve is muted, locked, sampled or has modifiers")
+    if fcurve:
+        old = Curve(read_keys(fcurve), fcurve.extrapolation == "LINEAR")
+        journal.on_error(write_keys, fcurve, copy_keys(old.keys))
+    else:
+        old = Curve(new_keys(times[:1], np.array([channel.value_of(obj)]), LINEAR))
+        fcurve = _new_fcurve(journal, home.clip, channel)
+    journal.touch(home.clip.action)
+    write_keys(fcurve, _spliced(old, times, samples))
+    if old.is_still:
+        for clip in _relying_on(channel, home.clip):
+            start = np.array([clip.action.frame_range[0]])
+            write_keys(_new_fcurve(journal, clip, channel), new_keys(start, old.values[:1], LINEAR))
+
+
+def _relying_on(channel: Channel, home: Clip) -> Iterator[Clip]:
+    """A channel keeps its last value when actions are switched, so the others need a key for the one it had."""
+    uses = Uses().of(channel.target.object, "ALL")
+    for clip in dict.fromkeys(use.clip for use in uses if not use.in_constraint):
+        if clip != home and clip.fcurves and not _find(clip, channel):
+            if clip.is_linked:
+                raise Unsafe(f'the keys would reach into the linked action "{clip.name}"')
+            yield clip
+
+
+def _find(clip: Clip, channel: Channel) -> Any:
+    return clip.fcurves.find(channel.path, index=channel.number) if clip.fcurves else None
+
+
+def _new_fcurve(journal: Journal, clip: Clip, channel: Channel) -> Any:
+    fcurve = clip.new_fcurve(channel.path, channel.number, channel.target.group)
+    journal.on_error(clip.fcurves.remove, fcurve)
+    journal.touch(clip.action)
+    return fcurve
+
+
+def _spliced(old: Curve, times: Array, samples: Samples) -> Array:
+    """Where the samples do not meet the old curve, it steps to them a moment outside."""
+    new = new_keys(times, samples.values, LINEAR)
+    new["interpolation"][samples.stepped] = CONSTANT
+    gap_in, gap_out = samples.values[[0, -1]] - old.evaluate(times[[0, -1]])
+    steps_in, steps_out = abs(gap_in) > _SAME, abs(gap_out) > _SAME and samples.after is After.STAY
+    start, end = np.array([times[0] - MOMENT * steps_in, times[-1] + MOMENT * steps_out], np.float32).astype(float)
+    keys = copy_keys(old.with_keys_at(np.array([start, end])).keys)
+    before, after = pick(keys, keys["time"] <= start), pick(keys, keys["time"] >= end)
+    for side, edge in ((before, -1), (after, 0)):
+        side["handle_left_type"][edge] = side["handle_right_type"][edge] = FREE
+    before["interpolation"][-1] = CONSTANT if steps_in else new["interpolation"][0]
+    if steps_out:
+        new["interpolation"][-1] = CONSTANT
+    if samples.after is After.SHIFT:
+        for name in VALUES:
+            after[name] += gap_out
+    if samples.after is After.GO:
+        new["interpolation"][-1] = CONSTANT
+        after = after[:0]
+    inside = (new["time"] > start) & (new["time"] < (after["time"][0] if len(after) else np.inf))
+    return joined([before, pick(new, inside), after])
+
+
+def _thinned(samples: Samples) -> Samples:
+    """Without those that a straight line between their neighbours comes close to."""
+    frames, values = samples.frames, samples.values
+    kept = samples.stepped | np.roll(samples.stepped, 1)
+    kept[[0, -1]] = True
+    while (misses := np.abs(np.interp(frames, frames[kept], values[kept]) - values)).max() > _CLOSE_ENOUGH:
+        kept[misses.argmax()] = True
+    return Samples(frames[kept], values[kept], samples.stepped[kept], samples.after)
+
+
+def new_constraint(journal: Journal, target: Target, kind: str, name: str) -> Any:
+    require_editable(target.object)
+    stack = target.owner.constraints
+    active = stack.active
+    journal.on_error(setattr, stack, "active", active)
+    constraint = stack.new(kind)
+    journal.on_error(stack.remove, constraint)
+    constraint.name = name
+    return constraint
+
+
+def channel_of(target: Target, constraint: Any, name: str) -> Channel:
+    return Channel(target, f'constraints["{bpy.utils.escape_identifier(constraint.name)}"].{name}')

@@ -1,0 +1,94 @@
+"""Cures for any pop: a keyed correction after all its constraints, or a keyed offset to what a driver reads."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import Unsafe
+from ...core.rotation.forms import AT_LOCK
+from ...core.rotation.variants import lift
+from ...scene.journal import Journal
+from ...scene.playback.stage import Pulled, Stage
+from ...scene.rig.blocks import Value, driver_at
+from ...scene.rig.influences import SOLVERS, parent_of
+from ...scene.rig.targets import Target
+from ..judging import Pop
+from ..readers import Reading
+from ..subjects import Driven
+from ..takes import Take
+from .corrections import Correction, jump_time
+from .keying import MOMENT, After, Channel, Samples, channel_of, new_constraint, write_keying
+from .remedy import Effort, Remedy, require_editable
+
+_OFFSET = "unflip_offset"
+
+
+def propose(pop: Pop, take: Take, corrections: list[Correction]) -> Iterator[Remedy]:
+    node = pop.event.target
+    if isinstance(pop.event.subject, Driven) and pop.wrap:
+        write = partial(_offset, take=take, pop=pop, value=pop.event.subject.value, reading=pop.wrap.reading)
+        description = (
+            f'Add a keyed offset to the variable "{pop.wrap.reading.variable}" from frame {pop.event.frame} on'
+        )
+        yield Remedy(description, Effort.LAST_RESORT, [node], write)
+    constraint = pop.cause and pop.cause.constraint
+    is_solved = constraint and constraint.type in SOLVERS  # A solver acts after every constraint.
+    for correction in corrections if pop.cause and not is_solved else ():
+        description = f'Add a correction to "{node.name}", keyed {correction.wording}'
+        write = partial(_correct, take=take, node=node, correction=correction)
+        yield Remedy(description, Effort.LAST_RESORT, [node], write, correction.window)
+
+
+def _correct(journal: Journal, take: Take, node: Target, correction: Correction) -> None:
+    """A Transformation that reads no range gives its lowest values, whatever its target does. But it needs one."""
+    others = (
+        each for each in take.influences.upstream(node) if each.object != node.object or (each.bone and node.bone)
+    )
+    anchor = min(others, key=lambda each: (each != parent_of(node), each.label), default=None)
+    if anchor is None:
+        raise Unsafe("it follows nothing else")
+    constraint = new_constraint(journal, node, "TRANSFORM", "Flip Correction")
+    constraint.target, constraint.subtarget, constraint.map_to = anchor.object, anchor.bone or "", "ROTATION"
+    constraint.mix_mode_rot, constraint.to_euler_order = "AFTER", "XYZ"
+    keying = []
+    for axis, angles in zip("xyz", lift(np.array(correction.turns, float).T, np.zeros(3), "XYZ", AT_LOCK)):
+        if np.abs(angles).max() > 1e-4:
+            samples = Samples(correction.frames, angles, correction.stepped, After.SHIFT)
+            keying.append((channel_of(node, constraint, f"to_min_{axis}_rot"), samples))
+    write_keying(journal, take, keying)
+
+
+def _offset(journal: Journal, take: Take, pop: Pop, value: Value, reading: Reading) -> None:
+    require_editable(value[0], new_drivers=True)
+    holder, driver, time = reading.probe.target, driver_at(value).driver, jump_time(pop, take)
+    require_editable(holder.object, new_drivers=True)
+    before, after = take.play(Pulled(probes=[reading.probe]), [time - MOMENT / 8, time], Stage.probed)
+    name = _free_name(holder.owner, driver)
+    holder.owner[name] = 0.0
+    journal.on_error(holder.owner.__delitem__, name)
+    channel = Channel(holder, f'["{name}"]')
+    frames, offsets = np.array([time - 1, time]), np.array([0, (before - after)[0]])
+    write_keying(journal, take, [(channel, Samples(frames, offsets, np.array([True, False]), After.SHIFT))])
+    expression = re.sub(rf"\b{reading.variable}\b", f"({reading.variable} + {name})", _expression_of(driver))
+    variable = driver.variables.new()
+    journal.on_error(driver.variables.remove, variable)
+    variable.name, variable.targets[0].id, variable.targets[0].data_path = name, holder.object, channel.path
+    journal.set(driver, "type", "SCRIPTED")
+    journal.set(driver, "expression", expression)
+
+
+def _free_name(holder: Any, driver: Any) -> str:
+    taken = {*holder.keys(), *driver.variables.keys()}
+    names = (_OFFSET, *(f"{_OFFSET}_{number}" for number in range(2, len(taken) + 3)))
+    return next(name for name in names if name not in taken)
+
+
+def _expression_of(driver: Any) -> str:
+    names = driver.variables.keys()
+    total = " + ".join(names)
+    listed = ", ".join(names * (1 + (len(names) == 1)))
+    by_type = {"SUM": total, "AVERAGE": f"({total}) / {len(names)}", "MIN": f"min({listed})", "MAX": f"max({listed})"}
+    return str(by_type.get(driver.type, driver.expression))

@@ -1,0 +1,95 @@
+"""Cures for an IK chain that passes its pole: keys on the pole, or on the pole angle."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from mathutils import Quaternion, Vector
+
+from ...core.flips.rolls import MOST_OF_A_HALF_TURN, angle_of, unit
+from ...core.rotation.forms import TURN, Array, wrap
+from ...scene.playback.stage import Pulled, Stage
+from ...scene.rig.targets import Target
+from ..judging import Pop
+from ..lines import Line
+from ..takes import Take
+from .corrections import Correction, eased, frames_back, span_of
+from .keying import MOMENT, After, Channel, Samples, channel_of, write_keying
+from .remedy import Effort, Remedy, on_frames
+
+_CLEAR = np.radians(50)  # How far from the line the pole is kept.
+
+
+def propose(pop: Pop, take: Take, corrections: list[Correction]) -> Iterator[Remedy]:
+    line = pop.line
+    if not (line and line.suspect and line.suspect.constraint.type == "IK") or line.rolls_freely:
+        return
+    yield from _around_the_line(pop, take, line, line.inputs[1])
+    channel = channel_of(line.suspect.owner, line.suspect.constraint, "pole_angle")
+    for correction in (each for each in corrections if each.rolls is not None):
+        samples = _pole_angles(take, channel, correction)
+        write = partial(write_keying, take=take, keying=[(channel, samples)])
+        yield Remedy(f"Key the pole angle {correction.wording}", Effort.KEYS, [line.rolling], write, correction.window)
+
+
+def _pole_angles(take: Take, channel: Channel, correction: Correction) -> Samples:
+    """Blender holds a pole angle to ±180°, so where it leaves that range it steps to the other end."""
+    obj, frames = channel.target.object, correction.frames
+    keyed = take.play(Pulled(targets=[channel.target]), frames, lambda stage: channel.value_of(stage.evaluated(obj)))
+    angles = np.array(keyed) + correction.rolls
+    rows = [(frames[0], angles[0], correction.stepped[0])]
+    turns = 0
+    for step in range(1, len(frames)):
+        start, end = angles[step - 1 : step + 1] - TURN * turns
+        if abs(end) > np.pi + 1e-6:
+            side, (early, late) = int(np.sign(end)), frames[step - 1 : step + 1]
+            turns += side
+            crossing = early + (late - early) * (side * np.pi - start) / (end - start)
+            if correction.stepped[step - 1] or late - early < 3 * MOMENT:
+                rows[-1] = (*rows[-1][:2], True)
+            else:
+                crossing = np.clip(crossing - MOMENT / 2, early + MOMENT, late - 2 * MOMENT)
+                out, back = np.interp([crossing, crossing + MOMENT], [early, late], [start, end])
+                rows += [(crossing, out, True), (crossing + MOMENT, back - side * TURN, False)]
+        rows.append((frames[step], angles[step] - TURN * turns, correction.stepped[step]))
+    times, values, stepped = map(np.array, zip(*rows))
+    return Samples(times, values, stepped, correction.after)
+
+
+def _around_the_line(pop: Pop, take: Take, line: Line, pole: Target) -> Iterator[Remedy]:
+    """Lead the pole round the short way, well clear of the line, and back to its own keys."""
+    first, last = span_of(pop)
+
+    def read(stage: Stage) -> tuple[Array, Array, Array, Array]:
+        along, towards = line.directions(stage)
+        to_own = np.linalg.pinv(stage.matrix(pole)[:3, :3]) @ stage.basis(pole)[:3, :3]
+        return unit(along), towards, np.array(stage.twin(pole).location), to_own
+
+    def played_until(last: int) -> list[Array]:
+        return [np.array(column) for column in zip(*take.play(line.pulled, range(first, last + 1), read))]
+
+    last += frames_back(_carried_along(*played_until(last)[:2])[1], last - first)
+    along, towards, locations, to_own = played_until(last)
+    sides, left = _carried_along(along, towards)
+    if abs(left) > MOST_OF_A_HALF_TURN:
+        return
+    rolls = left * eased(np.linspace(0, 1, len(sides)))
+    sides = np.array([Quaternion(axis, roll) @ Vector(side) for axis, roll, side in zip(along, rolls, sides)])
+    clearance = angle_of(along, towards).clip(_CLEAR, np.pi - _CLEAR)[:, None]
+    wanted = np.linalg.norm(towards, axis=1, keepdims=True) * (np.cos(clearance) * along + np.sin(clearance) * sides)
+    locations[1:-1] += np.einsum("ni,nij->nj", wanted - towards, to_own)[1:-1]
+    frames = np.arange(first, last + 1)
+    keying = [(Channel(pole, "location", n), Samples.smooth(frames, locations[:, n], After.STAY)) for n in range(3)]
+    description = f'Key the pole "{pole.name}" clear of the chain\'s line {on_frames(first, last)}'
+    yield Remedy(description, Effort.KEYS, [pole], partial(write_keying, take=take, keying=keying), (first, last))
+
+
+def _carried_along(along: Array, towards: Array) -> tuple[Array, float]:
+    """The pole's first side of the line, carried on without a roll; and the roll from there to its last side."""
+    sides = unit(towards - along * (along * towards).sum(axis=1, keepdims=True))
+    carried = [Vector(sides[0])]
+    for before, after in pairwise(along):
+        carried.append(Vector(before).rotation_difference(after) @ carried[-1])
+    end = np.array(carried[-1])
+    return np.array(carried), float(wrap(np.arctan2(np.cross(end, sides[-1]) @ along[-1], end @ sides[-1])))

@@ -1,0 +1,129 @@
+"""Playing all that a cure can change, with or without it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...core.flips.pops import axes_of, turn_between_axes
+from ...core.flips.rolls import Course
+from ...core.rotation.forms import Array
+from ...jobs.work import Steps, out_of_time
+from ...scene.journal import Journal
+from ...scene.playback.stage import Pulled, Stage
+from ...scene.playback.unkeyed import unkeyed_kept
+from ...scene.rig.blocks import Value, driven_values
+from ...scene.rig.influences import bends, parent_of, read_by
+from ...scene.rig.targets import Target
+from ..judging import Pop
+from ..lines import Line
+from ..subjects import Driven
+from ..takes import Take
+from ..visibility import shows
+from .remedy import Remedy
+
+_AT_LEAST = 16  # Frames between two pauses, since each costs a new stage.
+
+
+@dataclass(frozen=True)
+class Cast:
+    """What is watched. The columns of a recording are the `nodes`, then the `bent`, then the `values`."""
+
+    nodes: list[Target]
+    bent: list[Target]
+    values: list[Value]
+    line: Line | None
+
+    @classmethod
+    def behind(cls, pop: Pop, touched: list[Target], take: Take) -> "Cast":
+        influences, starts = take.influences, {pop.start, pop.event.target, *touched}
+        found = starts.union(*(influences.downstream(each, take.scene) for each in starts))
+        objects = {target.object for target in found}
+        bent = [each for obj in objects for each in bends(obj) if not found.isdisjoint(influences.shaping(each))]
+
+        def reads_one(fcurve: Any) -> bool:
+            is_of_a_pose = fcurve.id_data.id_type in ("OBJECT", "ARMATURE")
+            return not (fcurve.mute or is_of_a_pose or found.isdisjoint(read_by(fcurve.driver)))
+
+        values = driven_values(take.uses.blocks, reads_one)
+        subject = pop.event.subject
+        own = [subject.value] if isinstance(subject, Driven) and subject.value not in values else []
+        # The parent tells its own motion from what only carries it.
+        nodes = [*sorted(found, key=lambda each: each.label), *{parent_of(pop.event.target)} - {None, *found}]
+        return cls(list(filter(None, nodes)), sorted(bent, key=lambda each: each.label), values + own, pop.line)
+
+    @cached_property
+    def pulled(self) -> Pulled:
+        of_the_line = self.line.pulled.targets if self.line else []
+        return Pulled(values=self.values, targets=[*self.nodes, *self.bent, *of_the_line])
+
+    @cached_property
+    def shown(self) -> Array:
+        return np.array([*map(shows, self.nodes), *map(shows, self.bent), *[True] * len(self.values)])
+
+    def read(self, stage: Stage) -> tuple[Any, ...]:
+        matrices = [*map(stage.matrix, self.nodes), *map(stage.segment, self.bent)]
+        return matrices, stage.values(), self.line.read(stage) if self.line else None
+
+
+@dataclass(frozen=True)
+class Recording:
+    cast: Cast
+    frames: Array
+    matrices: Array
+    values: Array
+    line_readings: Any
+
+    @cached_property
+    def axes(self) -> Array:
+        return axes_of(self.matrices)
+
+    @cached_property
+    def speeds(self) -> Array:
+        """(steps, columns)"""
+        turns = turn_between_axes(self.axes[:-1], self.axes[1:])
+        return np.hstack([turns, np.nan_to_num(np.abs(np.diff(self.values, axis=0)))])
+
+    @cached_property
+    def course(self) -> Course | None:
+        return self.cast.line.course(self.line_readings) if self.cast.line else None
+
+    def apart_from(self, other: "Recording") -> Array:
+        """(frames, columns)"""
+        return np.hstack([turn_between_axes(self.axes, other.axes), np.nan_to_num(np.abs(self.values - other.values))])
+
+    def steps_within(self, first: float, last: float) -> Array:
+        return (self.frames[1:] > first) & (self.frames[:-1] < last)
+
+
+@contextmanager
+def on_trial(remedy: Remedy, take: Take) -> Iterator[None]:
+    """The remedy is written meanwhile. Raises `Unsafe` if it cannot be."""
+    objects = {each.object for each in remedy.touched} | set(take.objects)
+    journal = Journal()
+    with unkeyed_kept(objects, set(), take.uses):
+        try:
+            remedy.write(journal)
+            yield
+        finally:
+            journal.take_back()
+
+
+def recorded(
+    cast: Cast, take: Take, frames: Any, remedy: Remedy | None = None, home: Take | None = None
+) -> Steps[Recording]:
+    """`home` is the take that the remedy is for, if that is another. Nothing is written during a pause."""
+    frames = np.asarray(frames, float)
+    rows: list[tuple[Any, ...]] = []
+    while len(rows) < len(frames):
+        with on_trial(remedy, home or take) if remedy else nullcontext(), take.stage(cast.pulled) as stage:
+            for frame in frames[len(rows) :]:
+                rows += take.visit(stage, [frame], cast.read)
+                if out_of_time() and len(rows) % _AT_LEAST == 0:
+                    break
+        yield
+    matrices, values, line_readings = zip(*rows)
+    return Recording(cast, frames, np.array(matrices, np.float32), np.array(values), line_readings)

@@ -1,0 +1,43 @@
+"""An edit that may cure a pop, before it has been tried."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from math import ceil, floor
+from typing import Any
+
+from ...core.errors import Unsafe
+from ...scene.journal import Journal
+from ...scene.rig.targets import Target
+
+
+class Effort(IntEnum):
+    """What an animator would do first comes first."""
+
+    KEYS = 0
+    SETTING = 1
+    PARTS = 2
+    LAST_RESORT = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Remedy:
+    """`write` may run any number of times, and raises `Unsafe` if the edit cannot be made."""
+
+    description: str
+    effort: Effort
+    touched: list[Target]  # All that changes follows one of these.
+    write: Callable[[Journal], None]
+    window: tuple[float, float] | None = None  # The frames over which it is meant to change speeds.
+    changes_setup: bool = False  # It acts in every action.
+
+
+def on_frames(first: float, last: float) -> str:
+    return f"on frames {floor(first)}-{ceil(last)}"
+
+
+def require_editable(block: Any, new_drivers: bool = False) -> None:
+    """An override keeps settings, constraints and keys when it is saved, but no change to its drivers."""
+    override = block.override_library
+    if block.library or (override and (override.is_system_override or new_drivers)):
+        raise Unsafe(f'"{block.name}" is linked from a library')

@@ -1,0 +1,49 @@
+"""Cures by one setting: each choice that the constraint really has, and the twist of a path."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from ...scene.journal import Journal
+from ...scene.rig.influences import path_of
+from ...scene.rig.targets import Target
+from ..judging import Pop
+from ..takes import Take
+from .corrections import Correction
+from .remedy import Effort, Remedy, require_editable
+
+# These switch it off, point it elsewhere, or are no part of how it acts.
+_NOT_TRIED = {"mute", "enabled", "active", "show_expanded", "is_override_data", "set_inverse_pending", "ik_type"}
+_NOT_TRIED |= {"track_axis", "forward_axis", "use_curve_follow", "use_location", "use_tail", "map_from", "map_to"}
+_NOT_TRIED |= {"owner_space", "target_space"}
+_AXES = ("_x", "_y", "_z")  # Switches of single axes only drop the motion that pops.
+
+
+def propose(pop: Pop, _take: Take, _corrections: list[Correction]) -> Iterator[Remedy]:
+    if pop.cause is None:
+        return
+    constraint, start = pop.cause.constraint, pop.start
+    path = path_of(start) if constraint is None else getattr(constraint, "target", None)
+    if path and path.type == "CURVE":
+        yield from _choices(path.data, "twist_mode", f'the path "{path.name}"', [Target(path), start])
+    for item in constraint.bl_rna.properties if constraint else ():
+        name = item.identifier
+        is_choice = item.type in ("BOOLEAN", "ENUM") and not getattr(item, "is_array", False) and not item.is_readonly
+        if is_choice and name not in _NOT_TRIED and not name.endswith(_AXES):
+            yield from _choices(constraint, name, f'"{constraint.name}"', [start])
+
+
+def _choices(holder: Any, name: str, title: str, touched: list[Target]) -> Iterator[Remedy]:
+    item, now = holder.bl_rna.properties[name], getattr(holder, name)
+    if item.type == "BOOLEAN":
+        options = {not now: f"Switch {item.name} of {title} {'off' if now else 'on'}"}
+    else:
+        others = (each for each in item.enum_items if each.identifier != now)
+        options = {each.identifier: f"Set {item.name} of {title} to {each.name}" for each in others}
+    for value, description in options.items():
+        yield Remedy(description, Effort.SETTING, touched, partial(_set, holder, name, value), changes_setup=True)
+
+
+def _set(holder: Any, name: str, value: Any, journal: Journal) -> None:
+    require_editable(holder.id_data)
+    journal.set(holder, name, value)

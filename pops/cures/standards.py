@@ -1,0 +1,202 @@
+"""What a cure has to meet, judged by recordings of before and after."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.flips.pops import CONTEXT, LEAST_TURN, axes_of, out_of_line, sudden, turn_between_axes, turn_vectors
+from ...core.flips.rolls import MOST_OF_A_HALF_TURN, angle_of, turn_overs
+from ...core.rotation.forms import Array
+from ...core.rotation.motion import NOISE, nodes_moved
+from ...scene.rig.influences import chain_of, parent_of
+from ..events import Shape
+from ..evidence import UNASKED_ROLL
+from ..judging import Pop
+from ..subjects import Bend, Driven
+from .recording import Recording
+
+KEPT = float(np.radians(0.5))
+_POPS_TOO = 0.4  # Of the pop's size.
+_GONE = 0.5
+_SLACK = np.radians(1)
+_LEAST_SPIKE = np.radians(3)
+_MUCH_FASTER = np.radians(25)
+_MOVES, _FROZEN = np.radians(5), 0.3  # A motion of at least this much has to keep this share.
+
+
+@dataclass(frozen=True)
+class Comparison:
+    pop: Pop
+    before: Recording
+    after: Recording
+    caused: Array  # The columns that turn differently without the pop's cause.
+
+    @property
+    def own(self) -> int:
+        """The column of what pops."""
+        subject, cast = self.pop.event.subject, self.before.cast
+        if isinstance(subject, Driven):
+            return len(cast.nodes) + len(cast.bent) + cast.values.index(subject.value)
+        if isinstance(subject, Bend):
+            return len(cast.nodes) + cast.bent.index(subject.target)
+        return cast.nodes.index(subject.target)
+
+    @property
+    def judged(self) -> Array:
+        """The columns that show. A mechanism bone may go on popping behind a control that turns back."""
+        shown = self.before.cast.shown
+        return shown if shown.any() else np.arange(len(shown)) == self.own
+
+    @property
+    def popping(self) -> Array:
+        """Those of them that take part in the pop."""
+        is_own = np.arange(len(self.caused)) == self.own
+        found = self.judged & (self.caused | is_own)
+        return found if found.any() else is_own
+
+    # On whole frames.
+
+    def left(self, first: float, last: float) -> float:
+        changed = self.after.apart_from(self.before).max(axis=0) > NOISE
+        columns = self.popping | (self.judged & changed & (np.arange(len(changed)) < self.before.matrices.shape[1]))
+        return float(self.after.speeds[self.after.steps_within(first, last)][:, columns].max())
+
+    def is_gone(self, first: float, last: float) -> bool:
+        """From between these frames, over which the remedy acts."""
+        event, steps = self.pop.event, self.after.steps_within(first, last)
+        if event.shape in (Shape.BREAK, Shape.SPIN):  # Only the frames between can tell.
+            return True
+        own_steps = self.before.steps_within(*event.span)
+        old, new = self.before.speeds[own_steps], self.after.speeds[steps]
+        # What ran as fast beside the pop may go on doing so.
+        beside = np.where(own_steps[steps, None], 0, self.before.speeds[steps] * (not self._is_beside_it()))
+        slower = bool((new < np.maximum(_GONE * old.max(axis=0), 1.05 * beside))[:, self.popping].all())
+        course, line = self.after.course, self.pop.line
+        if course is None or line is None or not self.popping[self.own]:
+            return slower
+        rolls = course.unasked(steps)
+        if event.turn_over:
+            return (
+                abs(rolls.sum()) < min(MOST_OF_A_HALF_TURN, 0.6 * event.turn_over.angle)
+                and self._gain(steps) < _MUCH_FASTER
+            )
+        # A leg whose goal leaps has to swing as fast as that, cured or not.
+        steady = np.convolve(np.abs(rolls), np.ones(3)).max() < 0.8 * UNASKED_ROLL
+        return slower or (line.rolls_freely and steady and not self.pop.is_instant and self._gain(steps) < 0)
+
+    def _is_beside_it(self) -> bool:
+        """Whether the steps next to the sudden one are a part of it."""
+        return bool(self.pop.event.around[[CONTEXT - 1, CONTEXT + 1]].max() > _GONE * self.pop.event.size)
+
+    def _gain(self, steps: Array) -> float:
+        """How much faster the fastest of these steps is now."""
+        old, new = (each.speeds[steps][:, self.popping].max() for each in (self.before, self.after))
+        return float(new - old)
+
+    def has_a_new_pop(self, first: float, last: float) -> bool:
+        """A sudden turn, a spike or a turn-over that was not there; or, away from these frames, a much faster turn."""
+        old, new = self.before.speeds[:, self.judged], self.after.speeds[:, self.judged]
+        nearby = np.maximum.reduce([old, np.roll(old, 1, axis=0), np.roll(old, -1, axis=0)])
+        rows, columns = sudden(np.pad(new, ((CONTEXT, CONTEXT), (0, 0)), "edge"), LEAST_TURN)
+        if (new[rows - CONTEXT, columns] > 1.3 * nearby[rows - CONTEXT, columns]).any():
+            return True
+        if ((new > 2 * nearby + _MUCH_FASTER)[~self.after.steps_within(first, last)]).any():
+            return True
+        turning = self.judged[: self.after.axes.shape[1]]
+        (was, _), (spike, stands_out) = (_spikes(each.axes[:, turning]) for each in (self.before, self.after))
+        if (stands_out & (spike > 2 * was + _LEAST_SPIKE)).any():
+            return True
+        broke = np.isfinite(self.before.axes).all(axis=-1) & ~np.isfinite(self.after.axes).all(axis=-1)
+        earlier = _turned_over(self.before)
+        return bool(broke.any()) or any(not earlier & steps for steps in _each_turn_over(self.after))
+
+    def pops_left(self) -> int:
+        """Of the same kind as this one, anywhere in the take."""
+        speeds = self.after.speeds[:, self.popping].max(axis=1)
+        size = min(_GONE * self.pop.event.size, LEAST_TURN)
+        jumps = len(sudden(np.pad(speeds, CONTEXT, "edge")[:, None], size)[0])
+        return max(jumps, len(_each_turn_over(self.after)))
+
+    def freezes(self) -> bool:
+        """Whether something has lost most of its motion, other than that of this pop."""
+        return self.stands_still(~self.before.steps_within(*self.pop.event.span))
+
+    def stands_still(self, steps: Array | slice = slice(None)) -> bool:
+        """The fastest steps do not count, since a cure may take out other jumps and rolls too."""
+        old, new = (
+            np.column_stack([each.speeds, self._against_its_parent(each)]) for each in (self.before, self.after)
+        )
+        old, new = old[steps], new[steps]
+        if not len(old):
+            return False
+        had = np.where(old < min(_POPS_TOO * self.pop.event.size, LEAST_TURN), old, 0).sum(axis=0)
+        judged = np.append(self.judged, self.judged[self.own] and self.pop.line is None)
+        return bool(((had > _MOVES) & (new.sum(axis=0) < _FROZEN * had) & judged).any())
+
+    def last_before_a_cure(self) -> float:
+        """The frame from which something that shows is first much slower than it was."""
+        old, new = self.before.speeds[:, self.judged], self.after.speeds[:, self.judged]
+        slower = np.flatnonzero((old > 2 * new + _SLACK).any(axis=1))
+        return float(self.before.frames[slower[0]]) if len(slower) else np.inf
+
+    def _against_its_parent(self, recording: Recording) -> Array:
+        nodes, target = recording.cast.nodes, self.pop.event.target
+        parent = parent_of(target)
+        if parent not in nodes or type(self.pop.event.subject) in (Bend, Driven):
+            return recording.speeds[:, self.own]
+        own, above = (
+            np.nan_to_num(recording.axes[:, nodes.index(each)]).reshape(-1, 3, 3) for each in (target, parent)
+        )
+        axes = axes_of(own @ above.swapaxes(1, 2))
+        return turn_between_axes(axes[:-1], axes[1:])
+
+    def changed_frames(self) -> Array:
+        nodes = len(self.before.cast.nodes)
+        pairs = zip(self.before.matrices[:, :nodes], self.after.matrices[:, :nodes])
+        moved = np.array([nodes_moved(old, new, 0).any() for old, new in pairs])
+        return self.before.frames[moved | (self.after.apart_from(self.before).max(axis=1) > NOISE)]
+
+    def change_until(self, frame: float) -> float:
+        return float(self.after.apart_from(self.before)[self.before.frames <= frame].max(initial=0))
+
+    def miss(self) -> float:
+        """The most by which an aim is off, or an IK tip as seen from the length of its chain."""
+        line, course, nodes = self.pop.line, self.before.course, self.before.cast.nodes
+        solver = self.pop.cause and self.pop.cause.suspect
+        if solver and solver.constraint.type == "IK":
+            chain = chain_of(solver)
+            tail = np.array([0, chain[0].owner.bone.length, 0, 1])
+            old, new = (tail @ each.matrices[:, nodes.index(chain[0])] for each in (self.before, self.after))
+            length = sum(bone.owner.bone.length for bone in chain) * max(
+                map(abs, chain[0].object.matrix_world.to_scale())
+            )
+            return float(np.nan_to_num(np.linalg.norm(new - old, axis=1)).max() / length)
+        if line is None or course is None:
+            return 0.0
+        old, new = (each.axes[:, nodes.index(line.rolling)].reshape(-1, 3, 3) for each in (self.before, self.after))
+        aim = np.einsum("nij,nj,nik->nk", old, course.directions, new)
+        return float(np.nan_to_num(angle_of(aim, course.directions)).max())
+
+    # Between frames.
+
+    def is_smooth_between_frames(self, left: float) -> bool:
+        """No part of a frame holds much of what a whole one is left with."""
+        allowed = np.maximum(_GONE * left + _SLACK, np.where(self.popping, 0, 1.05 * self.before.speeds.max(axis=0)))
+        if isinstance(self.pop.event.subject, Driven):
+            allowed[self.own] = _GONE * left + 0.05 * self.pop.event.size
+        return bool((self.after.speeds <= allowed)[:, self.judged | self.popping].all())
+
+
+def _spikes(axes: Array) -> tuple[Array, Array]:
+    return out_of_line(turn_vectors(axes[:-1], axes[1:]))
+
+
+def _each_turn_over(recording: Recording) -> list[set[int]]:
+    """The steps of each."""
+    course = recording.course
+    rolls = turn_overs(course) if course else ()
+    return [set(range(roll.first, roll.last + 1)) for roll in rolls]
+
+
+def _turned_over(recording: Recording) -> set[int]:
+    return set().union(*_each_turn_over(recording))

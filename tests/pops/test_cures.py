@@ -1,0 +1,223 @@
+"""Each situation is cured, saved, and played by another Blender that knows nothing of the extension."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from situations import *
+from support import *
+
+PARTS = 8  # Of a frame.
+
+
+def name_for_the_farm(seen):
+    if isinstance(seen, bpy.types.ShapeKey):
+        return "key", seen.id_data.name, seen.name
+    if isinstance(seen, bpy.types.Object):
+        return "object", seen.name, None
+    is_bent = seen.bone.bbone_segments > 1 and seen.bone.bbone_custom_handle_end and not seen.constraints
+    return "bend" if is_bent else "bone", seen.id_data.name, seen.name
+
+
+def on_a_farm(folder, seen):
+    """For each of them, its matrix or value on every eighth of a frame."""
+    scene, file, job = bpy.context.scene, folder / "shot.blend", folder / "job.json"
+    frames = np.arange(scene.frame_start * PARTS, scene.frame_end * PARTS + 1) / PARTS
+    bpy.ops.wm.save_as_mainfile(filepath=str(file), copy=True)
+    job.write_text(json.dumps({"file": str(file), "frames": frames.tolist(), "seen": [*map(name_for_the_farm, seen)]}))
+    script = str(Path(__file__).with_name("farm_node.py"))
+    blender = [bpy.app.binary_path, "-b", "--factory-startup", "--python", script, "--"]
+    command = blender if bpy.app.binary_path else [sys.executable, script]
+    environment = os.environ | {"BLENDER_USER_RESOURCES": str(folder)}
+    subprocess.run([*command, str(job)], env=environment, check=True, capture_output=True)
+    return np.array(json.loads(job.read_text())).swapaxes(0, 1)
+
+
+def apart(first, second):
+    """Degrees. A value's range from 0 to 1 counts as a quarter turn."""
+    if first.ndim == 1:
+        return 90 * np.abs(first - second)
+    return degrees_apart(*(Rotation.from_matrix(each[:, :3, :3]) for each in (first, second)))
+
+
+def speeds(readings, every=1):
+    return apart(readings[::every][:-1], readings[::every][1:])
+
+
+def loud(targets=None, **options):
+    return sorted((pop for pop in pops(targets, **options) if not pop.quiet), key=lambda pop: pop.frame)
+
+
+def everything():
+    """All that a cure could write."""
+    stacks = [[c.name for c in each.constraints] + list(each.keys()) for each in owners(bpy.data.objects)]
+    settings = [
+        [getattr(c, item.identifier) for item in c.bl_rna.properties if item.type in ("ENUM", "BOOLEAN")]
+        for each in owners(bpy.data.objects)
+        for c in each.constraints
+    ]
+    blocks = [*bpy.data.objects, *bpy.data.shape_keys]
+    drivers = [(d.data_path, d.driver.expression) for b in blocks if b.animation_data for d in b.animation_data.drivers]
+    return all_data(), repr((stacks, settings, drivers, sorted(block.name for block in bpy.data.user_map())))
+
+
+# How to build it, and the most degrees that a frame may be left with.
+SITUATIONS = {
+    "kick": (kick, 12),
+    "slow kick": (lambda: kick(0.1, 121), 8),
+    "hinges": (hinges, 15),
+    "camera": (zenith, 15),
+    "gear": (driven_gear, 2),
+    "gear of a quaternion": (lambda: driven_gear("QUATERNION"), 2),
+    "corrective": (corrective, 5),
+    "transformation": (geared, 3),
+    "clock hand": (lambda: geared(12), 1),
+    "twist bone": (twist_bone, 4),
+    "rigify": (rigify_hand, 12),
+    "b-bone": (bendy_forearm, 6),
+    "copies Y": (single_axes, 15),
+    "copies X and Y": (lambda: single_axes("XY"), 15),
+    "copies Z": (lambda: single_axes("Z"), 15),
+    "legacy limit": (legacy_limit, 6),
+    "follow path": (looping_path, 12),
+    "path parent": (lambda: looping_path(True), 12),
+}
+
+
+@pytest.mark.parametrize("name", SITUATIONS)
+def test_it_is_cured_for_good(name, tmp_path):
+    build, most_left = SITUATIONS[name]
+    seen = build()
+    found, (before,) = loud(), on_a_farm(tmp_path, [seen])
+    untouched = everything()
+    best = api.cures(found[0])[0]
+    assert everything() == untouched and best.keeps
+
+    report = api.cure(found)
+    assert not report.skips and "cured" in report.summary() and best.description in report.changes[0].description
+    (after,) = on_a_farm(tmp_path, [seen])
+    assert speeds(after, PARTS).max() < most_left and speeds(after).max() < most_left / 2 + 1
+    assert speeds(after).sum() > 0.25 * np.minimum(speeds(before), most_left / PARTS).sum(), "it froze"
+    until = PARTS * int(found[0].span[0] - 2)
+    assert apart(before[:until], after[:until]).max() < 0.5
+    assert not loud()
+
+    cured = everything()
+    assert not api.cure([*found, best], force=True).changes and everything() == cured
+
+
+def test_the_foot_stays_where_it_was(tmp_path):
+    shin = kick().id_data.pose.bones["shin"]
+    (before,) = on_a_farm(tmp_path, [shin])
+    api.cure(loud())
+    (after,) = on_a_farm(tmp_path, [shin])
+    close(*(each @ (0, shin.length, 0, 1) for each in (after, before)), 2e-3)
+
+
+def test_the_camera_keeps_its_aim(tmp_path):
+    camera = zenith()
+    (before,) = on_a_farm(tmp_path, [camera])
+    for cure in api.cures(loud()[0]):
+        reset()
+        camera = zenith()
+        (same,) = [each for each in api.cures(loud()[0]) if each.description == cure.description]
+        assert api.cure([same]).changes
+        (after,) = on_a_farm(tmp_path, [camera])
+        assert not cure.keeps or np.abs(after - before)[:, :3, 2].max() < np.radians(0.5)
+
+
+def test_a_cache_is_baked(tmp_path):
+    if not bpy.app.build_options.usd:
+        pytest.skip("this Blender has no USD")
+    prop = usd_cache(tmp_path)
+    (before,) = on_a_farm(tmp_path, [prop])
+    assert speeds(before).sum() > 360 and api.cure(loud()).changes
+    (after,) = on_a_farm(tmp_path, [prop])
+    assert speeds(after).max() < 2 and apart(before[::PARTS], after[::PARTS]).max() < 0.01
+
+
+def test_an_override_is_cured_in_the_shot(tmp_path):
+    found = loud(load_shot("backflip"))
+    bones = [bpy.data.objects[pop.object, None].pose.bones[pop.bone] for pop in found]
+    before, report = on_a_farm(tmp_path, bones), api.cure(found)
+    assert len(report.changes) == 2
+    for old, new in zip(before, on_a_farm(tmp_path, bones)):
+        assert speeds(new, PARTS).max() < 50 < 80 < speeds(old, PARTS).max()
+        assert apart(old, new)[[0, -1]].max() < 0.5
+
+
+def test_a_linked_rig_is_skipped(tmp_path):
+    rig = link(tmp_path, kick().id_data)
+    lasting(41)
+    report = api.cure(loud([rig]))
+    assert not report.changes and "make an editable override" in report.skips[0].reason
+
+
+def test_what_is_stale_or_meant_is_skipped():
+    foot = kick().id_data.pose.bones["foot"]
+    (pop,) = loud()
+    cure = api.cures(pop)[0]
+    api.accept([pop])
+    assert not api.cures(pop) and "meant" in api.cure([pop], force=True).skips[0].reason
+    api.withdraw(api.check(bpy.data.objects, playback=True).meant)
+    for key in rigs.curves(foot, "location")[0].keyframe_points:
+        key.co.y += 0.04
+    untouched = everything()
+    assert all("changed" in skip.reason for item in (pop, cure) for skip in [*api.cure([item]).skips] or [None])
+    assert everything() == untouched
+
+
+def test_only_a_cure_cures():
+    kick()
+    (pop,), untouched = loud(), everything()
+    api.fix(bpy.data.objects, mend=True, unwind=True)
+    assert "needs a cure" in api.fix_findings([pop]).skips[0].reason and everything() == untouched
+
+
+def test_its_keys_reach_no_other_action():
+    rig = kick().id_data
+    kicking = set_aside(rig)
+    place(rig.pose.bones["foot"], [(0, 0, 0.1), (0, 0.2, 0.3)], [1, 41])
+    before, walking = scene_poses(FRAMES), set_aside(rig)
+    assign(rig, kicking)
+    assert api.cure(loud()).changes
+    bpy.context.scene.frame_set(41)
+    assign(rig, walking)
+    close(scene_poses(FRAMES), before)
+
+
+def test_an_edit_of_the_rig_is_tried_on_its_other_actions():
+    door = legacy_limit()
+    assert next(cure for cure in api.cures(loud()[0]) if cure.edits_rig and "Legacy" in cure.description).keeps
+    opening = set_aside(door)
+    rigs.animate(door, np.radians(about_z(190, 220)), [1, 40])  # Legacy holds it at 0°; without, it is at 180°.
+    set_aside(door)
+    assign(door, opening)
+    assert not any(cure.keeps for cure in api.cures(loud()[0]) if "Legacy" in cure.description)
+
+
+def test_an_error_takes_every_cure_back(monkeypatch):
+    kick(), zenith()
+    found, untouched = loud(), everything()
+    with fails_on_call(monkeypatch, module("pops.cures.curing"), "_told", 2):
+        api.cure(found)
+    assert everything() == untouched
+
+
+def test_it_can_be_stopped_at_any_pause():
+    zenith()
+    (pop,), untouched = loud(), everything()
+    work = api.Work(api.steps_of(api.cure, [pop]))
+    for _ in range(6):
+        assert not work.advance(0) and everything() == untouched
+    work.cancel()
+    assert everything() == untouched
+
+
+@pytest.mark.parametrize("call", [api.cures, lambda wrong: api.cure([wrong])])
+def test_other_things_are_refused(call):
+    with pytest.raises(TypeError, match="not Object"):
+        call(rigs.empty())

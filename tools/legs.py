@@ -1,0 +1,50 @@
+"""An IK leg that kicks past its pole, for the demo and the tests. Plain bpy only."""
+
+from typing import Any
+
+import bpy
+import numpy as np
+import rigs
+
+
+def rig_of(bones: Any, name: str = "Rig") -> Any:
+    """Each bone is (name, head, tail, parent)."""
+    rig = rigs.armature([], name)
+    bpy.ops.object.mode_set(mode="EDIT")
+    for bone_name, head, tail, parent in bones:
+        bone = rig.data.edit_bones.new(bone_name)
+        bone.head, bone.tail, bone.parent = head, tail, parent and rig.data.edit_bones[parent]
+        bone.use_connect = bool(parent) and (bone.parent.tail - bone.head).length < 1e-6
+    bpy.ops.object.mode_set(mode="OBJECT")
+    for bone in rig.pose.bones:
+        bone.rotation_mode = "XYZ"
+    return rig
+
+
+def place(bone: Any, points: Any, frames: Any) -> Any:
+    """Key a bone without a parent so that its head is at these points."""
+    rest = np.linalg.inv(bone.bone.matrix_local)
+    return rigs.animate(bone, np.array(points) @ rest[:3, :3].T + rest[:3, 3], frames, "LINEAR", "location")
+
+
+def leg() -> Any:
+    rig = rig_of(
+        [
+            ("thigh", (0, 0, 1), (0, -0.05, 0.5), None),
+            ("shin", (0, -0.05, 0.5), (0, 0, 0), "thigh"),
+            ("foot", (0, 0, 0), (0, 0.2, 0), None),
+            ("pole", (0, -1.2, 0.6), (0, -1, 0.6), None),
+        ]
+    )
+    solver = rig.pose.bones["shin"].constraints.new("IK")
+    solver.target, solver.subtarget, solver.pole_target, solver.pole_subtarget = rig, "foot", rig, "pole"
+    solver.chain_count, solver.pole_angle = 2, -np.pi / 2
+    rig.data.bones["foot"].use_deform = rig.data.bones["pole"].use_deform = False
+    return rig
+
+
+def kicking_leg(aside: float = 0.02, frames: int = 41) -> Any:
+    rig, angles = leg(), np.radians(np.linspace(0, 130, frames))
+    points = np.column_stack([np.full(frames, aside), -0.9 * np.sin(angles), 1 - 0.9 * np.cos(angles)])
+    place(rig.pose.bones["foot"], points, np.arange(1, frames + 1))
+    return rig

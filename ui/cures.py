@@ -1,0 +1,43 @@
+"""The cures of the chosen pop, below its details."""
+
+import textwrap
+from typing import Any
+
+from ..api import Cure
+from ..state import listing, now
+from .readout import angle_text
+from .widgets import left_button, letters_in_a_line, paragraph
+
+
+def draw_cures(layout: Any, context: Any) -> None:
+    assert now.chosen
+    cures, shown = now.chosen.cures, now.chosen.cure
+    if cures is None:
+        layout.operator("euler_unflip.find_cures", text="Trying Cures…" if now.progress else "Try Cures")
+        return
+    if not cures:
+        paragraph(layout, context, "No cure that was tried takes it out. If the scene has changed, check again.")
+        return
+    column = layout.column(align=True)
+    for index, cure in enumerate(cures):
+        title = textwrap.shorten(cure.description, letters_in_a_line(context, has_icon=True), placeholder="…")
+        icon = "RADIOBUT_ON" if cure is shown else "RADIOBUT_OFF"
+        left_button(column, "euler_unflip.show_cure", title, icon).index = index
+        below = column.column()
+        below.active = cure is shown
+        rest = [cure.description + "."] if cure is shown and title != cure.description else []
+        paragraph(below, context, "\n".join([*rest, _figures(cure, context)]), "BLANK1")
+    if shown:
+        apply = layout.operator("euler_unflip.cure_finding", text="Apply This Cure", icon="MODIFIER")
+        apply.index, apply.cure = listing.place_of(now.chosen.finding), shown.description
+
+
+def _figures(cure: Cure, context: Any) -> str:
+    unit = context.scene.unit_settings.system_rotation
+    moves, left = (angle_text(size, unit) if cure.in_radians else f"{size:.2g}" for size in (cure.moves, cure.left))
+    text = f"Moves up to {moves} on frames {cure.frames[0]:g}–{cure.frames[1]:g}; leaves {left} a frame."
+    if not cure.keeps:
+        text += " Also moves earlier poses, or the aim or tip."
+    if cure.edits_rig:
+        text += " Edits the rig."
+    return text
