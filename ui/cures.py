@@ -5,7 +5,7 @@ from typing import Any
 
 from ..api import Cure
 from ..state import listing, now
-from .readout import angle_text
+from .readout import round_angle_text
 from .widgets import left_button, letters_in_a_line, paragraph
 
 
@@ -20,13 +20,17 @@ def draw_cures(layout: Any, context: Any) -> None:
         return
     column = layout.column(align=True)
     for index, cure in enumerate(cures):
-        title = textwrap.shorten(cure.description, letters_in_a_line(context, has_icon=True), placeholder="…")
-        icon = "RADIOBUT_ON" if cure is shown else "RADIOBUT_OFF"
-        left_button(column, "euler_unflip.show_cure", title, icon).index = index
-        below = column.column()
-        below.active = cure is shown
-        rest = [cure.description + "."] if cure is shown and title != cure.description else []
-        paragraph(below, context, "\n".join([*rest, _figures(cure, context)]), "BLANK1")
+        first, *rest = textwrap.wrap(cure.description, letters_in_a_line(context, has_icon=True))
+        is_shown = cure is shown
+        title = first + "…" * bool(rest and not is_shown)
+        left_button(
+            column, "euler_unflip.show_cure", title, "RADIOBUT_ON" if is_shown else "RADIOBUT_OFF"
+        ).index = index
+        if is_shown and rest:
+            paragraph(column, context, " ".join(rest), "BLANK1")
+        figures = column.column()
+        figures.active = False
+        paragraph(figures, context, _figures(cure, context), "BLANK1")
     if shown:
         apply = layout.operator("euler_unflip.cure_finding", text="Apply This Cure", icon="MODIFIER")
         apply.index, apply.cure = listing.place_of(now.chosen.finding), shown.description
@@ -34,10 +38,12 @@ def draw_cures(layout: Any, context: Any) -> None:
 
 def _figures(cure: Cure, context: Any) -> str:
     unit = context.scene.unit_settings.system_rotation
-    moves, left = (angle_text(size, unit) if cure.in_radians else f"{size:.2g}" for size in (cure.moves, cure.left))
-    text = f"Moves up to {moves} on frames {cure.frames[0]:g}–{cure.frames[1]:g}; leaves {left} a frame."
+    moves, left = (
+        round_angle_text(size, unit) if cure.in_radians else f"{size:.2g}" for size in (cure.moves, cure.left)
+    )
+    text = f"Moves {moves} on {cure.frames[0]:g}–{cure.frames[1]:g}, leaves {left} a frame."
     if not cure.keeps:
-        text += " Also moves earlier poses, or the aim or tip."
+        text += " Moves earlier poses, aim or tip."
     if cure.edits_rig:
         text += " Edits the rig."
     return text

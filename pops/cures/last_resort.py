@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import bpy
 import numpy as np
 
-from ...core.errors import Unsafe
 from ...core.rotation.forms import AT_LOCK
 from ...core.rotation.variants import lift
 from ...scene.journal import Journal
 from ...scene.playback.stage import Pulled, Stage
 from ...scene.rig.blocks import Value, driver_at
-from ...scene.rig.influences import SOLVERS, parent_of
+from ...scene.rig.influences import SOLVERS
 from ...scene.rig.targets import Target
 from ..judging import Pop
 from ..readers import Reading
@@ -36,7 +36,7 @@ def propose(pop: Pop, take: Take, corrections: list[Correction]) -> Iterator[Rem
         yield Remedy(description, Effort.LAST_RESORT, [node], write)
     constraint = pop.cause and pop.cause.constraint
     is_solved = constraint and constraint.type in SOLVERS  # A solver acts after every constraint.
-    for correction in corrections if pop.cause and not is_solved else ():
+    for correction in () if is_solved else corrections:
         description = f'Add a correction to "{node.name}", keyed {correction.wording}'
         write = partial(_correct, take=take, node=node, correction=correction)
         yield Remedy(description, Effort.LAST_RESORT, [node], write, correction.window)
@@ -44,14 +44,9 @@ def propose(pop: Pop, take: Take, corrections: list[Correction]) -> Iterator[Rem
 
 def _correct(journal: Journal, take: Take, node: Target, correction: Correction) -> None:
     """A Transformation that reads no range gives its lowest values, whatever its target does. But it needs one."""
-    others = (
-        each for each in take.influences.upstream(node) if each.object != node.object or (each.bone and node.bone)
-    )
-    anchor = min(others, key=lambda each: (each != parent_of(node), each.label), default=None)
-    if anchor is None:
-        raise Unsafe("it follows nothing else")
+    anchor = _anchor_for(journal, take, node)
     constraint = new_constraint(journal, node, "TRANSFORM", "Flip Correction")
-    constraint.target, constraint.subtarget, constraint.map_to = anchor.object, anchor.bone or "", "ROTATION"
+    constraint.target, constraint.map_to = anchor.object, "ROTATION"
     constraint.mix_mode_rot, constraint.to_euler_order = "AFTER", "XYZ"
     keying = []
     for axis, angles in zip("xyz", lift(np.array(correction.turns, float).T, np.zeros(3), "XYZ", AT_LOCK)):
@@ -59,6 +54,27 @@ def _correct(journal: Journal, take: Take, node: Target, correction: Correction)
             samples = Samples(correction.frames, angles, correction.stepped, After.SHIFT)
             keying.append((channel_of(node, constraint, f"to_min_{axis}_rot"), samples))
     write_keying(journal, take, keying)
+
+
+def _anchor_for(journal: Journal, take: Take, node: Target) -> Target:
+    """Something that does not follow the node: a bone's own armature, what an object follows, or else a new empty."""
+    require_editable(node.object)
+    if node.bone:
+        return Target(node.object)
+    if followed := sorted(
+        {each.object for each in take.influences.upstream(node)} - {node.object}, key=lambda obj: obj.name
+    ):
+        return Target(followed[0])
+    empty = bpy.data.objects.new("Flip Correction Target", None)
+    journal.on_error(bpy.data.objects.remove, empty)
+    empty.hide_viewport = empty.hide_render = True
+    own = [
+        collection
+        for collection in node.object.users_collection
+        if not (collection.library or collection.override_library)
+    ]
+    (own[0] if own else take.scene.collection).objects.link(empty)
+    return Target(empty)
 
 
 def _offset(journal: Journal, take: Take, pop: Pop, value: Value, reading: Reading) -> None:

@@ -65,7 +65,7 @@ def tried(pop: Pop, take: Take, remedies: list[Remedy], progress: Progress | Non
         if remedy.effort is Effort.LAST_RESORT and any(_is_better_than_a_last_resort(each) for each in outcomes):
             break
         with suppress(Unsafe):
-            outcome = yield from trial.of(remedy)
+            outcome = yield from trial.of(remedy, has_a_rival=any(each.keeps for each in outcomes))
             if outcome and not any(_plays_the_same(outcome, other) for other in outcomes):
                 outcomes.append(outcome)
         yield
@@ -94,7 +94,8 @@ class _Trial:
         self._casts: dict[frozenset[Target], tuple[Cast, Array]] = {}
         self._baselines: dict[tuple[int, object, bytes], Recording] = {}
 
-    def of(self, remedy: Remedy) -> Steps[Outcome | None]:
+    def of(self, remedy: Remedy, has_a_rival: bool) -> Steps[Outcome | None]:
+        """Beside a rival that keeps, an edit of the rig that gives other poses is not worth playing to the end."""
         pop, take = self._pop, self._take
         if remedy.effort is Effort.SETTING and remedy.changes_setup and not self._helps(remedy):
             return None
@@ -103,6 +104,8 @@ class _Trial:
         most_missed = np.inf if remedy.effort is Effort.LAST_RESORT else _LOST
         near = yield from self._compared(remedy, take, np.arange(first - 1, last + 2))
         if not near.is_gone(first - 1, last + 1) or near.miss() > most_missed:
+            return None
+        if has_a_rival and remedy.changes_setup and near.change_until(first) > _OTHER_MOTION:
             return None
         fine = yield from self._compared(remedy, take, self._between_frames(first, last))
         if not fine.is_smooth_between_frames(near.left(first - 1, last + 1)):

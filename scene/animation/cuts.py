@@ -35,6 +35,7 @@ class Cuts:
             involved.setdefault(each.object, set()).add(each.bone)
         return any(
             (steps_cut and self.is_jump_cut(obj, span))
+            or _action_begins_or_ends(obj, span)
             or any(_switches(use, bones if steps_cut else set(), span) for use in self._playing(obj))
             for obj, bones in involved.items()
         )
@@ -71,6 +72,16 @@ def _turns(binding: Binding, times: Array) -> Array:
         values[channel] = [fcurve.evaluate(frame) for frame in frames]
     poses = quaternion_from(values, binding.mode)
     return angle_between(poses[:, :-1], poses[:, 1:])
+
+
+def _action_begins_or_ends(obj: Any, span: Span) -> bool:
+    """An active action that does not hold its ends has edges, as a strip has."""
+    animation = obj.animation_data
+    if not animation or not animation.action:
+        return False
+    start, end = animation.action.frame_range
+    edges = {"HOLD": (), "HOLD_FORWARD": (start,), "NOTHING": (start, end)}[animation.action_extrapolation]
+    return any(span[0] - 1e-3 <= edge <= span[1] + 1e-3 for edge in edges)
 
 
 def _switches(use: Use, bones: set[str | None], span: Span) -> bool:

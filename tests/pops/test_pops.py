@@ -199,3 +199,11 @@ def test_playback_keeps_the_frame_and_the_pose_and_follows_time_stretching():
 def test_real_animation_has_few_pops(name):
     objects = load_shot(name) if name == "victory" else load(name)
     assert len(pops(objects, frame_range=(1, 820 if "cmu" in name else 250))) <= 3
+
+
+def test_the_end_of_an_action_that_does_not_hold_is_a_cut():
+    obj = keyed(about_z(0, 10), [1, 40])
+    push_down(obj)
+    rigs.animate(obj, np.radians(about_z(100, 110)), [1, 20])
+    obj.animation_data.action_extrapolation = "NOTHING"
+    assert turns(obj).max() > 100 and not pops()

@@ -11,6 +11,7 @@ SCRIPTS = {
     "window_script.py": [],
     "guard_script.py": [],
     "tour_script.py": [],
+    "cure_script.py": [],
     "crash_script.py": ["--debug-memory"],
     "busy_script.py": ["--debug-memory"],
     "soak_script.py": ["--debug-memory"],
