@@ -13,7 +13,7 @@ from ...core.rotation.variants import lift
 from ...scene.journal import Journal
 from ...scene.playback.stage import Pulled, Stage
 from ...scene.rig.blocks import Value, driver_at
-from ...scene.rig.influences import SOLVERS
+from ...scene.rig.influences import SOLVERS, parent_of
 from ...scene.rig.targets import Target
 from ..judging import Pop
 from ..readers import Reading
@@ -46,7 +46,7 @@ def _correct(journal: Journal, take: Take, node: Target, correction: Correction)
     """A Transformation that reads no range gives its lowest values, whatever its target does. But it needs one."""
     anchor = _anchor_for(journal, take, node)
     constraint = new_constraint(journal, node, "TRANSFORM", "Flip Correction")
-    constraint.target, constraint.map_to = anchor.object, "ROTATION"
+    constraint.target, constraint.subtarget, constraint.map_to = anchor.object, anchor.bone or "", "ROTATION"
     constraint.mix_mode_rot, constraint.to_euler_order = "AFTER", "XYZ"
     keying = []
     for axis, angles in zip("xyz", lift(np.array(correction.turns, float).T, np.zeros(3), "XYZ", AT_LOCK)):
@@ -57,14 +57,12 @@ def _correct(journal: Journal, take: Take, node: Target, correction: Correction)
 
 
 def _anchor_for(journal: Journal, take: Take, node: Target) -> Target:
-    """Something that does not follow the node: a bone's own armature, what an object follows, or else a new empty."""
+    """Something that the node follows already, or else a new empty. A bone may not name its own armature."""
     require_editable(node.object)
-    if node.bone:
-        return Target(node.object)
-    if followed := sorted(
-        {each.object for each in take.influences.upstream(node)} - {node.object}, key=lambda obj: obj.name
-    ):
-        return Target(followed[0])
+    upstream = take.influences.upstream(node)
+    followed = [each for each in upstream if each.object != node.object or (each.bone and node.bone)]
+    if followed:
+        return min(followed, key=lambda each: (each != parent_of(node), each.label))
     empty = bpy.data.objects.new("Flip Correction Target", None)
     journal.on_error(bpy.data.objects.remove, empty)
     empty.hide_viewport = empty.hide_render = True

@@ -221,3 +221,12 @@ def test_it_can_be_stopped_at_any_pause():
 def test_other_things_are_refused(call):
     with pytest.raises(TypeError, match="not Object"):
         call(rigs.empty())
+
+
+def test_what_follows_nothing_gets_a_correction(tmp_path):
+    wheel = rigs.empty("Wheel")
+    wheel.driver_add("rotation_euler", 2).driver.expression = "fmod(frame * 0.07, 1.5)"
+    lasting(40)
+    (pop,), untouched = loud(), everything()
+    assert api.cures(pop) and everything() == untouched and api.cure([pop]).changes
+    assert speeds(on_a_farm(tmp_path, [wheel])[0], PARTS).max() < 20

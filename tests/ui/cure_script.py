@@ -1,6 +1,7 @@
 """Curing a knee and a camera from their rows, in a real window. test_window.py runs it."""
 
 import tempfile
+from itertools import pairwise
 from pathlib import Path
 
 import bpy
@@ -20,7 +21,7 @@ def fastest(read):
         scene.frame_set(frame)
         poses.append(read().to_quaternion())
     scene.frame_set(current)
-    return max(np.degrees(2 * np.arccos(min(abs(a.dot(b)), 1))) for a, b in zip(poses, poses[1:]))
+    return max(np.degrees(2 * np.arccos(min(abs(a.dot(b)), 1))) for a, b in pairwise(poses))
 
 
 def thigh():
