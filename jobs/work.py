@@ -69,6 +69,11 @@ class Work:
         finally:
             _deadline = outer
 
+    @property
+    def was_spoiled(self) -> bool:
+        """Whether a change to the file has ended it."""
+        return self._spoiled_by is not None
+
     def finish(self) -> Any:
         self.advance(inf)
         return self.result

@@ -10,10 +10,8 @@ _register_classes, _unregister_classes = bpy.utils.register_classes_factory(CLAS
 
 def register() -> None:
     _register_classes()
-    guard.attach()
 
 
 def unregister() -> None:
     long.abandon_all()
-    guard.detach()
     _unregister_classes()

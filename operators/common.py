@@ -62,7 +62,7 @@ def is_from_a_row(context: Any) -> bool:
 
 def catch_up(wait: bool) -> None:
     """Bring the list up to date after a change. Unless the caller waits, what takes long goes on in the background."""
-    watching.suspect()
+    watching.suspect(everything=True)
     watching.catch_up(inf if wait else _AT_ONCE)
 
 

@@ -6,9 +6,9 @@ import bpy
 from bpy.props import IntProperty, StringProperty
 
 from .. import api
-from ..state import now, redraw, watching
+from ..state import now, redraw
 from ..state.options import definitions
-from .common import HIDDEN, poll_idle, refuse, tell
+from .common import HIDDEN, catch_up, poll_idle, refuse, tell
 from .long import Long, Steps
 from .rows import OnRow
 
@@ -73,7 +73,7 @@ class EULER_UNFLIP_OT_cure_finding(OnRow, Long, bpy.types.Operator):
 
     def steps(self: Any, _context: Any) -> Steps:
         assert now.checked
-        finding = self.finding([*now.checked.report.findings, *now.checked.cured])
+        finding = self.finding([*now.checked.report.findings, *filter(None, [now.last_cured])])
         if not finding:
             return {"CANCELLED"}
         item = (yield from self._named_cure(finding)) if self.cure else finding
@@ -82,7 +82,8 @@ class EULER_UNFLIP_OT_cure_finding(OnRow, Long, bpy.types.Operator):
             return {"CANCELLED"}
         report = yield from api.steps_of(api.cure, [item], self.force, progress=self.on_progress)
         if report.changes:
-            watching.after_a_cure(finding)
+            now.last_cured = finding
+            catch_up(self.waits)
         tell(self, report, report.changes[0].description if report.changes else "Not cured")
         return {"FINISHED"}  # Even without a change, so that Force can be ticked.
 

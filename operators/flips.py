@@ -9,9 +9,9 @@ from bpy.props import BoolProperty, StringProperty
 from .. import api, state
 from ..scene.animation.bindings import targets_of
 from ..scene.rig.targets import Target, expand
-from ..state import listing, now, watching
+from ..state import now, watching
 from ..state.options import ONE_RUN_OPTIONS, definitions, draw_options
-from ..state.results import Checked
+from ..state.results import FLIP, Checked
 from .common import HIDDEN, catch_up, is_from_a_row, poll_idle, poll_selection, selected_rigs, tell
 from .long import Long, Steps
 
@@ -100,7 +100,7 @@ class EULER_UNFLIP_OT_check(FlipOptions, bpy.types.Operator):
     bl_idname = "euler_unflip.check"
     bl_label = "Check Euler Flips"
     bl_description = "List the flips and pops in the animation, without changing anything"
-    bl_options = {"REGISTER", "UNDO"}  # Blender only offers the options panel for operators with an undo step.
+    bl_options = {"REGISTER"}  # An undo step would mark the file as modified, and end Redo.
 
     __annotations__ = definitions("playback")
 
@@ -108,9 +108,7 @@ class EULER_UNFLIP_OT_check(FlipOptions, bpy.types.Operator):
         bpy.context.view_layer.update()  # Changes made so far must not count as edits of the new result.
         checked = Checked(targets, self.api_options() | {"playback": self.playback})
         yield from checked.check(self.on_progress)
-        now.checked = checked
-        watching.trust()
-        listing.start()
+        watching.show(checked)
         tell(self, checked.report, checked.summary, with_notes=False)
         return {"FINISHED"}
 
@@ -123,9 +121,30 @@ class EULER_UNFLIP_OT_fix(FlipOptions, bpy.types.Operator):
 
     def run(self, targets: list[Target]) -> Steps:
         report = yield from api.steps_of(api.fix, targets, progress=self.on_progress, **self.api_options())
+        _fix_what_the_guard_warned_of(targets, report)
         catch_up(self.waits)
-        tell(self, report)
+        tell(self, report, None if report.changes or report.skips else _why_nothing_changed(report))
         return {"FINISHED"}  # Even without a change, so that the options can be adjusted.
+
+
+def _fix_what_the_guard_warned_of(targets: list[Target], report: api.Report) -> None:
+    """The list calls these flips, since it saw a tool key them. From the keys alone, they may be meant."""
+    if not now.checked or not now.checked.warned:
+        return
+    watching.catch_up_with_keys()
+    names = set(map(state.name_of, targets))
+    warned = [flip for flip in now.checked.alarms((FLIP,)) if not flip.is_flip and state.name_of(flip) in names]
+    more = api.fix_findings(warned)
+    fixed = {(each.target, each.frame) for each in more.findings if each.fixed}
+    report.findings = [each for each in report.findings if (each.target, each.frame) not in fixed] + more.findings
+    report.changes += more.changes
+    report.skips += more.skips
+
+
+def _why_nothing_changed(report: api.Report) -> str | None:
+    if all(note.quiet for note in report.notes) and not (now.alert and now.alert.findings):
+        return None
+    return "Nothing was changed: Fix All takes only flips. For a long turn, a pop or a wobble, use its row's wrench"
 
 
 class EULER_UNFLIP_OT_straighten(FlipOptions, bpy.types.Operator):

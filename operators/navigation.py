@@ -7,19 +7,19 @@ import bpy
 import numpy as np
 
 from .. import api, state
+from ..scene.busy import why_busy
 from ..scene.rig.selection import select_only
 from ..state import listing, now
 from .common import poll_idle, poll_list, refuse
 
 _AROUND = 6  # Frames that a loop plays on either side of its step.
+_BETWEEN_FRAMES = 0.005  # Seconds.
 
 
 def _go_to(operator: Any, context: Any, finding: api.Finding, select: bool) -> set[str]:
     frame = floor(finding.scene_frame + 1e-3)
     context.scene.frame_set(frame, subframe=max(finding.scene_frame - frame, 0))
     listing.choose(finding)
-    if now.before_loop:
-        _set_loop(context.scene)
     _scroll_to(context, frame)
     if reason := listing.why_not_shown(finding):
         operator.report({"WARNING"}, reason)
@@ -47,19 +47,25 @@ def _scroll_to(context: Any, frame: int) -> None:
                     editors[area.type].view_frame()
 
 
-def _set_loop(scene: Any) -> None:
-    assert now.chosen
-    first, last = now.chosen.span
-    scene.use_preview_range = True
-    for _ in range(2):  # The ends of a range clamp each other.
-        scene.frame_preview_start, scene.frame_preview_end = floor(first) - _AROUND, ceil(last) + _AROUND
+def _keep_looping() -> float | None:
+    """A preview range would do this too, but it would be saved in the file."""
+    windows = [window for window in bpy.context.window_manager.windows if window.screen.is_animation_playing]
+    if not (now.is_looping and now.chosen and windows):
+        now.is_looping = False
+        state.redraw()
+        return None
+    scene, (first, last) = windows[0].scene, now.chosen.span
+    start, end = max(floor(first) - _AROUND, scene.frame_start), ceil(last) + _AROUND
+    if not why_busy() and not start <= scene.frame_current < end:
+        scene.frame_current = start
+    return _BETWEEN_FRAMES
 
 
 class EULER_UNFLIP_OT_go_to_finding(bpy.types.Operator):
     bl_idname = "euler_unflip.go_to_finding"
     bl_label = "Go to Finding"
     bl_description = "Go to this frame, select the object or bone, and show its path"
-    bl_options = {"UNDO", "INTERNAL"}  # Like any change of selection.
+    bl_options = {"INTERNAL"}
 
     index: bpy.props.IntProperty(name="Index", description="The finding's place in the list", min=0)
 
@@ -102,41 +108,34 @@ class JumpToFlip:
 class EULER_UNFLIP_OT_next_flip(JumpToFlip, bpy.types.Operator):
     bl_idname = "euler_unflip.next_flip"
     bl_label = "Next Flip"
-    bl_description = "Go to the next frame on which the list has a flip, a doubt, a pop or a stray"
+    bl_description = "Go to the next frame on which the list has a row"
 
 
 class EULER_UNFLIP_OT_previous_flip(JumpToFlip, bpy.types.Operator):
     bl_idname = "euler_unflip.previous_flip"
     bl_label = "Previous Flip"
-    bl_description = "Go to the previous frame on which the list has a flip, a doubt, a pop or a stray"
+    bl_description = "Go to the previous frame on which the list has a row"
     direction = -1
 
 
 class EULER_UNFLIP_OT_loop_finding(bpy.types.Operator):
     bl_idname = "euler_unflip.loop_finding"
     bl_label = "Loop This Step"
-    bl_description = "Play around the chosen step again and again. Click again to stop, and get your preview range back"
+    bl_description = "Play around the chosen step again and again. Click again to stop"
 
     @classmethod
     def poll(cls, _context: Any) -> bool:
-        return poll_idle(cls) and (bool(now.chosen or now.before_loop) or refuse(cls, "Click a row first"))
+        return poll_idle(cls) and (bool(now.chosen or now.is_looping) or refuse(cls, "Click a row first"))
 
     def execute(self, context: Any) -> set[str]:
-        scene, playing = context.scene, bool(context.screen and context.screen.is_animation_playing)
-        if now.before_loop:
-            name, used, start, end = now.before_loop
-            now.before_loop = None
-            if scene := bpy.data.scenes.get(name):
-                for _ in range(2):
-                    scene.frame_preview_start, scene.frame_preview_end = start, end
-                scene.use_preview_range = used
-            if playing:
-                bpy.ops.screen.animation_cancel(restore_frame=True)
-            return {"FINISHED"}
-        now.before_loop = scene.name, scene.use_preview_range, scene.frame_preview_start, scene.frame_preview_end
-        _set_loop(scene)
-        if not playing and state.has_window(context):
+        is_playing = bool(context.screen and context.screen.is_animation_playing)
+        now.is_looping = not now.is_looping and state.has_window(context)
+        if is_playing and not now.is_looping:
+            bpy.ops.screen.animation_cancel(restore_frame=True)
+        if now.is_looping and not is_playing:
             bpy.ops.screen.animation_play()
+        if now.is_looping and not bpy.app.timers.is_registered(_keep_looping):
+            bpy.app.timers.register(_keep_looping)
         return {"FINISHED"}
 
 

@@ -14,7 +14,7 @@ from .common import HIDDEN, poll_list, tell
 
 
 class OnRow:
-    # If these were not registered, F9 would redo the Check before them, and so take back every one since.
+    # If these were not registered, F9 would redo the operator before them, and so take back every one since.
     bl_options = {"REGISTER", "UNDO", "INTERNAL"}
 
     index: IntProperty(name="Index", description="The finding's place in the list", min=0, options={"HIDDEN"})
@@ -48,7 +48,7 @@ class OnRow:
 class EULER_UNFLIP_OT_fix_finding(OnRow, bpy.types.Operator):
     bl_idname = "euler_unflip.fix_finding"
     bl_label = "Fix This One"
-    bl_description = "Repair this step only, even if it may be meant. A stray is straightened, and bad keys are mended"
+    bl_description = "Repair this step only, even if it may be meant. A wobble is straightened, and bad keys are mended"
 
     __annotations__ = definitions("force")
 
@@ -82,13 +82,13 @@ class OnVerdict(OnRow):
 
 class EULER_UNFLIP_OT_accept_finding(OnVerdict, bpy.types.Operator):
     bl_idname = "euler_unflip.accept_finding"
-    bl_label = "This Is Meant"
+    bl_label = "I Meant This"
     bl_description = "Never list or change this again, as long as its keys keep their values. It is saved in the file"
 
 
 class EULER_UNFLIP_OT_withdraw_verdict(OnVerdict, bpy.types.Operator):
     bl_idname = "euler_unflip.withdraw_verdict"
-    bl_label = "Withdraw Verdict"
+    bl_label = "List It Again"
     bl_description = "List this again, and let Fix change it"
     lists = "meant", "findings"
 

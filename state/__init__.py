@@ -6,7 +6,7 @@ It holds names, never Blender data, so undo and deletion cannot leave it danglin
 import bpy
 
 from ..scene import events
-from . import listing, watching
+from . import listing, sidebar, watching
 from .names import Name, name_of, target_of
 from .preferences import EULER_UNFLIP_preferences
 from .session import Alert, Message, Ranked, has_window, now, redraw
@@ -21,6 +21,7 @@ __all__ = [
     "name_of",
     "now",
     "redraw",
+    "sidebar",
     "target_of",
     "watching",
 ]

@@ -6,11 +6,11 @@ import bpy
 import numpy as np
 
 from .. import api
-from ..core.report import looks_meant, values_text
+from ..core.report import count, looks_meant, values_text
 from ..core.rotation.forms import Array, matrix_from_quaternion, quaternion_from
 from .names import Name, name_of
-from .results import KINDS
-from .session import Chosen, Message, now, redraw
+from .results import FLIP, KINDS, NOUNS, POP
+from .session import Alert, Chosen, Message, now, redraw
 
 MOST_ROWS = 2000
 _ALL_OPEN = 60  # With more findings than this, groups start closed.
@@ -47,6 +47,10 @@ def on_show() -> Array:
     return _passes_filters(now.checked.kinds) & (~now.checked.quiet | (FOLD in open_groups))
 
 
+def kinds_listed() -> list[str]:
+    return [KINDS[place] for place in now.checked.kinds_found] if now.checked else []
+
+
 def fill() -> None:
     rows.clear()
     if now.checked:
@@ -64,7 +68,16 @@ def fill() -> None:
     _resize(lists.rows, [" ".join(filter(None, row.name)) for row in rows])
     _resize(lists.meant, [finding.target for finding in now.checked.report.meant[:MOST_ROWS]] if now.checked else [])
     lists.index = _row_of(now.chosen.finding) if now.chosen else -1
+    now.alert = _alert()
     redraw()
+
+
+def _alert() -> Alert | None:
+    if not now.checked or not (alarms := now.checked.alarms()):
+        return None
+    counts = now.checked.counts
+    text = ", ".join(count(counts[kind], NOUNS[kind]) for kind in (FLIP, POP) if counts[kind])
+    return Alert(text, alarms, now.checked.alarms((FLIP,)))
 
 
 def choose(finding: api.Finding) -> None:
@@ -124,7 +137,8 @@ def fill_ranks() -> None:
 
 
 def _passes_filters(kinds: Array) -> Array:
-    return np.array([now.settings[kind] for kind in KINDS])[kinds]
+    """With only one kind in the list, the filters are not on show, and so hide nothing."""
+    return np.array([now.settings[kind] or len(kinds_listed()) < 2 for kind in KINDS])[kinds]
 
 
 def _add_group(heading: Name, places: Array) -> None:

@@ -1,9 +1,10 @@
-"""The one preference: what the guard does."""
+"""The preferences: what the guard does, and the shortcuts."""
 
 from typing import Any
 
 import bpy
 
+KEYMAP, PIE = "3D View", "EULER_UNFLIP_MT_pie"
 _ADDON = (__package__ or "").rpartition(".")[0]
 
 
@@ -15,15 +16,24 @@ class EULER_UNFLIP_preferences(bpy.types.AddonPreferences):
         description="What happens when a new key makes a flip",
         items=(
             ("OFF", "Off", "Do not look at new keys"),
-            ("WARN", "Warn", "Say so in the viewport, with a button to repair it"),
-            ("FIX", "Fix", "Write the safe variant at once. What is doubtful only warns"),
+            ("WARN", "Warn", "Check what you key, and count its flips in the viewport"),
+            ("FIX", "Fix", "Also write a key that a tool flipped the short way at once"),
         ),
         default="WARN",
     )
 
-    def draw(self, _context: Any) -> None:
-        self.layout.use_property_split = True
-        self.layout.row().prop(self, "guard", expand=True)
+    def draw(self, context: Any) -> None:
+        layout = self.layout
+        layout.use_property_split = True
+        layout.row().prop(self, "guard", expand=True)
+        keymap = context.window_manager.keyconfigs.user.keymaps.get(KEYMAP)
+        for entry in filter(_is_ours, keymap.keymap_items if keymap else ()):
+            is_the_pie = not entry.idname.startswith("euler_unflip.")
+            layout.prop(entry, "type", text="Pie Menu" if is_the_pie else entry.name, full_event=True)
+
+
+def _is_ours(entry: Any) -> bool:
+    return entry.idname.startswith("euler_unflip.") or getattr(entry.properties, "name", "") == PIE
 
 
 def preferences() -> Any:

@@ -1,6 +1,6 @@
 """What Check found, kept by target, so that one edit costs one target."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
@@ -13,19 +13,26 @@ from ..api import Finding, Kind, Report, Skip
 from ..core.report import count, looks_meant, not_played
 from ..core.rotation.forms import Array
 from ..scene.animation import profiles
-from ..scene.animation.changes import setup_of, track_checksum, verdicts_of, whole_checksum
+from ..scene.animation.changes import setup_of, step_values, track_checksum, verdicts_of
 from ..scene.animation.uses import Uses
-from ..scene.rig.blocks import drivers_of
-from ..scene.rig.targets import Target, constraints_of, expand
+from ..scene.rig.targets import Target, expand
 from .names import Name, name_of, target_of
 
 KINDS = ("FLIPS", "DOUBTS", "POPS", "STRAYS")
+NOUNS = ("flip", "long turn", "pop", "wobble")  # Of the KINDS.
+FLIP, POP = 0, 2  # Places in them.
 _DOUBTS = (Kind.SPIN, Kind.TUMBLE, Kind.COVERED, Kind.STRANDED)
 
 
 def kind_of(finding: Finding) -> int:
     """Its place in `KINDS`."""
     return 0 if finding.is_flip else 1 if finding.kind in _DOUBTS else 2 if finding.kind is Kind.POP else 3
+
+
+def _step_of(finding: Finding) -> tuple[Any, ...] | None:
+    target = target_of(name_of(finding))
+    values = target and step_values(target, finding.frame)
+    return (target.object.session_uid, target.bone, values) if target and values else None
 
 
 @dataclass
@@ -41,6 +48,11 @@ class Group:
     quiet: Array = field(default_factory=lambda: np.empty(0, bool))
     distances: Array | None = None  # From lock, in the bins of `Checked.edges`.
 
+    @property
+    def is_new(self) -> bool:
+        """It has not been looked at yet."""
+        return self.checksum == 0
+
 
 @dataclass
 class Watched:
@@ -50,26 +62,61 @@ class Watched:
     bones: list[str | None] | None
     setup: Any
     verdicts: Any
-    played: int | None  # A checksum of all its curves, if constraints or drivers had to be played.
 
 
 class Checked:
     def __init__(self, targets: list[Target], options: dict[str, Any]) -> None:
         self.options, uses = options, Uses()
-        self.groups = {name_of(target): Group() for target in targets}
+        self.groups: dict[Name, Group] = {}
         self.unchecked: list[str] = []
-        self.edited_since_played = False
-        self.cured: list[Finding] = []  # Undo and redo may bring these back, and take them away again.
+        self.was_asked_for = False  # By Check. Otherwise it covers only what the animator has keyed.
+        self.keyed: set[Name] = set()
+        self.warned: set[tuple[Any, ...]] = set()  # Steps that a tool keyed the long way. Those count as flips.
         self.edges = profiles.edges_of(targets, uses)
         self.objects: dict[int, Watched] = {}  # By Blender's number for the object, which outlasts renaming and undo.
+        self._deleted: dict[int, Watched] = {}  # An undo may bring these back.
+        self.cover(targets)
+        self.scene, self.frames_checked = bpy.context.scene.session_uid, self._range()
+
+    def cover(self, targets: list[Target], keyed: bool = False) -> None:
+        """From now on. They are still to be looked at."""
+        uses = Uses()
         chosen: dict[Any, list[str | None]] = {}
         for target in targets:
             chosen.setdefault(target.object, []).append(target.bone)
         for obj, bones in chosen.items():
-            whole = len(bones) == len(expand(obj))
-            self.objects[obj.session_uid] = self._watch(obj, None if whole else bones, uses)
-        scene = bpy.context.scene
-        self._frames = options["frame_range"] or (scene.frame_start, scene.frame_end)
+            watched = self.objects.get(obj.session_uid)
+            if watched is None:
+                watched = self.objects[obj.session_uid] = self._watch(obj, [], uses)
+            if watched.bones is not None:
+                watched.bones = list(dict.fromkeys([*watched.bones, *bones]))
+                watched.bones = None if len(watched.bones) == len(expand(obj)) else watched.bones
+        for name in map(name_of, targets):
+            self.groups.setdefault(name, Group())
+            self.keyed |= {name} if keyed else set()
+
+    def warn_of(self, flips: list[Finding]) -> None:
+        self.warned.update(filter(None, map(_step_of, flips)))
+
+    def keyed_and_alarming(self) -> list[Name]:
+        """The targets with a flip or a pop that the guard is watching for."""
+        alarming = (each for each in self.alarms() if not self.keyed.isdisjoint({name_of(each), each.control}))
+        return list(dict.fromkeys(map(name_of, alarming)))
+
+    def alarms(self, kinds: tuple[int, ...] = (FLIP, POP)) -> list[Finding]:
+        return [self.report.findings[place] for place in np.flatnonzero(np.isin(self.kinds, kinds) & ~self.quiet)]
+
+    def has_a_new_range(self) -> bool:
+        return self.scene == bpy.context.scene.session_uid and self._range() != self.frames_checked
+
+    def take_the_new_range(self) -> bool:
+        """False if there is none."""
+        is_new = self.has_a_new_range()
+        self.frames_checked = self._range() if is_new else self.frames_checked
+        return is_new
+
+    def _range(self) -> tuple[float, float]:
+        return self.options["frame_range"] or (bpy.context.scene.frame_start, bpy.context.scene.frame_end)
 
     def check(self, progress: api.Progress) -> Iterator[None]:
         """The first, whole look. It pauses like the API's own calls."""
@@ -83,45 +130,59 @@ class Checked:
             self._measure(target, uses)
             yield
         self.options = self.options | dict.fromkeys(("unwind", "force", "mend"), False)
+        self.was_asked_for = True
         self.sum_up()
 
     def look_again(self, targets: list[Target]) -> None:
         """At these targets' keys. Pops that took playback to find are kept; `sum_up` must follow."""
-        replays = self.options.get("playback", False) and all(each.played is None for each in self.objects.values())
-        options: dict[str, Any] = self.options | {"playback": replays}
+        options: dict[str, Any] = self.options | {"playback": False}
         report, uses = api.check(targets, **options), Uses()
-        kept, checksums = {}, {}
+        kept = {}
         for name in map(name_of, targets):
             old, self.groups[name] = self.groups.get(name, Group()), Group()
-            checksums[name] = old.checksum
-            if not replays:
-                kept[name] = [[f for f in part if f.is_played] for part in (old.findings, old.meant)]
+            kept[name] = [[f for f in part if f.is_played] for part in (old.findings, old.meant)]
         self._take(report, kept)
         for target in targets:
             self._measure(target, uses)
-        edited = any(self.groups[name].checksum != checksum for name, checksum in checksums.items())
-        self.edited_since_played |= edited and self.options.get("playback", False) and not replays
 
-    def changed_objects(self, uses: Uses) -> Iterator[Target]:
-        """Follows renaming, deleting and new strips, and gives the targets that these concern."""
+    def take_played(self, report: Report, names: list[Name], span: tuple[float, float]) -> None:
+        """The pops of these targets on these frames. `sum_up` must follow."""
+        groups = {name: self.groups[name] for name in names if name in self.groups}
+        for part in ("findings", "meant"):
+            for group in groups.values():
+                others = [f for f in getattr(group, part) if not (f.is_played and span[0] <= f.scene_frame <= span[1])]
+                setattr(group, part, others)
+            for pop in getattr(report, part):
+                if pop.is_played and name_of(pop) in groups and span[0] <= pop.scene_frame <= span[1]:
+                    getattr(groups[name_of(pop)], part).append(pop)
+        for group in groups.values():
+            self.order(group)
+
+    def changed_objects(self, uses: Uses, on_rename: Callable[[str, str], None]) -> Iterator[Target]:
+        """Follows renaming, deleting, its undo and new strips, and gives the targets that these concern."""
         living = {obj.session_uid: obj for obj in bpy.data.objects}
-        for number, old in list(self.objects.items()):
-            obj = living.get(number)
-            new = obj and self._watch(obj, old.bones, uses)
-            if new:
-                self.objects[number] = new
-                self.edited_since_played |= new.played != old.played
-            else:
-                del self.objects[number]
-            if new and (new.setup, new.verdicts) == (old.setup, old.verdicts):
+        stale: set[str] = set()
+        fresh: list[Target] = []
+        for number, old in (self._deleted | self.objects).items():
+            obj, was_there = living.get(number), number in self.objects
+            if obj is None or not obj.users:
+                stale |= {old.name} if was_there else set()
+                self._deleted[number] = self.objects.pop(number, old)
                 continue
-            targets = [] if not new else expand(obj) if old.bones is None else [Target(obj, bone) for bone in old.bones]
-            names = {name_of(target): target for target in targets if target.owner}
-            gone = [name for name in self.groups if name[0] == old.name and name not in names]
-            self.edited_since_played |= bool(new and new.played is not None and gone)
-            for name in gone:
-                del self.groups[name]
-            yield from names.values()
+            self._deleted.pop(number, None)
+            new = self.objects[number] = self._watch(obj, old.bones, uses)
+            if was_there and (new.setup, new.verdicts) == (old.setup, old.verdicts):
+                continue
+            if new.name != old.name:
+                on_rename(old.name, new.name)
+                self.keyed |= {(new.name, bone) for name, bone in self.keyed if name == old.name}
+            stale |= {old.name} if was_there else set()
+            targets = expand(obj) if old.bones is None else [Target(obj, bone) for bone in old.bones]
+            fresh += [target for target in targets if target.owner]
+        names = dict.fromkeys(map(name_of, fresh))
+        self.groups = {name: group for name, group in self.groups.items() if name[0] not in stale or name in names}
+        self.groups |= {name: Group() for name in names if name not in self.groups}
+        yield from fresh
 
     def trust_verdicts(self) -> None:
         """After a change to them whose targets have been looked at again."""
@@ -147,6 +208,7 @@ class Checked:
         self.frames, self.kinds, self.quiet = (
             np.concatenate([getattr(g, n) for g in (Group(), *groups)]) for n in ("frames", "kinds", "quiet")
         )
+        self.kinds_found: list[int] = np.unique(self.kinds).tolist()
         self.counts = np.bincount(self.kinds[~self.quiet], minlength=len(KINDS)).tolist()
         distances = [group.distances for group in groups if group.distances is not None]
         self.nearest = np.fmin.reduce(distances) if distances else np.full(len(self.edges) - 1, np.nan)
@@ -155,27 +217,26 @@ class Checked:
     @property
     def summary(self) -> str:
         """Such as "No flips in Rig, 43 bones, frames 1–250"."""
-        parts = [count(n, noun) for n, noun in zip(self.counts, ("flip", "doubt", "pop", "stray")) if n]
+        parts = [count(n, noun) for n, noun in zip(self.counts, NOUNS) if n]
         parts += [count(len(self.report.skips), "skip")] if self.report.skips else []
         names = [watched.name for watched in self.objects.values()]
         bones = [bone for _, bone in self.groups if bone is not None]
         where = names[0] if len(names) == 1 else count(len(names), "object")
         where += f", {bones[0]}" if len(bones) == 1 else f", {count(len(bones), 'bone')}" if bones else ""
         keys = ", selected keys" if self.options["selected_keys"] else ""
-        text = f"{', '.join(parts) or 'No flips'} in {where}, frames {self._frames[0]}–{self._frames[1]}{keys}"
+        first, last = self.frames_checked
+        text = f"{', '.join(parts) or 'No flips'} in {where}, frames {first}–{last}{keys}"
         unseen = [not_played(self.unchecked)] if self.unchecked else []
         quiet = [looks_meant(int(self.quiet.sum()))] if self.quiet.any() else []
-        return "; ".join([text, *quiet, *unseen, *["not played since the last edit"] * self.edited_since_played])
+        return "; ".join([text, *quiet, *unseen])
 
     @property
     def is_clean(self) -> bool:
-        return not (any(self.counts) or self.report.skips or self.unchecked or self.edited_since_played)
+        return not (any(self.counts) or self.report.skips or self.unchecked)
 
     def _watch(self, obj: Any, bones: list[str | None] | None, uses: Uses) -> Watched:
         scope = self.options["actions"]
-        acted_on = any(constraints_of(obj)) or drivers_of(obj) or any(use.strip for use in uses.of(obj, "USED"))
-        played = whole_checksum(obj, uses) if self.options.get("playback") and (acted_on or obj.parent) else None
-        return Watched(obj.name, bones, setup_of(obj, uses, scope), verdicts_of(obj, uses, scope), played)
+        return Watched(obj.name, bones, setup_of(obj, uses, scope), verdicts_of(obj, uses, scope))
 
     def _take(self, report: Report, kept: dict[Name, list[list[Finding]]]) -> None:
         touched = {}
@@ -191,11 +252,13 @@ class Checked:
         for group in touched.values():
             self.order(group)
 
-    @staticmethod
-    def order(group: Group) -> None:
+    def order(self, group: Group) -> None:
         group.findings.sort(key=lambda finding: finding.scene_frame)
         group.frames = np.array([finding.scene_frame for finding in group.findings], float)
         group.kinds = np.array(list(map(kind_of, group.findings)), int)
+        for place, finding in enumerate(group.findings if self.warned else ()):
+            if finding.kind in _DOUBTS and _step_of(finding) in self.warned:
+                group.kinds[place], finding.quiet = FLIP, False
         group.quiet = np.array([finding.quiet for finding in group.findings], bool)
 
     def _measure(self, target: Target, uses: Uses) -> None:

@@ -52,26 +52,30 @@ class Chosen(NamedTuple):
 
 
 class Alert(NamedTuple):
-    """What the guard has to say about the keys `keys`. Without `findings`, it only tells."""
+    """The count in the viewport, of the list's `findings` that are flips or loud pops."""
 
     text: str
-    keys: dict[Name, list[float]]
     findings: list[Finding]
+    flips: list[Finding]
 
 
 @dataclass
 class Session:
     settings: dict[str, Any] = field(default_factory=lambda: SETTINGS | dict.fromkeys(KINDS, True))
     checked: Checked | None = None
+    scene: int = 0  # Blender's number for the scene whose list that is.
+    other_lists: dict[int, Checked] = field(default_factory=dict)  # By their scenes' numbers.
     chosen: Chosen | None = None
     ranked: Ranked | None = None
     rig_ranks: list[tuple[Name, OrderRank, OrderRank]] | None = None  # Near lock: the current order, and the best.
     rig_checksums: dict[Name, int] = field(default_factory=dict)  # Of every control that was ranked for those.
     messages: list[Message] = field(default_factory=list)
     alert: Alert | None = None
+    told: str | None = None  # What the guard has just rewritten.
+    last_cured: Finding | None = None  # For Redo, which comes before the list has its row back.
     selected_by_row: Name | None = None
     progress: tuple[str, float] | None = None  # Of the long call that is running.
-    before_loop: tuple[str, bool, int, int] | None = None  # A scene, and its preview range before Loop took it.
+    is_looping: bool = False
 
     def forget(self) -> None:
         """All that is about the open file."""

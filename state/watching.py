@@ -1,101 +1,259 @@
-"""Keeping the results true. After an edit, checksums say which targets to look at again, a few at a time."""
+"""The one watcher. It keeps the list true through every edit, and adds to it what the animator keys.
 
+At once, it compares the keys with its record and lets the guard act. When things have settled, it looks at the changed
+targets again, a few at a time, and then plays the frames that can have changed.
+"""
+
+from dataclasses import dataclass, field
 from math import inf
 from time import monotonic
 from typing import Any
 
 import bpy
 
-from ..api import Finding
 from ..scene.animation.changes import track_checksum
 from ..scene.animation.uses import Uses
 from ..scene.busy import main_thread_handler, modal_operators, why_busy
+from ..scene.rig.influences import followed_by
 from ..scene.rig.selection import active_target
 from ..scene.rig.targets import Target
-from . import cured, listing
+from . import guard, listing, noticing
 from .names import Name, name_of, target_of
+from .record import ALWAYS, Changes, Record
+from .replaying import Replay
+from .results import Checked
 from .session import now, redraw
 
-_SLICE, _PAUSE, _SETTLE = 0.03, 0.01, 0.15  # Seconds.
-_suspect = False  # Something has changed since the last sweep began.
-_met_a_change = False
-_was_undone = False
-_waiting: dict[Name, bool] = {}  # Targets still to be compared, and whether they are known to have changed.
+_SLICE, _PAUSE, _SETTLE, _TOLD = 0.03, 0.01, 0.15, 8  # Seconds.
+_DRAGS = ("TRANSFORM_OT", "GRAPH_OT", "ACTION_OT", "POSE_OT")
+_LIVE_OPTIONS = {"actions": "USED", "frame_range": None, "tolerance": None, "selected_keys": False}
+
+
+@dataclass
+class _Backlog:
+    suspect: bool = False  # Something has changed since the last sweep began.
+    updated: set[int] | None = field(default_factory=set)  # The objects to compare in it. None for all.
+    waiting: dict[Name, bool] = field(default_factory=dict)  # Targets, and whether they are known to have changed.
+    met_a_change: bool = False
+    settled_at: float = 0
+    followed: set[int] = field(default_factory=set)  # The listed objects, and those that they follow.
+
+
+_record, _replay, _backlog = Record(), Replay(), _Backlog()
 
 
 def is_behind() -> bool:
-    return bool(now.checked) and (_suspect or bool(_waiting))
+    is_noticing = bpy.app.timers.is_registered(_notice_soon)
+    return is_noticing or (bool(now.checked) and (_backlog.suspect or bool(_backlog.waiting) or bool(_replay)))
 
 
 def is_looking_again() -> bool:
-    """Whether a sweep has met a change, and has more to go through."""
-    return _met_a_change and is_behind()
+    """Whether it has met a change, and has more to go through."""
+    return (_backlog.met_a_change or bool(_replay)) and is_behind()
 
 
 def is_busy() -> bool:
     """While something plays, renders, bakes or is being dragged, or a long call runs."""
-    if why_busy() or now.progress:
+    if why_busy() or now.progress or noticing.is_playing():
         return True
-    windows = [window for manager in bpy.data.window_managers for window in manager.windows]
-    if any(window.screen.is_animation_playing for window in windows):
-        return True
-    return any(name.startswith(("TRANSFORM_OT", "GRAPH_OT", "ACTION_OT", "POSE_OT")) for name in modal_operators())
+    return any(name.startswith(_DRAGS) for name in modal_operators())
 
 
-def suspect() -> None:
-    global _suspect
-    _suspect = bool(now.checked or now.ranked or now.rig_checksums)
-    if _suspect and not bpy.app.background and not bpy.app.timers.is_registered(_tick):
-        bpy.app.timers.register(_tick, first_interval=_SETTLE)
+def wake() -> None:
+    if not bpy.app.background and not bpy.app.timers.is_registered(_notice_soon):
+        bpy.app.timers.register(_notice_soon)
 
 
-def trust() -> None:
-    """The results are new."""
-    global _suspect
-    _suspect = False
-    _waiting.clear()
+def suspect(everything: bool = False) -> None:
+    """With `everything`, after a change that Blender has not announced yet."""
+    noticing.notes.everything |= everything
+    _backlog.suspect = bool(now.checked or now.ranked or now.rig_checksums)
+    if _backlog.suspect and not bpy.app.background:
+        _backlog.settled_at = monotonic() + _SETTLE
+        if not bpy.app.timers.is_registered(_tick):
+            bpy.app.timers.register(_tick, first_interval=_SETTLE)
+
+
+def show(checked: Checked) -> None:
+    """The result of Check takes the list's place. What the guard has found stays listed."""
+    _follow_the_scene()
+    old, now.checked = now.checked, checked
+    _start_afresh()
+    if old:
+        carried = [target for target in old.targets(old.keyed_and_alarming()) if name_of(target) not in checked.groups]
+        checked.warned = old.warned
+        checked.cover(carried, keyed=True)
+        for target in carried:
+            _replay.add(name_of(target), ALWAYS)
+        checked.keyed |= old.keyed & checked.groups.keys()
+        checked.look_again(checked.targets(old.keyed_and_alarming()))
+        checked.sum_up()
+    _follow_objects()
+    listing.start()
+    if _replay:
+        suspect()
+
+
+def _start_afresh() -> None:
+    vars(_backlog).update(vars(_Backlog()))
+    _record.clear()
+    _replay.clear()
+
+
+def _follow_the_scene() -> None:
+    """Each scene has its own list. The one on show stays while any window shows its scene."""
+    windows = (window for manager in bpy.data.window_managers for window in manager.windows)
+    current = bpy.context.scene.session_uid
+    if now.scene == current or now.scene in {window.scene.session_uid for window in windows if not bpy.app.background}:
+        return
+    if now.checked:
+        now.other_lists[now.checked.scene] = now.checked
+    now.scene, now.checked, now.chosen = current, now.other_lists.pop(current, None), None
+    _start_afresh()
+    _follow_objects()
+    for name in now.checked.groups if now.checked else ():
+        _replay.add(name, ALWAYS)
+    suspect()
+    listing.fill()
+
+
+def _follow_objects() -> None:
+    checked = now.checked
+    followed = followed_by(checked.targets()) if checked and checked.options.get("playback") else []
+    _backlog.followed = {obj.session_uid for obj in followed}
+    _record.keep([*followed, *noticing.guarded_objects()])
+    _record.compare_stills([obj for obj in followed if _record.lacks_stills(obj)])
+
+
+def notice() -> None:
+    """The part that may not wait: what has just been keyed."""
+    _follow_the_scene()
+    notes, operator = noticing.take_notes()
+    guarded = noticing.guarded_objects()
+    if notes.was_undone:
+        now.told = None
+        guard.repair_again()
+    updated = None if notes.was_undone or notes.everything else notes.updated
+    compared = _record.among(updated) if updated is None or notes.actions_updated else []
+    # A paste does not always say that it has changed an action.
+    compared += [obj for obj in guarded if obj.session_uid in _record and obj not in compared and operator]
+    changes = _record.compare_keys(compared)
+    is_the_animators = updated is not None and not operator.startswith(guard.OURS)
+    keyed = [edit for edit in changes.edits if is_the_animators and edit.target.object in guarded]
+    outcome = guard.look_at([] if notes.was_playing else keyed, operator)
+    if outcome.told:
+        changes.spans += _record.compare_keys(compared).spans
+        _tell(outcome.told)
+    _take_in(changes, list(dict.fromkeys(edit.target for edit in keyed)), outcome)
+    _record.keep([*(obj for obj in bpy.data.objects if obj.session_uid in _backlog.followed), *guarded])
+    if updated is None or updated or changes.spans or (now.checked and now.checked.has_a_new_range()):
+        _backlog.updated = None if updated is None or _backlog.updated is None else _backlog.updated | updated
+        suspect()
+
+
+def _take_in(changes: Changes, keyed: list[Target], outcome: guard.Outcome) -> None:
+    if keyed and now.checked is None:
+        now.checked = Checked(keyed, _LIVE_OPTIONS | {"playback": now.settings["playback"]})
+        now.checked.sum_up()
+    if now.checked is None:
+        return
+    now.checked.cover(keyed, keyed=True)
+    now.checked.warn_of(outcome.flips)
+    listing.open_groups.update(map(name_of, keyed))
+    for target, span in changes.spans:
+        _add_replay(target, span, target in keyed)
+
+
+def _add_replay(target: Target, span: Any, was_keyed: bool = False) -> None:
+    now.chosen = now.chosen and now.chosen._replace(cures=None, cure=None)
+    if now.checked and now.checked.options.get("playback"):
+        _replay.add(name_of(target), span, was_keyed)
+
+
+def _tell(text: str) -> None:
+    now.told = text
+    redraw()
+    if bpy.app.timers.is_registered(_stop_telling):
+        bpy.app.timers.unregister(_stop_telling)
+    bpy.app.timers.register(_stop_telling, first_interval=_TOLD)
+
+
+def _stop_telling() -> None:
+    now.told = None
+    redraw()
 
 
 def catch_up(seconds: float = inf) -> None:
-    global _suspect, _met_a_change, _was_undone
-    deadline, uses, checked = monotonic() + seconds, Uses(), now.checked
-    was_suspect, _suspect = _suspect, False
-    if was_suspect and now.ranked and not _unchanged(now.ranked.checksums, uses):
+    deadline = monotonic() + seconds
+    notice()
+    looked = _begin_a_sweep() if _backlog.suspect else False
+    checked = now.checked
+    if checked is None:
+        return
+    looked |= _sweep(checked, deadline, at_once=2 if seconds < 1 else inf)
+    is_playable = checked.scene == bpy.context.scene.session_uid
+    if _replay and not is_playable:
+        _replay.clear()
+    elif _replay and not _backlog.waiting and monotonic() < deadline and _replay.advance(checked, seconds):
+        _backlog.waiting.update((name, True) for name, group in checked.groups.items() if group.is_new)
+        _sweep(checked, deadline, at_once=inf)
+        _follow_objects()
+        looked = True
+    if looked:
+        checked.sum_up()
+        listing.fill()
+    _backlog.met_a_change = (_backlog.met_a_change or looked) and bool(_backlog.waiting)
+    if not _backlog.waiting:
+        redraw()
+
+
+def catch_up_with_keys() -> None:
+    """Before an operator goes by the list's flips."""
+    notice()
+    looked = _begin_a_sweep() if _backlog.suspect else False
+    if now.checked and (_sweep(now.checked, inf, at_once=inf) or looked):
+        now.checked.sum_up()
+        listing.fill()
+
+
+def _begin_a_sweep() -> bool:
+    """True if targets have come or gone."""
+    uses, checked, updated = Uses(), now.checked, _backlog.updated
+    _backlog.suspect, _backlog.updated = False, set()
+    if now.ranked and not _unchanged(now.ranked.checksums, uses):
         now.ranked = None
-    if was_suspect and not _unchanged(now.rig_checksums, uses):
+    if not _unchanged(now.rig_checksums, uses):
         now.rig_ranks, now.rig_checksums = None, {}
     if checked is None:
-        _waiting.clear()
-        return
-    size = len(checked.groups)
-    if was_suspect:
-        changed = dict.fromkeys(map(name_of, checked.changed_objects(uses)), True)
-        active = active_target(bpy.context)
-        likely = [name_of(active)] if active and name_of(active) in checked.groups else []
-        known = {name: True for name, sure in _waiting.items() if sure}
-        _waiting.clear()
-        _waiting.update(dict.fromkeys([*likely, *checked.groups], False) | known | changed)
-    looked = size != len(checked.groups)
-    while _waiting and monotonic() < deadline:
+        return False
+    names, numbers = list(checked.groups), set(checked.objects)
+    changed = list(checked.changed_objects(uses, _replay.rename))
+    living = {obj.session_uid for obj in bpy.data.objects}
+    replay_all = checked.take_the_new_range() or not (_backlog.followed - (numbers - set(checked.objects))) <= living
+    stills = _record.compare_stills([obj for obj in _record.among(updated) if obj.session_uid in _backlog.followed])
+    for target in checked.targets() if replay_all else [*stills, *changed]:
+        _add_replay(target, ALWAYS)
+    active = active_target(bpy.context)
+    likely = [name_of(active)] if active and name_of(active) in checked.groups else []
+    known = [*(name for name, sure in _backlog.waiting.items() if sure), *map(name_of, changed)]
+    _backlog.waiting = dict.fromkeys([*likely, *checked.groups], False) | dict.fromkeys(known, True)
+    return names != list(checked.groups)
+
+
+def _sweep(checked: Checked, deadline: float, at_once: float) -> bool:
+    """True if it has looked at a target again."""
+    waiting, uses, looked = _backlog.waiting, Uses(), False
+    while waiting and monotonic() < deadline:
         targets: list[Target] = []
-        while _waiting and len(targets) < (2 if seconds < 1 else inf) and monotonic() < deadline:
-            name = next(iter(_waiting))
-            sure, target = _waiting.pop(name), target_of(name)
-            targets += [target] if target and (sure or checked.has_changed(target, uses)) else []
+        while waiting and len(targets) < at_once and monotonic() < deadline:
+            name = next(iter(waiting))
+            sure, target = waiting.pop(name), target_of(name)
+            if target and name in checked.groups and (sure or checked.has_changed(target, uses)):
+                targets.append(target)
         if targets:
             checked.look_again(targets)
             looked = True
-    if _was_undone and not _waiting:
-        _was_undone = False
-        looked |= bool(checked.cured)
-        cured.look_again_at(checked, checked.cured)
-    if looked:
-        now.chosen = now.chosen and now.chosen._replace(cures=None, cure=None)
-        checked.sum_up()
-        listing.fill()
-    _met_a_change = (_met_a_change or looked) and bool(_waiting)
-    if not _waiting:
-        redraw()
+    return looked
 
 
 def _unchanged(checksums: dict[Name, int], uses: Uses) -> bool:
@@ -105,6 +263,7 @@ def _unchanged(checksums: dict[Name, int], uses: Uses) -> bool:
 
 def look_again(names: list[Name]) -> None:
     """At once, for targets that an operator has changed."""
+    suspect(everything=True)
     if checked := now.checked:
         checked.look_again(checked.targets(name for name in dict.fromkeys(names) if name in checked.groups))
         checked.trust_verdicts()
@@ -112,60 +271,45 @@ def look_again(names: list[Name]) -> None:
         listing.fill()
 
 
-def after_a_cure(pop: Finding) -> None:
-    """Its trial has shown that no new pop appears, so the list need not be played again."""
-    if checked := now.checked:
-        was_edited = checked.edited_since_played
-        suspect()
-        catch_up()
-        checked.edited_since_played = was_edited
-        cured.look_again_at(checked, cured.related_to(checked, pop))
-        checked.sum_up()
-        listing.fill()
+def _notice_soon() -> float | None:
+    if is_busy():
+        return _PAUSE * 5
+    notice()
+    return None
 
 
 def _tick() -> float | None:
-    if is_busy():
-        return _SETTLE
+    if is_busy() or monotonic() < _backlog.settled_at:
+        return _SETTLE / 2
     catch_up(_SLICE)
     return _PAUSE if is_behind() else None
-
-
-@main_thread_handler
-def _on_change(_scene: Any, depsgraph: Any) -> None:
-    if (
-        depsgraph.id_type_updated("ACTION")
-        or depsgraph.id_type_updated("OBJECT")
-        or depsgraph.id_type_updated("COLLECTION")
-    ):
-        suspect()
-
-
-@main_thread_handler
-def _on_undo(*_: Any) -> None:
-    global _was_undone
-    now.alert, _was_undone = None, True
-    suspect()
 
 
 @main_thread_handler
 def _forget(*_: Any) -> None:
     now.forget()
     listing.rows.clear()
-    trust()
+    guard.forget()
+    _start_afresh()
 
 
-_HANDLERS = {"depsgraph_update_post": _on_change, "undo_post": _on_undo, "redo_post": _on_undo, "load_pre": _forget}
+@main_thread_handler
+def _on_load(*_: Any) -> None:
+    wake()
 
 
 def register() -> None:
-    for name, handler in _HANDLERS.items():
-        getattr(bpy.app.handlers, name).append(handler)
+    noticing.attach(wake)
+    bpy.app.handlers.load_pre.append(_forget)
+    bpy.app.handlers.load_post.append(_on_load)
+    wake()
 
 
 def unregister() -> None:
-    for name, handler in _HANDLERS.items():
-        getattr(bpy.app.handlers, name).remove(handler)
-    if bpy.app.timers.is_registered(_tick):
-        bpy.app.timers.unregister(_tick)
-    trust()
+    noticing.detach()
+    bpy.app.handlers.load_pre.remove(_forget)
+    bpy.app.handlers.load_post.remove(_on_load)
+    for timer in (_notice_soon, _tick, _stop_telling):
+        if bpy.app.timers.is_registered(timer):
+            bpy.app.timers.unregister(timer)
+    _forget()

@@ -2,17 +2,16 @@
 
 import bpy
 
-from . import alert, flips_panel, menus, more_panels, orders_panel, settings, solutions_panel
+from . import alert, flips_panel, menus, more_panels, orders_panel, settings, shortcuts, solutions_panel
 
 # Panels appear in this order.
-_MAIN, _CHANNELS = solutions_panel.CLASSES
 CLASSES = (
-    _MAIN,
+    *solutions_panel.CLASSES,
     *flips_panel.CLASSES,
     *more_panels.CLASSES,
-    _CHANNELS,
     *orders_panel.CLASSES,
     *menus.CLASSES,
+    *shortcuts.CLASSES,
     *alert.CLASSES,
 )
 _register_classes, _unregister_classes = bpy.utils.register_classes_factory(CLASSES)
@@ -22,11 +21,13 @@ def register() -> None:
     settings.register()
     _register_classes()
     menus.attach()
+    shortcuts.attach()
     bpy.app.handlers.frame_change_post.append(solutions_panel.follow_playback)
 
 
 def unregister() -> None:
     bpy.app.handlers.frame_change_post.remove(solutions_panel.follow_playback)
+    shortcuts.detach()
     menus.detach()
     _unregister_classes()
     settings.unregister()

@@ -1,4 +1,4 @@
-"""The guard's message: a banner at the foot of the 3D Viewport, and a line in the status bar for other editors."""
+"""The guard's count: a badge at the foot of the 3D Viewport, and a line in the status bar for other editors."""
 
 from typing import Any, NamedTuple
 
@@ -7,14 +7,28 @@ import bpy
 import gpu
 from gpu_extras.batch import batch_for_shader
 
-from ..state import now
+from ..state import now, watching
+from ..state.preferences import guard_mode
 
-BUTTONS = (("guard_repair", "Repair", "MODIFIER"), ("guard_accept", "Meant", "CHECKMARK"), ("guard_dismiss", "", "X"))
+BUTTONS = (("guard_show", "Show"), ("guard_repair", "Fix"))
+_MOST_AT_A_CLICK = 200  # More flips are work for Fix All, which shows its progress.
 # Pixels, before UI scale.
-_BOTTOM, _HEIGHT, _GAP, _FONT = 48, 36, 6, 12
-_WIDTHS = (56, 56, 26)  # Of the BUTTONS.
-_WARNING, _TOLD = (0.45, 0.14, 0.05, 0.95), (0.1, 0.3, 0.14, 0.95)
+_BOTTOM, _HEIGHT, _GAP, _FONT, _BUTTON_WIDTH = 48, 30, 5, 12, 44
+_WARNING, _TOLD = (0.3, 0.17, 0.05, 0.9), (0.1, 0.3, 0.14, 0.9)
 _hovered = [False] * len(BUTTONS)
+
+
+def text() -> str:
+    """Empty if there is nothing to say."""
+    if guard_mode() == "OFF" or now.scene != bpy.context.scene.session_uid:
+        return ""
+    return ". ".join(filter(None, (now.told, now.alert and now.alert.text)))
+
+
+def buttons() -> tuple[tuple[str, str], ...]:
+    if not now.alert or not text():
+        return ()
+    return BUTTONS if 0 < len(now.alert.flips) <= _MOST_AT_A_CLICK else BUTTONS[:1]
 
 
 class Banner(NamedTuple):
@@ -25,14 +39,13 @@ class Banner(NamedTuple):
 
 
 def banner(width: float, scale: float) -> Banner:
-    assert now.alert
     blf.size(0, _FONT * scale)
-    x, buttons = 4 * _GAP * scale + blf.dimensions(0, now.alert.text)[0], []
-    for size in _WIDTHS if now.alert.findings else ():
-        buttons.append(x + size * scale / 2)
-        x += (size + _GAP) * scale
+    x, middles = 4 * _GAP * scale + blf.dimensions(0, text())[0], []
+    for _ in buttons():
+        middles.append(x + _BUTTON_WIDTH * scale / 2)
+        x += (_BUTTON_WIDTH + _GAP) * scale
     left = max((width - x) / 2, 0)
-    return Banner(left, left + x, (_BOTTOM + _HEIGHT / 2) * scale, [left + button for button in buttons])
+    return Banner(left, left + x, (_BOTTOM + _HEIGHT / 2) * scale, [left + middle for middle in middles])
 
 
 def free_width(context: Any) -> float:
@@ -41,19 +54,20 @@ def free_width(context: Any) -> float:
 
 
 def draw() -> None:
-    if now.alert:
+    if now.scene != bpy.context.scene.session_uid:  # Blender tells no handler when a window shows another scene.
+        watching.wake()
+    if text():
         paint(free_width(bpy.context), bpy.context.preferences.system.ui_scale)
 
 
 def paint(width: float, scale: float) -> None:
-    assert now.alert
-    left, right, middle, buttons = banner(width, scale)
-    _plate(left, right, middle, _HEIGHT * scale, _WARNING if now.alert.findings else _TOLD)
-    _write(left + 2 * _GAP * scale, middle - 4 * scale, now.alert.text)
-    for x, (_, label, _), size, hovered in zip(buttons, BUTTONS, _WIDTHS, _hovered):
-        half, text = size * scale / 2, label or "×"
+    left, right, middle, middles = banner(width, scale)
+    _plate(left, right, middle, _HEIGHT * scale, _WARNING if now.alert else _TOLD)
+    _write(left + 2 * _GAP * scale, middle - 4 * scale, text())
+    for x, (_, label), hovered in zip(middles, buttons(), _hovered):
+        half = _BUTTON_WIDTH * scale / 2
         _plate(x - half, x + half, middle, (_HEIGHT - 2 * _GAP) * scale, (1, 1, 1, 0.25) if hovered else (0, 0, 0, 0.5))
-        _write(x - blf.dimensions(0, text)[0] / 2, middle - 4 * scale, text)
+        _write(x - blf.dimensions(0, label)[0] / 2, middle - 4 * scale, label)
 
 
 def _plate(left: float, right: float, middle: float, height: float, color: tuple[float, ...]) -> None:
@@ -65,10 +79,10 @@ def _plate(left: float, right: float, middle: float, height: float, color: tuple
     gpu.state.blend_set("NONE")
 
 
-def _write(x: float, y: float, text: str) -> None:
+def _write(x: float, y: float, words: str) -> None:
     blf.color(0, 1, 1, 1, 1)
     blf.position(0, x, y, 0)
-    blf.draw(0, text)
+    blf.draw(0, words)
 
 
 class EULER_UNFLIP_GGT_alert(bpy.types.GizmoGroup):
@@ -80,28 +94,30 @@ class EULER_UNFLIP_GGT_alert(bpy.types.GizmoGroup):
 
     @classmethod
     def poll(cls, _context: Any) -> bool:
-        return bool(now.alert and now.alert.findings)
+        return bool(buttons())
 
     def setup(self, _context: Any) -> None:
-        for (operator, _, _), size in zip(BUTTONS, _WIDTHS):
+        for operator, _ in BUTTONS:
             button = self.gizmos.new("GIZMO_GT_button_2d")
-            button.icon, button.draw_options, button.scale_basis = "BLANK1", {"BACKDROP"}, size / 2
+            button.icon, button.draw_options, button.scale_basis = "BLANK1", {"BACKDROP"}, _BUTTON_WIDTH / 2
             button.alpha = button.alpha_highlight = 0
             button.target_set_operator(f"euler_unflip.{operator}")
 
     def draw_prepare(self, context: Any) -> None:
         placed = banner(free_width(context), context.preferences.system.ui_scale)
+        for number, button in enumerate(self.gizmos):
+            button.hide = number >= len(placed.buttons)
         for button, x in zip(self.gizmos, placed.buttons):
             button.matrix_basis.translation = x, placed.middle, 0
         _hovered[:] = [button.is_highlight for button in self.gizmos]
 
 
 def status_entry(header: Any, _context: Any) -> None:
-    if now.alert:
+    if text():
         row = header.layout.row(align=True)
-        row.label(text=now.alert.text, icon="ERROR" if now.alert.findings else "CHECKMARK", translate=False)
-        for operator, label, icon in BUTTONS if now.alert.findings else ():
-            row.operator(f"euler_unflip.{operator}", text=label, icon=icon)
+        row.label(text=text(), icon="ERROR" if now.alert else "INFO", translate=False)
+        for operator, label in buttons():
+            row.operator(f"euler_unflip.{operator}", text=label)
 
 
 CLASSES = (EULER_UNFLIP_GGT_alert,)

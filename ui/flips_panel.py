@@ -1,4 +1,4 @@
-"""The list of what Check found, in the 3D Viewport and the Graph Editor. Nothing above its details changes height."""
+"""The list of what Check found, in the 3D Viewport and the Graph Editor."""
 
 import json
 from typing import Any
@@ -8,29 +8,31 @@ import bpy
 from ..core.report import WORDING, count, looks_meant
 from ..scene.rig.selection import active_target
 from ..scene.rig.targets import armature_of
-from ..state import listing, now, watching
+from ..state import listing, name_of, now, watching
 from ..state.preferences import preferences
-from ..state.results import KINDS, kind_of
+from ..state.results import FLIP
 from .cures import draw_cures
 from .readout import angle_text
 from .widgets import GraphSidebar, SubPanel, left_button, paragraph
 
 ICONS = ("ERROR", "QUESTION", "IPO_CONSTANT", "IPO_BACK")  # Of the KINDS.
-_ROWS, _SUMMARY_LINES, _DETAIL_LINES = 6, 3, 8
+_FEWEST_ROWS, _MOST_ROWS = 2, 10
 
 
-def row_text(finding: Any) -> str:
-    return f"Frame {round(finding.scene_frame, 2):g}: {WORDING[finding.kind][0]}"
+def row_text(finding: Any, is_flip: bool = False) -> str:
+    """`is_flip` is for a long turn that the guard saw a tool make."""
+    word = "Flip" if is_flip and not finding.is_flip else WORDING[finding.kind][0]
+    return f"Frame {round(finding.scene_frame, 2):g}: {word}"
 
 
-def _listed_text(finding: Any) -> str:
+def _listed_text(finding: Any, is_flip: bool = False) -> str:
     """With a pop's control. A quiet row has no target's heading above it, so it names the target itself."""
-    if finding.control:
+    if finding.control and finding.control != name_of(finding):
         obj, bone = finding.control
         return f"{row_text(finding)}, {bone or obj}"
     if finding.quiet:
         return f"{row_text(finding)} {finding.bone or finding.object}"
-    return row_text(finding)
+    return row_text(finding, is_flip)
 
 
 class EULER_UNFLIP_UL_findings(bpy.types.UIList):
@@ -47,20 +49,21 @@ class EULER_UNFLIP_UL_findings(bpy.types.UIList):
             return
         if place < 0:
             title = name[1] if name[1] and len(now.checked.objects) == 1 else " / ".join(filter(None, name))
-            left_button(row.row(), "euler_unflip.toggle_group", f"{title} ({size})", arrow).index = index
-            row.label(text="")
+            heading = f"{title} ({size})"
+            row.operator(
+                "euler_unflip.toggle_group", text=heading, icon=arrow, emboss=False, translate=False
+            ).index = index
             fix = row.operator("euler_unflip.fix", text="", icon="TOOL_SETTINGS", emboss=False)
             fix.names, fix.listed = json.dumps([name]), True
             return
-        finding = now.checked.report.findings[place]
+        finding, kind = now.checked.report.findings[place], now.checked.kinds[place]
         row.operator(
             "euler_unflip.go_to_finding",
-            text=_listed_text(finding),
-            icon=ICONS[kind_of(finding)],
+            text=_listed_text(finding, kind == FLIP),
+            icon=ICONS[kind],
             emboss=False,
             translate=False,
         ).index = place
-        row.operator("euler_unflip.accept_finding", text="", icon="CHECKMARK", emboss=False).index = place
         wrench = row.row(align=True)
         wrench.enabled = finding.kind != "STRANDED"
         repair = "euler_unflip.cure_finding" if finding.is_played else "euler_unflip.fix_finding"
@@ -80,26 +83,44 @@ class Flips:
         row.prop(settings, "scope", text="")
         row.operator("euler_unflip.check", text="Check").from_panel = True
         fix = row.operator("euler_unflip.fix", text="Fix All")
-        fix.from_panel, fix.listed = True, _is_about_the_selection(context) and bool(listing.rows)
+        was_asked_for = bool(now.checked and now.checked.was_asked_for)
+        fix.from_panel, fix.listed = True, was_asked_for and _is_about_the_selection(context) and bool(listing.rows)
+        if now.scene != context.scene.session_uid and not now.progress:
+            return
         _draw_summary(layout, context)
+        if now.checked and now.checked.report.findings:
+            _draw_list(layout, context)
+        if now.chosen:
+            _draw_details(layout.box(), context)
 
-        column = layout.column(align=True)
-        row = column.row(align=True)
-        for kind in KINDS:
-            row.prop(settings, f"show_{kind.lower()}", toggle=True)
-        lists = context.window_manager.euler_unflip_list
-        column.template_list("EULER_UNFLIP_UL_findings", "", lists, "rows", lists, "index", rows=_ROWS, maxrows=_ROWS)
-        row = layout.row(align=True)
-        row.operator("euler_unflip.previous_flip", text="", icon="PREV_KEYFRAME")
-        row.operator("euler_unflip.next_flip", text="", icon="NEXT_KEYFRAME")
-        row.operator("euler_unflip.loop_finding", text="Loop", icon="FILE_REFRESH", depress=bool(now.before_loop))
-        row.separator()
-        row.prop(settings, "show_path", text="Path", toggle=True)
-        row.prop(settings, "show_strip", text="Strip", toggle=True)
-        box, has_cures = layout.box(), now.chosen and now.chosen.finding.is_played
-        paragraph(box, context, _details(context), lines=0 if has_cures else _DETAIL_LINES)
-        if has_cures:
-            draw_cures(box, context)
+
+def _draw_list(layout: Any, context: Any) -> None:
+    settings, lists = context.window_manager.euler_unflip, context.window_manager.euler_unflip_list
+    column, kinds = layout.column(align=True), listing.kinds_listed()
+    row = column.row(align=True)
+    for kind in kinds if len(kinds) > 1 else ():
+        row.prop(settings, f"show_{kind.lower()}", toggle=True)
+    height = min(max(len(listing.rows), _FEWEST_ROWS), _MOST_ROWS)
+    column.template_list("EULER_UNFLIP_UL_findings", "", lists, "rows", lists, "index", rows=height, maxrows=height)
+    row = layout.row(align=True)
+    row.operator("euler_unflip.previous_flip", text="", icon="PREV_KEYFRAME")
+    row.operator("euler_unflip.next_flip", text="", icon="NEXT_KEYFRAME")
+    row.operator("euler_unflip.loop_finding", text="Loop", depress=now.is_looping)
+    row.separator()
+    row.prop(settings, "show_path", text="Path", toggle=True)
+    row.prop(settings, "show_strip", text="Marks", toggle=True)
+    if len(listing.rows) >= listing.MOST_ROWS:
+        paragraph(layout, context, f"The list stops at {count(listing.MOST_ROWS, 'row')}: close a group to see others.")
+
+
+def _draw_details(layout: Any, context: Any) -> None:
+    """Calling a row meant is on the left, and wrenches are on the right, however the list grows and shrinks."""
+    assert now.chosen
+    finding = now.chosen.finding
+    paragraph(layout, context, _details(context))
+    layout.split(factor=0.55).operator("euler_unflip.accept_finding").index = listing.place_of(finding)
+    if finding.is_played:
+        draw_cures(layout, context)
 
 
 def _is_about_the_selection(context: Any) -> bool:
@@ -110,35 +131,35 @@ def _is_about_the_selection(context: Any) -> bool:
 
 
 def _draw_summary(layout: Any, context: Any) -> None:
-    checked, text, icon = now.checked, "Nothing is checked yet.", "INFO"
+    """Two lines at least, so that the list does not move while cures are tried."""
+    checked = now.checked
     if now.progress:
-        text, icon = f"{now.progress[0]}: {now.progress[1]:.0%}. Esc stops it.", "TIME"
-    elif checked:
+        paragraph(layout, context, f"{now.progress[0]}: {now.progress[1]:.0%}. Esc stops it.", "TIME", lines=2)
+    elif checked and checked.objects:
         active = active_target(context)
         covers = _is_about_the_selection(context) and not (
-            active and active.bone and (active.object.name, active.bone) not in checked.groups
+            active and active.bone and name_of(active) not in checked.groups
         )
-        text = checked.summary + ("" if covers else ". The selection is not checked.")
-        icon = (
-            "TIME"
-            if watching.is_looking_again()
-            else "ERROR"
-            if checked.counts[0]
-            else "CHECKMARK"
-            if checked.is_clean and covers
-            else "QUESTION"
+        is_clean = checked.is_clean and covers
+        remark = ". The selection is not checked." if not covers and not checked.report.findings else ""
+        paragraph(
+            layout, context, checked.summary + remark, _summary_icon(bool(checked.counts[FLIP]), is_clean), lines=2
         )
-    paragraph(layout, context, text, icon, lines=_SUMMARY_LINES, cut=True)
+
+
+def _summary_icon(has_flips: bool, is_clean: bool) -> str:
+    if watching.is_looking_again():
+        return "TIME"
+    if has_flips:
+        return "ERROR"
+    return "CHECKMARK" if is_clean else "QUESTION"
 
 
 def _details(context: Any) -> str:
-    if now.chosen is None:
-        hidden = now.checked and len(listing.rows) >= listing.MOST_ROWS
-        more = f" The list stops at {count(listing.MOST_ROWS, 'row')}: close a group to see others." if hidden else ""
-        return f"Click a row to go there and see its path. The tick calls it meant, and the wrench fixes it.{more}"
+    assert now.chosen
     finding, values = now.chosen.finding, now.chosen.values
     angle = angle_text(finding.stray, context.scene.unit_settings.system_rotation)
-    size = f" It turns {angle}." if finding.kind == "POP" else f" It strays {angle}."
+    size = f" It turns {angle}." if finding.kind == "POP" else f" It swings {angle} wide."
     if finding.is_played or not finding.stray:  # A played pop's message has its own figures.
         size = ""
     where = finding.target + (f", in {finding.action}" if finding.action else "")

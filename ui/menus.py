@@ -19,7 +19,9 @@ class EULER_UNFLIP_MT_tools(bpy.types.Menu):
             ("check", "fix", "straighten", "next_flip", "previous_flip"),
         ):
             for name in group:
-                layout.operator(f"euler_unflip.{name}")
+                button = layout.operator(f"euler_unflip.{name}")
+                if name == "check":  # It has no options of its own to adjust afterwards.
+                    button.from_panel = True
             layout.separator()
         layout.operator("euler_unflip.rank_orders")
         layout.operator("euler_unflip.rank_rig")

@@ -27,17 +27,18 @@ class EULER_UNFLIP_UL_meant(bpy.types.UIList):
 
 
 class Meant:
-    bl_label = "Meant"
+    bl_label = "Turns You Meant"
+
+    @classmethod
+    def poll(cls, _context: Any) -> bool:
+        return bool(now.checked and now.checked.report.meant)
 
     def draw_header_preset(self: Any, _context: Any) -> None:
         self.layout.label(text=f"{len(now.checked.report.meant)}  " if now.checked and now.checked.report.meant else "")
 
     def draw(self: Any, context: Any) -> None:
         lists = context.window_manager.euler_unflip_list
-        if now.checked and now.checked.report.meant:
-            self.layout.template_list("EULER_UNFLIP_UL_meant", "", lists, "meant", lists, "other_index", rows=3)
-        else:
-            paragraph(self.layout, context, "Nothing that was checked is accepted as meant.")
+        self.layout.template_list("EULER_UNFLIP_UL_meant", "", lists, "meant", lists, "other_index", rows=3)
 
 
 class EULER_UNFLIP_UL_messages(bpy.types.UIList):
@@ -51,15 +52,16 @@ class EULER_UNFLIP_UL_messages(bpy.types.UIList):
 class LastRun:
     bl_label = "Last Run"
 
+    @classmethod
+    def poll(cls, _context: Any) -> bool:
+        return bool(now.messages)
+
     def draw_header_preset(self: Any, _context: Any) -> None:
         skips = sum(message.icon == "CANCEL" for message in now.messages)
         self.layout.label(text=f"{skips} skipped  " if skips else "")
 
     def draw(self: Any, context: Any) -> None:
         lists = context.window_manager.euler_unflip_list
-        if not now.messages:
-            paragraph(self.layout, context, "No skips, notes or changes.")
-            return
         self.layout.template_list("EULER_UNFLIP_UL_messages", "", lists, "messages", lists, "message_index", rows=3)
         message = now.messages[min(lists.message_index, len(now.messages) - 1)]
         paragraph(self.layout.box(), context, f"{message.title}\n{message.text}.", lines=5)

@@ -1,5 +1,7 @@
 """Draws, for the chosen row, the path that the tip takes now and the one that it would take."""
 
+from typing import Any
+
 import bpy
 import gpu
 import numpy as np
@@ -11,10 +13,11 @@ from ..scene.rig.transforms import channel_space, world_matrix
 from ..state import name_of, now, target_of
 
 NOW, FIXED = (1.0, 0.2, 0.15, 1.0), (0.25, 0.95, 0.35, 1.0)
+_LEAST_SHARE = 0.25  # Of half the view's height.
 _SPOKES = (1.0, 1.0, 1.0, 0.4)
 
 
-def world_paths() -> tuple[Array | None, Array] | None:
+def world_paths(shortest: float = 0) -> tuple[Array | None, Array] | None:
     """The pivot (3,), and both paths (2, n, 3). A repair's turn about where the target is now; a cure's have none."""
     if now.chosen and now.chosen.cure:
         return None, now.chosen.cure.paths
@@ -28,17 +31,26 @@ def world_paths() -> tuple[Array | None, Array] | None:
     except UnflipError:
         return None
     centre = np.array(matrix.translation)
-    return centre, centre + length * now.chosen.paths @ space.T
+    return centre, centre + max(length, shortest) * now.chosen.paths @ space.T
 
 
 def draw() -> None:
     if now.settings["show_path"] and now.chosen and bpy.context.space_data.overlay.show_overlays:
         region = bpy.context.region
-        paint(region.width, region.height, bpy.context.preferences.system.ui_scale)
+        paint(region.width, region.height, bpy.context.preferences.system.ui_scale, _shortest_radius(region.data))
 
 
-def paint(width: int, height: int, scale: float) -> None:
-    if not (found := world_paths()):
+def _shortest_radius(view: Any) -> float:
+    """So that the path of a finger is more than a smudge when the whole character is in view."""
+    target = now.chosen and target_of(name_of(now.chosen.finding))
+    if not target:
+        return 0
+    depth = (view.perspective_matrix @ world_matrix(target).translation.to_4d()).w
+    return float(_LEAST_SHARE * abs(depth) / view.window_matrix[1][1])
+
+
+def paint(width: int, height: int, scale: float, shortest: float = 0) -> None:
+    if not (found := world_paths(shortest)):
         return
     centre, paths = found
     shader = gpu.shader.from_builtin("POLYLINE_UNIFORM_COLOR")

@@ -9,7 +9,7 @@ from .. import state
 from ..core.rotation.forms import ORDERS
 from ..state import now
 from ..state.options import OPTIONS
-from ..state.results import KINDS
+from ..state.results import KINDS, NOUNS
 from . import alert, gimbal_overlay, path_overlay, timeline_strip
 
 
@@ -65,9 +65,9 @@ class EULER_UNFLIP_PG_settings(bpy.types.PropertyGroup):
 _PROPERTIES = {
     **{key: _setting(key, kind, label, text, **more) for key, (kind, label, text, more) in OPTIONS.items()},
     **{
-        f"show_{key.lower()}": _setting(key, bpy.props.BoolProperty, key.title(), f"List {text}")
-        for key, text in zip(
-            KINDS, ("what Fix All repairs", "what may be meant", "sudden turns and bad keys", "wide swings")
+        f"show_{key.lower()}": _setting(key, bpy.props.BoolProperty, f"{noun.title()}s", f"List {text}")
+        for key, noun, text in zip(
+            KINDS, NOUNS, ("what Fix All repairs", "what may be meant", "sudden turns and bad keys", "wide swings")
         )
     },
     "order": _setting(
@@ -97,8 +97,8 @@ _PROPERTIES = {
         set=lambda _self, value: gimbal.switch(value),
     ),
     "show_strip": bpy.props.BoolProperty(
-        name="Timeline Strip",
-        description="After Check, mark the findings and nearness to lock in the Timeline, Dope Sheet and Graph Editor",
+        name="Timeline Marks",
+        description="Mark the findings and nearness to lock in the Timeline, Dope Sheet and Graph Editor",
         get=lambda _self: strip.is_on,
         set=lambda _self, value: strip.switch(value),
     ),

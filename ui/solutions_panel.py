@@ -4,14 +4,18 @@ from math import radians
 from typing import Any
 
 import bpy
+import numpy as np
 
 from ..core.errors import UnflipError
+from ..core.report import values_text
 from ..core.rotation.forms import NEAR_LOCK, ORDERS
+from ..core.rotation.variants import alternate
 from ..scene.busy import main_thread_handler
 from ..scene.rig.selection import active_target
 from ..scene.rig.targets import Target
+from ..state.sidebar import CATEGORY
 from .readout import Table, angle_text, tables
-from .widgets import CATEGORY, Sidebar, SubPanel, left_button
+from .widgets import Sidebar, left_button
 
 
 class EULER_UNFLIP_PT_solutions(Sidebar, bpy.types.Panel):
@@ -43,25 +47,28 @@ class EULER_UNFLIP_PT_solutions(Sidebar, bpy.types.Panel):
         else:
             row.label(text="")
 
+        row.prop(settings, "show_gimbal", text="", icon="ORIENTATION_GIMBAL")
+
         column = layout.column(align=True)
-        column.scale_y = 1.2
-        column.operator("euler_unflip.apply_alternate", text="Apply Alternate", icon="ARROW_LEFTRIGHT")
-        column.operator("euler_unflip.key_safe", text="Key Gimbal-Safe", icon="KEY_HLT")
+        _draw_channels(column.box(), target)
+        buttons = column.row(align=True)
+        buttons.scale_y = 1.2
+        buttons.operator("euler_unflip.apply_alternate", text="Apply Alternate")
+        buttons.operator("euler_unflip.key_safe", text="Key Gimbal-Safe")
 
 
-class EULER_UNFLIP_PT_channels(SubPanel, bpy.types.Panel):
-    bl_label = "Own Channels"
-
-    def draw(self, context: Any) -> None:
-        layout, settings, target = self.layout, context.window_manager.euler_unflip, active_target(context)
-        world, local, _ = _read(target, settings.order)
-        if target and (table := local or world):
-            box = layout.box()
-            box.label(
-                text=f"{table.order}: the buttons write these" if target.mode in ORDERS else f"Shown as {table.order}"
-            )
-            _draw_table(box, table, context.scene.unit_settings.system_rotation)
-        layout.prop(settings, "show_gimbal")
+def _draw_channels(layout: Any, target: Target | None) -> None:
+    """What the buttons write. Under a parent or a rest pose, those are other numbers than the world's."""
+    held = other = "–"
+    if target and np.isfinite(values := target.values()).all():
+        held = values_text(values, target.mode)
+        other = values_text(alternate(values.tolist(), target.mode), target.mode) if target.mode in ORDERS else other
+    column = layout.column(align=True)
+    column.scale_y = 0.85
+    for title, text in (("Channels", held), ("Alternate", other)):
+        row = column.split(factor=0.3)
+        row.label(text=title)
+        row.label(text=text, translate=False)
 
 
 def _read(target: Target | None, order: str) -> tuple[Table | None, Table | None, str]:
@@ -115,4 +122,4 @@ def follow_playback(*_: Any) -> None:
                     region.tag_redraw()
 
 
-CLASSES = (EULER_UNFLIP_PT_solutions, EULER_UNFLIP_PT_channels)
+CLASSES = (EULER_UNFLIP_PT_solutions,)

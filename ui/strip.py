@@ -9,7 +9,8 @@ from ..core.rotation.forms import NEAR_LOCK, Array
 _SAFE, _ALARM = np.array([(0.35, 0.55, 0.7, 0.4), (1.0, 0.5, 0.1, 0.6)])
 _FLIP, _DOUBT = (1.0, 0.15, 0.15, 1.0), (1.0, 0.9, 0.2, 1.0)
 # Pixels, before UI scale.
-_HEIGHT, _MARK_HEIGHT, _BAR_WIDTH, _MARK_WIDTH = 18, 23, 4, 2
+MARK_HEIGHT = 12
+_HEIGHT, _BAR_WIDTH, _MARK_WIDTH = 5, 4, 3
 
 
 class View(NamedTuple):
@@ -51,7 +52,7 @@ def triangles(view: View, edges: Array, distances: Array, frames: Array, is_flip
     marks, is_flip = marks[order], is_flip[order]
 
     left, right = np.append(left, marks - half), np.append(right, marks + half)
-    heights = np.append(_HEIGHT * (1 - 0.92 * least / (np.pi / 2)), np.full(len(marks), _MARK_HEIGHT))
+    heights = np.append(_HEIGHT * (1 - 0.7 * least / (np.pi / 2)), np.full(len(marks), MARK_HEIGHT))
     base, top = np.full(len(left), view.bottom), view.bottom + heights * view.scale
     corners = np.array([(left, base), (right, base), (right, top), (left, base), (right, top), (left, top)])
     colours = np.vstack(

@@ -11,10 +11,11 @@ from .. import state
 from ..scene.rig.selection import active_target
 from ..state import listing, now
 from ..state.results import KINDS
-from .strip import View, triangles
+from .strip import MARK_HEIGHT, View, triangles
 
 # Pixels, before UI scale: the strip sits above the scroll bar, and above the markers if there are any.
 _ABOVE_SCROLL_BAR, _ABOVE_MARKERS = 16, 44
+_FRAME_NUMBERS = 23  # The height of their band, which a low Timeline brings down to the scroll bar.
 
 
 @lru_cache(maxsize=4)
@@ -33,13 +34,14 @@ def batch(_stamp: object, name: state.Name | None, view: View, _filters: tuple[b
 def draw() -> None:
     context, checked = bpy.context, now.checked
     space, region = context.space_data, context.region
-    if checked is None or space.mode == "DRIVERS":
+    if checked is None or checked.scene != context.scene.session_uid or space.mode == "DRIVERS":
         return
     first, last = (region.view2d.region_to_view(x, 0)[0] for x in (0, region.width))
     if last <= first:
         return
     target, scale = active_target(context), context.preferences.system.ui_scale
     bottom = _ABOVE_MARKERS if space.show_markers and context.scene.timeline_markers else _ABOVE_SCROLL_BAR
+    bottom = max(min(bottom, region.height / scale - _FRAME_NUMBERS - MARK_HEIGHT), 0)
     view = View(first, last, region.width, bottom * scale, scale)
     paint(state.name_of(target) if target else None, view)
 

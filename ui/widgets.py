@@ -4,7 +4,7 @@ import textwrap
 from functools import lru_cache
 from typing import Any
 
-CATEGORY = "Euler"
+from ..state.sidebar import CATEGORY
 
 
 class Sidebar:
@@ -37,11 +37,9 @@ def letters_in_a_line(context: Any, has_icon: bool) -> int:
     return max(int(width / 5.8), 12)
 
 
-def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE", lines: int = 0, cut: bool = False) -> None:
-    """Text broken to the sidebar's width. It fills at least `lines`; if `cut`, no more."""
+def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE", lines: int = 0) -> None:
+    """Text broken to the sidebar's width. It fills at least `lines`."""
     wrapped = _wrapped(text, letters_in_a_line(context, has_icon=icon != "NONE"))
-    if cut and len(wrapped) > lines:
-        wrapped = [*wrapped[: lines - 1], " ".join(wrapped[lines - 1 :])]
     column = layout.column(align=True)
     column.scale_y = 0.8
     for number, line in enumerate([*wrapped, *[""] * (lines - len(wrapped))]):

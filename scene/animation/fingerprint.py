@@ -54,6 +54,15 @@ class Fingerprint:
         return None
 
 
+def stills_of(obj: Any, uses: Uses) -> dict[str | None, int]:
+    """For the object and each bone, a checksum of all but keys that decides how it plays."""
+    animated = _animated(obj, uses)
+    parts = {target.bone: list(_target(target, animated)) for target in expand(obj)}
+    parts[None] += _animation(obj) if obj.animation_data else ()
+    parts[None] += [_rest_pose(obj.data)] if obj.pose else ()
+    return {bone: _hash(own) for bone, own in parts.items()}
+
+
 def _hash(parts: Iterable[Any]) -> int:
     return hash(repr(list(parts)))  # As text, a NaN equals itself.
 
@@ -110,10 +119,13 @@ def _scenes() -> Iterator[Any]:
         animated = _animated(obj, uses)
         for target in expand(obj):
             yield from _target(target, animated)
-    for armature in bpy.data.armatures:
-        rest = np.empty(16 * len(armature.bones), np.float32)
-        armature.bones.foreach_get("matrix_local", rest)
-        yield armature.pose_position, zlib.crc32(rest.tobytes())
+    yield from map(_rest_pose, bpy.data.armatures)
+
+
+def _rest_pose(armature: Any) -> Any:
+    rest = np.empty(16 * len(armature.bones), np.float32)
+    armature.bones.foreach_get("matrix_local", rest)
+    return armature.pose_position, zlib.crc32(rest.tobytes())
 
 
 def _animation(block: Any) -> Iterator[Any]:

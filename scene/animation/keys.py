@@ -39,6 +39,20 @@ def read_keys(fcurve: Any) -> Array:
     return _get(points) if view is None else copy_keys(view)
 
 
+def read_points(fcurve: Any) -> Array:
+    """A row a key: its time, its value, and for either side a number that changes with its shape."""
+    points = fcurve.keyframe_points
+    view = _view(points)
+    if view is None:
+        left, middle, right = (_get_pairs(points, name) for name in _PAIRS)
+        modes = np.empty(len(points), np.int32)
+        points.foreach_get("interpolation", modes)
+        return np.column_stack([middle, left[:, 1], right[:, 1] + modes]).astype(np.float32)
+    return np.column_stack(
+        [view["time"], view["value"], view["left_value"], view["right_value"] + view["interpolation"]]
+    )
+
+
 def read_values(fcurve: Any) -> Array:
     """Only the keys' values; empty for a curve without keys."""
     points = fcurve.keyframe_points

@@ -34,7 +34,8 @@ def words(function):
 
 
 def everything():
-    drawn = [getattr(cls, name) for cls in ui.CLASSES for name in ("draw", "draw_header_preset") if name in dir(cls)]
+    shown = [cls for cls in ui.CLASSES if not hasattr(cls, "poll") or cls.poll(bpy.context)]
+    drawn = [getattr(cls, name) for cls in shown for name in ("draw", "draw_header_preset") if name in dir(cls)]
     drawn = [function for function in drawn if hasattr(function, "__code__")]
     drawn += [entry for _, entry in ui.menus._ENTRIES]
     return " ".join(map(words, drawn))
@@ -46,7 +47,7 @@ def height():
 
 
 def panels():
-    assert "Nothing is" in everything()
+    assert "Check" in everything() and "Loop" not in everything()
     empty = height()
     rig = rigs.armature(["arm", "leg", "wheel", "locked"])
     for bone, degrees in zip(rig.pose.bones, (FLIP, WRAP, about_z(0, 720), WRAP)):
@@ -63,16 +64,17 @@ def panels():
     ops.accept_finding(index=[f.bone for f in now.checked.report.findings].index("wheel"))
     ops.fix(names='[["Rig", "locked"]]')
     ops.go_to_finding(index=[f.bone for f in now.checked.report.findings].index("leg"))
-    now.alert, now.progress = state.Alert("leg flips", {}, [now.chosen.finding]), ("Check", 0.5)
+    now.progress = "Check", 0.5
     text = everything()
     for expected in (
         "Frame 3: Wrap",
         "leg (1)",
         "wheel, frame 24",
         "1 skipped",
-        "leg flips",
+        "3 flips",
+        "I Meant This",
         "Check: 50%",
-        "Closest to",
+        "Near gimbal lock",
     ):
         assert expected in text, expected
     now.progress = None

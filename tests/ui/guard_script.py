@@ -27,7 +27,8 @@ def start_at(degrees):
     rigs.animate(cube(), np.radians([(0, 0, degrees)]), interpolation="BEZIER")
     bpy.context.scene.frame_set(20)
     yield from checkpoint()
-    now().alert = None
+    yield from caught_up()
+    now().told = None
 
 
 def rotate(degrees):
@@ -51,6 +52,7 @@ def clear_and_key():
     yield from start_at(350)
     yield from press("R", alt=True)
     yield from press("I")
+    yield from caught_up()
 
 
 def each_mode():
@@ -62,19 +64,22 @@ def each_mode():
     guard("WARN")
     yield from clear_and_key()
     close(turns(), (350, 0))
-    assert now().alert.text == "Cube flips on frame 20"
+    assert now().alert.text == "1 flip"
     yield from picture("guard")
-    yield from banner_button(0)
+    yield from banner_button(1)
     close(turns(), (350, 360))
     yield from undo()
+    yield from caught_up()
+    assert now().alert.text == "1 flip"
     yield from undo()
+    yield from caught_up()
     close(turns(), [350])
     assert now().alert is None
 
     guard("FIX")
     yield from clear_and_key()
     close(turns(), (350, 360))
-    assert now().alert.text == "Cube keyed as (0°, 0°, 360°) instead of (0°, 0°, 0°)"
+    assert now().told == "Cube keyed as (0°, 0°, 360°) instead of (0°, 0°, 0°)"
     yield from picture("guard-fixed", area())
     yield from undo()
     close(turns(), [350])
@@ -96,16 +101,7 @@ def real_turns():
         yield from rotate(350)
         yield from () if auto else press("I")
         close(turns(), (-175, 175))
-        assert now().alert is None
-
-    yield from start_at(0)
-    cube().rotation_euler.z = np.radians(720)
-    yield from settle()
-    yield from press("I")
-    close(turns(), (0, 720))
-    assert "long way" in now().alert.text
-    yield from banner_button(1)
-    assert "euler_unflip" in cube().animation_data.action
+        assert now().told is None
 
     yield from start_at(-175)
     yield from press("I")
@@ -142,7 +138,7 @@ def copying_a_global_transform():
             operator("INVOKE_DEFAULT", True)
         yield from settle()
     close(turns(), (350, 350))
-    assert "instead of (0°, 0°, -10°)" in now().alert.text, now().alert.text
+    assert "instead of (0°, 0°, -10°)" in now().told
 
 
 def pasting_a_pose_flipped():
@@ -167,7 +163,7 @@ def pasting_a_pose_flipped():
         yield from press("V", ctrl=True, shift=True)
         for bone in rig.pose.bones:
             np.testing.assert_allclose(np.array(keys_of(bone))[:, 1], fitted, atol=1e-3)
-        assert now().alert.text.endswith("and 1 more")
+        assert now().told.endswith("and 1 more")
     bpy.context.scene.tool_settings.use_keyframe_insert_auto = False
     with inside():
         bpy.ops.object.mode_set(mode="OBJECT")
@@ -182,7 +178,9 @@ def verdicts_outlast_the_file(folder):
     rigs.animate(cube(), np.radians([(0, 0, 0), (0, 0, 720)]), [1, 30])
     yield from checkpoint()
     yield from click("euler_unflip.check", 0.5)
-    yield from click("accept_finding(index=0)", 0.72)
+    yield from click("toggle_group")
+    yield from click("go_to_finding(index=0)")
+    yield from click("accept_finding(index=0)")
     assert not now().checked.report.findings
     with inside():
         bpy.ops.wm.save_as_mainfile(filepath=str(Path(folder, "shot.blend")))

@@ -4,6 +4,7 @@ test_window.py runs it under --debug-memory, and fails on a crash or a traceback
 EULER_UNFLIP_SOAK_STEPS choose the run. The seed fixes the steps, but not the moments at which timers fall between them.
 """
 
+import importlib
 import os
 import tempfile
 import time
@@ -13,10 +14,11 @@ import bpy
 import extension
 import soak_steps
 from window import inside, open_tab, play, settle
-from window_helpers import now
+from window_helpers import caught_up, now, state
 
 SEED = int(os.environ.get("EULER_UNFLIP_SOAK_SEED", 0))
 STEPS = int(os.environ.get("EULER_UNFLIP_SOAK_STEPS", 300))
+COMPARED_EVERY = 7  # Steps.
 REDRAWS = 0.3  # How often Blender gets to draw and run timers after a step. Otherwise the next follows as in a script.
 
 
@@ -29,6 +31,22 @@ def check_invariants():
         assert len(ours) == len(set(ours)) > 0, (event, ours)
 
 
+def require_a_true_list():
+    """Once things are idle, it equals a fresh check of what it covers."""
+    if state().watching.is_busy():
+        return 0
+    yield from caught_up()
+    checked = now().checked
+    if checked is None or checked.scene != bpy.context.scene.session_uid:
+        return 0
+    api = importlib.import_module(f"{extension.MODULE}.api")
+    fresh = api.check(checked.targets(), **checked.options).findings
+    covered = [finding for finding in fresh if (finding.object, finding.bone) in checked.groups]
+    listed, found = ({(f.target, f.frame, f.kind) for f in each} for each in (checked.report.findings, covered))
+    assert listed == found, (listed - found, found - listed)
+    return 1
+
+
 def session():
     with tempfile.TemporaryDirectory() as folder:
         with inside():
@@ -36,7 +54,7 @@ def session():
         yield from settle(10)
         yield from open_tab("Euler")
         soak_steps.set_up(Path(folder), SEED)
-        start, alerts = time.monotonic(), 0
+        start, alerts, compared = time.monotonic(), 0, 0
         for number in range(STEPS):
             if now().checked is None:
                 soak_steps.list_results()
@@ -47,7 +65,9 @@ def session():
                 yield
             check_invariants()
             alerts += now().alert is not None
-    assert alerts or STEPS < 300, "the guard never noticed a key"
+            if number % COMPARED_EVERY == 0:
+                compared += yield from require_a_true_list()
+    assert (alerts and compared) or STEPS < 300, "the guard never noticed a key"
     print(f"{STEPS} steps of seed {SEED} took {time.monotonic() - start:.0f} s")
     print("The session is complete")
 

@@ -4,7 +4,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from situations import turns, zenith
+from mathutils import Vector
+from situations import leg, place, turns, zenith
 from support import *
 
 ops, state = bpy.ops.euler_unflip, module("state")
@@ -72,14 +73,21 @@ def test_other_changes_that_the_list_follows(change, left):
     assert sorted(bone for bone, _ in caught_up()) == left
 
 
-def test_pops_are_kept_and_the_summary_says_when_they_may_be_out_of_date():
+def test_pops_follow_the_edits_of_what_they_depend_on():
     follower = rigs.empty("Follower")
     constraint = follower.constraints.new("COPY_ROTATION")
     constraint.influence, constraint.target = 0.5, keyed(about_z(0, 120, 240), [1, 18, 40])
+    constraint.target.select_set(False)
     ops.check()
-    rigs.curves(constraint.target)[2].keyframe_points[0].co.y = 0.1
-    assert caught_up() == [("Follower", "POP")] and now.checked.summary.endswith("not played since the last edit")
-    ops.check()
+    last = rigs.curves(constraint.target)[2].keyframe_points[2]
+    last.co.y = 2
+    assert not caught_up() and now.checked.is_clean
+    last.co.y = 4.5
+    assert caught_up() == [("Follower", "POP")]
+    constraint.influence = 1
+    assert not caught_up()
+    constraint.influence = 0.5
+    assert caught_up() == [("Follower", "POP")]
     ops.accept_finding(index=0)
     assert not caught_up() and len(now.checked.report.meant) == 1
     ops.withdraw_verdict(index=0)
@@ -112,10 +120,20 @@ def test_next_and_previous_reach_doubts_and_follow_the_filters():
     settings.show_flips = False
     assert [row.name[1] for row in state.listing.rows] == [None, "c"] and ops.previous_flip() == {"CANCELLED"}
     settings.show_flips = True
-    ops.loop_finding()
-    assert (scene.use_preview_range, scene.frame_preview_start, scene.frame_preview_end) == (True, -5, 36)
-    ops.loop_finding()
-    assert not scene.use_preview_range
+
+
+def test_an_edit_plays_only_the_frames_that_it_can_have_changed(monkeypatch):
+    rig, frames = leg(), np.arange(1, 250, 10)
+    place(rig.pose.bones["foot"], [(0.02, 0, 0.1)] * len(frames), frames)
+    ops.check()
+    stage, played = module("scene.playback.stage").Stage, set()
+    go = stage.go
+    monkeypatch.setattr(stage, "go", lambda own, frame: played.add(frame) or go(own, frame))
+    rest = rig.pose.bones["foot"].bone.matrix_local.inverted()
+    for channel, value in enumerate(rest @ Vector((0.02, -0.8, 1.3))):
+        rigs.curves(rig.pose.bones["foot"], "location")[channel].keyframe_points[12].co.y = value
+    assert caught_up() and min(played) > 85 and max(played) < 160
+    assert now.checked.report.findings == sorted(api.check([rig], playback=True).findings, key=lambda f: f.frame)
 
 
 def test_quiet_findings_fold_into_one_line():

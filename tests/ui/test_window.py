@@ -10,6 +10,7 @@ from support import bpy
 SCRIPTS = {
     "window_script.py": [],
     "guard_script.py": [],
+    "live_script.py": [],
     "tour_script.py": [],
     "cure_script.py": [],
     "crash_script.py": ["--debug-memory"],

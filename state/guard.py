@@ -1,0 +1,173 @@
+"""The guard: what becomes of new keys depends on who made their pose, the animator's hand or a tool."""
+
+from collections import deque
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import bpy
+import numpy as np
+
+from .. import api
+from ..core.report import values_text
+from ..core.rotation.forms import Array
+from ..scene.animation.changes import rotations_of, track_checksum
+from ..scene.animation.uses import Uses
+from ..scene.rig.targets import Target, expand, rotation_property
+from .names import Name, name_of, target_of
+from .preferences import guard_mode
+from .record import Edit
+
+OURS = "EULER_UNFLIP_OT"
+_BY_HAND = ("TRANSFORM_OT", "GRAPH_OT_click_insert")
+_DUPLICATES = ("GRAPH_OT_duplicate", "ACTION_OT_duplicate")
+_PASTES = ("GRAPH_OT_paste", "ACTION_OT_paste")
+_SLIP = np.radians(5)  # A copy that is dragged along the Graph Editor moves up or down this much by accident.
+
+
+class Maker(StrEnum):
+    """Each value is the `repair` of `api.settle_keys` that may be made unasked."""
+
+    HAND = "NONE"
+    TYPING = "PROVEN"
+    TOOL = "SURE"
+
+
+@dataclass
+class _Pose:
+    """One that is not keyed yet."""
+
+    values: Array
+    one_channel: bool
+    maker: Maker | None = None  # None until the operator that made it is known.
+
+
+@dataclass
+class Outcome:
+    flips: list[api.Finding]  # A tool keyed these, and they are still there.
+    told: str | None  # What was rewritten.
+
+
+_rotations: dict[int, Array] = {}  # Of the selected objects, as Blender last evaluated them.
+_poses: dict[Name, _Pose] = {}
+_repaired: deque[tuple[Name, list[float], int]] = deque(maxlen=64)  # With the track's checksum before the repair.
+
+
+def note_poses(objects: list[Any]) -> None:
+    """Just before an update. What differs now was set by the user or a tool, and not by the animation."""
+    for obj in objects:
+        before, after = _rotations.get(obj.session_uid), rotations_of(obj)
+        if before is None or before.shape != after.shape:
+            continue
+        differing = (before != after).sum(axis=1)
+        targets = expand(obj) if differing.any() else []
+        for row in np.flatnonzero(differing).tolist():
+            _poses[name_of(targets[row])] = _Pose(targets[row].values(), differing[row] == 1)
+
+
+def note_evaluated(objects: list[Any]) -> None:
+    _rotations.clear()
+    _rotations.update((obj.session_uid, rotations_of(obj)) for obj in objects)
+
+
+def forget_poses() -> None:
+    _poses.clear()
+
+
+def forget() -> None:
+    for memory in (_rotations, _poses, _repaired):
+        memory.clear()
+
+
+def look_at(edits: list[Edit], operator: str) -> Outcome:
+    """`operator` is the one that has finished since the last look, if any."""
+    for pose in (each for each in _poses.values() if each.maker is None):
+        is_typed = pose.one_channel and not operator
+        pose.maker = Maker.HAND if operator.startswith((*_BY_HAND, OURS)) else Maker.TYPING if is_typed else Maker.TOOL
+    by_target: dict[Target, list[Edit]] = {}
+    for edit in () if operator.startswith(OURS) else edits:
+        if len(edit.old) and edit.path == edit.target.prefix + rotation_property(edit.target.mode):
+            by_target.setdefault(edit.target, []).append(edit)
+    keys: dict[Maker, dict[Name, list[float]]] = {Maker.TYPING: {}, Maker.TOOL: {}}
+    for target, own in by_target.items():
+        frames = _new_frames(target, own, operator)
+        maker = _maker_of(target, own, frames, operator)
+        if frames and maker in keys:
+            keys[maker][name_of(target)] = frames
+    return _settle_all(keys)
+
+
+def _current_frame(target: Target) -> float:
+    """In the active action's own time."""
+    frame = bpy.context.scene.frame_current_final
+    return float(target.object.animation_data.nla_tweak_strip_time_to_scene(frame, invert=True))
+
+
+def _new_frames(target: Target, edits: list[Edit], operator: str) -> list[float]:
+    """Of keys that were added, pasted, or keyed over with a new pose. One that was moved or edited is not new."""
+    frames, current = set(), _current_frame(target)
+    for edit in edits:
+        times = edit.differing[:, 0].tolist()
+        if len(edit.new) > len(edit.old) or operator.startswith((*_PASTES, *_DUPLICATES)):
+            frames.update(times)
+        elif name_of(target) in _poses:
+            frames.update(time for time in times if abs(time - current) < 0.01)
+    return sorted(frames)
+
+
+def _maker_of(target: Target, edits: list[Edit], frames: list[float], operator: str) -> Maker:
+    if operator.startswith(_DUPLICATES):
+        return Maker.TOOL if all(map(_are_copies, edits)) else Maker.HAND
+    if operator.startswith(_PASTES):
+        return Maker.TOOL
+    if operator.startswith(_BY_HAND):
+        return Maker.HAND
+    if any(abs(frame - _current_frame(target)) > 0.01 for frame in frames):
+        return Maker.TOOL
+    pose = _poses.get(name_of(target))
+    return pose.maker if pose and pose.maker and np.allclose(pose.values, target.values(), atol=1e-5) else Maker.HAND
+
+
+def _are_copies(edit: Edit) -> bool:
+    distances = np.abs(edit.differing[:, 1, None] - edit.old[:, 1])
+    return bool((distances.min(axis=1) < _SLIP).all())
+
+
+def _settle_all(keys: dict[Maker, dict[Name, list[float]]]) -> Outcome:
+    flips: list[api.Finding] = []
+    previews: list[api.Preview] = []
+    for maker, named in keys.items():
+        repair = str(maker) if guard_mode() == "FIX" else "NONE"
+        if not named or (repair, maker) == ("NONE", Maker.TYPING):
+            continue
+        uses = Uses()
+        checksums = {name: track_checksum(target, uses, "ACTIVE") for name in named if (target := target_of(name))}
+        for finding in _settle(named, repair, previews.append).findings:
+            if finding.fixed:
+                _repaired.append((name_of(finding), named[name_of(finding)], checksums[name_of(finding)]))
+            elif finding.is_flip and maker is Maker.TOOL:
+                flips.append(finding)
+    if not previews:
+        return Outcome(flips, None)
+    first, frames = previews[0], keys[Maker.TYPING] | keys[Maker.TOOL]
+    at = np.array(frames[first.object, first.bone][:1])
+    old, new = (values_text(track.values_at(at)[:, 0], track.mode) for track in (first.before, first.after))
+    more = f", and {len(previews) - 1} more" if len(previews) > 1 else ""
+    return Outcome(flips, f"{first.bone or first.object} keyed as {new} instead of {old}{more}")
+
+
+def _settle(keys: dict[Name, list[float]], repair: str, preview: Any = None) -> api.Report:
+    targets = {target: frames for name, frames in keys.items() if (target := target_of(name))}
+    report = api.settle_keys(targets, repair, preview=preview)
+    if report.changes:
+        bpy.context.view_layer.update()
+        for name in keys:
+            _poses.pop(name, None)
+    return report
+
+
+def repair_again() -> None:
+    """A repair comes after its key's undo step, so going back to that step brings the flip back."""
+    for name, frames, checksum in _repaired if guard_mode() == "FIX" else ():
+        if (target := target_of(name)) and track_checksum(target, Uses(), "ACTIVE") == checksum:
+            _settle({name: frames}, str(Maker.TOOL))

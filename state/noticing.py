@@ -1,0 +1,115 @@
+"""What Blender's handlers tell. They only take notes, and wake the watcher."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import bpy
+
+from ..scene.busy import main_thread_handler, why_busy
+from . import guard
+from .preferences import guard_mode
+
+
+@dataclass
+class Notes:
+    """Since the watcher last looked."""
+
+    updated: set[int] = field(default_factory=set)  # Blender's numbers for objects and actions.
+    actions_updated: bool = False
+    everything: bool = False  # An operator of ours has changed something.
+    was_undone: bool = False
+    was_playing: bool = False
+
+
+notes = Notes()
+_wakers: list[Callable[[], None]] = []
+_last_operator: Any = None
+
+
+def guarded_objects() -> list[Any]:
+    if bpy.app.background or guard_mode() == "OFF" or bpy.context.view_layer is None:
+        return []
+    objects = bpy.context.view_layer.objects
+    return list({objects.active, *objects.selected} - {None})
+
+
+def is_playing() -> bool:
+    return any(window.screen.is_animation_playing for each in bpy.data.window_managers for window in each.windows)
+
+
+def take_notes() -> tuple[Notes, str]:
+    """With the name of the operator that has finished meanwhile, if any."""
+    global _last_operator
+    taken = Notes(**vars(notes))
+    vars(notes).update(vars(Notes()))
+    operators = bpy.context.window_manager.operators
+    marker = (len(operators), operators[-1].as_pointer()) if operators else None
+    is_new, _last_operator = marker != _last_operator, marker
+    return taken, operators[-1].bl_idname if marker and is_new else ""
+
+
+def _wake() -> None:
+    for waker in _wakers:
+        waker()
+
+
+def _is_on_show(scene: Any) -> bool:
+    return scene == bpy.context.scene and not why_busy()
+
+
+@main_thread_handler
+def _before_update(scene: Any, *_: Any) -> None:
+    if _is_on_show(scene) and not notes.was_undone:
+        guard.note_poses(guarded_objects())
+
+
+@main_thread_handler
+def _after_update(scene: Any, depsgraph: Any) -> None:
+    if not _is_on_show(scene):
+        return
+    guard.note_evaluated(guarded_objects())
+    blocks = (update.id for update in depsgraph.updates)
+    notes.updated.update(block.original.session_uid for block in blocks if block.id_type in ("OBJECT", "ACTION"))
+    if depsgraph.id_type_updated("ACTION"):
+        notes.actions_updated = True
+        notes.was_playing |= is_playing()
+    _wake()
+
+
+@main_thread_handler
+def _after_frame(scene: Any, *_: Any) -> None:
+    """A script may key a pose and change the frame before any update, and then Blender announces none."""
+    if _is_on_show(scene):
+        guard.forget_poses()
+        guard.note_evaluated(guarded_objects())
+        if not is_playing():
+            _wake()
+
+
+@main_thread_handler
+def _after_undo(*_: Any) -> None:
+    notes.was_undone = True
+    guard.forget_poses()
+    _wake()
+
+
+_HANDLERS = {
+    "depsgraph_update_pre": _before_update,
+    "depsgraph_update_post": _after_update,
+    "frame_change_post": _after_frame,
+    "undo_post": _after_undo,
+    "redo_post": _after_undo,
+}
+
+
+def attach(waker: Callable[[], None]) -> None:
+    _wakers.append(waker)
+    for name, handler in _HANDLERS.items():
+        getattr(bpy.app.handlers, name).append(handler)
+
+
+def detach() -> None:
+    _wakers.clear()
+    for name, handler in _HANDLERS.items():
+        getattr(bpy.app.handlers, name).remove(handler)
