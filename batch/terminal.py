@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..core.report import count, looks_meant
+from ..core.report import CURE_MADE, count, looks_meant
 from .results import Outcome, Run, control_of, target_of
 
 _MOST_LINES = 20  # Of one sort.
@@ -12,7 +12,16 @@ def table(run: Run, all_notes: bool = False) -> str:
     rows = _rows(run)
     gap = [""] if rows else []
     failures = [f"failed: {outcome.path}: {outcome.error}" for outcome in run.outcomes if outcome.error]
-    lines = [*rows, *gap, *_skips(run), *_warnings(run), *_notes(run, all_notes), *failures, run.summary()]
+    lines = [
+        *rows,
+        *gap,
+        *_cures(run),
+        *_skips(run),
+        *_warnings(run),
+        *_notes(run, all_notes),
+        *failures,
+        run.summary(),
+    ]
     return "\n".join(map(printable, lines))
 
 
@@ -22,6 +31,14 @@ def _rows(run: Run) -> list[str]:
     rows = [("status", *run.columns, "file")] if shown else []
     rows += [(run.label(o), *map(str, run.cells(o.counts).values()), o.path) for o in shown]
     return [f"{row[0]:<10}{''.join(f'{cell:>8}' for cell in row[1:-1])}  {row[-1]}" for row in rows]
+
+
+def _cures(run: Run) -> list[str]:
+    made = ((o, change) for o in run.outcomes for change in o.changes if change["description"].startswith(CURE_MADE))
+    lines = [
+        f"cured: {o.path}: {target_of(change)}: {change['description'].removeprefix(CURE_MADE)}" for o, change in made
+    ]
+    return _first(lines, "cure", "--json and --html list them")
 
 
 def _skips(run: Run) -> list[str]:

@@ -7,6 +7,7 @@ from math import degrees
 from typing import Any
 
 FORMAT_VERSION = 1
+CURE_MADE = "Cure made: "  # How the description of such a change begins.
 _ANGLES = ("stray", "lock_before", "lock_after", "error")
 
 

@@ -43,11 +43,6 @@ class EULER_UNFLIP_OT_show_cure(bpy.types.Operator):
 
     index: IntProperty(name="Index", description="The cure's place in the list", min=0)
 
-    @classmethod
-    def description(cls, _context: Any, properties: Any) -> str:
-        cures = (now.chosen and now.chosen.cures) or []
-        return ". ".join([*(cure.description for cure in cures[properties.index :][:1]), cls.bl_description])
-
     def execute(self, _context: Any) -> set[str]:
         cures = now.chosen.cures if now.chosen else None
         if not now.chosen or not cures or self.index >= len(cures):

@@ -68,7 +68,7 @@ def _range_read(constraint: Any, axis: str) -> float:
 def values_reading(targets: set[Target], uses: Uses) -> list[Driven]:
     """The driven values whose drivers take an angle from one of the targets."""
     found = []
-    for value in driven_values(uses.blocks, lambda fcurve: not fcurve.mute):
+    for value in driven_values(uses.blocks, _is_no_turn):
         read = (reading.probe.target for reading in readings_of_driver(driver_at(value).driver))
         if source := next((target for target in read if target in targets), None):
             found.append(Driven(value, source))
@@ -92,3 +92,9 @@ def wrap_among(readings: list[Reading], take: Take, frame: int) -> Wrap | None:
         if jump >= LEAST_TURN and turned <= _SMOOTH * jump:
             return Wrap(reading, float(before[number]), float(after[number]), turned)
     return None
+
+
+def _is_no_turn(fcurve: Any) -> bool:
+    """A driven rotation is judged by how its object or bone turns, after all constraints."""
+    is_a_turn = fcurve.id_data.id_type == "OBJECT" and fcurve.data_path.endswith("rotation_euler")
+    return not (fcurve.mute or is_a_turn)

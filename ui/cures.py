@@ -16,18 +16,15 @@ def draw_cures(layout: Any, context: Any) -> None:
         layout.operator("euler_unflip.find_cures", text="Trying Cures…" if now.progress else "Try Cures")
         return
     if not cures:
-        paragraph(layout, context, "No cure that was tried takes it out. If the scene has changed, check again.")
+        paragraph(layout, context, "No cure that was tried takes it out. Press the wrench to learn what is in the way.")
         return
     column = layout.column(align=True)
     for index, cure in enumerate(cures):
         first, *rest = textwrap.wrap(cure.description, letters_in_a_line(context, has_icon=True))
-        is_shown = cure is shown
-        title = first + "…" * bool(rest and not is_shown)
         left_button(
-            column, "euler_unflip.show_cure", title, "RADIOBUT_ON" if is_shown else "RADIOBUT_OFF"
+            column, "euler_unflip.show_cure", first, "RADIOBUT_ON" if cure is shown else "RADIOBUT_OFF"
         ).index = index
-        if is_shown and rest:
-            paragraph(column, context, " ".join(rest), "BLANK1")
+        paragraph(column, context, " ".join(rest), "BLANK1")
         figures = column.column()
         figures.active = False
         paragraph(figures, context, _figures(cure, context), "BLANK1")

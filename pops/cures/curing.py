@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.errors import Unsafe
 from ...core.flips.pops import CONTEXT
-from ...core.report import Change, Cure, Finding, Report, Skip
+from ...core.report import CURE_MADE, Change, Cure, Finding, Report, Skip
 from ...core.rotation.forms import Array
 from ...jobs.arguments import Progress
 from ...jobs.findings import CHANGED
@@ -98,9 +98,10 @@ def _chosen(
         if not outcomes or not (others_cured or _has_figures(outcomes[0], item)):
             raise Unsafe("the scene has changed since this cure was tried; ask for the cures again")
         return outcomes[0], take
-    outcomes = yield from tried(pop, take, remedies, progress)
+    obstacles: list[str] = []
+    outcomes = yield from tried(pop, take, remedies, progress, obstacles)
     if not outcomes:
-        raise Unsafe("no cure that was tried takes it out" + _why_not(pop))
+        raise Unsafe("no cure that was tried takes it out" + _why_not(pop, obstacles))
     if not (outcomes[0].keeps or force):
         raise Unsafe("every cure moves the frames before it, or its aim or tip; choose one of them, or use Force")
     return outcomes[0], take
@@ -111,10 +112,12 @@ def _has_figures(outcome: Outcome, cure: Cure) -> bool:
     return close and outcome.keeps == cure.keeps
 
 
-def _why_not(pop: Pop) -> str:
+def _why_not(pop: Pop, obstacles: list[str]) -> str:
     obj = pop.start.object
     is_linked = obj.library or (obj.override_library and obj.override_library.is_system_override)
-    return f'; "{obj.name}" is linked from a library, so make an editable override' if is_linked else ""
+    if is_linked:
+        return f'; "{obj.name}" is linked from a library, so make an editable override'
+    return f"; some could not be made, because {obstacles[0]}" if obstacles else ""
 
 
 def _found_again(finding: Finding, exactly: bool) -> Steps[tuple[Pop, Take]]:
@@ -190,10 +193,12 @@ def _told(outcome: Outcome) -> str:
     apart, cast = comparison.after.apart_from(comparison.before).max(axis=0), comparison.before.cast
     where = on_frames(*outcome.frames)
     if isinstance(comparison.pop.event.subject, Driven):
-        return f"{outcome.remedy.description}. The value changes by up to {outcome.moves:.2g} {where}"
-    most = [*cast.nodes, *cast.bent][int((apart * comparison.judged)[: len(cast.nodes) + len(cast.bent)].argmax())]
+        return f"{CURE_MADE}{outcome.remedy.description}. The value changes by up to {outcome.moves:.2g} {where}"
+    things = [*cast.nodes, *cast.bent]
+    shown = (apart * comparison.judged)[: len(things)]
+    most = things[comparison.own if shown[comparison.own] > 0.9 * shown.max() else int(shown.argmax())]
     moves = f'"{most.name}" turns by up to {degrees(outcome.moves):.0f}° {where}'
-    return f"{outcome.remedy.description}. {moves}, and at most {degrees(outcome.left):.0f}° a frame is left"
+    return f"{CURE_MADE}{outcome.remedy.description}. {moves}, and at most {degrees(outcome.left):.0f}° a frame is left"
 
 
 def _sentence(text: str) -> str:

@@ -44,10 +44,10 @@ class Source(NamedTuple):
         converted = "" if self.target.mode in ORDERS else f", once that is converted to {self.order} Euler"
         return f'the {"XYZ"[self.axis]} channel of "{self.target.name}"{converted}'
 
-    def prepare(self, journal: Journal) -> None:
+    def prepare(self, journal: Journal, force: bool = False) -> None:
         if self.target.mode in ORDERS:
             return
-        converter = Converter(ConvertOptions(self.order, np.radians(0.1)))
+        converter = Converter(ConvertOptions(self.order, np.radians(0.1), force=force))
         jobs = list(filter(None, converter.jobs([self.target])))
         if not jobs:
             raise Unsafe(converter.report.skips[0].reason)
@@ -69,7 +69,7 @@ def propose(pop: Pop, take: Take, _corrections: list[Correction]) -> Iterator[Re
 
 def _of_a_variable(pop: Pop, value: Value, name: str) -> Iterator[Remedy]:
     assert pop.wrap
-    probe = pop.wrap.reading.probe
+    probe, variable = pop.wrap.reading.probe, f'the driver variable "{name}" of "{value[0].name}"'
 
     def remedy(description: str, edit: Callable[[Journal, Any], None]) -> Remedy:
         def write(journal: Journal) -> None:
@@ -80,12 +80,10 @@ def _of_a_variable(pop: Pop, value: Value, name: str) -> Iterator[Remedy]:
 
     if probe.channel != "ROT_W":
         source = Source.of(probe.target, "XYZ".index(probe.channel[-1]))
-        yield remedy(f'Have the variable "{name}" read {source.wording}', partial(_read_channel, source))
+        yield remedy(f"Have {variable} read {source.wording}", partial(_read_channel, source))
     modes = driver_at(value).driver.variables[name].targets[0].bl_rna.properties["rotation_mode"].enum_items
     for mode in (each for each in modes if each.identifier not in (probe.rotation_mode, "QUATERNION")):
-        yield remedy(
-            f'Set the rotation mode of the variable "{name}" to {mode.name}', partial(_set_mode, mode.identifier)
-        )
+        yield remedy(f"Set the rotation mode of {variable} to {mode.name}", partial(_set_mode, mode.identifier))
 
 
 def _set_mode(mode: str, journal: Journal, variable: Any) -> None:
@@ -157,7 +155,7 @@ def _drive(journal: Journal, suspect: Suspect, source: Source, result: Source, r
         raise Unsafe("the channel is driven already")
     journal.set(suspect.constraint, "mute", True)
     source.prepare(journal)
-    result.prepare(journal)
+    result.prepare(journal, force=True)  # The constraint that uses its order is muted now.
     if obj.animation_data is None:
         journal.on_error(obj.animation_data_clear)
     journal.remember(owner.owner, "rotation_euler")

@@ -11,7 +11,7 @@ import numpy as np
 from ...core.curves.easing import CONSTANT, LINEAR
 from ...core.curves.keys import FREE, VALUES, Curve, copy_keys, joined, new_keys, pick
 from ...core.errors import Unsafe
-from ...core.rotation.forms import AT_LOCK, Array
+from ...core.rotation.forms import AT_LOCK, ORDERS, Array, wrap
 from ...core.rotation.variants import lift
 from ...scene.animation.actions import Clip, new_clip
 from ...scene.animation.keys import read_keys, write_keys
@@ -71,7 +71,16 @@ def rotation_keying(target: Target, frames: Array, poses: Any, old: Any, stepped
     values = lift(np.array(poses, float).T, played[:, 0], target.mode, AT_LOCK)
     changed = np.flatnonzero(np.abs(values - played).max(axis=1) > _SAME).tolist()
     name = rotation_property(target.mode)
+    if after is After.STAY and _may_shift(target, values[:, -1] - played[:, -1]):
+        after = After.SHIFT
     return [(Channel(target, name, number), Samples(frames, values[number], stepped, after)) for number in changed]
+
+
+def _may_shift(target: Target, gap: Array) -> bool:
+    """Keys that end in the old pose, spelled another way, must not step back to the old spelling: that is a flip."""
+    path = target.prefix + rotation_property(target.mode)
+    is_keyed = any(path in use.clip.by_path for use in Uses().of(target.object, "USED"))
+    return not is_keyed or (target.mode in ORDERS and bool(np.abs(wrap(gap)).max() < _SAME))
 
 
 def write_keying(journal: Journal, take: Take, keying: Keying) -> None:
@@ -85,7 +94,7 @@ def write_keying(journal: Journal, take: Take, keying: Keying) -> None:
 
 
 def _home_of(journal: Journal, take: Take, obj: Any, frames: Array) -> Use:
-    """The active action, or else the top strip that plays these frames once, or else a new action."""
+    """The active action, or else the top strip that plays these frames once, or else a new action. Layers come last."""
     require_editable(obj)
     if take.solos and obj not in {solo.object for solo in take.solos}:
         raise Unsafe(f'"{obj.name}" has no part in "{take.action}"')
@@ -93,14 +102,22 @@ def _home_of(journal: Journal, take: Take, obj: Any, frames: Array) -> Use:
     playing = take.playing(obj)
     active = [use for use in playing if not use.strip]
     strips = [use for use in playing if use.strip and use.strip.frame_start <= first and last <= use.strip.frame_end]
-    home = next(
-        iter(active + [use for use in strips[::-1] if not use.timing.is_retimed and not use.strip.use_reverse]), None
-    )
+    plain = [use for use in strips[::-1] if not use.timing.is_retimed and not use.strip.use_reverse]
+    home = min(active + plain, key=lambda use: _is_a_layer(obj, use), default=None)
     if home is None:
         return Use(new_clip(journal, obj))
     if home.clip.is_linked or any(user != obj for user in take.uses.users(home.clip)):
-        raise Unsafe(f'the action "{home.clip.name}" is linked or shared')
+        raise Unsafe(f'the action "{home.clip.name}" is linked, or shared with another object')
     return home
+
+
+def _is_a_layer(obj: Any, use: Use) -> bool:
+    """Whether its keys are mixed with those below, and so do not play as they are written."""
+    if use.strip:
+        return bool(use.strip.blend_type != "REPLACE")
+    animation = obj.animation_data
+    is_mixed = animation.action_blend_type != "REPLACE" or animation.action_influence < 1
+    return is_mixed and use.clip.action == animation.action and bool(animation.nla_tracks)
 
 
 def _key(journal: Journal, take: Take, home: Use, channel: Channel, samples: Samples) -> None:
@@ -127,9 +144,11 @@ def _key(journal: Journal, take: Take, home: Use, channel: Channel, samples: Sam
 
 def _relying_on(channel: Channel, home: Clip) -> Iterator[Clip]:
     """A channel keeps its last value when actions are switched, so the others need a key for the one it had."""
-    uses = Uses().of(channel.target.object, "ALL")
+    obj = channel.target.object
+    uses = Uses().of(obj, "ALL")
+    layers = {use.clip for use in uses if _is_a_layer(obj, use)}  # These get it from below.
     for clip in dict.fromkeys(use.clip for use in uses if not use.in_constraint):
-        if clip != home and clip.fcurves and not _find(clip, channel):
+        if clip not in (home, *layers) and clip.fcurves and not _find(clip, channel):
             if clip.is_linked:
                 raise Unsafe(f'the keys would reach into the linked action "{clip.name}"')
             yield clip

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.rotation.forms import AT_LOCK
 from ...core.rotation.variants import lift
+from ...scene.animation.cuts import CORRECTION, OFFSET
 from ...scene.journal import Journal
 from ...scene.playback.stage import Pulled, Stage
 from ...scene.rig.blocks import Value, driver_at
@@ -22,8 +23,6 @@ from ..takes import Take
 from .corrections import Correction, jump_time
 from .keying import MOMENT, After, Channel, Samples, channel_of, new_constraint, write_keying
 from .remedy import Effort, Remedy, require_editable
-
-_OFFSET = "unflip_offset"
 
 
 def propose(pop: Pop, take: Take, corrections: list[Correction]) -> Iterator[Remedy]:
@@ -45,7 +44,7 @@ def propose(pop: Pop, take: Take, corrections: list[Correction]) -> Iterator[Rem
 def _correct(journal: Journal, take: Take, node: Target, correction: Correction) -> None:
     """A Transformation that reads no range gives its lowest values, whatever its target does. But it needs one."""
     anchor = _anchor_for(journal, take, node)
-    constraint = new_constraint(journal, node, "TRANSFORM", "Flip Correction")
+    constraint = new_constraint(journal, node, "TRANSFORM", CORRECTION)
     constraint.target, constraint.subtarget, constraint.map_to = anchor.object, anchor.bone or "", "ROTATION"
     constraint.mix_mode_rot, constraint.to_euler_order = "AFTER", "XYZ"
     keying = []
@@ -63,7 +62,7 @@ def _anchor_for(journal: Journal, take: Take, node: Target) -> Target:
     followed = [each for each in upstream if each.object != node.object or (each.bone and node.bone)]
     if followed:
         return min(followed, key=lambda each: (each != parent_of(node), each.label))
-    empty = bpy.data.objects.new("Flip Correction Target", None)
+    empty = bpy.data.objects.new(f"{CORRECTION} Target", None)
     journal.on_error(bpy.data.objects.remove, empty)
     empty.hide_viewport = empty.hide_render = True
     own = [
@@ -96,7 +95,7 @@ def _offset(journal: Journal, take: Take, pop: Pop, value: Value, reading: Readi
 
 def _free_name(holder: Any, driver: Any) -> str:
     taken = {*holder.keys(), *driver.variables.keys()}
-    names = (_OFFSET, *(f"{_OFFSET}_{number}" for number in range(2, len(taken) + 3)))
+    names = (OFFSET, *(f"{OFFSET}_{number}" for number in range(2, len(taken) + 3)))
     return next(name for name in names if name not in taken)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from mathutils import Quaternion, Vector
@@ -10,6 +11,7 @@ from mathutils import Quaternion, Vector
 from ...core.flips.rolls import MOST_OF_A_HALF_TURN, angle_of, unit
 from ...core.rotation.forms import TURN, Array, wrap
 from ...scene.playback.stage import Pulled, Stage
+from ...scene.rig.blocks import drivers_of
 from ...scene.rig.targets import Target
 from ..judging import Pop
 from ..lines import Line
@@ -31,13 +33,54 @@ def propose(pop: Pop, take: Take, corrections: list[Correction]) -> Iterator[Rem
         samples = _pole_angles(take, channel, correction)
         write = partial(write_keying, take=take, keying=[(channel, samples)])
         yield Remedy(f"Key the pole angle {correction.wording}", Effort.KEYS, [line.rolling], write, correction.window)
+        if _is_driven(channel) and not correction.returns:
+            yield _carried_round(take, line, correction)
+
+
+def _is_driven(channel: Channel) -> bool:
+    return any(fcurve.data_path == channel.path for fcurve in drivers_of(channel.target.object))
+
+
+def _carried_round(take: Take, line: Line, correction: Correction) -> Remedy:
+    """The pole goes round the line by the roll, from then on, and is kept clear of it."""
+    assert correction.rolls is not None
+    pole, (first, last) = line.inputs[1], correction.window
+    frames = np.arange(first, max(take.frames[-1], last) + 1)
+    along, towards, locations, to_own = _pole_played(take, line, pole, frames)
+    whole = correction.frames % 1 == 0
+    rolls = np.interp(frames, correction.frames[whole], correction.rolls[whole])
+    sides = unit(towards - along * (along * towards).sum(axis=1, keepdims=True))
+    sides = np.array([Quaternion(axis, roll) @ Vector(side) for axis, roll, side in zip(along, rolls, sides)])
+    locations += np.einsum("ni,nij->nj", _clear_of_the_line(along, towards, sides) - towards, to_own)
+    keying = [(Channel(pole, "location", n), Samples.smooth(frames, locations[:, n], After.GO)) for n in range(3)]
+    description = (
+        f'Key the pole "{pole.name}" round the chain\'s line from frame {first:g} on, so that the motion carries on'
+    )
+    return Remedy(description, Effort.KEYS, [pole], partial(write_keying, take=take, keying=keying), correction.window)
+
+
+def _pole_played(take: Take, line: Line, pole: Target, frames: Any) -> list[Array]:
+    """The line, the way to the pole, the pole's location, and the matrices from the world to that location."""
+
+    def read(stage: Stage) -> tuple[Array, Array, Array, Array]:
+        along, towards = line.directions(stage)
+        to_own = np.linalg.pinv(stage.matrix(pole)[:3, :3]) @ stage.basis(pole)[:3, :3]
+        return unit(along), towards, np.array(stage.twin(pole).location), to_own
+
+    return [np.array(column) for column in zip(*take.play(line.pulled, frames, read))]
+
+
+def _clear_of_the_line(along: Array, towards: Array, sides: Array) -> Array:
+    clearance = angle_of(along, towards).clip(_CLEAR, np.pi - _CLEAR)[:, None]
+    return np.linalg.norm(towards, axis=1, keepdims=True) * (np.cos(clearance) * along + np.sin(clearance) * sides)
 
 
 def _pole_angles(take: Take, channel: Channel, correction: Correction) -> Samples:
     """Blender holds a pole angle to ±180°, so where it leaves that range it steps to the other end."""
     obj, frames = channel.target.object, correction.frames
     keyed = take.play(Pulled(targets=[channel.target]), frames, lambda stage: channel.value_of(stage.evaluated(obj)))
-    angles = np.array(keyed) + correction.rolls
+    assert correction.rolls is not None
+    angles = np.array(keyed) + correction.rolls * (-1 if obj.matrix_world.is_negative else 1)
     rows = [(frames[0], angles[0], correction.stepped[0])]
     turns = 0
     for step in range(1, len(frames)):
@@ -61,13 +104,8 @@ def _around_the_line(pop: Pop, take: Take, line: Line, pole: Target) -> Iterator
     """Lead the pole round the short way, well clear of the line, and back to its own keys."""
     first, last = span_of(pop)
 
-    def read(stage: Stage) -> tuple[Array, Array, Array, Array]:
-        along, towards = line.directions(stage)
-        to_own = np.linalg.pinv(stage.matrix(pole)[:3, :3]) @ stage.basis(pole)[:3, :3]
-        return unit(along), towards, np.array(stage.twin(pole).location), to_own
-
     def played_until(last: int) -> list[Array]:
-        return [np.array(column) for column in zip(*take.play(line.pulled, range(first, last + 1), read))]
+        return _pole_played(take, line, pole, range(first, last + 1))
 
     last += frames_back(_carried_along(*played_until(last)[:2])[1], last - first)
     along, towards, locations, to_own = played_until(last)
@@ -76,8 +114,7 @@ def _around_the_line(pop: Pop, take: Take, line: Line, pole: Target) -> Iterator
         return
     rolls = left * eased(np.linspace(0, 1, len(sides)))
     sides = np.array([Quaternion(axis, roll) @ Vector(side) for axis, roll, side in zip(along, rolls, sides)])
-    clearance = angle_of(along, towards).clip(_CLEAR, np.pi - _CLEAR)[:, None]
-    wanted = np.linalg.norm(towards, axis=1, keepdims=True) * (np.cos(clearance) * along + np.sin(clearance) * sides)
+    wanted = _clear_of_the_line(along, towards, sides)
     locations[1:-1] += np.einsum("ni,nij->nj", wanted - towards, to_own)[1:-1]
     frames = np.arange(first, last + 1)
     keying = [(Channel(pole, "location", n), Samples.smooth(frames, locations[:, n], After.STAY)) for n in range(3)]

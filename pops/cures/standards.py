@@ -18,6 +18,7 @@ from .recording import Recording
 KEPT = float(np.radians(0.5))
 _POPS_TOO = 0.4  # Of the pop's size.
 _GONE = 0.5
+_A_JUMP, _EASED = np.radians(60), 0.8  # Of a step this large, no more than that share may be left, roll or not.
 _SLACK = np.radians(1)
 _LEAST_SPIKE = np.radians(3)
 _MUCH_FASTER = np.radians(25)
@@ -61,8 +62,8 @@ class Comparison:
         columns = self.popping | (self.judged & changed & (np.arange(len(changed)) < self.before.matrices.shape[1]))
         return float(self.after.speeds[self.after.steps_within(first, last)][:, columns].max())
 
-    def is_gone(self, first: float, last: float) -> bool:
-        """From between these frames, over which the remedy acts."""
+    def is_gone(self, first: float, last: float, may_ease: bool = False) -> bool:
+        """From between these frames, over which the remedy acts. If it `may_ease`, a roll need only be spread out."""
         event, steps = self.pop.event, self.after.steps_within(first, last)
         if event.shape in (Shape.BREAK, Shape.SPIN):  # Only the frames between can tell.
             return True
@@ -72,9 +73,11 @@ class Comparison:
         beside = np.where(own_steps[steps, None], 0, self.before.speeds[steps] * (not self._is_beside_it()))
         slower = bool((new < np.maximum(_GONE * old.max(axis=0), 1.05 * beside))[:, self.popping].all())
         course, line = self.after.course, self.pop.line
-        if course is None or line is None or not self.popping[self.own]:
+        if course is None or line is None or not self.popping[self.own] or (may_ease and slower):
             return slower
-        rolls = course.unasked(steps)
+        rolls, fastest = course.unasked(steps), old[:, self.popping].max()
+        if fastest > _A_JUMP and new[own_steps[steps]][:, self.popping].max() > _EASED * fastest:
+            return False
         if event.turn_over:
             return (
                 abs(rolls.sum()) < min(MOST_OF_A_HALF_TURN, 0.6 * event.turn_over.angle)

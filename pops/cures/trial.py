@@ -1,6 +1,6 @@
 """The trial: play each remedy, drop those that fail, and rank the rest by how little else they change."""
 
-from contextlib import suppress
+import re
 from dataclasses import dataclass, replace
 from math import ceil, floor
 
@@ -9,6 +9,7 @@ import numpy as np
 from ...core.errors import Unsafe
 from ...core.flips.pops import CONTEXT, axes_of, turn_between_axes
 from ...core.rotation.forms import Array
+from ...core.rotation.motion import NOISE
 from ...jobs.arguments import Progress, with_progress
 from ...jobs.work import Steps
 from ...scene.playback.unnoticed import switched_off
@@ -58,18 +59,28 @@ def remedies_for(pop: Pop, take: Take) -> list[Remedy]:
     return [remedy for kind in _KINDS for remedy in kind.propose(pop, take, corrections)]
 
 
-def tried(pop: Pop, take: Take, remedies: list[Remedy], progress: Progress | None) -> Steps[list[Outcome]]:
-    """Best first. Last resorts are only tried if nothing else keeps."""
+def tried(
+    pop: Pop, take: Take, remedies: list[Remedy], progress: Progress | None, obstacles: list[str] | None = None
+) -> Steps[list[Outcome]]:
+    """Best first, and one of those that differ only in their numbers. Last resorts are tried if nothing else keeps.
+
+    `obstacles` gets the reasons why remedies could not be written.
+    """
     trial, outcomes = _Trial(pop, take), list[Outcome]()
     for remedy in with_progress(sorted(remedies, key=lambda each: each.effort), progress):
         if remedy.effort is Effort.LAST_RESORT and any(_is_better_than_a_last_resort(each) for each in outcomes):
             break
-        with suppress(Unsafe):
+        try:
             outcome = yield from trial.of(remedy, has_a_rival=any(each.keeps for each in outcomes))
             if outcome and not any(_plays_the_same(outcome, other) for other in outcomes):
                 outcomes.append(outcome)
+        except Unsafe as reason:
+            if obstacles is not None:
+                obstacles.append(str(reason))
         yield
     outcomes.sort(key=lambda outcome: outcome.rank)
+    best_of_each = {re.sub(r"\d+", "", each.remedy.description): each for each in reversed(outcomes)}.values()
+    outcomes = [each for each in outcomes if any(each is best for best in best_of_each)]
     keeping, moving = ([each for each in outcomes if each.keeps == keeps] for keeps in (True, False))
     return keeping[:_MOST_OFFERED] + moving[:_MOST_OFFERED]
 
@@ -101,9 +112,12 @@ class _Trial:
             return None
         first, last = span_of(pop)
         first, last = min(first, floor((remedy.window or (first,))[0])), max(last, ceil((remedy.window or (last,))[-1]))
-        most_missed = np.inf if remedy.effort is Effort.LAST_RESORT else _LOST
+        is_last_resort = remedy.effort is Effort.LAST_RESORT
+        constraint = pop.cause.constraint if pop.cause else None
+        has_no_goal = constraint is not None and 0 < constraint.influence < 1  # It never reached it.
+        most_missed = np.inf if is_last_resort or has_no_goal else _LOST
         near = yield from self._compared(remedy, take, np.arange(first - 1, last + 2))
-        if not near.is_gone(first - 1, last + 1) or near.miss() > most_missed:
+        if not near.is_gone(first - 1, last + 1, may_ease=is_last_resort) or near.miss() > most_missed:
             return None
         if has_a_rival and remedy.changes_setup and near.change_until(first) > _OTHER_MOTION:
             return None
@@ -112,6 +126,8 @@ class _Trial:
             return None
         frames = np.arange(min(take.frames[0] - 1, first - 1), max(take.frames[-1], last + 1) + 1)
         whole = yield from self._compared(remedy, take, frames)
+        if max(each.change_until(np.inf) for each in (fine, whole)) < NOISE:
+            return None
         if whole.has_a_new_pop(first, last) or whole.freezes() or whole.miss() > most_missed:
             return None
         if remedy.effort is Effort.PARTS and whole.change_until(min(first, whole.last_before_a_cure())) > _OTHER_MOTION:

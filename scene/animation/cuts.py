@@ -16,6 +16,9 @@ from .uses import Use, Uses
 _THROWN = 0.5  # A switch goes at least this share of its whole range at once.
 _LEAP, _LEAST_LEAP, _MOVES = 3, np.radians(3), np.radians(0.05)
 _FEWEST_BONES = 3
+# Cures key steps into these so that nothing jumps. A pole angle steps where it wraps.
+CORRECTION, OFFSET = "Flip Correction", "unflip_offset"
+_NO_SWITCHES = (f'constraints["{CORRECTION}', f'["{OFFSET}', "].pole_angle")
 
 
 class Cuts:
@@ -93,7 +96,7 @@ def _switches(use: Use, bones: set[str | None], span: Span) -> bool:
         (f, frames)
         for path, found in use.clip.by_path.items()
         for f in found.values()
-        if not path.endswith(TRANSFORMS) or bone_in(path) in bones
+        if (bone_in(path) in bones if path.endswith(TRANSFORMS) else not any(each in path for each in _NO_SWITCHES))
     ]
     curves += [(fcurve, np.array(span)) for fcurve in (use.strip.fcurves if use.strip else ())]
     return any(_jumps(fcurve, *np.sort(ends).tolist()) for fcurve, ends in curves if not fcurve.mute)

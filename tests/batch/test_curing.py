@@ -10,7 +10,7 @@ def test_only_cure_cures_and_only_once(run, tmp_path):
     assert len(files["shot.blend"]["changes"]) == 1
 
     text, files = run(0, "fix", "shot.blend", "--in-place", "--cure", "--html", "report.html")
-    assert len(files["shot.blend"]["changes"]) == 3 and "not played" not in text
+    assert len(files["shot.blend"]["changes"]) == 3 and "not played" not in text and text.count("cured: ") == 2
     assert all(finding["fixed"] for finding in files["shot.blend"]["findings"])
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "shot.blend"))
     assert turns(bpy.data.objects["Rig"].pose.bones["thigh"]).max() < 12

@@ -230,3 +230,57 @@ def test_what_follows_nothing_gets_a_correction(tmp_path):
     (pop,), untouched = loud(), everything()
     assert api.cures(pop) and everything() == untouched and api.cure([pop]).changes
     assert speeds(on_a_farm(tmp_path, [wheel])[0], PARTS).max() < 20
+
+
+def mirrored(rig):
+    rig.scale.x = -1
+
+
+def under_a_layer(rig, blend="COMBINE", influence=1):
+    push_down(rig)
+    move(rig, [(0, 0, 0), (0, 0, 0.3)])
+    rig.animation_data.action_blend_type, rig.animation_data.action_influence = blend, influence
+
+
+def with_a_driven_pole_angle(rig):
+    rig.pose.bones["shin"].constraints[0].driver_add("pole_angle").driver.expression = "-pi / 2"
+
+
+@pytest.mark.parametrize(
+    "change", [mirrored, under_a_layer, lambda rig: under_a_layer(rig, "REPLACE", 0.7), with_a_driven_pole_angle]
+)
+def test_a_knee_is_cured_however_it_is_set_up(change, tmp_path):
+    thigh = kick(0.04)
+    change(thigh.id_data)
+    assert api.cure(loud()).changes and not loud()
+    (after,) = on_a_farm(tmp_path, [thigh])
+    assert speeds(after * np.sign(thigh.id_data.scale.x), PARTS).max() < 12
+
+
+def test_the_skip_names_what_is_in_the_way():
+    rig = kick().id_data
+    share_action(rig, leg())
+    assert "shared with another object" in api.cure(loud([rig])).skips[0].reason
+
+
+def test_a_correction_hides_no_other_pop():
+    rig = rig_of([(name, (n, 0, 0), (n, 1, 0), None) for n, name in enumerate(("hand", "near", "far"))])
+    hand, *twists = rig.pose.bones
+    for twist, influence in zip(twists, (0.33, 0.66)):
+        copy_rotation(twist, hand, "Y").influence = influence
+    ramp(hand, 1, 250)
+    jump, stack = loud()[0].frame, twists[0].constraints
+    correction = stack.new("TRANSFORM")
+    correction.name = "Flip Correction"
+    for frame, value in ((jump - 1, 0), (jump, 2)):
+        correction.to_min_y_rot = value
+        correction.keyframe_insert("to_min_y_rot", frame=frame)
+    assert "far" in [pop.bone for pop in loud()]
+
+
+def test_keys_that_roll_a_whole_turn_leave_no_flip():
+    eye = rigs.empty("Eye")
+    eye.constraints.new("DAMPED_TRACK").target = move(rigs.empty("Goal"), [(-2, -3, 0.03), (2.3, -3, 0.03)])
+    lasting(40)
+    assert all(cure.moves > 0.1 for cure in api.cures(loud()[0]))
+    assert api.cure(loud()).changes and not api.check(bpy.data.objects, playback=True).findings
