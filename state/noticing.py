@@ -69,22 +69,27 @@ def _after_update(scene: Any, depsgraph: Any) -> None:
     if not _is_on_show(scene):
         return
     guard.note_evaluated(guarded_objects())
+    _note_updates(depsgraph)
+
+
+@main_thread_handler
+def _after_frame(scene: Any, depsgraph: Any) -> None:
+    """A script may set keys and change the frame before any update, and then this is all that Blender announces."""
+    if not _is_on_show(scene):
+        return
+    guard.forget_poses()
+    guard.note_evaluated(guarded_objects())
+    if depsgraph.id_type_updated("ACTION"):
+        _note_updates(depsgraph)
+
+
+def _note_updates(depsgraph: Any) -> None:
     blocks = (update.id for update in depsgraph.updates)
     notes.updated.update(block.original.session_uid for block in blocks if block.id_type in ("OBJECT", "ACTION"))
     if depsgraph.id_type_updated("ACTION"):
         notes.actions_updated = True
         notes.was_playing |= is_playing()
     _wake()
-
-
-@main_thread_handler
-def _after_frame(scene: Any, *_: Any) -> None:
-    """A script may key a pose and change the frame before any update, and then Blender announces none."""
-    if _is_on_show(scene):
-        guard.forget_poses()
-        guard.note_evaluated(guarded_objects())
-        if not is_playing():
-            _wake()
 
 
 @main_thread_handler

@@ -135,8 +135,6 @@ def notice() -> None:
         guard.repair_again()
     updated = None if notes.was_undone or notes.everything else notes.updated
     compared = _record.among(updated) if updated is None or notes.actions_updated else []
-    # A paste does not always say that it has changed an action.
-    compared += [obj for obj in guarded if obj.session_uid in _record and obj not in compared and operator]
     changes = _record.compare_keys(compared)
     is_the_animators = updated is not None and not operator.startswith(guard.OURS)
     keyed = [edit for edit in changes.edits if is_the_animators and edit.target.object in guarded]
