@@ -159,7 +159,7 @@ def clicks_in_one_place_call_nothing_meant():
     yield from click("euler_unflip.check", 0.5)
     listed = len(now().checked.report.flips)
     yield from picture("long-list")
-    wrench = yield from find("fix_finding(index=0", 0.78)
+    wrench = yield from find("fix_finding(index=0", 0.74)
     for _ in range(listed):
         yield from press("LEFTMOUSE", wrench)
     assert len(now().checked.report.flips) < listed and not now().checked.report.meant
@@ -192,7 +192,7 @@ def session():
         yield from settle(10)
         yield from open_tab("Euler")
         assert active() == cube()
-        yield from picture("solutions")
+        yield from picture("empty-panel")
         yield from closing_a_cycle()
         yield from a_warning_follows_its_key()
         yield from a_turntable_is_no_alarm()

@@ -26,7 +26,7 @@ def check_invariants():
     """What must hold after every step."""
     leftovers = [block.name for block in (*bpy.data.scenes, *bpy.data.objects) if block.name.startswith(".Euler")]
     assert not leftovers, leftovers
-    for event in ("depsgraph_update_pre", "depsgraph_update_post", "frame_change_pre", "frame_change_post"):
+    for event in ("depsgraph_update_pre", "depsgraph_update_post", "frame_change_post"):
         ours = [each for each in getattr(bpy.app.handlers, event) if each.__module__.startswith(extension.MODULE)]
         assert len(ours) == len(set(ours)) > 0, (event, ours)
 

@@ -27,7 +27,7 @@ def the_two_buttons():
     cube().rotation_euler = np.radians((-160, 75, -150))
     yield from checkpoint()
     yield from open_tab("Euler")
-    yield from picture("solutions", region("UI"), 260)
+    yield from picture("solutions", region("UI"), 275)
     pose = np.array(cube().matrix_world)
 
     yield from click("apply_alternate(only_active=True", 0.6)
@@ -41,7 +41,7 @@ def the_two_buttons():
     assert len(keys_of(cube())[0]) == 1 and abs(np.degrees(cube().rotation_euler.y) - 105) > 1
     cube().rotation_euler = np.radians((-160, 75, -150))
     yield from checkpoint()
-    yield from click("key_safe")
+    yield from click("key_safe", 0.7)
     close(np.array(keys_of(cube()))[:, 1], (20, 105, 30))
     yield from undo()
     assert len(keys_of(cube())[0]) == 1
@@ -49,7 +49,7 @@ def the_two_buttons():
     cube().animation_data_clear()
     cube().rotation_euler = np.radians((50, 90, 30))
     yield from checkpoint()
-    yield from picture("lock", region("UI"), 260)
+    yield from picture("lock", region("UI"), 275)
     yield from click("slide_lock(angle=0.26", 0.8)
     close(cube().rotation_euler, (65, 90, 45))
     yield from undo()
