@@ -39,7 +39,7 @@ WORDING = {
     Kind.SPIN: ("Spin?", "It turns the long way round, which may be meant"),
     Kind.TUMBLE: ("Tumble?", "The other solution is shorter, but this move may be meant"),
     Kind.COVERED: ("Long way?", "It goes the long way, and shortening it moves the pose at another channel's key"),
-    Kind.STRAY: ("Wobble", "It strays in either solution; sub-frame keys or another rotation order would help"),
+    Kind.STRAY: ("Wobble", "It swings wide in either solution; sub-frame keys or another rotation order would help"),
     Kind.CONVERTED_FLIP: ("Kept", "A flip was converted as it played; fix before converting to lose it"),
     Kind.EXTRAPOLATION: ("End", "Extrapolation is keyed up to this frame, and differs beyond it"),
     Kind.STRANDED: (

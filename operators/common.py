@@ -51,6 +51,11 @@ def poll_selection(operator: Any, context: Any, whole_rig: bool = False) -> bool
     return bool(selected_objects(context)) or refuse(operator, "Select an object")
 
 
+def poll_playable(operator: Any, context: Any) -> bool:
+    """A repair is proven by playing, which a rig in Edit Mode does not."""
+    return context.mode != "EDIT_ARMATURE" or refuse(operator, "Leave Edit Mode")
+
+
 def poll_list(operator: Any) -> bool:
     return poll_idle(operator) and (now.checked is not None or refuse(operator, "Run Check first"))
 

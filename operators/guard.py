@@ -6,15 +6,19 @@ import bpy
 
 from .. import api
 from ..state import listing, name_of, now, redraw, sidebar, watching
-from .common import poll_idle, refuse, tell
+from .common import poll_idle, poll_playable, refuse, tell
 
 
 class OnAlert:
     bl_options = {"REGISTER", "UNDO", "INTERNAL"}
 
     @classmethod
-    def poll(cls, _context: Any) -> bool:
-        return poll_idle(cls) and (bool(now.alert) or refuse(cls, "The guard has no warning"))
+    def poll(cls, context: Any) -> bool:
+        return (
+            poll_idle(cls)
+            and poll_playable(cls, context)
+            and (bool(now.alert) or refuse(cls, "The guard has no warning"))
+        )
 
 
 class EULER_UNFLIP_OT_guard_show(OnAlert, bpy.types.Operator):

@@ -20,6 +20,7 @@ def _go_to(operator: Any, context: Any, finding: api.Finding, select: bool) -> s
     frame = floor(finding.scene_frame + 1e-3)
     context.scene.frame_set(frame, subframe=max(finding.scene_frame - frame, 0))
     listing.choose(finding)
+    now.loop = now.loop and now.chosen and now.chosen.span
     _scroll_to(context, frame)
     if reason := listing.why_not_shown(finding):
         operator.report({"WARNING"}, reason)
@@ -50,11 +51,11 @@ def _scroll_to(context: Any, frame: int) -> None:
 def _keep_looping() -> float | None:
     """A preview range would do this too, but it would be saved in the file."""
     windows = [window for window in bpy.context.window_manager.windows if window.screen.is_animation_playing]
-    if not (now.is_looping and now.chosen and windows):
-        now.is_looping = False
+    if not (now.loop and windows):
+        now.loop = None
         state.redraw()
         return None
-    scene, (first, last) = windows[0].scene, now.chosen.span
+    scene, (first, last) = windows[0].scene, now.loop
     start, end = max(floor(first) - _AROUND, scene.frame_start), ceil(last) + _AROUND
     if not why_busy() and not start <= scene.frame_current < end:
         scene.frame_current = start
@@ -125,16 +126,19 @@ class EULER_UNFLIP_OT_loop_finding(bpy.types.Operator):
 
     @classmethod
     def poll(cls, _context: Any) -> bool:
-        return poll_idle(cls) and (bool(now.chosen or now.is_looping) or refuse(cls, "Click a row first"))
+        has_rows = now.checked and now.checked.report.findings
+        return poll_idle(cls) and (bool(has_rows or now.loop) or refuse(cls, "Nothing is listed"))
 
     def execute(self, context: Any) -> set[str]:
         is_playing = bool(context.screen and context.screen.is_animation_playing)
-        now.is_looping = not now.is_looping and state.has_window(context)
-        if is_playing and not now.is_looping:
+        if now.checked and not (now.loop or now.chosen):
+            listing.choose(now.checked.report.findings[0])
+        now.loop = now.chosen.span if now.chosen and not now.loop and state.has_window(context) else None
+        if is_playing and not now.loop:
             bpy.ops.screen.animation_cancel(restore_frame=True)
-        if now.is_looping and not is_playing:
+        if now.loop and not is_playing:
             bpy.ops.screen.animation_play()
-        if now.is_looping and not bpy.app.timers.is_registered(_keep_looping):
+        if now.loop and not bpy.app.timers.is_registered(_keep_looping):
             bpy.app.timers.register(_keep_looping)
         return {"FINISHED"}
 

@@ -10,7 +10,7 @@ from bpy.props import IntProperty, StringProperty
 from .. import api
 from ..state import listing, name_of, now, watching
 from ..state.options import definitions
-from .common import HIDDEN, poll_list, tell
+from .common import HIDDEN, poll_list, poll_playable, tell
 
 
 class OnRow:
@@ -25,8 +25,8 @@ class OnRow:
     )
 
     @classmethod
-    def poll(cls, _context: Any) -> bool:
-        return poll_list(cls)
+    def poll(cls, context: Any) -> bool:
+        return poll_list(cls) and poll_playable(cls, context)
 
     def finding(self: Any, findings: list[api.Finding]) -> api.Finding | None:
         """None if the row is gone."""

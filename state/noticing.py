@@ -9,6 +9,7 @@ import bpy
 from ..scene.busy import main_thread_handler, why_busy
 from . import guard
 from .preferences import guard_mode
+from .session import now
 
 
 @dataclass
@@ -95,6 +96,7 @@ def _note_updates(depsgraph: Any) -> None:
 @main_thread_handler
 def _after_undo(*_: Any) -> None:
     notes.was_undone = True
+    now.messages = []  # At once, because Redo runs its operator again before any timer.
     guard.forget_poses()
     _wake()
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import bpy
 
-KEYMAP, PIE = "3D View", "EULER_UNFLIP_MT_pie"
+KEYMAP, PIE = "Window", "EULER_UNFLIP_MT_pie"
 _ADDON = (__package__ or "").rpartition(".")[0]
 
 
@@ -26,6 +26,7 @@ class EULER_UNFLIP_preferences(bpy.types.AddonPreferences):
         layout = self.layout
         layout.use_property_split = True
         layout.row().prop(self, "guard", expand=True)
+        layout.label(text="Shortcuts, for every editor: click one, and press a key")
         keymap = context.window_manager.keyconfigs.user.keymaps.get(KEYMAP)
         for entry in filter(_is_ours, keymap.keymap_items if keymap else ()):
             is_the_pie = not entry.idname.startswith("euler_unflip.")

@@ -69,9 +69,6 @@ class Record:
     def __contains__(self, number: int) -> bool:
         return number in self._entries
 
-    def clear(self) -> None:
-        self._entries.clear()
-
     def keep(self, objects: Iterable[Any]) -> None:
         """Just these. Those that are new to it are taken as they are."""
         uses, old = Uses(), self._entries

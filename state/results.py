@@ -224,6 +224,7 @@ class Checked:
         where = names[0] if len(names) == 1 else count(len(names), "object")
         where += f", {bones[0]}" if len(bones) == 1 else f", {count(len(bones), 'bone')}" if bones else ""
         keys = ", selected keys" if self.options["selected_keys"] else ""
+        where = where if self.was_asked_for else "what you have keyed"
         first, last = self.frames_checked
         text = f"{', '.join(parts) or 'No flips'} in {where}, frames {first}–{last}{keys}"
         unseen = [not_played(self.unchecked)] if self.unchecked else []

@@ -75,7 +75,7 @@ class Session:
     last_cured: Finding | None = None  # For Redo, which comes before the list has its row back.
     selected_by_row: Name | None = None
     progress: tuple[str, float] | None = None  # Of the long call that is running.
-    is_looping: bool = False
+    loop: tuple[float, float] | None = None  # The step that Loop plays. It goes on once its row is fixed.
 
     def forget(self) -> None:
         """All that is about the open file."""

@@ -30,7 +30,11 @@ _LIVE_OPTIONS = {"actions": "USED", "frame_range": None, "tolerance": None, "sel
 
 
 @dataclass
-class _Backlog:
+class _Watch:
+    """Of one scene's list."""
+
+    record: Record = field(default_factory=Record)
+    replay: Replay = field(default_factory=Replay)
     suspect: bool = False  # Something has changed since the last sweep began.
     updated: set[int] | None = field(default_factory=set)  # The objects to compare in it. None for all.
     waiting: dict[Name, bool] = field(default_factory=dict)  # Targets, and whether they are known to have changed.
@@ -39,17 +43,18 @@ class _Backlog:
     followed: set[int] = field(default_factory=set)  # The listed objects, and those that they follow.
 
 
-_record, _replay, _backlog = Record(), Replay(), _Backlog()
+_watch = _Watch()
+_other_watches: dict[int, _Watch] = {}  # By their scenes' numbers.
 
 
 def is_behind() -> bool:
     is_noticing = bpy.app.timers.is_registered(_notice_soon)
-    return is_noticing or (bool(now.checked) and (_backlog.suspect or bool(_backlog.waiting) or bool(_replay)))
+    return is_noticing or (bool(now.checked) and (_watch.suspect or bool(_watch.waiting) or bool(_watch.replay)))
 
 
 def is_looking_again() -> bool:
     """Whether it has met a change, and has more to go through."""
-    return (_backlog.met_a_change or bool(_replay)) and is_behind()
+    return (_watch.met_a_change or bool(_watch.replay)) and is_behind()
 
 
 def is_busy() -> bool:
@@ -67,9 +72,9 @@ def wake() -> None:
 def suspect(everything: bool = False) -> None:
     """With `everything`, after a change that Blender has not announced yet."""
     noticing.notes.everything |= everything
-    _backlog.suspect = bool(now.checked or now.ranked or now.rig_checksums)
-    if _backlog.suspect and not bpy.app.background:
-        _backlog.settled_at = monotonic() + _SETTLE
+    _watch.suspect = bool(now.checked or now.ranked or now.rig_checksums)
+    if _watch.suspect and not bpy.app.background:
+        _watch.settled_at = monotonic() + _SETTLE
         if not bpy.app.timers.is_registered(_tick):
             bpy.app.timers.register(_tick, first_interval=_SETTLE)
 
@@ -84,45 +89,44 @@ def show(checked: Checked) -> None:
         checked.warned = old.warned
         checked.cover(carried, keyed=True)
         for target in carried:
-            _replay.add(name_of(target), ALWAYS)
+            _watch.replay.add(name_of(target), ALWAYS)
         checked.keyed |= old.keyed & checked.groups.keys()
         checked.look_again(checked.targets(old.keyed_and_alarming()))
         checked.sum_up()
     _follow_objects()
     listing.start()
-    if _replay:
+    if _watch.replay:
         suspect()
 
 
 def _start_afresh() -> None:
-    vars(_backlog).update(vars(_Backlog()))
-    _record.clear()
-    _replay.clear()
+    global _watch
+    _watch.replay.interrupt()
+    _watch = _Watch()
 
 
 def _follow_the_scene() -> None:
     """Each scene has its own list. The one on show stays while any window shows its scene."""
+    global _watch
     windows = (window for manager in bpy.data.window_managers for window in manager.windows)
     current = bpy.context.scene.session_uid
     if now.scene == current or now.scene in {window.scene.session_uid for window in windows if not bpy.app.background}:
         return
+    _watch.replay.interrupt()
     if now.checked:
-        now.other_lists[now.checked.scene] = now.checked
+        now.other_lists[now.scene], _other_watches[now.scene] = now.checked, _watch
     now.scene, now.checked, now.chosen = current, now.other_lists.pop(current, None), None
-    _start_afresh()
-    _follow_objects()
-    for name in now.checked.groups if now.checked else ():
-        _replay.add(name, ALWAYS)
-    suspect()
+    _watch = _other_watches.pop(current, None) or _Watch()
+    suspect(everything=now.checked is not None)  # Its objects may have been edited in another scene.
     listing.fill()
 
 
 def _follow_objects() -> None:
     checked = now.checked
     followed = followed_by(checked.targets()) if checked and checked.options.get("playback") else []
-    _backlog.followed = {obj.session_uid for obj in followed}
-    _record.keep([*followed, *noticing.guarded_objects()])
-    _record.compare_stills([obj for obj in followed if _record.lacks_stills(obj)])
+    _watch.followed = {obj.session_uid for obj in followed}
+    _watch.record.keep([*followed, *noticing.guarded_objects()])
+    _watch.record.compare_stills([obj for obj in followed if _watch.record.lacks_stills(obj)])
 
 
 def notice() -> None:
@@ -134,18 +138,18 @@ def notice() -> None:
         now.told = None
         guard.repair_again()
     updated = None if notes.was_undone or notes.everything else notes.updated
-    compared = _record.among(updated) if updated is None or notes.actions_updated else []
-    changes = _record.compare_keys(compared)
+    compared = _watch.record.among(updated) if updated is None or notes.actions_updated else []
+    changes = _watch.record.compare_keys(compared)
     is_the_animators = updated is not None and not operator.startswith(guard.OURS)
     keyed = [edit for edit in changes.edits if is_the_animators and edit.target.object in guarded]
     outcome = guard.look_at([] if notes.was_playing else keyed, operator)
     if outcome.told:
-        changes.spans += _record.compare_keys(compared).spans
+        changes.spans += _watch.record.compare_keys(compared).spans
         _tell(outcome.told)
     _take_in(changes, list(dict.fromkeys(edit.target for edit in keyed)), outcome)
-    _record.keep([*(obj for obj in bpy.data.objects if obj.session_uid in _backlog.followed), *guarded])
+    _watch.record.keep([*(obj for obj in bpy.data.objects if obj.session_uid in _watch.followed), *guarded])
     if updated is None or updated or changes.spans or (now.checked and now.checked.has_a_new_range()):
-        _backlog.updated = None if updated is None or _backlog.updated is None else _backlog.updated | updated
+        _watch.updated = None if updated is None or _watch.updated is None else _watch.updated | updated
         suspect()
 
 
@@ -165,7 +169,7 @@ def _take_in(changes: Changes, keyed: list[Target], outcome: guard.Outcome) -> N
 def _add_replay(target: Target, span: Any, was_keyed: bool = False) -> None:
     now.chosen = now.chosen and now.chosen._replace(cures=None, cure=None)
     if now.checked and now.checked.options.get("playback"):
-        _replay.add(name_of(target), span, was_keyed)
+        _watch.replay.add(name_of(target), span, was_keyed)
 
 
 def _tell(text: str) -> None:
@@ -184,31 +188,31 @@ def _stop_telling() -> None:
 def catch_up(seconds: float = inf) -> None:
     deadline = monotonic() + seconds
     notice()
-    looked = _begin_a_sweep() if _backlog.suspect else False
+    looked = _begin_a_sweep() if _watch.suspect else False
     checked = now.checked
     if checked is None:
         return
     looked |= _sweep(checked, deadline, at_once=2 if seconds < 1 else inf)
     is_playable = checked.scene == bpy.context.scene.session_uid
-    if _replay and not is_playable:
-        _replay.clear()
-    elif _replay and not _backlog.waiting and monotonic() < deadline and _replay.advance(checked, seconds):
-        _backlog.waiting.update((name, True) for name, group in checked.groups.items() if group.is_new)
+    if _watch.replay and not is_playable:
+        _watch.replay.clear()
+    elif _watch.replay and not _watch.waiting and monotonic() < deadline and _watch.replay.advance(checked, seconds):
+        _watch.waiting.update((name, True) for name, group in checked.groups.items() if group.is_new)
         _sweep(checked, deadline, at_once=inf)
         _follow_objects()
         looked = True
     if looked:
         checked.sum_up()
         listing.fill()
-    _backlog.met_a_change = (_backlog.met_a_change or looked) and bool(_backlog.waiting)
-    if not _backlog.waiting:
+    _watch.met_a_change = (_watch.met_a_change or looked) and bool(_watch.waiting)
+    if not _watch.waiting:
         redraw()
 
 
 def catch_up_with_keys() -> None:
     """Before an operator goes by the list's flips."""
     notice()
-    looked = _begin_a_sweep() if _backlog.suspect else False
+    looked = _begin_a_sweep() if _watch.suspect else False
     if now.checked and (_sweep(now.checked, inf, at_once=inf) or looked):
         now.checked.sum_up()
         listing.fill()
@@ -216,8 +220,8 @@ def catch_up_with_keys() -> None:
 
 def _begin_a_sweep() -> bool:
     """True if targets have come or gone."""
-    uses, checked, updated = Uses(), now.checked, _backlog.updated
-    _backlog.suspect, _backlog.updated = False, set()
+    uses, checked, updated = Uses(), now.checked, _watch.updated
+    _watch.suspect, _watch.updated = False, set()
     if now.ranked and not _unchanged(now.ranked.checksums, uses):
         now.ranked = None
     if not _unchanged(now.rig_checksums, uses):
@@ -225,22 +229,24 @@ def _begin_a_sweep() -> bool:
     if checked is None:
         return False
     names, numbers = list(checked.groups), set(checked.objects)
-    changed = list(checked.changed_objects(uses, _replay.rename))
+    changed = list(checked.changed_objects(uses, _watch.replay.rename))
     living = {obj.session_uid for obj in bpy.data.objects}
-    replay_all = checked.take_the_new_range() or not (_backlog.followed - (numbers - set(checked.objects))) <= living
-    stills = _record.compare_stills([obj for obj in _record.among(updated) if obj.session_uid in _backlog.followed])
+    replay_all = checked.take_the_new_range() or not (_watch.followed - (numbers - set(checked.objects))) <= living
+    stills = _watch.record.compare_stills(
+        [obj for obj in _watch.record.among(updated) if obj.session_uid in _watch.followed]
+    )
     for target in checked.targets() if replay_all else [*stills, *changed]:
         _add_replay(target, ALWAYS)
     active = active_target(bpy.context)
     likely = [name_of(active)] if active and name_of(active) in checked.groups else []
-    known = [*(name for name, sure in _backlog.waiting.items() if sure), *map(name_of, changed)]
-    _backlog.waiting = dict.fromkeys([*likely, *checked.groups], False) | dict.fromkeys(known, True)
+    known = [*(name for name, sure in _watch.waiting.items() if sure), *map(name_of, changed)]
+    _watch.waiting = dict.fromkeys([*likely, *checked.groups], False) | dict.fromkeys(known, True)
     return names != list(checked.groups)
 
 
 def _sweep(checked: Checked, deadline: float, at_once: float) -> bool:
     """True if it has looked at a target again."""
-    waiting, uses, looked = _backlog.waiting, Uses(), False
+    waiting, uses, looked = _watch.waiting, Uses(), False
     while waiting and monotonic() < deadline:
         targets: list[Target] = []
         while waiting and len(targets) < at_once and monotonic() < deadline:
@@ -277,7 +283,7 @@ def _notice_soon() -> float | None:
 
 
 def _tick() -> float | None:
-    if is_busy() or monotonic() < _backlog.settled_at:
+    if is_busy() or monotonic() < _watch.settled_at:
         return _SETTLE / 2
     catch_up(_SLICE)
     return _PAUSE if is_behind() else None
@@ -288,6 +294,7 @@ def _forget(*_: Any) -> None:
     now.forget()
     listing.rows.clear()
     guard.forget()
+    _other_watches.clear()
     _start_afresh()
 
 

@@ -48,8 +48,8 @@ class EULER_UNFLIP_UL_findings(bpy.types.UIList):
             left_button(row, "euler_unflip.toggle_group", looks_meant(size), arrow).index = index
             return
         if place < 0:
-            title = name[1] if name[1] and len(now.checked.objects) == 1 else " / ".join(filter(None, name))
-            heading = f"{title} ({size})"
+            whose = f" in {name[0]}" if name[1] and len(now.checked.objects) > 1 else ""
+            heading = f"{name[1] or name[0]} ({size}){whose}"
             row.operator(
                 "euler_unflip.toggle_group", text=heading, icon=arrow, emboss=False, translate=False
             ).index = index
@@ -105,7 +105,7 @@ def _draw_list(layout: Any, context: Any) -> None:
     row = layout.row(align=True)
     row.operator("euler_unflip.previous_flip", text="", icon="PREV_KEYFRAME")
     row.operator("euler_unflip.next_flip", text="", icon="NEXT_KEYFRAME")
-    row.operator("euler_unflip.loop_finding", text="Loop", depress=now.is_looping)
+    row.operator("euler_unflip.loop_finding", text="Loop", depress=bool(now.loop))
     row.separator()
     row.prop(settings, "show_path", text="Path", toggle=True)
     row.prop(settings, "show_strip", text="Marks", toggle=True)
@@ -163,7 +163,7 @@ def _details(context: Any) -> str:
     if finding.is_played or not finding.stray:  # A played pop's message has its own figures.
         size = ""
     where = finding.target + (f", in {finding.action}" if finding.action else "")
-    change = f"\nNow {values[0]}\nFixed {values[1]}" if values and values[0] != values[1] else ""
+    change = f"\nNow {values[0]}\nAfter Fix {values[1]}" if values and values[0] != values[1] else ""
     if reason := listing.why_not_shown(finding):
         where += f"\n{reason}."
     return f"{where}\n{finding.message}.{size}{change}"

@@ -27,7 +27,7 @@ def attach() -> None:
     configuration = bpy.context.window_manager.keyconfigs.addon
     if configuration is None:  # In background mode.
         return
-    keymap = configuration.keymaps.new(name=KEYMAP, space_type="VIEW_3D")
+    keymap = configuration.keymaps.new(name=KEYMAP)
     pie = keymap.keymap_items.new("wm.call_menu_pie", "NONE", "PRESS")
     pie.properties.name = PIE
     _entries.append((keymap, pie))

@@ -20,7 +20,7 @@ _WIDE_ARC = np.radians(15)  # A smaller stray is part of how hand keys were draw
 _CUT = np.radians(15)  # A leap that turns less is noise on a still pose.
 _MARGIN = 0.98  # For the peak that falls between two samples.
 _WOBBLE = "It swings wide of the direct turn between these keys. Straighten adds breakdown keys that hold it"
-_NO_ORDER = "It strays from the direct turn between these keys; sub-frame keys would help"
+_NO_ORDER = "It swings wide of the direct turn between these keys; sub-frame keys would help"
 _LEAP = "It leaps in one frame. That is taken for a cut, and left alone"
 
 

@@ -149,7 +149,7 @@ def looking_changes_nothing(folder):
     yield from click("loop_finding", 0.4)
     assert bpy.context.screen.is_animation_playing and not bpy.context.scene.use_preview_range
     yield from press("SPACE")
-    assert not bpy.data.is_dirty and not now().is_looping and (yield from count()) == "1 flip"
+    assert not bpy.data.is_dirty and not now().loop and (yield from count()) == "1 flip"
     yield from press("Z", ctrl=True, shift=True)
     assert len(turns()) == 3
 

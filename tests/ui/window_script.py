@@ -50,7 +50,7 @@ def the_two_buttons():
     cube().rotation_euler = np.radians((50, 90, 30))
     yield from checkpoint()
     yield from picture("lock", region("UI"), 275)
-    yield from click("slide_lock(angle=0.26", 0.8)
+    yield from click("slide_lock(angle=0.26", 0.74)
     close(cube().rotation_euler, (65, 90, 45))
     yield from undo()
     close(cube().rotation_euler, (50, 90, 30))
@@ -78,7 +78,7 @@ def flipping_rig():
 
 
 def toggle_flips():
-    x, y = yield from find("key_safe")
+    x, y = yield from find("key_safe", 0.7)
     yield from press("LEFTMOUSE", (x, y - 38))
     yield from settle(30)
     return x, y - 38
@@ -147,7 +147,7 @@ def reviewing():
 
 def converting():
     x, y = yield from toggle_flips()
-    yield from press("LEFTMOUSE", (x, y - 5 * 25))  # The header of Rotation Order.
+    yield from press("LEFTMOUSE", (x, y - 3 * 25))  # The header of Rotation Order.
     yield from settle(30)
     bpy.context.object.data.bones.active = arm().bone
     yield from click("rank_orders")
@@ -168,7 +168,7 @@ def converting():
     assert arm().rotation_mode == best
     assert bpy.context.window_manager.operators[-1].mode == "AUTO", "one bone's order is not offered for all"
     yield from undo()
-    yield from press("LEFTMOUSE", (x, y - 5 * 25))
+    yield from press("LEFTMOUSE", (x, y - 3 * 25))
     yield from toggle_flips()
 
 
@@ -184,7 +184,7 @@ def menu_search():
         yield from search(f"euler {text}")
         yield from press("RET")
         assert bpy.context.window_manager.operators[-1].bl_idname == f"EULER_UNFLIP_OT_{name}"
-        yield from undo()
+        yield from () if name == "check" else undo()
 
 
 def graph_editor():
