@@ -1,3 +1,3 @@
 """The release, as in blender_manifest.toml and pyproject.toml."""
 
-VERSION = "1.1.0"
+VERSION = "1.2.0"

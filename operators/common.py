@@ -1,9 +1,10 @@
 """What the operators share: their targets, polls, progress and reports."""
 
+from dataclasses import replace
 from math import inf
 from typing import Any
 
-from ..api import Report
+from ..api import Finding, Kind, Report, fix_findings
 from ..scene.busy import why_busy
 from ..scene.rig.selection import posed_rigs, selected_bones, selected_objects
 from ..scene.rig.targets import Target, armature_of, expand
@@ -69,6 +70,13 @@ def catch_up(wait: bool) -> None:
     """Bring the list up to date after a change. Unless the caller waits, what takes long goes on in the background."""
     watching.suspect(everything=True)
     watching.catch_up(inf if wait else _AT_ONCE)
+
+
+def fix_flips(flips: list[Finding]) -> Report:
+    """Rows that the list calls flips. One that a tool keyed the long way is reported as such, and not as a spin."""
+    report = fix_findings(flips)
+    report.findings = [each if each.is_flip else replace(each, kind=Kind.WRAP) for each in report.findings]
+    return report
 
 
 def tell(operator: Any, report: Report, summary: str | None = None, with_notes: bool = True) -> set[str]:

@@ -12,7 +12,7 @@ from ..scene.rig.targets import Target, expand
 from ..state import now, watching
 from ..state.options import ONE_RUN_OPTIONS, definitions, draw_options
 from ..state.results import FLIP, Checked
-from .common import HIDDEN, catch_up, is_from_a_row, poll_idle, poll_selection, selected_rigs, tell
+from .common import HIDDEN, catch_up, fix_flips, is_from_a_row, poll_idle, poll_selection, selected_rigs, tell
 from .long import Long, Steps
 
 
@@ -134,7 +134,7 @@ def _fix_what_the_guard_warned_of(targets: list[Target], report: api.Report) -> 
     watching.catch_up_with_keys()
     names = set(map(state.name_of, targets))
     warned = [flip for flip in now.checked.alarms((FLIP,)) if not flip.is_flip and state.name_of(flip) in names]
-    more = api.fix_findings(warned)
+    more = fix_flips(warned)
     fixed = {(each.target, each.frame) for each in more.findings if each.fixed}
     report.findings = [each for each in report.findings if (each.target, each.frame) not in fixed] + more.findings
     report.changes += more.changes

@@ -6,7 +6,7 @@ import bpy
 
 from .. import api
 from ..state import listing, name_of, now, redraw, sidebar, watching
-from .common import poll_idle, poll_playable, refuse, tell
+from .common import fix_flips, poll_idle, poll_playable, refuse, tell
 
 
 class OnAlert:
@@ -43,7 +43,7 @@ class EULER_UNFLIP_OT_guard_repair(OnAlert, bpy.types.Operator):
 
     def execute(self, _context: Any) -> set[str]:
         watching.catch_up_with_keys()
-        report = api.fix_findings(now.alert.flips if now.alert else [])
+        report = fix_flips(now.alert.flips if now.alert else [])
         watching.look_again([name_of(finding) for finding in report.findings])
         return tell(self, report)
 

@@ -17,7 +17,7 @@ from ..scene.animation.uses import Uses
 from ..scene.rig.targets import Target, bone_in, expand
 
 ALWAYS: Span = (-inf, inf)
-_SAME_HANDLE = 2e-3  # Automatic handles pass an edit on along the whole curve, ever more faintly.
+_SAME_HANDLE = 5e-3  # Automatic handles pass an edit on along the whole curve, ever more faintly.
 _TIME, _VALUE = 0, 1  # Columns of `read_points`.
 _NO_KEYS = np.empty((0, 4), np.float32)
 

@@ -116,7 +116,7 @@ def _follow_the_scene() -> None:
     if now.checked:
         now.other_lists[now.scene], _other_watches[now.scene] = now.checked, _watch
     now.scene, now.checked, now.chosen = current, now.other_lists.pop(current, None), None
-    _watch = _other_watches.pop(current, None) or _Watch()
+    _watch = _other_watches.pop(current, _Watch())
     suspect(everything=now.checked is not None)  # Its objects may have been edited in another scene.
     listing.fill()
 
@@ -186,17 +186,17 @@ def _stop_telling() -> None:
 
 
 def catch_up(seconds: float = inf) -> None:
-    deadline = monotonic() + seconds
+    bpy.context.view_layer.update()
     notice()
     looked = _begin_a_sweep() if _watch.suspect else False
-    checked = now.checked
+    checked, deadline = now.checked, monotonic() + seconds
     if checked is None:
         return
     looked |= _sweep(checked, deadline, at_once=2 if seconds < 1 else inf)
     is_playable = checked.scene == bpy.context.scene.session_uid
     if _watch.replay and not is_playable:
         _watch.replay.clear()
-    elif _watch.replay and not _watch.waiting and monotonic() < deadline and _watch.replay.advance(checked, seconds):
+    elif _watch.replay and not _watch.waiting and monotonic() < deadline and _replay_a_slice(checked, seconds):
         _watch.waiting.update((name, True) for name, group in checked.groups.items() if group.is_new)
         _sweep(checked, deadline, at_once=inf)
         _follow_objects()
@@ -207,6 +207,14 @@ def catch_up(seconds: float = inf) -> None:
     _watch.met_a_change = (_watch.met_a_change or looked) and bool(_watch.waiting)
     if not _watch.waiting:
         redraw()
+
+
+def _replay_a_slice(checked: Checked, seconds: float) -> bool:
+    """Playing makes Blender announce updates that are no edits, and would make the watcher wait again."""
+    is_done = _watch.replay.advance(checked, seconds)
+    bpy.context.view_layer.update()
+    noticing.take_notes()
+    return is_done
 
 
 def catch_up_with_keys() -> None:
@@ -232,6 +240,7 @@ def _begin_a_sweep() -> bool:
     changed = list(checked.changed_objects(uses, _watch.replay.rename))
     living = {obj.session_uid for obj in bpy.data.objects}
     replay_all = checked.take_the_new_range() or not (_watch.followed - (numbers - set(checked.objects))) <= living
+    _watch.followed &= living
     stills = _watch.record.compare_stills(
         [obj for obj in _watch.record.among(updated) if obj.session_uid in _watch.followed]
     )
