@@ -13,6 +13,7 @@ from ..core.report import values_text
 from ..core.rotation.forms import Array
 from ..scene.animation.changes import rotations_of, track_checksum
 from ..scene.animation.uses import Uses
+from ..scene.busy import modal_operators
 from ..scene.rig.targets import Target, expand, rotation_property
 from .names import Name, name_of, target_of
 from .preferences import guard_mode
@@ -50,6 +51,7 @@ class Outcome:
 
 _rotations: dict[int, Array] = {}  # Of the selected objects, as Blender last evaluated them.
 _poses: dict[Name, _Pose] = {}
+_dragged: set[Name] = set()  # Since the last look. A drag that is cancelled leaves no operator to go by.
 _repaired: deque[tuple[Name, list[float], int]] = deque(maxlen=64)  # With the track's checksum before the repair.
 
 
@@ -63,6 +65,8 @@ def note_poses(objects: list[Any]) -> None:
         targets = expand(obj) if differing.any() else []
         for row in np.flatnonzero(differing).tolist():
             _poses[name_of(targets[row])] = _Pose(targets[row].values(), differing[row] == 1)
+            if any(name.startswith(_BY_HAND) for name in modal_operators()):
+                _dragged.add(name_of(targets[row]))
 
 
 def note_evaluated(objects: list[Any]) -> None:
@@ -75,12 +79,15 @@ def forget_poses() -> None:
 
 
 def forget() -> None:
-    for memory in (_rotations, _poses, _repaired):
+    for memory in (_rotations, _poses, _dragged, _repaired):
         memory.clear()
 
 
 def look_at(edits: list[Edit], operator: str) -> Outcome:
     """`operator` is the one that has finished since the last look, if any."""
+    for name in _dragged & _poses.keys():
+        _poses[name].maker = Maker.HAND
+    _dragged.clear()
     for pose in (each for each in _poses.values() if each.maker is None):
         is_typed = pose.one_channel and not operator
         pose.maker = Maker.HAND if operator.startswith((*_BY_HAND, OURS)) else Maker.TYPING if is_typed else Maker.TOOL

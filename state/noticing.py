@@ -11,6 +11,8 @@ from . import guard
 from .preferences import guard_mode
 from .session import now
 
+_MOST_POSED = 200
+
 
 @dataclass
 class Notes:
@@ -33,6 +35,12 @@ def guarded_objects() -> list[Any]:
         return []
     objects = bpy.context.view_layer.objects
     return list({objects.active, *objects.selected} - {None})
+
+
+def _posed_objects() -> list[Any]:
+    """A crowd is placed, not posed, and reading it would slow every update."""
+    objects = guarded_objects()
+    return objects if len(objects) <= _MOST_POSED else []
 
 
 def is_playing() -> bool:
@@ -62,14 +70,14 @@ def _is_on_show(scene: Any) -> bool:
 @main_thread_handler
 def _before_update(scene: Any, *_: Any) -> None:
     if _is_on_show(scene) and not notes.was_undone:
-        guard.note_poses(guarded_objects())
+        guard.note_poses(_posed_objects())
 
 
 @main_thread_handler
 def _after_update(scene: Any, depsgraph: Any) -> None:
     if not _is_on_show(scene):
         return
-    guard.note_evaluated(guarded_objects())
+    guard.note_evaluated(_posed_objects())
     _note_updates(depsgraph)
 
 
@@ -79,7 +87,7 @@ def _after_frame(scene: Any, depsgraph: Any) -> None:
     if not _is_on_show(scene):
         return
     guard.forget_poses()
-    guard.note_evaluated(guarded_objects())
+    guard.note_evaluated(_posed_objects())
     if depsgraph.id_type_updated("ACTION"):
         _note_updates(depsgraph)
 

@@ -9,7 +9,7 @@ import bpy
 import extension
 import numpy as np
 import rigs
-from window import area, click, inside, open_tab, pixels, play, press, region, save, search, settle, window
+from window import area, click, hover, inside, open_tab, pixels, play, press, region, save, search, settle, window
 from window_helpers import FOLDER, caught_up, checkpoint, close, cube, keys_of, now, picture, undo, until
 
 
@@ -99,7 +99,9 @@ def real_turns():
         bpy.context.scene.tool_settings.use_keyframe_insert_auto = auto
         yield from start_at(-175)
         yield from rotate(350)
-        yield from () if auto else press("I")
+        for key in () if auto else ("R", "ESC", "I"):  # A second turn that is called off changes nothing.
+            yield from press(key)
+            yield from hover((400, 500))
         close(turns(), (-175, 175))
         assert now().told is None
 
