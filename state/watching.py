@@ -131,6 +131,7 @@ def _follow_objects() -> None:
 
 def notice() -> None:
     """The part that may not wait: what has just been keyed."""
+    bpy.context.view_layer.update()  # A timer can come before Blender has announced what an operator did.
     _follow_the_scene()
     notes, operator = noticing.take_notes()
     guarded = noticing.guarded_objects()
@@ -186,7 +187,6 @@ def _stop_telling() -> None:
 
 
 def catch_up(seconds: float = inf) -> None:
-    bpy.context.view_layer.update()
     notice()
     looked = _begin_a_sweep() if _watch.suspect else False
     checked, deadline = now.checked, monotonic() + seconds
