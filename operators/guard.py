@@ -5,7 +5,7 @@ from typing import Any
 import bpy
 
 from .. import api
-from ..state import listing, name_of, now, redraw, sidebar, watching
+from ..state import has_window, listing, name_of, now, redraw, sidebar, watching
 from .common import fix_flips, poll_idle, poll_playable, refuse, tell
 
 
@@ -33,7 +33,8 @@ class EULER_UNFLIP_OT_guard_show(OnAlert, bpy.types.Operator):
         following = findings[(findings.index(chosen) + 1) % len(findings)] if chosen in findings else findings[0]
         if context.area and context.area.type == "VIEW_3D":
             sidebar.open_in(context.area)
-        return set(bpy.ops.euler_unflip.go_to_finding("INVOKE_DEFAULT", index=listing.place_of(following)))
+        how = "INVOKE_DEFAULT" if has_window(context) else "EXEC_DEFAULT"
+        return set(bpy.ops.euler_unflip.go_to_finding(how, index=listing.place_of(following)))
 
 
 class EULER_UNFLIP_OT_guard_repair(OnAlert, bpy.types.Operator):

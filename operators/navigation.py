@@ -82,8 +82,8 @@ class EULER_UNFLIP_OT_go_to_finding(bpy.types.Operator):
 
     def invoke(self, context: Any, _event: Any) -> set[str]:
         result = self.execute(context)
-        is_playing = context.screen and context.screen.is_animation_playing
-        if "FINISHED" in result and not is_playing and bpy.ops.euler_unflip.find_cures.poll():
+        can_wait = state.has_window(context) and not context.screen.is_animation_playing
+        if "FINISHED" in result and can_wait and bpy.ops.euler_unflip.find_cures.poll():
             bpy.ops.euler_unflip.find_cures("INVOKE_DEFAULT")
         return result
 
