@@ -8,7 +8,7 @@ import bpy
 from .. import api
 from ..core.flips.pops import CONTEXT
 from ..scene.animation.timing import Span
-from ..scene.rig.influences import Influences, path_of
+from ..scene.rig.influences import SOLVERS, Influences, Suspect, bends, chain_of, handles_of, path_of
 from ..scene.rig.targets import Target
 from .names import Name, name_of, target_of
 from .results import Checked
@@ -67,7 +67,7 @@ class Replay:
     def _begin(self, checked: Checked) -> api.Work | None:
         influences, scene = Influences(), bpy.context.scene
         edited = {name: target for name in self._edits if (target := target_of(name))}
-        behind = {name: {target, *influences.downstream(target, scene)} for name, target in edited.items()}
+        behind = {name: _changing_with(target, influences, scene) for name, target in edited.items()}
         taken_in = {each for name in self._keyed & behind.keys() for each in behind[name] if _may_pop(each, influences)}
         checked.cover(sorted(taken_in, key=lambda each: each.label))
         followers = {name_of(each) for found in behind.values() for each in found}
@@ -93,6 +93,15 @@ class Replay:
                 first, last = min(first, start - margin), max(last, end + margin)
         low, high = checked.options["frame_range"] or (checked.frames_checked[0] + 1, checked.frames_checked[1])
         return (-inf, inf) if first <= low and high <= last else (max(first, low), min(last, high))
+
+
+def _changing_with(target: Target, influences: Influences, scene: Any) -> set[Target]:
+    """What follows it; the whole chain of a solver on it; and the B-bones that any of those shape."""
+    solvers = [Suspect(target, constraint.name) for constraint in target.constraints if constraint.type in SOLVERS]
+    starts = {target}.union(*map(chain_of, solvers))
+    found = starts.union(*(influences.downstream(each, scene) for each in starts))
+    bent = (bend for obj in {each.object for each in found} for bend in bends(obj))
+    return found | {bend for bend in bent if not found.isdisjoint(handles_of(bend))}
 
 
 def _may_pop(target: Target, influences: Influences) -> bool:

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from mathutils import Vector
-from situations import leg, place, turns, zenith
+from situations import bendy_forearm, kick, leg, place, turns, zenith
 from support import *
 
 ops, state = bpy.ops.euler_unflip, module("state")
@@ -256,3 +256,12 @@ def test_a_pop_is_cured_from_its_row():
     assert now.chosen.cure is now.chosen.cures[-1] and np.abs(today - cured).max() > 0.1 and turns(camera).max() > 60
     ops.cure_finding(index=0, cure=now.chosen.cure.description)
     assert turns(camera).max() < 20 and not caught_up() and now.checked.is_clean
+
+
+@pytest.mark.parametrize("situation", [kick, bendy_forearm])
+def test_the_row_goes_when_its_pop_is_cured_elsewhere_on_the_rig(situation):
+    situation()
+    ops.check()
+    assert caught_up()
+    ops.cure_finding(index=0)
+    assert not [kind for _, kind in caught_up() if kind == "POP"]
