@@ -4,7 +4,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from mathutils import Vector
 from situations import bendy_forearm, kick, leg, place, turns, zenith
 from support import *
 
@@ -130,7 +129,7 @@ def test_an_edit_plays_only_the_frames_that_it_can_have_changed(monkeypatch):
     go = stage.go
     monkeypatch.setattr(stage, "go", lambda own, frame: played.add(frame) or go(own, frame))
     rest = rig.pose.bones["foot"].bone.matrix_local.inverted()
-    for channel, value in enumerate(rest @ Vector((0.02, -0.8, 1.3))):
+    for channel, value in enumerate((np.array(rest) @ (0.02, -0.8, 1.3, 1))[:3]):
         rigs.curves(rig.pose.bones["foot"], "location")[channel].keyframe_points[12].co.y = value
     assert caught_up() and min(played) > 85 and max(played) < 160
     assert now.checked.report.findings == sorted(api.check([rig], playback=True).findings, key=lambda f: f.frame)
