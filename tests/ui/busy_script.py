@@ -57,7 +57,7 @@ class JobWatcher:
 
 def beside_a_job(start, is_running, reason):
     watcher = JobWatcher()
-    with handling("frame_change_pre", watcher):
+    with handling("frame_change_post", watcher):
         start()
         yield from until(watcher.started.is_set)
         assert_refused(reason)
@@ -130,7 +130,7 @@ def long_work_beside_a_second_window(folder):
 
     yield from start_long_work()
     watcher = JobWatcher()
-    with handling("frame_change_pre", watcher):
+    with handling("frame_change_post", watcher):
         start_render()
         yield from until(lambda: watcher.started.is_set() and "Waiting" in now().progress[0])
         done = now().progress[1]
