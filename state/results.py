@@ -179,6 +179,8 @@ class Checked:
             stale |= {old.name} if was_there else set()
             targets = expand(obj) if old.bones is None else [Target(obj, bone) for bone in old.bones]
             fresh += [target for target in targets if target.owner]
+        # An object may have been keyed under a name that it had only between two looks.
+        stale |= {name[0] for name in self.groups} - {obj.name for obj in living.values()}
         names = dict.fromkeys(map(name_of, fresh))
         self.groups = {name: group for name, group in self.groups.items() if name[0] not in stale or name in names}
         self.groups |= {name: Group() for name in names if name not in self.groups}
