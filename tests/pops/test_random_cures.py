@@ -35,6 +35,7 @@ def require_true_figures(name, build):
     def built_pops():
         reset()
         build()
+        play(range(1, bpy.context.scene.frame_end + 1))  # Playing sets unkeyed channels, which would count as an edit.
         return [pop for pop in api.check(bpy.data.objects, playback=True).findings if pop.is_played and not pop.quiet]
 
     for number in range(min(len(built_pops()), 2)):
