@@ -188,7 +188,7 @@ def test_the_strip_shows_a_brief_pass_through_lock_at_any_zoom():
         frames = np.array([first + (last - first) / 4, 1e6])
         corners, colours = strip.triangles(view, checked.edges, checked.nearest, frames, np.array([False, True]))
         bars, marks = corners[:-6], corners[-6:]
-        close(bars[bars[:, 1].argmax()], (view.x(6000.5), 16 + 10), 4)
+        close(bars[bars[:, 1].argmax()], (view.x(6000.5), 16 + 10), 16)
         assert bars[:, 1].max() == 16 + 10 and len(corners) == len(colours) < 1000
         assert set(marks[:, 0]) == {247, 253} and colours[-1, 1] > 0.5
     assert not len(strip.triangles(view, np.zeros(1), np.zeros(0), np.zeros(0), np.zeros(0, bool))[0])

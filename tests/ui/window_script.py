@@ -168,7 +168,7 @@ def converting():
     assert arm().rotation_mode == best
     assert bpy.context.window_manager.operators[-1].mode == "AUTO", "one bone's order is not offered for all"
     yield from undo()
-    yield from press("LEFTMOUSE", (x, y - 3 * 25))
+    yield from press("LEFTMOUSE", (x, y - 2 * 25))  # The undo has taken Last Run away.
     yield from toggle_flips()
 
 
