@@ -38,7 +38,7 @@ def _start(path: str) -> bytes:
         if start.startswith(GZIP):
             return gzip.GzipFile(fileobj=file).read(_LENGTH)
         if start.startswith(ZSTD):
-            zstandard = importlib.import_module("zstandard")  # It comes with Blender.
+            zstandard = importlib.import_module("zstandard")  # It comes with Blender's own builds.
             with suppress(zstandard.ZstdError):
                 return bytes(zstandard.ZstdDecompressor().stream_reader(file).read(_LENGTH))
         return start

@@ -2,6 +2,7 @@
 
 import ctypes
 import gzip
+import importlib.util
 import shutil
 
 import pytest
@@ -48,15 +49,16 @@ def test_a_file_from_2_49(run, tmp_path):
 
 def test_an_old_file_that_does_not_open_is_not_called_damaged(run, tmp_path):
     made = {b"_v236": "2.36", b"-v249": "2.49", b"_V245": "2.45", b"-V262": "2.62", b"-v279": None}
+    forms = {"plain": bytes, "packed": gzip.compress}
+    if importlib.util.find_spec("zstandard"):  # Debian's Blender comes without it.
+        forms["zstd"] = importlib.import_module("zstandard").compress
     (tmp_path / "in").mkdir()
     for number, header in enumerate(made):
-        data = b"BLENDER" + header + bytes(40)
-        (tmp_path / f"in/plain{number}.blend").write_bytes(data)
-        (tmp_path / f"in/packed{number}.blend").write_bytes(gzip.compress(data))
-        (tmp_path / f"in/zstd{number}.blend").write_bytes(importlib.import_module("zstandard").compress(data))
+        for form, pack in forms.items():
+            (tmp_path / f"in/{form}{number}.blend").write_bytes(pack(b"BLENDER" + header + bytes(40)))
     files = run(2, "check", "in")[1]
     for number, version in enumerate(made.values()):
-        for error in (files[f"{form}{number}.blend"]["error"] for form in ("plain", "packed", "zstd")):
+        for error in (files[f"{form}{number}.blend"]["error"] for form in forms):
             if version and bpy.app.version >= (5, 0):
                 assert version in error and "4.5 or earlier" in error and "damaged" not in error
             else:
