@@ -7,7 +7,7 @@ from typing import Any
 
 import bpy
 import numpy as np
-from mathutils import Matrix
+from mathutils import Euler, Matrix
 
 SAMPLES = Path(os.environ.get("EULER_UNFLIP_SAMPLES") or Path(__file__).resolve().parents[2] / "shared" / "samples")
 CLIPS = ("cmu_88_01", "cmu_88_08", "cmu_85_02")
@@ -162,3 +162,29 @@ def animated_rigify(frames: int, wrapping: bool = False) -> Any:
     bpy.context.scene.frame_end = frames
     bpy.context.view_layer.update()
     return rig
+
+
+def rigify_shot(seed: int = 0, swing: float = 0.25) -> Any:
+    """Rigify's human over 250 frames, with a third of its free controls posed every 12. `swing` is in radians."""
+    rig, random, frames = rigify(), np.random.default_rng(seed), np.arange(1, 254, 12)
+    for bone in controls(rig)[seed % 3 :: 3]:
+        values = random.uniform(-swing, swing, (len(frames), 3))
+        if bone.rotation_mode == "QUATERNION":
+            values = np.array([Euler(angles).to_quaternion() for angles in values])
+        animate(bone, values, frames, "BEZIER")
+    bpy.context.scene.frame_end = 250
+    bpy.context.view_layer.update()
+    return rig
+
+
+def add_a_flip(bone: Any, first_key: int = 10) -> None:
+    """From this key on, its poses are written with the other sign or the other solution."""
+    for channel, fcurve in curves(bone).items():
+        for key in fcurve.keyframe_points[first_key:]:
+            if bone.rotation_mode == "QUATERNION":
+                key.co[1] *= -1
+            else:
+                key.co[1] = np.pi + key.co[1] * (-1 if "XYZ"[channel] == bone.rotation_mode[1] else 1)
+        fcurve.update()
+    bone.id_data.animation_data.action.update_tag()
+    bpy.context.view_layer.update()
