@@ -1,8 +1,8 @@
 """Chains and aims: each points along a line, and has a direction in which its roll about that line is undefined."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,17 @@ from ..scene.rig.influences import Suspect, chain_of, parent_of, path_of, target
 from ..scene.rig.targets import Target
 
 _UP = np.array([0.0, 0.0, 1.0])
-_TURN_NOTHING = ("COPY_LOCATION", "COPY_SCALE", "LIMIT_LOCATION", "LIMIT_SCALE", "LIMIT_DISTANCE", "FLOOR")
+TURN_NOTHING = ("COPY_LOCATION", "COPY_SCALE", "LIMIT_LOCATION", "LIMIT_SCALE", "LIMIT_DISTANCE", "FLOOR")
 
 Directions = Callable[[Stage], tuple[Array, Array]]
+
+
+class Swing(NamedTuple):
+    """The shortest turn to a point `along` the goal's Y axis. `behind` is the singular axis of the keyed pose."""
+
+    goal: Target
+    along: float
+    behind: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +39,7 @@ class Line:
     passing: str  # With a place for the angle.
     both_ways: bool = True
     rolls_freely: bool = False  # No input has a say in its roll.
+    swing: Swing | None = None
 
     @property
     def pulled(self) -> Pulled:
@@ -77,6 +86,16 @@ def _place(stage: Stage, target: Target) -> Array:
     return stage.matrix(target)[3, :3]
 
 
+def reach_along(aim: Any, goal: Target) -> float:
+    """How far along its goal's Y axis a constraint aims, by its Head/Tail."""
+    return float(aim.head_tail * goal.owner.bone.length) if goal.bone else 0.0
+
+
+def _line_to(stage: Stage, aim: Suspect, goal: Target) -> Array:
+    point = np.array([0, reach_along(aim.constraint, goal), 0, 1]) @ stage.matrix(goal)
+    return point[:3] - _place(stage, aim.owner)
+
+
 def _chain(solver: Suspect, goal: Target) -> Line | None:
     bones, constraint = chain_of(solver), solver.constraint
     if len(bones) < 2:
@@ -101,7 +120,7 @@ def _track_to(aim: Suspect, goal: Target) -> Line:
     own_up = aim.constraint.use_target_z
 
     def directions(stage: Stage) -> tuple[Array, Array]:
-        return _place(stage, goal) - _place(stage, aim.owner), stage.matrix(goal)[2, :3] if own_up else _UP
+        return _line_to(stage, aim, goal), stage.matrix(goal)[2, :3] if own_up else _UP
 
     passing = "its aim passes {} from " + ("its target's Z axis" if own_up else "the vertical")
     return Line(aim.owner, aim, [goal], goal if own_up else None, directions, passing)
@@ -111,7 +130,7 @@ def _locked_track(aim: Suspect, goal: Target) -> Line:
     locked = axis_named(aim.constraint.lock_axis)
 
     def directions(stage: Stage) -> tuple[Array, Array]:
-        return _place(stage, goal) - _place(stage, aim.owner), locked @ stage.matrix(aim.owner)[:3, :3]
+        return _line_to(stage, aim, goal), locked @ stage.matrix(aim.owner)[:3, :3]
 
     return Line(aim.owner, aim, [goal], parent_of(aim.owner), directions, "its target passes {} from the locked axis")
 
@@ -119,17 +138,18 @@ def _locked_track(aim: Suspect, goal: Target) -> Line:
 def _swing(aim: Suspect, goal: Target) -> Line | None:
     """These start from the owner's keyed pose, which is known only if no constraint has turned it before."""
     constraint, stack = aim.constraint, aim.owner.constraints
-    if any(each.type not in _TURN_NOTHING and not each.mute for each in stack[: stack.index(constraint)]):
+    if any(each.type not in TURN_NOTHING and not each.mute for each in stack[: stack.index(constraint)]):
         return None
     plane = getattr(constraint, "keep_axis", "SWING_Y")
     swings = plane == "SWING_Y"
     axis = -axis_named(getattr(constraint, "track_axis", "Y")) if swings else axis_named(plane)
 
     def directions(stage: Stage) -> tuple[Array, Array]:
-        return _place(stage, goal) - _place(stage, aim.owner), axis @ stage.unconstrained([aim.owner])[:3, :3]
+        return _line_to(stage, aim, goal), axis @ stage.unconstrained([aim.owner])[:3, :3]
 
     passing = "its target passes {} from " + ("straight behind it" if swings else f"its {plane[-1]} axis")
-    return Line(aim.owner, aim, [goal], parent_of(aim.owner), directions, passing, both_ways=not swings)
+    line = Line(aim.owner, aim, [goal], parent_of(aim.owner), directions, passing)
+    return replace(line, both_ways=False, swing=Swing(goal, reach_along(constraint, goal), axis)) if swings else line
 
 
 def _follow_path(follower: Suspect, goal: Target) -> Line | None:

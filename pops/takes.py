@@ -52,17 +52,20 @@ class Take:
     def cuts(self) -> Cuts:
         return Cuts(None if self.solos else self.scene, self.playing)
 
+    def plays_alone(self, block: Any) -> bool:
+        return any(solo.object == block for solo in self.solos)
+
     def playing(self, block: Any) -> list[Use]:
         alone = [Use(solo.clip) for solo in self.solos if solo.object == block]
         return alone or unmuted_uses(block, self.uses)
 
     @contextmanager
-    def stage(self, pulled: Pulled, objects: Sequence[Any] = ()) -> Iterator[Stage]:
+    def stage(self, pulled: Pulled) -> Iterator[Stage]:
         """It has to be gone before a pause."""
         with ExitStack() as cleanup:
             for solo in self.solos:
                 cleanup.enter_context(playing_alone(*solo))
-            yield cleanup.enter_context(staged(self.scene, objects, *pulled))
+            yield cleanup.enter_context(staged(self.scene, (), *pulled))
 
     def visit(self, stage: Stage, frames: Iterable[float], read: Callable[[Stage], T]) -> list[T]:
         found = []

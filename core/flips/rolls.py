@@ -12,7 +12,7 @@ from ..rotation.forms import Array
 
 NEAR = float(np.radians(20))  # Any nearer, and the roll is three times as fast as its input.
 MOST_OF_A_HALF_TURN = float(np.radians(110))
-_AROUND = np.radians(45)  # The roll is summed while the line is this near.
+AROUND = np.radians(45)  # The roll is summed while the line is this near.
 # A pass comes from so many times its nearest, and goes on to so many, or the other way round. An orbit does neither.
 _FAR_SIDE, _NEAR_SIDE = 2.2, 1.1
 _WITHIN = np.radians(200)  # Of roll from the nearest step.
@@ -81,7 +81,7 @@ class Course(NamedTuple):
 
 
 def turn_overs(course: Course) -> Iterator[Roll]:
-    for start, stop in _stretches(course.in_steps < _AROUND):
+    for start, stop in _stretches(course.in_steps < AROUND):
         total = np.append(0, np.cumsum(course.unasked(slice(start, stop))))
         clearance = course.at_frames[start : stop + 1]
         for first, end in _one_way(total):

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import bpy
 import numpy as np
 
+from ...core import shortcuts
 from ...core.rotation.forms import Array
 from ..rig.blocks import Value
 from ..rig.influences import handles_of, parent_of
@@ -41,13 +42,12 @@ class Pulled(NamedTuple):
 
 
 class Stage:
-    """`nodes` are the objects, each armature followed by its bones. Matrices have their columns first."""
+    """Objects have a row each, an armature's followed by those of its bones. Matrices have their columns first."""
 
     def __init__(
         self, scratch: Scratch, objects: Sequence[Any], values: Sequence[Value], probes: Sequence[Value]
     ) -> None:
         self._scratch, self._objects, self._values, self._probes = scratch, objects, values, probes
-        self.nodes = expand(objects)
         self._twins: dict[Any, Any] = {}
 
     def go(self, time: float) -> None:
@@ -89,12 +89,22 @@ class Stage:
         return np.array(obj.convert_space(pose_bone=twin, matrix=twin.matrix, from_space="POSE", to_space="LOCAL")).T
 
     def bases(self, obj: Any) -> Array:
-        return np.array([self.basis(target) for target in expand(obj)])
+        twin = self.evaluated(obj)
+        return _with_bones(twin, "matrix_basis", twin.matrix_basis.transposed())
+
+    def quaternions(self, obj: Any) -> Array:
+        twin = self.evaluated(obj)
+        return _with_bones(twin, "rotation_quaternion", twin.rotation_quaternion)
 
     def segment(self, bone: Target) -> Array:
         """The middle segment of a B-bone, in the bone's space."""
-        twin = self.twin(bone)
-        return np.array(twin.bbone_segment_matrix(twin.bone.bbone_segments // 2, rest=False)).T
+        return self.segments([bone])[0].astype(float)
+
+    def segments(self, bones: Sequence[Target]) -> Array:
+        twins = map(self.twin, bones)
+        matrices = (twin.bbone_segment_matrix(twin.bone.bbone_segments // 2, rest=False) for twin in twins)
+        numbers = [number for matrix in matrices for column in matrix.col for number in column[:]]
+        return np.array(numbers, np.float32).reshape(-1, 4, 4)
 
     def unconstrained(self, chain: Sequence[Target]) -> Array:
         """Where the last of these, each the child of the one before, would be without their constraints."""
@@ -109,18 +119,14 @@ class Stage:
             posed = posed @ child.parent.bone.matrix_local.inverted() @ child.bone.matrix_local @ child.matrix_basis
         return np.array(obj.matrix_world @ posed).T
 
-    def matrices(self) -> Array:
-        """(nodes, 4, 4): world matrices."""
-        result, at = np.empty((len(self.nodes), 4, 4), np.float32), 0
-        for obj in map(self.evaluated, self._objects):
-            world = result[at]
-            world.T[:] = obj.matrix_world
-            bones = result[at + 1 : at + 1 + (len(obj.pose.bones) if obj.pose else 0)]
-            if len(bones):
-                obj.pose.bones.foreach_get("matrix", bones.reshape(-1))
-                bones[:] = (bones.reshape(-1, 4) @ world).reshape(-1, 4, 4)
-            at += 1 + len(bones)
-        return result
+    def matrices(self, objects: Sequence[Any] | None = None) -> Array:
+        """In the world, of the stage's whole objects unless others are given. Only what is played is right."""
+        parts = [np.empty((0, 4, 4), np.float32)]
+        for twin in map(self.evaluated, self._objects if objects is None else objects):
+            own = _with_bones(twin, "matrix", twin.matrix_world.transposed())
+            own[1:] = (own[1:].reshape(-1, 4) @ own[0]).reshape(-1, 4, 4)
+            parts.append(own)
+        return np.concatenate(parts)
 
     def values(self) -> Array:
         """NaN for a path that leads nowhere."""
@@ -156,9 +162,26 @@ def staged(
         scratch = cleanup.enter_context(scratch_like(like))
         # A B-bone does not bring its handles along by itself.
         handles = [each for target in targets if target.bone for each in handles_of(target)]
-        _pull(scratch.puller, [*values, *expand([*objects, *targets, *handles])])
+        _pull(scratch.puller, [*values, *_without_parents(expand([*objects, *targets, *handles]))])
         probed = [_probe(scratch.puller, f"probe {number}", probe) for number, probe in enumerate(probes)]
         yield Stage(scratch, objects, values, probed)
+
+
+def _with_bones(obj: Any, name: str, own: Any) -> Array:
+    """The object's `own` numbers, and then this property of each of its bones."""
+    first = np.array(own, np.float32)
+    bones: Any = obj.pose.bones if obj.pose else ()
+    result = np.empty((1 + len(bones), *first.shape), np.float32)
+    result[0] = first
+    if len(bones):
+        bones.foreach_get(name, result[1:].reshape(-1))
+    return result
+
+
+def _without_parents(targets: list[Target]) -> list[Target]:
+    """A bone brings its parent along, and each driver that pulls one costs time on every frame."""
+    parents = {parent_of(target) for target in targets if target.bone and shortcuts.allowed()}
+    return [target for target in targets if target.bone is None or target not in parents]
 
 
 def _pull(puller: Any, wanted: list[Target | Value]) -> None:

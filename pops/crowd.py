@@ -1,0 +1,84 @@
+"""The nodes that a search plays, read all at once. Rotations are `pops.axes_of` as (..., 3, 3): an axis a row."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from mathutils import Matrix
+
+from ..core.flips.pops import axes_of
+from ..core.rotation.forms import Array
+from ..scene.playback.stage import Stage
+from ..scene.rig.influences import parent_of
+from ..scene.rig.targets import Target, expand
+
+
+class Poses(NamedTuple):
+    """(frames, nodes, ...). The last two are a little off where a bone undoes its parent's shear."""
+
+    matrices: Array
+    played: Array
+    keyed: Array  # Without the node's own constraints.
+    neutral: Array  # Without its channels too.
+
+    def lines(self, owners: list[int], goals: list[int], along: list[float]) -> Array:
+        """(frames, n, 3): from each owner to the point so far along its goal's Y axis."""
+        points = self.matrices[:, goals, 3, :3] + np.array(along, np.float32)[:, None] * self.matrices[:, goals, 1, :3]
+        return points - self.matrices[:, owners, 3, :3]
+
+
+class Crowd:
+    def __init__(self, nodes: list[Target]) -> None:
+        """With each node comes its parent."""
+        self.nodes = nodes
+        self.column = {node: column for column, node in enumerate(nodes)}
+        self._objects = list(dict.fromkeys(node.object for node in nodes))
+        rows = {node: row for row, node in enumerate(expand(self._objects))}
+        self._rows = np.array([rows[node] for node in nodes])
+
+    def matrices(self, stage: Stage) -> Array:
+        return stage.matrices(self._objects)[self._rows]
+
+    def bases(self, stage: Stage) -> Array:
+        return np.concatenate([stage.bases(obj) for obj in self._objects])[self._rows]
+
+    def quaternion_lengths(self, stage: Stage) -> Array:
+        quaternions = np.concatenate([stage.quaternions(obj) for obj in self._objects])
+        return np.linalg.norm(quaternions[self._rows], axis=-1)
+
+    def poses(self, matrices: Array, bases: Array) -> Poses:
+        carriers, offsets, takes_scale = self._hanging
+        played = _rotations(matrices)
+        above = np.where(takes_scale[:, None, None], matrices[:, carriers, :3, :3], played[:, carriers])
+        above[:, carriers < 0] = np.eye(3)
+        neutral = offsets @ above
+        return Poses(matrices, played, _rotations(bases[..., :3, :3] @ neutral), _rotations(neutral))
+
+    @cached_property
+    def _hanging(self) -> tuple[Array, Array, Array]:
+        carriers, offsets, takes_scale = zip(*map(_hanging_of, self.nodes))
+        columns = [self.column[carrier] if carrier else -1 for carrier in carriers]
+        return np.array(columns), np.array(offsets, np.float32).swapaxes(1, 2).copy(), np.array(takes_scale)
+
+
+class _Hanging(NamedTuple):
+    """What turns a node along, and the rows of its rest matrix against that."""
+
+    carrier: Target | None
+    offset: list[tuple[float, ...]]
+    takes_scale: bool = True
+
+
+def _hanging_of(node: Target) -> _Hanging:
+    parent = parent_of(node)
+    if node.bone is None:
+        offset = node.object.matrix_parent_inverse.to_3x3() if parent else Matrix.Identity(3)
+        return _Hanging(parent, [row[:] for row in offset])
+    bone = node.owner.bone
+    if not (bone.parent and bone.use_inherit_rotation):
+        return _Hanging(Target(node.object), [row[:] for row in bone.matrix_local.to_3x3()])
+    return _Hanging(parent, [row[:] for row in bone.matrix], bone.inherit_scale in ("FULL", "FIX_SHEAR"))
+
+
+def _rotations(matrices: Array) -> Array:
+    return axes_of(matrices).reshape(*matrices.shape[:-2], 3, 3)
