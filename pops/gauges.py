@@ -13,7 +13,7 @@ import numpy as np
 from ..core.flips.rolls import angle_of
 from ..core.rotation.forms import TURN, Array
 from ..scene.playback.stage import Probe, Stage
-from ..scene.rig.influences import target_at
+from ..scene.rig.influences import handles_of, target_at
 from ..scene.rig.targets import Target
 from .crowd import Crowd, Poses
 from .lines import TURN_NOTHING, axis_named, reach_along
@@ -81,12 +81,19 @@ class Gauges:
     `lined` are the constraints, by owner and name, whose singular direction the caller watches.
     """
 
-    def __init__(self, crowd: Crowd, stage: Stage, lined: set[tuple[Target, str]], probes: list[Probe]) -> None:
+    def __init__(
+        self, crowd: Crowd, stage: Stage, lined: set[tuple[Target, str]], probes: list[Probe], bent: list[Target]
+    ) -> None:
         self._crowd = crowd
         self._gauges: list[tuple[list[Angle], float]] = []
         for node in crowd.nodes:
             if len(node.owner.constraints):
                 self._follow(node, stage.twin(node).constraints, lined)
+        for bone in bent:
+            own = Pose(Kind.PLAYED, crowd.column[bone])
+            self._gauges += [
+                ([Between(own, Pose(Kind.PLAYED, crowd.column[each]))], _WIDE) for each in handles_of(bone)
+            ]
         for probe in probes:
             if probe.space == "WORLD_SPACE" or probe.target.bone is None:
                 raise Unknown

@@ -100,6 +100,7 @@ class _Scout:
             directions = self._troupe.directions(samples, poses)
             left, aim_lengths = gauges.read(poses)
             is_clear = _is_slow(poses, samples.segments, ends) & _stays_positive(left, ends)
+            is_clear &= ~_is_mirrored(poses)[ends].any(axis=0)
             is_clear &= _lines_stay_clear(self._troupe.least_clearances(directions, ends), joins)
             lengths = [np.linalg.norm(each, axis=-1) for each in (samples.matrices[..., :3, :3], directions)]
             for sizes in (*lengths, aim_lengths, np.array(quaternion_lengths)):
@@ -111,7 +112,7 @@ class _Scout:
 
     def _gauges(self, stage: Stage) -> Gauges:
         lined = {(line.suspect.owner, line.suspect.name) for line in self._troupe.lines if line.suspect}
-        return Gauges(self._crowd, stage, lined, self._probes)
+        return Gauges(self._crowd, stage, lined, self._probes, [bend.target for bend in self._troupe.bends])
 
     def _read(self, stage: Stage) -> tuple[Sample, Array]:
         return self._troupe.read(stage), self._crowd.quaternion_lengths(stage)
@@ -135,6 +136,12 @@ def _is_slow(poses: Poses, segments: Array, ends: Array) -> Array:
     axes = np.concatenate([poses.played.reshape(len(bends), -1, 9), bends], axis=1)
     is_bent = (turn_between_axes(bends, np.eye(3).ravel()) > _BENT).any(axis=1)
     return (turn_between_axes(*axes[ends]) < _FAST).all(axis=1) & ~is_bent[ends].any(axis=0)
+
+
+def _is_mirrored(poses: Poses) -> Array:
+    """For each frame, whether any node is. Blender cannot take such a matrix apart steadily."""
+    x, y, z = np.moveaxis(poses.played, -2, 0)
+    return (np.einsum("fni,fni->fn", np.cross(x, y), z) < 0).any(axis=1)
 
 
 def _stays_positive(values: Array, ends: Array) -> Array:

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ..core import shortcuts
 from ..core.flips.pops import CONTEXT, LEAST_TURN, axes_of, out_of_line, sudden, turn_between_axes, turn_vectors
-from ..core.rotation.forms import Array, angle_between
+from ..core.rotation.forms import ORDERS, Array, angle_between, wrap
 from ..jobs.arguments import Progress, with_progress
 from ..jobs.work import Steps
 from ..scene.animation.bindings import Binding, bindings_of
+from ..scene.animation.keys import read_places
 from ..scene.playback.stage import Stage
 from ..scene.rig.blocks import drivers_of
 from ..scene.rig.influences import bends, path_of
@@ -27,6 +29,7 @@ from .troupe import Sample, Troupe
 
 _CHUNK = 32  # Frames that are judged together, which is all that is kept of most nodes.
 _LEAST_DRIVEN = 0.05  # Of a driven value, or of 1 if it is smaller.
+_ROUNDING = 0.9
 _BETWEEN = np.radians(90)
 _FOLLOWS = 0.5  # A node may be what another one follows if it turns at least this share as far.
 _LEAST_BREAK = np.radians(2)
@@ -42,7 +45,7 @@ def events_in(take: Take, progress: Progress | None) -> Steps[list[Event]]:
     else:
         for target in with_progress(take.targets, progress):
             for binding in bindings_of(target, take.playing(target.object)):
-                found += [] if binding.looks_clean() else _in_keys(binding, take)
+                found += [] if _is_a_calm_bake(binding, take) or binding.looks_clean() else _in_keys(binding, take)
             yield
     return [event for event in found if event.frame in take.frames]
 
@@ -53,6 +56,21 @@ def _plays_only_keys(obj: Any, take: Take) -> bool:
     acted_on = any(constraints_of(obj)) or drivers_of(obj) or any(use.strip for use in uses)
     on_path = obj.parent is not None and (obj.parent_type.startswith("VERTEX") or obj.parent.type == "CURVE")
     return not (acted_on or on_path or bends(obj) or any(len(f.modifiers) or f.mute for f in fcurves))
+
+
+def _is_a_calm_bake(binding: Binding, take: Take) -> bool:
+    """Every frame shows a key, and its Euler angles, wraps aside, change too little in all for a sudden turn."""
+    fcurves = list(binding.keyed.values())
+    if not shortcuts.allowed() or binding.mode not in ORDERS or take.stretch != 1:
+        return False
+    if any(fcurve.extrapolation == "LINEAR" or not fcurve.keyframe_points for fcurve in fcurves):
+        return False
+    curves = [read_places(fcurve) for fcurve in fcurves]
+    frames = np.rint(curves[0][0, 0]) + np.arange(len(curves[0]), dtype=np.float32)
+    if not all(np.array_equal(places[:, 0], frames) for places in curves):
+        return False
+    turns = sum(np.abs(wrap(np.diff(places[:, 1]))) for places in curves)
+    return bool(np.max(turns, initial=0) < _ROUNDING * LEAST_TURN)
 
 
 def _in_keys(binding: Binding, take: Take) -> Iterator[Event]:
@@ -76,7 +94,7 @@ class _Playthrough:
         self._take, self._troupe, self._nodes = take, troupe, troupe.crowd.nodes
         self._subjects: list[Subject] = [*map(Turn, self._nodes), *troupe.bends, *troupe.driven]
         self._turning = len(self._nodes) + len(troupe.bends)
-        self._has_cache = any(c.type == "TRANSFORM_CACHE" for obj in take.objects for c in constraints_of(obj))
+        self._has_cache = any(any(constraints_of(obj, "TRANSFORM_CACHE")) for obj in take.objects)
         self._found: list[Event] = []
 
     def run(self, progress: Progress | None) -> Steps[list[Event]]:

@@ -13,7 +13,7 @@ from ..scene.playback.stage import Pulled, Stage
 from ..scene.rig.blocks import driver_at
 from ..scene.rig.influences import SOLVERS, bends, handles_of
 from ..scene.rig.targets import Target, expand
-from .crowd import Crowd, Poses
+from .crowd import Crowd, Poses, hangs_plainly
 from .lines import lines_of
 from .readers import readings_of_driver
 from .subjects import Bend, Driven
@@ -48,7 +48,8 @@ class Troupe:
         self.solved = [column for column, node in enumerate(nodes) if _is_solved(node, take)]
         self.lines = [line for node in nodes for line in lines_of(node)]
         # A rig has hundreds of swings, which are worked out together. The other lines are read one by one.
-        self._is_a_swing = np.array([shortcuts.allowed() and line.swing is not None for line in self.lines], bool)
+        in_bulk = [line.swing is not None and hangs_plainly(line.rolling) for line in self.lines]
+        self._is_a_swing = np.array(in_bulk, bool) & shortcuts.allowed()
         self._one_by_one = list(compress(self.lines, ~self._is_a_swing))
 
     @property
@@ -91,13 +92,14 @@ class Troupe:
 
 
 def _needed(take: Take, driven: list[Driven]) -> set[Target]:
-    """The targets, what their drivers read besides, and all that those follow or are shaped by."""
+    """The targets, what their drivers read besides, and all that those follow or are turned or shaped by."""
     readings = (reading for each in driven for reading in readings_of_driver(driver_at(each.value).driver))
     needed = {*take.targets, *(reading.probe.target for reading in readings)}
     waiting = list(needed)
     while waiting:
         node = waiting.pop()
-        new = {*take.influences.sources(node), *(handles_of(node) if node.bone else ())} - needed
+        solvers = (suspect.owner for suspect in take.influences.suspects(node))
+        new = {*take.influences.sources(node), *solvers, *(handles_of(node) if node.bone else ())} - needed
         needed |= new
         waiting += new
     return needed

@@ -6,6 +6,7 @@ from typing import Any
 from ..scene.animation.uses import Uses
 from ..scene.journal import Journal
 from ..scene.rig.targets import expand
+from .brief import can_be_brief, holds_briefly
 from .dependents import Dependents
 from .mends import MendWitness
 from .moments import moments
@@ -37,7 +38,7 @@ class Proof:
         for job in unproven:
             self.written[job] = self._write(job)
         jobs = [job for job in jobs if job not in self.written]
-        if not jobs:
+        if not jobs or (not self.written and self._stands_briefly(jobs)):
             return forced
         witness = self._witness(jobs)
         self._try(jobs)
@@ -53,6 +54,15 @@ class Proof:
         self._prove_overshadowed(witness)
         self._prove_mends_again()
         return None
+
+    def _stands_briefly(self, jobs: Sequence[Job]) -> bool:
+        """If not, nothing is written."""
+        if len(jobs) > 1 or not can_be_brief(jobs[0], self._uses):
+            return False
+        if holds_briefly(jobs[0], lambda: self._try(jobs)):
+            return True
+        self._take_back(jobs)
+        return False
 
     def _without_blind_spots(self, jobs: Sequence[Job]) -> list[Job]:
         blind = {obj: self._dependents.blind_spot(obj) for obj in _objects(jobs)}

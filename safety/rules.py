@@ -205,7 +205,7 @@ class Rules:
     @cached_property
     def _children_of(self) -> dict[Target, list[Any]]:
         found: dict[Target, list[Any]] = {}
-        for constraint in (c for obj in bpy.data.objects for c in constraints_of(obj) if c.type == "CHILD_OF"):
+        for constraint in (c for obj in bpy.data.objects for c in constraints_of(obj, "CHILD_OF")):
             if parent := constraint.target:
                 found.setdefault(Target(parent, parent.pose and (constraint.subtarget or None)), []).append(constraint)
         return found

@@ -28,7 +28,7 @@ HALF_TURN = np.pi + 1e-4  # A step of exactly 180° is never a wrap, however it 
 SMALL_STEP = np.radians(25)  # No step whose channels all change by less strays 5°.
 # Animators swing a limb up to about 260° between two keys, which leaves a short way of 100°.
 SMALL_WAY = np.radians(89.9)
-_SMALL_QUATERNION_STEP = 0.1
+SMALL_QUATERNION_STEP = 0.1
 _WIDE_STEP = np.radians(80)  # Below this the other solution is always farther.
 _SHORTER = 0.9  # As a share of the same solution's way. Any closer, a switch gains nothing that shows.
 _COMPARABLE = 0.3, 3  # Between these shares, the shorter way may be the one that strays more.
@@ -104,7 +104,7 @@ class Candidates:
 def looks_clean(values: Array, mode: str) -> bool:
     """A quick test on the channels' key values (channels, keys) that clears most tracks. False proves nothing."""
     changes = np.abs(values[:, 1:] - values[:, :-1] if values.shape[1] > 1 else values * 0)
-    if not changes.max() < (SMALL_STEP if mode in ORDERS else _SMALL_QUATERNION_STEP):
+    if not changes.max() < (SMALL_STEP if mode in ORDERS else SMALL_QUATERNION_STEP):
         return False
     if mode not in ORDERS:
         return True

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..curves.tracks import Track
-from ..rotation.forms import NEAR_LOCK, ORDERS, Array, axes, lock_distance, matrix_from_quaternion
+from ..rotation.forms import NEAR_LOCK, ORDERS, Array, axes, matrix_from_quaternion
 
 _ROWS, _COLUMNS = [axes(order).last for order in ORDERS], [axes(order).first for order in ORDERS]
 _SPACING, _FINE = np.radians(4), np.linspace(0, 1, 49)
@@ -112,6 +112,8 @@ def _time_near(track: Track, times: Array, distance: Array) -> Array:
 
 def lock_profile(middle: Array, bins: int) -> Array:
     """The least distance from lock in each of `bins` equal parts of evenly spaced middle angles (n + 1,)."""
-    distance = lock_distance(middle)
-    crossed = np.abs(np.diff(np.floor(middle / np.pi - 0.5))) > 0
-    return np.where(crossed, 0, np.minimum(distance[:-1], distance[1:])).reshape(bins, -1).min(axis=1)
+    half_turns = middle / np.pi - 0.5  # Whole at lock.
+    distance = np.pi * np.abs(half_turns - np.rint(half_turns))
+    crossed = np.abs(np.diff(np.floor(half_turns))) > 0
+    nearest = np.where(crossed, 0, np.minimum(distance[:-1], distance[1:]))
+    return np.ascontiguousarray(nearest.reshape(bins, -1).T).min(axis=0)

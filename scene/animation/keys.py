@@ -48,9 +48,11 @@ def read_points(fcurve: Any) -> Array:
         modes = np.empty(len(points), np.int32)
         points.foreach_get("interpolation", modes)
         return np.column_stack([middle, left[:, 1], right[:, 1] + modes]).astype(np.float32)
-    return np.column_stack(
-        [view["time"], view["value"], view["left_value"], view["right_value"] + view["interpolation"]]
-    )
+    rows = np.empty((len(view), 4), np.float32)
+    rows.view(np.uint64)[:, 0] = _places(view)
+    rows[:, 2] = view["left_value"]
+    np.add(view["right_value"], view["interpolation"], out=rows[:, 3])
+    return rows
 
 
 def read_values(fcurve: Any) -> Array:
@@ -58,6 +60,18 @@ def read_values(fcurve: Any) -> Array:
     points = fcurve.keyframe_points
     view = _view(points)
     return _get_pairs(points, "co")[:, 1] if view is None else view["value"].copy()
+
+
+def read_places(fcurve: Any) -> Array:
+    """(keys, 2): only the keys' times and values."""
+    points = fcurve.keyframe_points
+    view = _view(points)
+    return _get_pairs(points, "co") if view is None else _places(view).copy().view(np.float32).reshape(-1, 2)
+
+
+def _places(keys: Array) -> Array:
+    """Each key's time and value, which lie side by side, as one number."""
+    return np.ndarray(len(keys), np.uint64, keys, KEY["time"].itemsize * 3, (KEY.itemsize,))
 
 
 def peek_values(fcurves: list[Any]) -> Array | None:
@@ -80,9 +94,8 @@ def checksum(fcurve: Any) -> int:
     keys = _get(points) if view is None else view
     if not len(keys):
         return 0
-    pairs = np.ndarray(len(keys), np.uint64, keys, KEY["time"].itemsize * 3, (KEY.itemsize,))
     weights = _weights(1 << len(keys).bit_length())[: len(keys)]
-    mixed = pairs + keys["interpolation"]
+    mixed = _places(keys) + keys["interpolation"]
     mixed ^= mixed >> np.uint64(32)  # A value's sign is the top bit, where two changes would cancel.
     return int(mixed @ weights)
 

@@ -4,15 +4,17 @@ import bpy
 import numpy as np
 
 from ...core.curves.keys import Curve
+from ...core.curves.tracks import ONE_FRAME
 from ...core.orders.ranking import lock_profile
 from ...core.rotation.forms import ORDERS, Array, axes
 from ..rig.targets import Target
 from .bindings import Binding, bindings_of
-from .keys import read_keys
+from .keys import read_keys, read_places
 from .timing import stretch_of
 from .uses import Uses
 
 _MOST_BINS, _MOST_SAMPLES_A_BIN = 4000, 8
+_LONG_BAKE = 2000  # Keys. Then a frame is less than a pixel, and its handles do not show.
 
 
 def edges_of(targets: list[Target], uses: Uses) -> Array:
@@ -52,4 +54,7 @@ def _middle_angles(binding: Binding, frames: Array) -> Array:
     if fcurve is None:
         return np.full(len(frames), binding.target.values()[channel])
     frames = binding.use.timing.to_action(frames / stretch_of(bpy.context.scene))
+    times, values = read_places(fcurve).T
+    if len(times) > _LONG_BAKE and (times[1:] - times[:-1]).max() <= ONE_FRAME:
+        return np.interp(frames, times, values)
     return Curve(read_keys(fcurve), fcurve.extrapolation == "LINEAR").evaluate(frames)

@@ -87,8 +87,10 @@ class Uses:
         return strips + ([Use(parked)] if parked else []) if with_strips else strips[:1]
 
     def _in_constraints(self, obj: Any) -> list[Use]:
-        constraints = (constraint for constraint in constraints_of(obj) if constraint.type == "ACTION")
-        return [Use(clip, plays=False, in_constraint=True) for c in constraints if (clip := self.shared(clip_of(c)))]
+        if (obj, "CONSTRAINTS") not in self._found:
+            clips = (self.shared(clip_of(each)) for each in constraints_of(obj, "ACTION"))
+            self._found[obj, "CONSTRAINTS"] = [Use(clip, plays=False, in_constraint=True) for clip in clips if clip]
+        return self._found[obj, "CONSTRAINTS"]
 
     @cached_property
     def _assigned(self) -> dict[Clip, list[Any]]:

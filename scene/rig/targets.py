@@ -104,13 +104,13 @@ def is_known(constraint: Any) -> bool:
     return bool(getattr(constraint, "type", ""))
 
 
-def constraints_of(obj: Any) -> Iterator[Any]:
+def constraints_of(obj: Any, kind: str | None = None) -> Iterator[Any]:
     """The object's own, and those of its bones."""
     return (
         constraint
         for owner in (obj, *(obj.pose.bones if obj.pose else ()))
-        for constraint in owner.constraints
-        if is_known(constraint)
+        for constraint in owner.constraints[:]
+        if (found := getattr(constraint, "type", "")) and kind in (None, found)
     )
 
 

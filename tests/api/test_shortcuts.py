@@ -1,0 +1,107 @@
+"""With every shortcut off, findings and results are the same. EULER_UNFLIP_EXAMPLES sets how many random scenes."""
+
+from contextlib import nullcontext
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from random_scenes import Builder
+from smooth_rigs import SmoothRig
+from support import *
+
+shortcuts = module("core.shortcuts")
+REVIEWED = (
+    "charette_saw",
+    "flare_shield",
+    "flare_skeleton",
+    "flare_walls",
+    "lasercrabs_drone",
+    "packt_box",
+    "vindicator",
+)
+SAMPLES = (
+    *BLENDS,
+    *("lasercrabs_claws.blend", "yofrankie_2_49.blend", "Fox.glb", "ufbx_transform_animation.fbx"),
+    *(f"{name}.bvh" for name in rigs.CLIPS),
+    *(f"review/{name}.blend" for name in REVIEWED),
+)
+
+
+def key_points(fcurve):
+    points = np.empty((3, 2 * len(fcurve.keyframe_points)), np.float32)
+    for row, name in zip(points, ("handle_left", "co", "handle_right")):
+        fcurve.keyframe_points.foreach_get(name, row)
+    return points
+
+
+def outcome(build, mode, actions):
+    """Check with playback, one row's fix, and a whole fix."""
+    reset()
+    objects = build()
+    with mode:
+        checked = api.check(objects, playback=True, actions=actions)
+        reports = [checked, api.fix_findings(checked.flips[:1]), api.fix(objects, actions=actions)]
+    keys = [key_points(fcurve) for action in bpy.data.actions for fcurve in rigs.fcurves_in(action)]
+    return [report.to_dict() for report in reports], [each.message for each in checked.findings], keys
+
+
+def require_the_same(build, actions="USED"):
+    quick, thorough = (outcome(build, mode, actions) for mode in (nullcontext(), shortcuts.switched_off()))
+    assert quick[:2] == thorough[:2]
+    np.testing.assert_equal(quick[2], thorough[2])
+
+
+@pytest.fixture
+def frames_played(monkeypatch):
+    stage, played = module("scene.playback.stage").Stage, []
+    go = stage.go
+    monkeypatch.setattr(stage, "go", lambda self, time: played.append(time) or go(self, time))
+    return played
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_on_the_samples(name):
+    require_the_same(lambda: load(name), "ALL")
+
+
+@pytest.mark.parametrize("name", SHOTS)
+def test_on_the_linked_shots(name):
+    require_the_same(lambda: load_shot(name))
+
+
+@given(st.integers(0, 2**32))
+def test_on_random_scenes(seed):
+    require_the_same(lambda: Builder(seed, baked=seed % 2).objects, "ALL")
+
+
+@given(st.integers(0, 2**32))
+def test_on_random_rigs_with_smooth_keys(seed):
+    require_the_same(lambda: SmoothRig(seed).objects)
+
+
+@given(st.integers(0, 2**32))
+def test_on_single_bones(seed):
+    require_the_same(lambda: [SmoothRig(seed).rig.pose.bones[3 + seed % 3]])
+
+
+def test_most_frames_of_a_calm_shot_are_not_played_and_a_row_is_proven_on_a_few(frames_played):
+    rig = rigs.rigify_shot()
+    assert not api.check([rig], playback=True).findings
+    assert len(frames_played) < 150
+    bone = rigs.controls(rig)[15]
+    rigs.add_a_flip(bone)
+    (flip,) = api.check([bone]).flips
+    with poses_kept(range(1, 250, 12), tolerance=2e-3):
+        frames_played.clear()
+        assert api.fix_findings([flip]).changes
+    assert 0 < len(frames_played) <= 10
+
+
+def test_frames_on_which_no_key_moves_are_not_played(frames_played):
+    bpy.context.scene.frame_end = 1000
+    source = keyed(about_z(0, 0, 100, 100), frames=[1, 500, 501, 1000])
+    follower = rigs.empty("Follower")
+    follower.constraints.new("COPY_ROTATION").target = source
+    (pop,) = [each for each in api.check([follower], playback=True).findings if each.is_played]
+    assert pop.frame == 501
+    assert max(abs(time - 501) for time in frames_played) < 10
