@@ -11,7 +11,7 @@ from ..core.flips.rolls import angle_of
 from ..core.rotation.forms import Array
 from ..scene.playback.stage import Pulled, Stage
 from ..scene.rig.blocks import driver_at
-from ..scene.rig.influences import SOLVERS, bends, handles_of
+from ..scene.rig.influences import bends, handles_of
 from ..scene.rig.targets import Target, expand
 from .crowd import Crowd, Poses, hangs_plainly
 from .lines import lines_of
@@ -45,7 +45,8 @@ class Troupe:
             nodes, bent = ([each for each in found if each in needed] for found in (nodes, bent))
         self.crowd = Crowd(nodes)
         self.bends = [Bend(target) for target in bent]
-        self.solved = [column for column, node in enumerate(nodes) if _is_solved(node, take)]
+        solved = {bone for obj in take.objects for bone in take.influences.solved(obj)}
+        self.solved = [column for column, node in enumerate(nodes) if node in solved]
         self.lines = [line for node in nodes for line in lines_of(node)]
         # A rig has hundreds of swings, which are worked out together. The other lines are read one by one.
         in_bulk = [line.swing is not None and hangs_plainly(line.rolling) for line in self.lines]
@@ -103,7 +104,3 @@ def _needed(take: Take, driven: list[Driven]) -> set[Target]:
         needed |= new
         waiting += new
     return needed
-
-
-def _is_solved(node: Target, take: Take) -> bool:
-    return any(each.constraint.type in SOLVERS for each in take.influences.suspects(node)[:1] if each.constraint)

@@ -1,6 +1,6 @@
 """Measure the figures in docs/figures.md, each beside its peer in the same run. Needs only Python.
 
-python tools/benchmark.py [--bpy 5.3] [solve fix sparse scaling proof playback cures convert batch redraw review]
+python tools/benchmark.py [--bpy 5.3] [solve waits fix sparse scaling proof playback cures convert batch redraw review]
 
 `redraw` and `review` open a window: they need a Blender on PATH or in BLENDER_EXECUTABLE, and a display or xvfb-run.
 """
@@ -17,7 +17,7 @@ from pathlib import Path
 from environments import TEST_PACKAGES, WHEELS, find_blender, usable, wheel_environment, window_command
 
 IN_A_WINDOW = ("redraw", "review")
-PARTS = ("solve", "fix", "sparse", "scaling", "proof", "playback", "cures", "convert", "batch", *IN_A_WINDOW)
+PARTS = ("solve", "waits", "fix", "sparse", "scaling", "proof", "playback", "cures", "convert", "batch", *IN_A_WINDOW)
 
 
 def main() -> int:

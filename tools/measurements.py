@@ -101,20 +101,6 @@ def solve(_api: Any) -> None:
 
 
 def fix(api: Any) -> None:
-    table("Fix: speed", "rig", "`api.fix`", "`graph.euler_filter`", "faster by")
-    for name, tracks in (
-        ("cmu_85_02", clip("cmu_85_02")),
-        ("100 bones × 5,000 frames", rigs.wrapping_tracks(100, 5000)),
-    ):
-        if tracks:
-            setup, runs = partial(posed_rig, tracks), 31 if name.startswith("cmu") else 5
-            # In turns, so that a change in the machine's load falls on both.
-            pairs = [
-                (seconds(lambda rig: api.fix([rig]), setup, 1), seconds(euler_filter, setup, 1)) for _ in range(runs)
-            ]
-            ours, theirs = np.median(pairs, axis=0)
-            row(name, ms(ours), ms(theirs), f"{theirs / ours:.1f}×")
-
     table("Fix: results", "clip", "method", "steps over 5°", "worst stray", "keyed poses moved", "keys added")
     methods = {
         "raw": lambda _rig: None,
@@ -134,6 +120,49 @@ def fix(api: Any) -> None:
             strays = np.concatenate([judge.strays(bone) for bone in bones])
             added = len(strays) - len(bones) * (len(frames) - 1)
             row(name, method, (strays > 5).sum(), f"{strays.max():.2f}°", moved, added)
+
+
+def against(ours: Callable[..., Any], theirs: Callable[..., Any], setup: Callable[[], Any], runs: int) -> list[str]:
+    """Both times and their ratio. They run in turns, so that a change in the machine's load falls on both."""
+    pairs = np.array([(seconds(ours, setup, 1), seconds(theirs, setup, 1)) for _ in range(runs)])
+    return [*map(ms, np.median(pairs, axis=0)), f"{np.median(pairs[:, 0] / pairs[:, 1]):.2f}"]
+
+
+def step_through(_rig: Any) -> None:
+    for frame in range(1, 251):
+        bpy.context.scene.frame_set(frame)
+
+
+def waits(api: Any) -> None:
+    def fix_all(rig: Any) -> None:
+        api.fix([rig])
+
+    def press_check(_rig: Any) -> None:
+        bpy.ops.euler_unflip.check()
+
+    table("The wait", "work", "against", "ours", "theirs", "ratio")
+    for name, tracks, action, runs in (
+        ("Fix cmu_85_02, 43 bones", clip("cmu_85_02"), fix_all, 31),
+        ("Fix 100 bones × 5,000 wrapping keys", rigs.wrapping_tracks(100, 5000), fix_all, 7),
+        ("The panel's Check, 200 bones × 5,000 wrapping keys", rigs.wrapping_tracks(200, 5000), press_check, 7),
+    ):
+        if tracks:
+            row(name, "Blender's filter", *against(action, euler_filter, partial(posed_rig, tracks), runs))
+
+    rigs.reset()
+    shot = rigs.rigify_shot()
+    cells = against(lambda rig: api.check([rig], playback=True), step_through, lambda: shot, 9)
+    row("Check the Rigify shot with playback", "stepping through it", *cells)
+    control = rigs.controls(shot)[15]
+
+    def a_flip() -> Any:
+        if not api.check([control]).flips:
+            rigs.add_a_flip(control)
+        return api.check([control]).flips
+
+    row(
+        "Fix one flip there, proof included", "stepping through it", *against(api.fix_findings, step_through, a_flip, 9)
+    )
 
 
 def sparse(api: Any) -> None:
@@ -208,10 +237,6 @@ def cures(api: Any) -> None:
 
 
 def playback(api: Any) -> None:
-    def step_through(_rig: Any) -> None:
-        for frame in range(1, 251):
-            bpy.context.scene.frame_set(frame)
-
     def check(rig: Any) -> None:
         api.check([rig], playback=True)
 

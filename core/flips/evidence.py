@@ -1,6 +1,6 @@
 """Which candidates are flips, and which may be meant.
 
-Each piece of evidence is a function, named as in the table "Flip or intent" of docs/how-it-works.md; keep the
+Each piece of evidence is a function, named as under "Flip or intent" in docs/how-it-works.md; keep the
 two in step. Each takes the track's n candidates and returns (n,) booleans, or one for the whole track.
 """
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import shortcuts
 from ..curves.tracks import Track
 from ..errors import Unsafe
 from ..report import Kind
@@ -18,6 +19,7 @@ from .evidence import judge
 from .lock import locked_keys, settle_locked_keys
 from .stray import FEW_FRACTIONS, played_stray
 from .suspicion import speaks_against_a_spin
+from .wraps import Wraps, plain_wraps
 
 _PASSES = 8
 Kinds = dict[int, Kind]  # By step.
@@ -56,6 +58,11 @@ class Scope:
         """To be straightened, a step needs both its keys in the scope, unless that holds only one."""
         inside = self.keys(track)
         return inside[1:] & inside[:-1] if self.straighten and inside.sum() > 1 else inside[1:]
+
+    @property
+    def is_whole(self) -> bool:
+        """Every flip of the track is to be repaired."""
+        return self.spans is None and self.frames is None and not (self.selected or self.straighten or self.meant)
 
     @property
     def takes_ambiguous(self) -> bool:
@@ -98,6 +105,8 @@ def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], boo
     """
     if len(track.times) < 2:
         return Repair()
+    if scope.is_whole and shortcuts.allowed() and (wraps := plain_wraps(track)):
+        return _unwrapped(track, wraps)
     meant = np.searchsorted(track.times, scope.meant).astype(int)
     inside = scope.keys(track)
     inside[meant] = False
@@ -160,6 +169,13 @@ def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], boo
     if not repair.problem:
         repair.edit = followed_by(unwound, edit) if unwound and edit else edit or unwound
     return repair
+
+
+def _unwrapped(track: Track, wraps: Wraps) -> Repair:
+    frames, strays = track.times[wraps.steps + 1], played_stray(track, wraps.steps, FEW_FRACTIONS)
+    events = [Event(frame, Kind.WRAP, stray, True) for frame, stray in zip(frames.tolist(), strays.tolist())]
+    sign, offset = accumulate(len(track.times), wraps.steps, np.ones(wraps.turns.shape, int), -2 * wraps.turns)
+    return Repair(events, rewrite(track, sign, offset))
 
 
 def _bad_keys_event(track: Track, bad: BadKeys, mended: bool) -> Event:

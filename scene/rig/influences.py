@@ -117,6 +117,10 @@ class Influences:
         own = [Suspect(target, c.name) for c in reversed(target.constraints) if c.type not in SOLVERS]
         return rig.solvers.get(target, []) + own + rig.drivers.get(target, [])
 
+    def solved(self, obj: Any) -> list[Target]:
+        """Its bones that IK or Spline IK turns."""
+        return list(self._rig(obj).solvers)
+
     def sources(self, target: Target) -> set[Target]:
         """All that the target follows directly."""
         if target not in self._sources:
@@ -157,7 +161,9 @@ class Influences:
         return _reached(target, lambda node: self._followers[scene].get(node, set()))
 
     def _rig(self, obj: Any) -> "_Rig":
-        return self._rigs.setdefault(obj, _Rig(obj))
+        if obj not in self._rigs:
+            self._rigs[obj] = _Rig(obj)
+        return self._rigs[obj]
 
 
 def _reached(start: Target, neighbours: Callable[[Target], set[Target]]) -> set[Target]:
@@ -177,7 +183,8 @@ class _Rig:
     @cached_property
     def solvers(self) -> dict[Target, list[Suspect]]:
         found: dict[Target, list[Suspect]] = {}
-        for solver in (Suspect(t, c.name) for t in expand(self.obj) for c in t.constraints if c.type in SOLVERS):
+        for constraint in (each for each in constraints_of(self.obj) if each.type in SOLVERS):
+            solver = Suspect(Target(self.obj, bone_in(constraint.path_from_id())), constraint.name)
             for bone in chain_of(solver):
                 found.setdefault(bone, []).append(solver)
         return found

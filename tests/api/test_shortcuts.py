@@ -105,3 +105,15 @@ def test_frames_on_which_no_key_moves_are_not_played(frames_played):
     (pop,) = [each for each in api.check([follower], playback=True).findings if each.is_played]
     assert pop.frame == 501
     assert max(abs(time - 501) for time in frames_played) < 10
+
+
+@given(st.integers(0, 2**32))
+def test_on_bakes_that_wrap(seed):
+    def build():
+        random = np.random.default_rng(seed)
+        speeds = random.normal(size=3) * random.choice([0.02, 0.08, 0.3])
+        angles = random.uniform(-3, 3, 3) + np.cumsum(speeds + random.normal(size=(200, 3)) * 0.02, axis=0)
+        wrapped = angles % (2 * np.pi) - random.choice([0, np.pi])
+        return [rigs.animate(rigs.empty("Empty", ORDERS[seed % 6]), wrapped, None, "BEZIER")]
+
+    require_the_same(build)
