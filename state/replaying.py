@@ -13,7 +13,7 @@ from ..scene.rig.targets import Target
 from .names import Name, name_of, target_of
 from .results import Checked
 
-_MARGIN = 2 * CONTEXT  # A frame is judged by those around it.
+_MARGIN = CONTEXT + 2  # A frame is judged by those around it.
 
 
 class Replay:

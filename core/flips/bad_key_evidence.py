@@ -1,6 +1,6 @@
 """Which suspect keys are wrong, and which are a turntable or a snap that somebody keyed.
 
-Each piece of evidence is a function, named as in the table under "Bad keys" in docs/how-it-works.md; keep the two in
+Each piece of evidence is a function, named as under "Blends and bad keys" in docs/how-it-works.md; keep the two in
 step. Each takes a track and the keys `first` and `last` on either side of the jump.
 """
 

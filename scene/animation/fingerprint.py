@@ -7,13 +7,14 @@ What animation sets is no part of it, so the scene may play meanwhile.
 
 import ctypes
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import bpy
 import numpy as np
+from mathutils import Euler, Quaternion, Vector
 
 from ..events import seen
 from ..rig.blocks import animated_blocks, drivers_of
@@ -29,6 +30,7 @@ _POSE = (*TRANSFORMS, "rotation_mode", "lock_rotation", "lock_rotation_w", "lock
 _OBJECT = (*_POSE, "delta_rotation_euler", "delta_rotation_quaternion", "parent_type", "parent_bone", "data", "library")
 _SCENE = ("frame_start", "frame_end")
 _RENDER = ("fps", "fps_base", "frame_map_old", "frame_map_new")
+_PLAIN = {type(None), bool, int, float, str}
 # The interface and evaluation set these.
 _NO_EDIT = {"rna_type", "active", "select", "show_expanded", "is_valid", "strip_time"}
 
@@ -172,11 +174,10 @@ def _target(target: Target, animated: Animated) -> Iterator[Any]:
         yield [(_plain(each.target), each.subtarget) for each in getattr(constraint, "targets", ())]
 
 
-def _still_values(struct: Any, names: Iterable[str], prefix: str, animated: Animated) -> list[Any]:
+def _still_values(struct: Any, names: Sequence[str], prefix: str, animated: Animated) -> list[Any]:
     """Those of the properties, and of their channels, that nothing animates."""
     found = []
-    for name in names:
-        value = _plain(getattr(struct, name))
+    for name, value in zip(names, _values(struct, names)):
         channels = animated.get(prefix + name)
         if channels is None:
             found.append(value)
@@ -190,7 +191,8 @@ def _settings(struct: Any) -> Any:
 
 
 def _values(struct: Any, names: Iterable[str]) -> list[Any]:
-    return [_plain(getattr(struct, name)) for name in names]
+    values = [getattr(struct, name) for name in names]
+    return [value if type(value) in _PLAIN else _plain(value) for value in values]
 
 
 def _editable(struct: Any) -> list[str]:
@@ -206,8 +208,10 @@ def _editable_in(kind: Any) -> list[str]:
 
 def _plain(value: Any) -> Any:
     """With no reference to Blender's data."""
-    if value is None or isinstance(value, int | float | str):
+    if type(value) in _PLAIN:
         return value
+    if isinstance(value, Vector | Euler | Quaternion):
+        return list(value[:])
     if isinstance(value, bpy.types.bpy_struct):
         return value.as_pointer()
     if isinstance(value, set):

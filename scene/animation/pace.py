@@ -28,7 +28,7 @@ class Pace(NamedTuple):
 
 def pace_of(fcurves: list[Any], frames: range, stretch: float) -> Pace:
     """`stretch` is the scene's frames for each of the curves'."""
-    spans = [_spans_of(group, stretch) for group in _by_kind(fcurves)]
+    spans = [_spans_of(group, frames, stretch) for group in _by_kind(fcurves)]
     spans += [_unbounded(fcurve) for fcurve in fcurves if len(fcurve.modifiers) or fcurve.extrapolation == "LINEAR"]
     start, end, is_rough, sets = np.hstack([np.empty((4, 0)), *spans])
 
@@ -58,17 +58,23 @@ def _unbounded(fcurve: Any) -> Array:
     return np.array([[-np.inf], [np.inf], [True], [_transform_of(fcurve) is None]])
 
 
-def _spans_of(fcurves: list[Any], stretch: float) -> Array:
+def _keys_around(fcurve: Any, first: float, last: float) -> Array:
+    keys = read_keys(fcurve)
+    start, stop = np.searchsorted(keys["time"], [first, last]).tolist()
+    return keys[max(start - 1, 0) : stop + 1]
+
+
+def _spans_of(fcurves: list[Any], frames: range, stretch: float) -> Array:
     """For curves of one kind, a column for each segment that moves: its start, its end, is it rough, does it set."""
-    curves = [read_keys(fcurve) for fcurve in fcurves]
+    curves = [_keys_around(fcurve, (frames[0] - 1) / stretch, (frames[-1] + 1) / stretch) for fcurve in fcurves]
     starts, ends = joined([keys[:-1] for keys in curves]), joined([keys[1:] for keys in curves])
     name = _transform_of(fcurves[0])
     with np.errstate(all="ignore"):  # Broken keys give NaN, which counts as moving and rough.
         segments = segments_between([starts], [ends])
         moves = ~(segments.travel[0] == 0) | (starts["value"] != ends["value"])
-        frames = segments.duration * stretch
-        is_slow = segments.travel[0] * _RADIANS_A_UNIT.get(name or "", 0) <= _FASTEST * frames
-        is_smooth = is_slow & (frames >= _FEWEST_FRAMES) & _is_gentle(segments) & (name is not None)
+        lasts = segments.duration * stretch
+        is_slow = segments.travel[0] * _RADIANS_A_UNIT.get(name or "", 0) <= _FASTEST * lasts
+        is_smooth = is_slow & (lasts >= _FEWEST_FRAMES) & _is_gentle(segments) & (name is not None)
     times = np.nan_to_num(np.sort([starts["time"], ends["time"]], axis=0) * stretch)
     return np.vstack([times, ~is_smooth, np.full(len(moves), name is None)])[:, moves]
 
