@@ -21,9 +21,10 @@ examples:
   {prog} merge parts/*.json --html flips.html
 
 exit status:
-  0  clean, or all fixed (notes, and what looks meant, do not count)
-  1  flips found by check (with --playback, pops too), or something skipped by fix or convert
-  2  wrong usage, or a file failed
+  0    clean, or all fixed (notes, and what looks meant, do not count)
+  1    flips found by check (with --playback, pops too), or something skipped by fix or convert
+  2    wrong usage, or a file failed
+  130  stopped with Ctrl+C
 """
 
 

@@ -22,6 +22,8 @@ _FEWEST_ROWS, _MOST_ROWS = 2, 10
 def row_text(finding: Any, is_flip: bool = False) -> str:
     """`is_flip` is for a long turn that the guard saw a tool make."""
     word = "Flip" if is_flip and not finding.is_flip else WORDING[finding.kind][0]
+    if finding.is_flip and word != "Flip":  # The count and the buttons call them all flips.
+        word = f"Flip ({word})"
     return f"Frame {round(finding.scene_frame, 2):g}: {word}"
 
 
@@ -159,7 +161,7 @@ def _details(context: Any) -> str:
     assert now.chosen
     finding, values = now.chosen.finding, now.chosen.values
     angle = angle_text(finding.stray, context.scene.unit_settings.system_rotation)
-    size = f" It turns {angle}." if finding.kind == "POP" else f" It swings {angle} wide."
+    size = f" It turns {angle}." if finding.kind == "POP" else f" It strays {angle} from the direct turn."
     if finding.is_played or not finding.stray:  # A played pop's message has its own figures.
         size = ""
     where = finding.target + (f", in {finding.action}" if finding.action else "")
