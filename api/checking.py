@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..core.report import Report
-from ..jobs.arguments import Progress, as_range
+from ..jobs.arguments import Progress, as_range, part_of
 from ..jobs.checker import Checker, FixOptions
 from ..jobs.pipeline import OnPreview, show
 from ..jobs.work import Steps, stepwise
@@ -40,12 +40,12 @@ def check(
     options = FixOptions(actions, as_range(frame_range), tolerance, unwind, force, selected_keys, action_names, mend)
     checker, found = Checker(options), expand(targets)
     share = 0.2 if playback else 1
-    for job in checker.jobs(found, progress and (lambda done: progress(share * done))):
+    for job in checker.jobs(found, part_of(progress, 0, share)):
         if job:
             show(job, preview)
         yield
     if playback:
-        later = progress and (lambda done: progress(share + (1 - share) * done))
+        later = part_of(progress, share, 1 - share)
         yield from add_pops(checker.report, found, options, checker.rules.uses, later)
     checker.report.unchecked = unchecked(found, options, checker.rules.uses, playback)
     return checker.finished()

@@ -42,3 +42,8 @@ def with_progress(items: Sequence[T], progress: Progress | None) -> Iterator[T]:
 def skip(target: Target, action: str | None, reason: Unsafe | str) -> Skip:
     text = str(reason)
     return Skip(target.object.name, target.bone, action, text[0].upper() + text[1:])
+
+
+def part_of(progress: Progress | None, start: float, share: float) -> Progress | None:
+    """For a part of the work that begins at `start`."""
+    return (lambda done: progress(start + share * done)) if progress else None

@@ -6,7 +6,7 @@ from math import pi
 import numpy as np
 
 from ..core.report import Finding, Kind, Report
-from ..jobs.arguments import Progress
+from ..jobs.arguments import Progress, part_of
 from ..jobs.checker import FixOptions
 from ..jobs.work import Steps
 from ..scene.animation import verdicts
@@ -31,7 +31,7 @@ def add_pops(
     listed: list[Finding] = []
     done, total = 0, max(sum(len(take.frames) for take in takes), 1)
     for take in takes:
-        share = progress and _part_of(progress, done / total, len(take.frames) / total)
+        share = part_of(progress, done / total, len(take.frames) / total)
         for pop in (yield from pops_in(take, share)):
             finding = finding_of(pop, take)
             if not _is_in_the_keys(pop, take, in_keys) and not _is_in_an_action(finding, pop, take, listed):
@@ -76,10 +76,6 @@ def verdict_on(pop: Pop) -> Verdict | None:
     """Also one that was given on a part of it, where that had a row of its own."""
     found = (verdicts.on_pop(pop.start.object, marks_of(event)) for event in (pop.event, *pop.parts))
     return next(filter(None, found), None)
-
-
-def _part_of(progress: Progress, start: float, share: float) -> Progress:
-    return lambda done: progress(start + share * done)
 
 
 def _message(pop: Pop) -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from math import inf
 
 from ..core.flips.pops import CONTEXT, is_keyed_pop
-from ..jobs.arguments import Progress
+from ..jobs.arguments import Progress, part_of
 from ..jobs.work import Steps
 from ..scene.animation.timing import Span
 from ..scene.rig.targets import Target
@@ -50,7 +50,7 @@ class Pop:
 
 def pops_in(take: Take, progress: Progress | None = None, only: Span | None = None) -> Steps[list[Pop]]:
     """With `only`, those on these frames, and without their controls."""
-    events = yield from events_in(take, progress and (lambda done: progress(_SEARCH_SHARE * done)))
+    events = yield from events_in(take, part_of(progress, 0, _SEARCH_SHARE))
     first, last = only or (-inf, inf)
     starts = [event for event in events if first <= event.frame <= last and _is_a_start(event, take)]
     # Turn-overs go first, and take in the sudden steps that they are made of. Then the largest; values go last.

@@ -13,6 +13,7 @@ from ..scene.playback.stage import Pulled, Stage
 from ..scene.rig.influences import Suspect, chain_of, parent_of, path_of, target_at
 from ..scene.rig.targets import Target
 
+READING_SIZE = 38  # Two directions and two matrices.
 _UP = np.array([0.0, 0.0, 1.0])
 TURN_NOTHING = ("COPY_LOCATION", "COPY_SCALE", "LIMIT_LOCATION", "LIMIT_SCALE", "LIMIT_DISTANCE", "FLOOR")
 

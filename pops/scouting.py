@@ -13,6 +13,7 @@ from ..core import shortcuts
 from ..core.flips.pops import axes_of, turn_between_axes
 from ..core.flips.rolls import AROUND, NEAR
 from ..core.rotation.forms import Array
+from ..jobs.arguments import Progress
 from ..jobs.work import Steps
 from ..scene.animation.pace import Pace, pace_of
 from ..scene.playback.stage import Stage
@@ -34,7 +35,9 @@ _OVERSHOOT = np.radians(6)  # Of a line that turns back within a stretch.
 _SHRINKS = 1.5  # What shrinks this many times in a stretch may be about to pass through zero.
 
 
-def steps_to_play(take: Take, troupe: Troupe, sitting: Sitting, frames: range) -> Steps[Array]:
+def steps_to_play(
+    take: Take, troupe: Troupe, sitting: Sitting, frames: range, progress: Progress | None
+) -> Steps[Array]:
     """A boolean for each step from one of the frames to the next."""
     readers = [driver_at(each.value) for each in troupe.driven]
     temper = temper_of(take.objects, readers) if shortcuts.allowed() else Temper.RESTLESS
@@ -50,6 +53,8 @@ def steps_to_play(take: Take, troupe: Troupe, sitting: Sitting, frames: range) -
             break
         for first, last in cleared - frames[0]:
             wanted[first:last] = False
+        if progress:
+            progress(float(stretches.max() - frames[0]) / len(frames))
     return wanted
 
 

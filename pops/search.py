@@ -1,24 +1,20 @@
 """Going through a take frame by frame, for all that may be a pop."""
 
-from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ..core import shortcuts
 from ..core.flips.pops import CONTEXT, LEAST_TURN, axes_of, out_of_line, sudden, turn_between_axes, turn_vectors
-from ..core.rotation.forms import ORDERS, Array, angle_between, wrap
-from ..jobs.arguments import Progress, with_progress
+from ..core.rotation.forms import Array
+from ..jobs.arguments import Progress, part_of, with_progress
 from ..jobs.work import Steps
-from ..scene.animation.bindings import Binding, bindings_of
-from ..scene.animation.keys import read_places
 from ..scene.playback.stage import Stage
-from ..scene.rig.blocks import drivers_of
-from ..scene.rig.influences import bends, path_of
+from ..scene.rig.influences import path_of
 from ..scene.rig.targets import constraints_of
 from . import solvers
 from .events import Event, Shape, instant_in
+from .keyed import events_in_keys, plays_only_keys
+from .lines import READING_SIZE
 from .readers import values_reading
 from .rolling import turn_overs_in
 from .scouting import steps_to_play
@@ -29,7 +25,7 @@ from .troupe import Sample, Troupe
 
 _CHUNK = 32  # Frames that are judged together, which is all that is kept of most nodes.
 _LEAST_DRIVEN = 0.05  # Of a driven value, or of 1 if it is smaller.
-_ROUNDING = 0.9
+_SCOUTING_SHARE = 0.3  # Of the progress.
 _BETWEEN = np.radians(90)
 _FOLLOWS = 0.5  # A node may be what another one follows if it turns at least this share as far.
 _LEAST_BREAK = np.radians(2)
@@ -40,51 +36,13 @@ def events_in(take: Take, progress: Progress | None) -> Steps[list[Event]]:
         return []
     driven = values_reading(set(take.targets), take.uses)
     found: list[Event] = []
-    if driven or not all(_plays_only_keys(obj, take) for obj in take.objects):
+    if driven or not all(plays_only_keys(obj, take) for obj in take.objects):
         found = yield from _Playthrough(take, Troupe(take, driven)).run(progress)
     else:
         for target in with_progress(take.targets, progress):
-            for binding in bindings_of(target, take.playing(target.object)):
-                found += [] if _is_a_calm_bake(binding, take) or binding.looks_clean() else _in_keys(binding, take)
+            found += events_in_keys(target, take)
             yield
     return [event for event in found if event.frame in take.frames]
-
-
-def _plays_only_keys(obj: Any, take: Take) -> bool:
-    uses = take.playing(obj)
-    fcurves = (fcurve for use in uses for found in use.clip.by_path.values() for fcurve in found.values())
-    acted_on = any(constraints_of(obj)) or drivers_of(obj) or any(use.strip for use in uses)
-    on_path = obj.parent is not None and (obj.parent_type.startswith("VERTEX") or obj.parent.type == "CURVE")
-    return not (acted_on or on_path or bends(obj) or any(len(f.modifiers) or f.mute for f in fcurves))
-
-
-def _is_a_calm_bake(binding: Binding, take: Take) -> bool:
-    """Every frame shows a key, and its Euler angles, wraps aside, change too little in all for a sudden turn."""
-    fcurves = list(binding.keyed.values())
-    if not shortcuts.allowed() or binding.mode not in ORDERS or take.stretch != 1:
-        return False
-    if any(fcurve.extrapolation == "LINEAR" or not fcurve.keyframe_points for fcurve in fcurves):
-        return False
-    curves = [read_places(fcurve) for fcurve in fcurves]
-    frames = np.rint(curves[0][0, 0]) + np.arange(len(curves[0]), dtype=np.float32)
-    if not all(np.array_equal(places[:, 0], frames) for places in curves):
-        return False
-    turns = sum(np.abs(wrap(np.diff(places[:, 1]))) for places in curves)
-    return bool(np.max(turns, initial=0) < _ROUNDING * LEAST_TURN)
-
-
-def _in_keys(binding: Binding, take: Take) -> Iterator[Event]:
-    """For an object that plays its keys and nothing else, the curves tell all."""
-    track = binding.read()
-    if not track.is_sound:
-        return
-    first = max(take.frames[0], int(track.times[0] * take.stretch)) - CONTEXT
-    last = min(take.frames[-1], int(track.times[-1] * take.stretch) + 1) + CONTEXT
-    poses = track.poses_at(np.arange(first - 1, max(last, first) + 1) / take.stretch)
-    speeds = angle_between(poses[:, :-1], poses[:, 1:])
-    for row in sudden(speeds[:, None], LEAST_TURN)[0].tolist():
-        around = speeds[row - CONTEXT : row + CONTEXT + 1].copy()
-        yield Event(Turn(binding.target), Shape.SUDDEN, first + row, around)
 
 
 class _Playthrough:
@@ -98,25 +56,30 @@ class _Playthrough:
         self._found: list[Event] = []
 
     def run(self, progress: Progress | None) -> Steps[list[Event]]:
-        frames = range(self._take.frames[0] - CONTEXT - 1, self._take.frames[-1] + CONTEXT + 1)
-        with Sitting(self._take, self._troupe.pulled) as sitting:
-            wanted = yield from steps_to_play(self._take, self._troupe, sitting, frames)
+        take, troupe = self._take, self._troupe
+        frames = range(take.frames[0] - CONTEXT - 1, take.frames[-1] + CONTEXT + 1)
+        with Sitting(take, troupe.pulled) as sitting:
+            wanted = yield from steps_to_play(take, troupe, sitting, frames, part_of(progress, 0, _SCOUTING_SHARE))
             played = frames[0] + np.flatnonzero(_with_context(wanted))
-            readings = []
-            for window in np.split(played, np.flatnonzero(np.diff(played) > 1) + 1):
-                kept: list[Sample] = []
-                for start in range(0, len(window), _CHUNK):
-                    chunk = window[start : start + _CHUNK].tolist()
-                    new = yield from sitting.play(chunk, self._troupe.read)
-                    kept = kept[-2 * CONTEXT - 1 :] + new
-                    self._judge(sitting.stage, Sample.stack(kept), range(chunk[-1] + 2 - len(kept), chunk[-1] + 1))
-                    readings.append(self._troupe.readings(Sample.stack(new)))
-                    if progress:
-                        progress(float(np.searchsorted(played, chunk[-1])) / len(played))
+            readings = yield from self._play(sitting, played, part_of(progress, _SCOUTING_SHARE, 1 - _SCOUTING_SHARE))
         yield
-        if readings:
-            self._found += turn_overs_in(self._take, self._troupe, played, np.concatenate(readings))
-        return self._found
+        return self._found + list(turn_overs_in(take, troupe, played, readings) if len(played) else ())
+
+    def _play(self, sitting: Sitting, played: Array, progress: Progress | None) -> Steps[Array]:
+        """Judge each run of these frames. The result has the readings of all lines on all of them."""
+        readings = np.empty((len(played), len(self._troupe.lines), READING_SIZE), np.float32)
+        for run in np.split(np.arange(len(played)), np.flatnonzero(np.diff(played) > 1) + 1):
+            kept: list[Sample] = []
+            for start in range(0, len(run), _CHUNK):
+                rows = run[start : start + _CHUNK]
+                new = yield from sitting.play(played[rows], self._troupe.read)
+                kept = kept[-2 * CONTEXT - 1 :] + new
+                stop = int(played[rows[-1]]) + 1
+                self._judge(sitting.stage, Sample.stack(kept), range(stop + 1 - len(kept), stop))
+                readings[rows] = self._troupe.readings(Sample.stack(new))
+                if progress:
+                    progress(float(rows[-1]) / len(played))
+        return readings
 
     @cached_property
     def _least_breaks(self) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import compress
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -82,7 +83,7 @@ class Troupe:
         carrying = samples.matrices[:, carriers]
         carrying[:, carriers < 0] = np.eye(4)
         parts = self.directions(samples), samples.matrices[:, rolling], carrying
-        return np.concatenate([part.reshape(frames, len(rolling), np.prod(part.shape[2:])) for part in parts], axis=2)
+        return np.concatenate([part.reshape(frames, len(rolling), prod(part.shape[2:])) for part in parts], axis=2)
 
     def least_clearances(self, directions: Array, ends: Array) -> Array:
         """(steps, lines): how near a line can get to singular, if it moves evenly between the frames `ends`."""

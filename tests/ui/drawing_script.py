@@ -67,7 +67,7 @@ def panels():
     now.progress = "Check", 0.5
     text = everything()
     for expected in (
-        "Frame 3: Wrap",
+        "Frame 3: Flip (Wrap)",
         "leg (1)",
         "wheel, frame 24",
         "1 skipped",

@@ -1,0 +1,62 @@
+"""Sudden turns of objects that play their keys and nothing else. The curves tell all, so nothing is played."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..core import shortcuts
+from ..core.flips.pops import CONTEXT, LEAST_TURN, sudden
+from ..core.rotation.forms import ORDERS, angle_between, wrap
+from ..scene.animation.bindings import Binding, bindings_of
+from ..scene.animation.keys import read_places
+from ..scene.rig.blocks import drivers_of
+from ..scene.rig.influences import bends
+from ..scene.rig.targets import Target, constraints_of
+from .events import Event, Shape
+from .subjects import Turn
+from .takes import Take
+
+_CALM = 0.9 * LEAST_TURN
+
+
+def events_in_keys(target: Target, take: Take) -> Iterator[Event]:
+    for binding in bindings_of(target, take.playing(target.object)):
+        if not (_is_a_calm_bake(binding, take) or binding.looks_clean()):
+            yield from _sudden_turns(binding, take)
+
+
+def plays_only_keys(obj: Any, take: Take) -> bool:
+    uses = take.playing(obj)
+    fcurves = (fcurve for use in uses for found in use.clip.by_path.values() for fcurve in found.values())
+    acted_on = any(constraints_of(obj)) or drivers_of(obj) or any(use.strip for use in uses)
+    on_path = obj.parent is not None and (obj.parent_type.startswith("VERTEX") or obj.parent.type == "CURVE")
+    return not (acted_on or on_path or bends(obj) or any(len(f.modifiers) or f.mute for f in fcurves))
+
+
+def _is_a_calm_bake(binding: Binding, take: Take) -> bool:
+    """Every frame shows a key, and its Euler angles, wraps aside, change too little in all for a sudden turn."""
+    fcurves = list(binding.keyed.values())
+    if not shortcuts.allowed() or binding.mode not in ORDERS or take.stretch != 1:
+        return False
+    if any(fcurve.extrapolation == "LINEAR" or not fcurve.keyframe_points for fcurve in fcurves):
+        return False
+    curves = [read_places(fcurve) for fcurve in fcurves]
+    frames = np.rint(curves[0][0, 0]) + np.arange(len(curves[0]), dtype=np.float32)
+    if not all(np.array_equal(places[:, 0], frames) for places in curves):
+        return False
+    turns = sum(np.abs(wrap(np.diff(places[:, 1]))) for places in curves)
+    return bool(np.max(turns, initial=0) < _CALM)
+
+
+def _sudden_turns(binding: Binding, take: Take) -> Iterator[Event]:
+    track = binding.read()
+    if not track.is_sound:
+        return
+    first = max(take.frames[0], int(track.times[0] * take.stretch)) - CONTEXT
+    last = min(take.frames[-1], int(track.times[-1] * take.stretch) + 1) + CONTEXT
+    poses = track.poses_at(np.arange(first - 1, max(last, first) + 1) / take.stretch)
+    speeds = angle_between(poses[:, :-1], poses[:, 1:])
+    for row in sudden(speeds[:, None], LEAST_TURN)[0].tolist():
+        around = speeds[row - CONTEXT : row + CONTEXT + 1].copy()
+        yield Event(Turn(binding.target), Shape.SUDDEN, first + row, around)
