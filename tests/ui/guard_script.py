@@ -9,8 +9,20 @@ import bpy
 import extension
 import numpy as np
 import rigs
-from window import area, click, hover, inside, open_tab, pixels, play, press, region, save, search, settle, window
-from window_helpers import FOLDER, caught_up, checkpoint, close, cube, keys_of, now, picture, undo, until
+from window import area, click, hover, inside, pixels, play, press, region, save, search, settle, window
+from window_helpers import (
+    FOLDER,
+    caught_up,
+    checkpoint,
+    close,
+    cube,
+    install_and_open,
+    keys_of,
+    now,
+    picture,
+    undo,
+    until,
+)
 
 
 def guard(mode):
@@ -226,10 +238,7 @@ def long_work():
 
 def session():
     with tempfile.TemporaryDirectory() as folder:
-        with inside():
-            extension.install(extension.build(Path(folder)))
-        yield from settle(10)
-        yield from open_tab("Euler")
+        yield from install_and_open(folder)
         yield from each_mode()
         yield from real_turns()
         yield from pasting_and_add_ons()

@@ -12,8 +12,8 @@ import extension
 import numpy as np
 import rigs
 from legs import leg, place
-from window import area, click, find, hover, inside, open_tab, play, press, region, settle, window
-from window_helpers import caught_up, checkpoint, close, cube, keys_of, now, picture, undo
+from window import area, click, find, hover, inside, play, press, region, settle, window
+from window_helpers import caught_up, checkpoint, close, cube, install_and_open, keys_of, now, picture, undo
 
 REPEATS = int(os.environ.get("EULER_UNFLIP_REPEATS", 2))
 DIGITS = ("ZERO", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE")
@@ -187,10 +187,7 @@ def a_new_key_turns_a_knee_over():
 
 def session():
     with tempfile.TemporaryDirectory() as folder:
-        with inside():
-            extension.install(extension.build(Path(folder)))
-        yield from settle(10)
-        yield from open_tab("Euler")
+        yield from install_and_open(folder)
         assert active() == cube()
         yield from picture("empty-panel")
         yield from closing_a_cycle()

@@ -13,8 +13,8 @@ from pathlib import Path
 import bpy
 import extension
 import soak_steps
-from window import inside, open_tab, play, settle
-from window_helpers import caught_up, now, state
+from window import play
+from window_helpers import caught_up, install_and_open, now, state
 
 SEED = int(os.environ.get("EULER_UNFLIP_SOAK_SEED", 0))
 STEPS = int(os.environ.get("EULER_UNFLIP_SOAK_STEPS", 300))
@@ -49,10 +49,7 @@ def require_a_true_list():
 
 def session():
     with tempfile.TemporaryDirectory() as folder:
-        with inside():
-            extension.install(extension.build(Path(folder)))
-        yield from settle(10)
-        yield from open_tab("Euler")
+        yield from install_and_open(folder)
         soak_steps.set_up(Path(folder), SEED)
         start, alerts, compared = time.monotonic(), 0, 0
         for number in range(STEPS):

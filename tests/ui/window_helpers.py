@@ -9,9 +9,16 @@ import bpy
 import extension
 import numpy as np
 import rigs
-from window import crop, hover, inside, pixels, press, save, settle
+from window import crop, hover, inside, open_tab, pixels, press, save, settle
 
 FOLDER = os.environ.get("EULER_UNFLIP_SCREENSHOTS")
+
+
+def install_and_open(folder):
+    with inside():
+        extension.install(extension.build(Path(folder)))
+    yield from settle(10)
+    yield from open_tab("Euler")
 
 
 def close(actual, degrees):
