@@ -363,12 +363,15 @@ def test_proving_leaves_the_frame_the_pose_the_handlers_and_the_caches():
     assert len(calls) == 2 and cloth.modifiers[0].show_viewport
 
 
-def test_an_error_in_the_proof_leaves_nothing_behind(monkeypatch):
-    obj = keyed(WRAP)
-    obj.constraints.new("LIMIT_SCALE")
+@pytest.mark.parametrize(("count", "frame"), [(1, 5), (2, 300)], ids=["brief", "full"])
+def test_an_error_in_the_proof_leaves_nothing_behind(monkeypatch, count, frame):
+    """It comes after the keys are written."""
+    objects = [keyed(WRAP) for _ in range(count)]
+    for obj in objects:
+        obj.constraints.new("LIMIT_SCALE")
     blocks, handlers = set(bpy.data.user_map()), list(bpy.app.handlers.depsgraph_update_post)
-    with unchanged(), fails_on_call(monkeypatch, module("scene.playback.stage").Stage, "matrices", 300):
-        api.fix([obj])
+    with unchanged(), fails_on_call(monkeypatch, module("scene.playback.stage").Stage, "go", frame):
+        api.fix(objects)
     assert (set(bpy.data.user_map()), list(bpy.app.handlers.depsgraph_update_post)) == (blocks, handlers)
 
 
@@ -418,3 +421,19 @@ def test_repeated_and_reused_strips(settings, again, frame_range, scene_frame):
     if scene_frame:
         bpy.context.scene.frame_set(scene_frame)
         close(np.degrees(obj.rotation_euler.z), 190, 0.01)
+
+
+def test_the_brief_proof_does_not_pass_a_write_that_moves_a_pose(monkeypatch):
+    obj = keyed(WRAP)
+    obj.constraints.new("LIMIT_SCALE")
+    binding = module("scene.animation.bindings").Binding
+    write = binding.write
+
+    def faulty(self, journal, edit):
+        write(self, journal, edit)
+        self.fcurves[2].keyframe_points[-1].co[1] += 0.5
+
+    monkeypatch.setattr(binding, "write", faulty)
+    with unchanged():
+        report = api.fix([obj])
+    assert report.skips[0].reason.startswith("Taken back")
