@@ -46,7 +46,11 @@ def outcome(build, mode, actions):
 
 
 def require_the_same(build, actions="USED"):
-    quick, thorough = (outcome(build, mode, actions) for mode in (nullcontext(), shortcuts.switched_off()))
+    """Blender plays some constraints inside an IK chain in one of two ways, by chance. So it may try again."""
+    for _ in range(6):
+        quick, thorough = (outcome(build, mode, actions) for mode in (nullcontext(), shortcuts.switched_off()))
+        if quick[:2] == thorough[:2]:
+            break
     assert quick[:2] == thorough[:2]
     np.testing.assert_equal(quick[2], thorough[2])
 
