@@ -59,8 +59,8 @@ class EULER_UNFLIP_OT_fix_finding(OnRow, bpy.types.Operator):
         tolerance = now.checked.options["tolerance"] or api.DEFAULT_TOLERANCE
         report = api.fix_findings([finding], tolerance=tolerance, force=self.force)
         watching.look_again([name_of(finding)])
-        single = report.changes[0].description.capitalize() if report.changes else "Nothing can be shortened here"
-        tell(self, report, None if report.skips else single)
+        done = report.changes[0].description.capitalize() if report.changes else "Nothing can be shortened here"
+        tell(self, report, None if report.skips or (finding.is_flip and report.changes) else done)
         return {"FINISHED"}  # Even without a change, so that Force can be ticked.
 
 

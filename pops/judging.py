@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from math import inf
 
 from ..core.flips.pops import CONTEXT, is_keyed_pop
+from ..core.rotation.forms import TURN
 from ..jobs.arguments import Progress, part_of
 from ..jobs.work import Steps
 from ..scene.animation.timing import Span
@@ -21,6 +22,7 @@ from .takes import Take
 from .visibility import reaches_nothing_visible
 
 _SEARCH_SHARE = 0.9  # Of the progress.
+_ONE_PASS = 1.25 * TURN  # A line rolls a whole turn at most as it passes its singular direction once.
 _CUT_SHARE = 0.5  # Of a roll. A cut explains it only if this much of it falls on that frame.
 
 
@@ -97,6 +99,9 @@ def _takes_in(pop: Pop, event: Event, take: Take) -> bool:
     """Whether the event is a part of a turn-over, or only follows it."""
     turn_over = pop.event.turn_over
     if turn_over is None or not turn_over.first < event.frame <= turn_over.last + 1:
+        return False
+    is_another_pass = turn_over.angle > _ONE_PASS and abs(event.frame - pop.event.frame) > CONTEXT
+    if is_another_pass and event.subject == pop.event.subject and pop.event.shape is event.shape is Shape.SUDDEN:
         return False
     if event.target == pop.start:
         return not isinstance(event.subject, Bend) or pop.start in take.influences.shaping(event.target)

@@ -84,7 +84,7 @@ def _of_influence(event: Event, take: Take, suspect: Suspect, jump: float) -> st
 
     (influence,) = take.play(Pulled(targets=[suspect.owner]), [event.frame], read)
     if jump and influence < 1 and abs(abs(wrap(np.array(TURN * influence))) - jump) < _ABOUT:
-        return f"the turn that it follows at influence {influence:.2g} passes 180°, where a part of it changes sides"
+        return f"the turn that it follows at influence {influence:.2g} passes 180°, where the short way changes sides"
     return None
 
 

@@ -42,11 +42,11 @@ class Solvers:
 
     def _stands_out(self, frame: int) -> Steps[bool]:
         """Whether the search could take the step to this frame for a sudden turn or a break."""
-        frames = list(range(frame - 2, frame + 2))
+        frames = list(range(frame - 2, frame + 3))
         yield from self._play(frames)
         turns = self._turns(frames[:-1], frames[1:])
         odd, stands_out = out_of_line(turns)
-        is_a_break = stands_out & (odd > _ROUNDING * LEAST_BREAK)
+        is_a_break = stands_out[0] & (odd[0] > _ROUNDING * LEAST_BREAK)
         return bool(is_a_break.any() or (_sizes(turns[1]) > _ROUNDING * LEAST_TURN).any())
 
     def _play(self, frames: list[int]) -> Steps[None]:

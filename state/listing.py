@@ -29,6 +29,7 @@ class Row(NamedTuple):
 
 rows: list[Row] = []
 open_groups: set[Name] = set()
+_listed_before: set[Name] = set()  # Groups that the user has had a chance to close.
 
 
 def start() -> None:
@@ -37,6 +38,7 @@ def start() -> None:
     names = [name for name, group in now.checked.groups.items() if not group.quiet.all()]
     open_groups.clear()
     open_groups.update(now.checked.groups if sum(now.checked.counts) <= _ALL_OPEN else names[:1])
+    _listed_before.clear()
     now.chosen = None
     fill()
 
@@ -54,6 +56,7 @@ def kinds_listed() -> list[str]:
 def fill() -> None:
     rows.clear()
     if now.checked:
+        _open_new_groups()
         first = 0
         for name, group in now.checked.groups.items():
             if group.findings:
@@ -70,6 +73,14 @@ def fill() -> None:
     lists.index = _row_of(now.chosen.finding) if now.chosen else -1
     now.alert = _alert()
     redraw()
+
+
+def _open_new_groups() -> None:
+    assert now.checked
+    new = {name for name, group in now.checked.groups.items() if not group.quiet.all()} - _listed_before
+    _listed_before.update(new)
+    if sum(now.checked.counts) <= _ALL_OPEN:
+        open_groups.update(new)
 
 
 def _alert() -> Alert | None:

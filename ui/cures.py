@@ -38,7 +38,7 @@ def _figures(cure: Cure, context: Any) -> str:
     moves, left = (
         round_angle_text(size, unit) if cure.in_radians else f"{size:.2g}" for size in (cure.moves, cure.left)
     )
-    text = f"Moves {moves} on {cure.frames[0]:g}–{cure.frames[1]:g}, leaves {left} a frame."
+    text = f"Changes frames {cure.frames[0]:g}–{cure.frames[1]:g} by up to {moves}. The jump becomes {left}."
     if not cure.keeps:
         text += " Moves earlier poses, aim or tip."
     if cure.edits_rig:

@@ -92,6 +92,8 @@ class Flips:
         _draw_summary(layout, context)
         if now.checked and now.checked.report.findings:
             _draw_list(layout, context)
+        elif now.loop:  # Its row has been fixed, and it plays on.
+            layout.operator("euler_unflip.loop_finding", text="Loop", depress=True)
         if now.chosen:
             _draw_details(layout.box(), context)
 

@@ -61,6 +61,17 @@ def turn_vectors(a: Array, b: Array) -> Array:
 
 
 def out_of_line(vectors: Array) -> tuple[Array, Array]:
-    """How far each step but the first and last differs from those beside it; and whether those agree much better."""
-    odd = np.linalg.norm(vectors[1:-1] - (vectors[:-2] + vectors[2:]) / 2, axis=-1)
-    return odd, odd > _ODD * np.linalg.norm(vectors[2:] - vectors[:-2], axis=-1)
+    """How far each step but the first and last differs from those beside it; and whether those agree much better.
+
+    If the next step takes a jump back, it is the one after that which has to agree.
+    """
+    odd = _lengths(vectors[1:-1] - (vectors[:-2] + vectors[2:]) / 2)
+    stands_out = odd > _ODD * _lengths(vectors[2:] - vectors[:-2])
+    before, there, back, after = vectors[:-3], vectors[1:-2], vectors[2:-1], vectors[3:]
+    unexplained = _lengths(after - before) + _lengths(there + back - before - after)
+    stands_out[:-1] |= _lengths(there - back) / 2 > _ODD * unexplained
+    return odd, stands_out
+
+
+def _lengths(vectors: Array) -> Array:
+    return np.linalg.norm(vectors, axis=-1)

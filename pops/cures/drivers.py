@@ -13,6 +13,7 @@ from ...core.rotation.variants import nearest
 from ...jobs.conversion import ConvertOptions
 from ...jobs.converter import Converter
 from ...scene.journal import Journal
+from ...scene.playback.scratch import editing_drivers
 from ...scene.playback.stage import Pulled, Stage
 from ...scene.rig.blocks import Value, driver_at
 from ...scene.rig.influences import Suspect, target_at
@@ -87,17 +88,19 @@ def _of_a_variable(pop: Pop, value: Value, name: str) -> Iterator[Remedy]:
 
 
 def _set_mode(mode: str, journal: Journal, variable: Any) -> None:
-    journal.set(variable.targets[0], "rotation_mode", mode)
+    with editing_drivers():
+        journal.set(variable.targets[0], "rotation_mode", mode)
 
 
 def _read_channel(source: Source, journal: Journal, variable: Any) -> None:
     read = variable.targets[0]
-    journal.set(read, "rotation_mode", source.order)  # Auto Euler follows the mode, which would bar a conversion.
+    _set_mode(source.order, journal, variable)  # Auto Euler follows the mode, which would bar a conversion.
     source.prepare(journal)
     for name in ("transform_space", "transform_type", "rotation_mode", "bone_target", "data_path"):
         journal.remember(read, name)  # Changing the type resets some of them.
     journal.remember(variable, "type")
-    source.read_into(variable)
+    with editing_drivers():
+        source.read_into(variable)
 
 
 def _in_place_of(suspect: Suspect, pop: Pop, take: Take) -> Iterator[Remedy]:
@@ -159,10 +162,11 @@ def _drive(journal: Journal, suspect: Suspect, source: Source, result: Source, r
     if obj.animation_data is None:
         journal.on_error(obj.animation_data_clear)
     journal.remember(owner.owner, "rotation_euler")
-    fcurve = obj.driver_add(path, result.axis)
-    journal.on_error(obj.animation_data.drivers.remove, fcurve)
-    fcurve.keyframe_points.clear()
-    variable = fcurve.driver.variables.new()
-    variable.name = "angle"
-    source.read_into(variable)
-    fcurve.driver.expression = f"{ratio:.8g} * angle" + (f" + {offset:g}" if offset else "")
+    with editing_drivers():
+        fcurve = obj.driver_add(path, result.axis)
+        journal.on_error(obj.animation_data.drivers.remove, fcurve)
+        fcurve.keyframe_points.clear()
+        variable = fcurve.driver.variables.new()
+        variable.name = "angle"
+        source.read_into(variable)
+        fcurve.driver.expression = f"{ratio:.8g} * angle" + (f" + {offset:g}" if offset else "")

@@ -12,6 +12,7 @@ from ...core.rotation.forms import AT_LOCK
 from ...core.rotation.variants import lift
 from ...scene.animation.cuts import CORRECTION, OFFSET
 from ...scene.journal import Journal
+from ...scene.playback.scratch import editing_drivers
 from ...scene.playback.stage import Pulled, Stage
 from ...scene.rig.blocks import Value, driver_at
 from ...scene.rig.influences import SOLVERS, parent_of
@@ -86,11 +87,12 @@ def _offset(journal: Journal, take: Take, pop: Pop, value: Value, reading: Readi
     frames, offsets = np.array([time - 1, time]), np.array([0, (before - after)[0]])
     write_keying(journal, take, [(channel, Samples(frames, offsets, np.array([True, False]), After.SHIFT))])
     expression = re.sub(rf"\b{reading.variable}\b", f"({reading.variable} + {name})", _expression_of(driver))
-    variable = driver.variables.new()
-    journal.on_error(driver.variables.remove, variable)
-    variable.name, variable.targets[0].id, variable.targets[0].data_path = name, holder.object, channel.path
-    journal.set(driver, "type", "SCRIPTED")
-    journal.set(driver, "expression", expression)
+    with editing_drivers():
+        variable = driver.variables.new()
+        journal.on_error(driver.variables.remove, variable)
+        variable.name, variable.targets[0].id, variable.targets[0].data_path = name, holder.object, channel.path
+        journal.set(driver, "type", "SCRIPTED")
+        journal.set(driver, "expression", expression)
 
 
 def _free_name(holder: Any, driver: Any) -> str:

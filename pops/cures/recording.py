@@ -13,6 +13,7 @@ from ...core.flips.rolls import Course
 from ...core.rotation.forms import Array
 from ...jobs.work import Steps, out_of_time
 from ...scene.journal import Journal
+from ...scene.playback.scratch import editing_drivers
 from ...scene.playback.stage import Pulled, Stage
 from ...scene.playback.unkeyed import unkeyed_kept
 from ...scene.rig.blocks import Value, driven_values
@@ -109,7 +110,8 @@ def on_trial(remedy: Remedy, take: Take) -> Iterator[None]:
             remedy.write(journal)
             yield
         finally:
-            journal.take_back()
+            with editing_drivers():
+                journal.take_back()
 
 
 def recorded(

@@ -122,6 +122,18 @@ def scratch_like(like: Any) -> Iterator[Scratch]:
 
 
 @contextmanager
+def editing_drivers(scene: Any = None) -> Iterator[None]:
+    """Any edit of a driver has a window play the context's scene again soon after, which drops its unkeyed poses.
+
+    So another is the context's meanwhile: this scratch `scene`, or an empty one.
+    """
+    with ExitStack() as cleanup:
+        scene = scene or cleanup.enter_context(_outside_the_file()).scenes.new("Euler Unflip")
+        cleanup.enter_context(bpy.context.temp_override(scene=scene))
+        yield
+
+
+@contextmanager
 def _outside_the_file() -> Iterator[Any]:
     """Removing a data-block from the file counts as an edit of every collection, and drops simulations' caches."""
     with bpy.data.temp_data() as data:
@@ -139,8 +151,9 @@ def _animated_like(scene: Any, like: Any, paths: set[str]) -> Iterator[None]:
     for path in paths:
         _touch(scene, path)
     animation = scene.animation_data_create()
-    for fcurve in drivers_of(like):
-        animation.drivers.from_existing(src_driver=fcurve)
+    with editing_drivers(scene):
+        for fcurve in drivers_of(like):
+            animation.drivers.from_existing(src_driver=fcurve)
     if clip := clip_of(like.animation_data):
         animation.action = clip.action
         if clip.slot:

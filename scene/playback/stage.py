@@ -16,7 +16,7 @@ from ...core.rotation.forms import Array
 from ..rig.blocks import Value
 from ..rig.influences import handles_of, parent_of
 from ..rig.targets import Target, expand, rotation_property
-from .scratch import Scratch, scratch_like
+from .scratch import Scratch, editing_drivers, scratch_like
 from .simulations import simulations_at_rest
 from .unnoticed import out_of_rest_position
 
@@ -162,8 +162,9 @@ def staged(
         scratch = cleanup.enter_context(scratch_like(like))
         # A B-bone does not bring its handles along by itself.
         handles = [each for target in targets if target.bone for each in handles_of(target)]
-        _pull(scratch.puller, [*values, *_without_parents(expand([*objects, *targets, *handles]))])
-        probed = [_probe(scratch.puller, f"probe {number}", probe) for number, probe in enumerate(probes)]
+        with editing_drivers(scratch.scene):
+            _pull(scratch.puller, [*values, *_without_parents(expand([*objects, *targets, *handles]))])
+            probed = [_probe(scratch.puller, f"probe {number}", probe) for number, probe in enumerate(probes)]
         yield Stage(scratch, objects, values, probed)
 
 

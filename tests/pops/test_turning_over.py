@@ -272,3 +272,24 @@ def test_the_artists_files_give_few_rows():
     for name in (*names, "lasercrabs_claws.blend", "endercrystal_spins.blend"):
         rows += [finding for finding in api.check(load(name), playback=True).findings if not finding.quiet]
     assert len(rows) <= 4 and [(row.object, row.kind) for row in rows if row.is_flip] == [("SkelArm", "SIGN")] * 2
+
+
+@pytest.mark.parametrize("influence", [0.012, 0.05, 0.08])
+def test_a_small_jump_that_lasts_one_frame(influence):
+    control = keyed(about_z(100, 180.1, 100), [1, 24, 40], "BEZIER", name="Control")
+    follower = rigs.empty("Follower")
+    constraint = follower.constraints.new("COPY_ROTATION")
+    constraint.target, constraint.influence = control, influence
+    lasting(40)
+    (pop,) = loud()
+    assert (pop.object, pop.frame) == ("Follower", 24)
+    close(np.degrees(pop.stray), turns(follower).max(), 0.2)
+
+
+def test_each_of_two_passes_in_a_row_is_listed():
+    aimer, goal = rigs.empty("Aimer"), rigs.empty("Goal")
+    aimer.constraints.new("DAMPED_TRACK").target = goal
+    move(goal, [(-0.5, -1, 0.01), (0.5, -1, 0.01), (0.5, -1, -0.01), (-0.5, -1, -0.01)], [1, 18, 22, 39])
+    lasting(40)
+    whips = np.flatnonzero(turns(aimer) > 30) + 2
+    assert [pop.frame for pop in sorted(loud(), key=lambda pop: pop.frame)] == [whips[0], whips[-1]]

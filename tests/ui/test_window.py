@@ -13,6 +13,7 @@ SCRIPTS = {
     "live_script.py": [],
     "tour_script.py": [],
     "cure_script.py": [],
+    "unkeyed_script.py": [],
     "crash_script.py": ["--debug-memory"],
     "busy_script.py": ["--debug-memory"],
     "soak_script.py": ["--debug-memory"],
