@@ -1,6 +1,5 @@
 """Playing again what an edit can have changed, a slice at a time, so that the list's pops stay true."""
 
-from math import inf
 from typing import Any
 
 import bpy
@@ -11,6 +10,7 @@ from ..scene.animation.timing import Span
 from ..scene.rig.influences import SOLVERS, Influences, Suspect, bends, chain_of, handles_of, path_of
 from ..scene.rig.targets import Target
 from .names import Name, name_of, target_of
+from .record import ALWAYS
 from .results import Checked
 
 _MARGIN = CONTEXT + 2  # A frame is judged by those around it.
@@ -59,10 +59,20 @@ class Replay:
             if work and work.was_spoiled:
                 return False
             work = None  # The scene cannot be played. Check says why.
+        if work and self._may_lack_a_key(checked, work.result):
+            self._edits, self._work = dict.fromkeys(self._edits, ALWAYS), None
+            return self.advance(checked, seconds)
         if work:
             checked.take_played(work.result, *self._playing)
         self.clear()
         return True
+
+    def _may_lack_a_key(self, checked: Checked, report: api.Report) -> bool:
+        """Whether a pop might be part of a row of its control that lies outside the frames just played."""
+        first, last = self._playing[1]
+        groups = [checked.groups[each.control] for each in report.findings if each.control in checked.groups]
+        rows = (row for group in groups for row in (*group.findings, *group.meant) if not row.is_played)
+        return any(not first <= row.scene_frame <= last for row in rows)
 
     def _begin(self, checked: Checked) -> api.Work | None:
         influences, scene = Influences(), bpy.context.scene
@@ -77,13 +87,16 @@ class Replay:
             return None
         self._playing = names, span
         options: dict[str, Any] = checked.options | {"playback": True}
-        options |= {} if span == (-inf, inf) else {"frame_range": span}
-        return api.Work(api.steps_of(api.check, checked.targets(names), **options))
+        options |= {} if span == ALWAYS else {"frame_range": span}
+        # A pop that a flip in the keys of its control explains is left to that row.
+        targets = checked.targets(names)
+        targets = checked.with_sharers(list(set(targets).union(*map(influences.upstream, targets))))
+        return api.Work(api.steps_of(api.check, targets, **options))
 
     def _span(self, checked: Checked, names: list[Name]) -> Span:
         """A listed pop is played whole or not at all. Other actions have their own frames, so all are."""
         if checked.options["actions"] == "ALL":
-            return -inf, inf
+            return ALWAYS
         first = min(span[0] for span in self._edits.values()) - _MARGIN
         last = max(span[1] for span in self._edits.values()) + _MARGIN
         for pop in (each for name in names for each in checked.groups[name].findings if each.span):
@@ -92,7 +105,7 @@ class Replay:
                 margin = _MARGIN + end - start
                 first, last = min(first, start - margin), max(last, end + margin)
         low, high = checked.options["frame_range"] or (checked.frames_checked[0] + 1, checked.frames_checked[1])
-        return (-inf, inf) if first <= low and high <= last else (max(first, low), min(last, high))
+        return ALWAYS if first <= low and high <= last else (max(first, low), min(last, high))
 
 
 def _changing_with(target: Target, influences: Influences, scene: Any) -> set[Target]:

@@ -13,7 +13,7 @@ from ..api import Finding, Kind, Report, Skip
 from ..core.report import count, looks_meant, not_played
 from ..core.rotation.forms import Array
 from ..scene.animation import profiles
-from ..scene.animation.changes import setup_of, step_values, track_checksum, verdicts_of
+from ..scene.animation.changes import setup_of, sharers_of, step_values, track_checksum, verdicts_of
 from ..scene.animation.uses import Uses
 from ..scene.rig.targets import Target, expand
 from .names import Name, name_of, target_of
@@ -109,6 +109,10 @@ class Checked:
     def has_a_new_range(self) -> bool:
         return self.scene == bpy.context.scene.session_uid and self._range() != self.frames_checked
 
+    def has_lost_an_object(self) -> bool:
+        """Blender announces no object when the last one of a scene is deleted."""
+        return not self.objects.keys() <= {obj.session_uid for obj in bpy.data.objects if obj.users}
+
     def take_the_new_range(self) -> bool:
         """False if there is none."""
         is_new = self.has_a_new_range()
@@ -136,6 +140,7 @@ class Checked:
     def look_again(self, targets: list[Target]) -> None:
         """At these targets' keys. Pops that took playback to find are kept; `sum_up` must follow."""
         options: dict[str, Any] = self.options | {"playback": False}
+        targets = self.with_sharers(targets)
         report, uses = api.check(targets, **options), Uses()
         kept = {}
         for name in map(name_of, targets):
@@ -144,6 +149,14 @@ class Checked:
         self._take(report, kept)
         for target in targets:
             self._measure(target, uses)
+
+    def with_sharers(self, targets: list[Target]) -> list[Target]:
+        """Keys that several objects share are listed under the first, so those are checked together, in order."""
+        uses, scope = Uses(), self.options["actions"]
+        names = set(map(name_of, targets))
+        sharers = {obj: sharers_of(obj, uses, scope) for obj in {target.object for target in targets}}
+        names |= {(other.name, target.bone) for target in targets for other in sharers[target.object]}
+        return self.targets(name for name in self.groups if name in names)
 
     def take_played(self, report: Report, names: list[Name], span: tuple[float, float]) -> None:
         """The pops of these targets on these frames. `sum_up` must follow."""

@@ -149,7 +149,8 @@ def notice() -> None:
         _tell(outcome.told)
     _take_in(changes, list(dict.fromkeys(edit.target for edit in keyed)), outcome)
     _watch.record.keep([*(obj for obj in bpy.data.objects if obj.session_uid in _watch.followed), *guarded])
-    if updated is None or updated or changes.spans or (now.checked and now.checked.has_a_new_range()):
+    is_outdated = now.checked and (now.checked.has_a_new_range() or now.checked.has_lost_an_object())
+    if updated is None or updated or changes.spans or is_outdated:
         _watch.updated = None if updated is None or _watch.updated is None else _watch.updated | updated
         suspect()
 
@@ -264,9 +265,19 @@ def _sweep(checked: Checked, deadline: float, at_once: float) -> bool:
             if target and name in checked.groups and (sure or checked.has_changed(target, uses)):
                 targets.append(target)
         if targets:
-            checked.look_again(targets)
+            _look_at(checked, targets)
             looked = True
     return looked
+
+
+def _look_at(checked: Checked, targets: list[Target]) -> None:
+    """One that was listed only for a pop may turn out to have a row in its keys, which then takes the pop's place."""
+    groups = checked.groups
+    only_popped = [each for each in targets if groups[name_of(each)].is_new and groups[name_of(each)].findings]
+    checked.look_again(targets)
+    for target in only_popped:
+        if not all(finding.is_played for finding in checked.groups[name_of(target)].findings):
+            _add_replay(target, ALWAYS)
 
 
 def _unchanged(checksums: dict[Name, int], uses: Uses) -> bool:

@@ -43,7 +43,16 @@ def setup_of(obj: Any, uses: Uses, scope: str) -> Any:
         (use.clip.name, use.clip.slot_name, use.strip and [getattr(use.strip, name) for name in _STRIP])
         for use in uses.of(obj, scope)
     ]
-    return obj.name, obj.pose and obj.pose.bones.keys(), played, [(track.mute, track.is_solo) for track in tracks]
+    actions = [use.clip.action.session_uid for use in uses.of(obj, scope)]
+    sharers = {other.session_uid for other in sharers_of(obj, uses, scope)}
+    switches = [(track.mute, track.is_solo) for track in tracks]
+    return obj.name, obj.pose and obj.pose.bones.keys(), played, actions, sharers, switches
+
+
+def sharers_of(obj: Any, uses: Uses, scope: str) -> set[Any]:
+    """The other objects that use one of its clips."""
+    clips = (use.clip for use in uses.of(obj, scope) if use.clip.action.users > 1)
+    return {other for clip in clips for other in uses.users(clip)} - {obj}
 
 
 def verdicts_of(obj: Any, uses: Uses, scope: str) -> list[Any]:

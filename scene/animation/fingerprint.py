@@ -127,7 +127,7 @@ def _scenes() -> Iterator[Any]:
 def _rest_pose(armature: Any) -> Any:
     rest = np.empty(16 * len(armature.bones), np.float32)
     armature.bones.foreach_get("matrix_local", rest)
-    return armature.pose_position, zlib.crc32(rest.tobytes())
+    return armature.pose_position, armature.is_editmode, zlib.crc32(rest.tobytes())
 
 
 def _animation(block: Any) -> Iterator[Any]:

@@ -40,7 +40,8 @@ def require_a_true_list():
     if checked is None or checked.scene != bpy.context.scene.session_uid:
         return 0
     api = importlib.import_module(f"{extension.MODULE}.api")
-    fresh = api.check(checked.targets(), **checked.options).findings
+    looked_at = checked.targets(name for name, group in checked.groups.items() if not group.is_new)
+    fresh = api.check(looked_at, **checked.options).findings
     covered = [finding for finding in fresh if (finding.object, finding.bone) in checked.groups]
     listed, found = ({(f.target, f.frame, f.kind) for f in each} for each in (checked.report.findings, covered))
     assert listed == found, (listed - found, found - listed)
