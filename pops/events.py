@@ -53,6 +53,7 @@ class Event:
     with_it: frozenset[Target] = frozenset()  # What else turns about as far at that moment.
     turn_over: TurnOver | None = None
     instant: Instant | None = None
+    as_played: "Event | None" = None  # For one that was read from the keys: the same step, measured in the world.
 
     @property
     def target(self) -> Target:

@@ -74,7 +74,7 @@ def marks_of(event: Event) -> tuple[float, ...]:
 
 def verdict_on(pop: Pop) -> Verdict | None:
     """Also one that was given on a part of it, where that had a row of its own."""
-    found = (verdicts.on_pop(pop.start.object, marks_of(event)) for event in (pop.event, *pop.parts))
+    found = (verdicts.on_pop(pop.start.object, marks_of(event)) for event in pop.events)
     return next(filter(None, found), None)
 
 

@@ -46,6 +46,11 @@ class Pop:
         return self.cause.start if self.cause else self.event.target
 
     @property
+    def events(self) -> list[Event]:
+        """A finding or a verdict may have been made from any of them."""
+        return list(filter(None, (self.event, self.event.as_played, *self.parts)))
+
+    @property
     def is_keyed(self) -> bool:
         return self.cause is None and self.control == self.start
 

@@ -11,7 +11,7 @@ from ..core.rotation.forms import ORDERS, angle_between, wrap
 from ..scene.animation.bindings import Binding, bindings_of
 from ..scene.animation.keys import read_places
 from ..scene.rig.blocks import drivers_of
-from ..scene.rig.influences import bends
+from ..scene.rig.influences import bends, followed_by
 from ..scene.rig.targets import Target, constraints_of
 from .events import Event, Shape
 from .subjects import Turn
@@ -26,7 +26,15 @@ def events_in_keys(target: Target, take: Take) -> Iterator[Event]:
             yield from _sudden_turns(binding, take)
 
 
-def plays_only_keys(obj: Any, take: Take) -> bool:
+def only_keyed(take: Take) -> list[Target]:
+    """The targets on such objects, if those follow only such objects."""
+    plain = {obj for obj in take.objects if _plays_only_keys(obj, take)}
+    chosen = {target.object: target for target in take.targets if target.object in plain}
+    wholly = {obj for obj, target in chosen.items() if plain.issuperset(followed_by([target]))}
+    return [target for target in take.targets if target.object in wholly]
+
+
+def _plays_only_keys(obj: Any, take: Take) -> bool:
     uses = take.playing(obj)
     fcurves = (fcurve for use in uses for found in use.clip.by_path.values() for fcurve in found.values())
     acted_on = any(constraints_of(obj)) or drivers_of(obj) or any(use.strip for use in uses)

@@ -1,5 +1,6 @@
 """Going through a take frame by frame, for all that may be a pop."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -10,16 +11,16 @@ from ..jobs.arguments import Progress, part_of, with_progress
 from ..jobs.work import Steps
 from ..scene.playback.stage import Stage
 from ..scene.rig.influences import path_of
-from ..scene.rig.targets import constraints_of
+from ..scene.rig.targets import Target, constraints_of
 from . import solvers
 from .events import Event, Shape, instant_in
-from .keyed import events_in_keys, plays_only_keys
+from .keyed import events_in_keys, only_keyed
 from .lines import READING_SIZE
 from .readers import values_reading
 from .rolling import turn_overs_in
 from .scouting import steps_to_play
 from .sitting import Sitting
-from .subjects import Bend, Subject, Turn
+from .subjects import Bend, Driven, Subject, Turn
 from .takes import Take
 from .troupe import Sample, Troupe
 
@@ -35,14 +36,26 @@ def events_in(take: Take, progress: Progress | None) -> Steps[list[Event]]:
     if not take.frames:
         return []
     driven = values_reading(set(take.targets), take.uses)
-    found: list[Event] = []
-    if driven or not all(plays_only_keys(obj, take) for obj in take.objects):
-        found = yield from _Playthrough(take, Troupe(take, driven)).run(progress)
-    else:
-        for target in with_progress(take.targets, progress):
-            found += events_in_keys(target, take)
-            yield
+    plain = only_keyed(take)
+    must_play = bool(driven) or len(plain) < len(take.targets)
+    keyed: list[Event] = []
+    for target in with_progress(plain, None if must_play else progress):
+        keyed += events_in_keys(target, take)
+        yield
+    played = (yield from _Playthrough(take, Troupe(take, driven)).run(progress)) if must_play else []
+    found = keyed + list(_beyond_the_keys(take, played, keyed, set(plain)))
     return [event for event in found if event.frame in take.frames]
+
+
+def _beyond_the_keys(take: Take, played: list[Event], keyed: list[Event], plain: set[Target]) -> Iterator[Event]:
+    """A plain target is judged by its keys, whatever is checked with it, unless it passes a jump on to a mechanism."""
+    by_step = {(event.subject, event.frame): event for event in keyed}
+    for event in played:
+        is_in_keys = event.target in plain and not isinstance(event.subject, Driven)
+        if twin := by_step.get((event.subject, event.frame)):
+            twin.as_played = event
+        elif not is_in_keys or any(event.target in take.influences.upstream(each) for each in event.with_it - plain):
+            yield event
 
 
 class _Playthrough:

@@ -148,7 +148,7 @@ def _is_of(pop: Pop, finding: Finding, exactly: bool) -> bool:
         return False
     if not exactly:
         return not pop.quiet or finding.quiet
-    return pop.event.frame == finding.frame and any(finding.verdict.fits(marks_of(e)) for e in (pop.event, *pop.parts))
+    return pop.event.frame == finding.frame and any(finding.verdict.fits(marks_of(e)) for e in pop.events)
 
 
 def _cure_of(outcome: Outcome, finding: Finding, take: Take) -> Cure:

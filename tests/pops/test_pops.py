@@ -114,6 +114,19 @@ def leaping(interpolation="LINEAR"):
     return keyed([(0, 0, 0), (5, 0, 10), (70, 40, 80), (75, 40, 90)], [1, 20, 21, 40], interpolation)
 
 
+def test_a_plain_rig_has_the_same_pops_whatever_is_checked_with_it():
+    rig = rigs.armature("abcdefgh")
+    rigs.animate(rig.pose.bones["a"], np.radians(about_z(0, 200)), [1, 40])
+    for name in "bc":
+        rigs.animate(rig.pose.bones[name], np.radians([(0, 0, 0), (5, 0, 10), (70, 40, 80)]), [1, 20, 21])
+    alone = pops([rig])
+    assert [(pop.bone, pop.frame) for pop in sorted(alone, key=lambda pop: pop.bone)] == [("b", 21), ("c", 21)]
+    overhead_camera()
+    assert [pop for pop in pops() if pop.object == rig.name] == alone
+    api.accept(alone)
+    assert [pop.object for pop in pops()] == ["Camera"]
+
+
 def a_camera_switch():
     bpy.context.scene.timeline_markers.new("Cut", frame=21).camera = rigs.empty(
         "Camera", data=bpy.data.cameras.new("C")

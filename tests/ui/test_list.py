@@ -72,6 +72,27 @@ def test_other_changes_that_the_list_follows(change, left):
     assert sorted(bone for bone, _ in caught_up()) == left
 
 
+def test_the_rows_go_with_the_last_object_of_a_scene():
+    bpy.data.batch_remove(list(bpy.data.objects))
+    obj = keyed(WRAP)
+    ops.check()
+    assert caught_up()
+    bpy.data.objects.remove(obj)
+    assert not caught_up()
+
+
+def test_shared_keys_are_listed_once_and_pass_to_the_next_user():
+    first, second = keyed(WRAP, name="A"), keyed(about_z(0, 10), name="B")
+    ops.check(whole_scene=True, playback=False)
+    assert caught_up() == [("A", "WRAP")]
+    share_action(first, second)
+    assert caught_up() == [("A", "WRAP")]
+    rigs.curves(second)[0].keyframe_points[0].co.y += 0.01
+    assert caught_up() == [("A", "WRAP")]
+    first.animation_data.action = None
+    assert caught_up() == [("B", "WRAP")]
+
+
 def test_pops_follow_the_edits_of_what_they_depend_on():
     follower = rigs.empty("Follower")
     constraint = follower.constraints.new("COPY_ROTATION")
