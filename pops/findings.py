@@ -103,16 +103,25 @@ def _is_in_the_keys(pop: Pop, take: Take, in_keys: Sequence[Finding]) -> bool:
     if pop.control is None:
         return False
     control, frame, slack = pop.control, pop.event.frame, 2 * take.stretch
-    own = [f for f in in_keys if (f.object, f.bone) == (control.object.name, control.bone)]
-    own = [f for f in own if (pop.is_keyed or f.is_flip) and take.action in (None, f.action)]
-    later = [at for at in (f.frame if take.action else f.scene_frame for f in own) if at > frame - 1 - slack]
+    alike = [f for f in in_keys if f.bone == control.bone and (pop.is_keyed or f.is_flip)]
+    own = [f for f in alike if f.object == control.object.name and take.action in (None, f.action)]
+    times = [f.frame if take.action else f.scene_frame for f in own]
+    shared = _shared_by(control, take)
+    times += [f.frame * take.stretch for f in alike if (f.object, f.action) in shared]
+    later = [at for at in times if at > frame - 1 - slack]
     if not later:
         return False
     keys = [float(frame)]
     for binding in bindings_of(control, take.playing(control.object)):
-        times = binding.use.timing.first_times(binding.read().times) * take.stretch
-        keys += times[times >= frame][:1].tolist()
+        played = binding.use.timing.first_times(binding.read().times) * take.stretch
+        keys += played[played >= frame][:1].tolist()
     return min(later) <= max(keys) + slack
+
+
+def _shared_by(control: Target, take: Take) -> set[tuple[str, str]]:
+    """The names of other objects and actions under which the keys that it plays, outside the NLA, may be listed."""
+    clips = [use.clip for use in take.playing(control.object) if not use.strip and use.clip.action.users > 1]
+    return {(obj.name, clip.name) for clip in clips for obj in take.uses.users(clip) if obj != control.object}
 
 
 def _is_in_an_action(finding: Finding, pop: Pop, take: Take, listed: list[Finding]) -> bool:

@@ -151,7 +151,7 @@ class Checked:
             self._measure(target, uses)
 
     def with_sharers(self, targets: list[Target]) -> list[Target]:
-        """Keys that several objects share are listed under the first, so those are checked together, in order."""
+        """Keys that several objects share are listed under the first, so those are checked together."""
         uses, scope = Uses(), self.options["actions"]
         names = set(map(name_of, targets))
         sharers = {obj: sharers_of(obj, uses, scope) for obj in {target.object for target in targets}}
@@ -211,8 +211,10 @@ class Checked:
         return group is None or group.checksum != track_checksum(target, uses, self.options["actions"])
 
     def targets(self, names: Iterable[Name] | None = None) -> list[Target]:
-        """Those that still exist."""
-        return [target for name in (self.groups if names is None else names) if (target := target_of(name))]
+        """Those that still exist, in the order of their objects, which decides under whom shared keys are listed."""
+        places = {number: place for place, number in enumerate(self.objects)}
+        found = [target for name in (self.groups if names is None else names) if (target := target_of(name))]
+        return sorted(found, key=lambda target: places.get(target.object.session_uid, len(places)))
 
     def sum_up(self) -> None:
         groups = self.groups.values()

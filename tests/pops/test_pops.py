@@ -127,6 +127,14 @@ def test_a_plain_rig_has_the_same_pops_whatever_is_checked_with_it():
     assert [pop.object for pop in pops()] == ["Camera"]
 
 
+def test_a_flip_in_shared_keys_is_no_pop_of_their_other_users():
+    first = keyed([(0, 0, 0), (5, 0, 10), (70, 40, -280), (75, 40, -270)], [1, 20, 21, 40], name="A")
+    share_action(first, rigs.empty("B"))
+    assert turns(bpy.data.objects["B"]).max() > 60
+    findings = api.check(bpy.data.objects, playback=True).findings
+    assert [(finding.object, finding.frame) for finding in findings] == [("A", 21)]
+
+
 def a_camera_switch():
     bpy.context.scene.timeline_markers.new("Cut", frame=21).camera = rigs.empty(
         "Camera", data=bpy.data.cameras.new("C")
