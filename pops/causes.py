@@ -13,7 +13,7 @@ from ..scene.rig.influences import SOLVERS, Suspect, chain_of, path_of
 from ..scene.rig.targets import Target
 from .events import Event
 from .readers import Reading, readings_of_constraint, readings_of_driver
-from .subjects import Bend, Driven
+from .subjects import Bend, Driven, Geared
 from .takes import Take
 
 GONE = 0.4  # Without its cause, a pop is at most this share of what it was.
@@ -63,6 +63,9 @@ class Cause:
 def cause_of(event: Event, take: Take) -> Cause | None:
     """A path cannot be switched off, so it is named last, for what its child's own keys do not explain."""
     subject, target = event.subject, event.target
+    if isinstance(subject, Geared):
+        with switched_off(subject.suspect):
+            return _blaming(subject.suspect, target) if event.share_left(take) < GONE else None
     if isinstance(subject, Driven):
         return Cause(Mechanism.DRIVER, target, value=subject.value)
     if isinstance(subject, Bend):

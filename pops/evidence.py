@@ -4,6 +4,7 @@ Each piece of evidence is a function, named as in the table under "Pops" in docs
 Those that make a pop quiet return what they measured, as a clause for its message.
 """
 
+import re
 from math import degrees
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ..core.flips.rolls import NEAR, Course, angle_of
 from ..core.rotation.forms import TURN, Array
 from ..scene.playback.stage import Pulled
+from ..scene.rig.blocks import driver_at
 from ..scene.rig.targets import Target, expand
 from .causes import Cause, Mechanism
 from .events import Event, Shape
@@ -30,6 +32,8 @@ _SEVERAL = 2  # Bones besides its own.
 _EXACT = np.radians(0.02)
 UNASKED_ROLL = np.radians(55)  # In three frames.
 _SURGE = 2.5  # Times the speed three frames away.
+_ROUNDING = re.compile(r"\b(?:floor|ceil|round|trunc|int)(?=\s*\()|//")
+_BENDS_AT_LEAST = 0.5  # Of its turn, a bone on a spline changes direction by this share, if the bend explains that.
 _READ_PLACES = ("FOLLOW_PATH", "CLAMP_TO", "SHRINKWRAP", "SPLINE_IK", "FOLLOW_TRACK")
 
 
@@ -99,6 +103,18 @@ def input_jumps(event: Event, take: Take, around: Surroundings, line: Line | Non
     return None
 
 
+def goes_in_steps(cause: Cause) -> str | None:
+    """Its driver rounds, or has a stepped curve, as that of a ratchet or a clock's hand does."""
+    if cause.value is None:
+        return None
+    fcurve = driver_at(cause.value)
+    if fcurve.driver.type == "SCRIPTED" and (rounding := _ROUNDING.search(fcurve.driver.expression)):
+        return f'its expression has "{rounding.group()}", so it goes in steps'
+    is_stepped = any(key.interpolation == "CONSTANT" for key in fcurve.keyframe_points[:-1])
+    is_stepped |= any(modifier.type == "STEPPED" and not modifier.mute for modifier in fcurve.modifiers)
+    return "its curve is stepped" if is_stepped else None
+
+
 def follows_its_line(course: Course, line: Line) -> str | None:
     """The line stays clear of its singular direction, and there is no roll that nothing asked for."""
     own = slice(OWN_STEP - 1, OWN_STEP + 2)
@@ -110,6 +126,17 @@ def follows_its_line(course: Course, line: Line) -> str | None:
 
 def unasked_roll(course: Course) -> float:
     return float(np.abs(course.unasked(slice(OWN_STEP - 1, OWN_STEP + 2))).sum())
+
+
+def swing_of(event: Event, take: Take) -> float:
+    """How far a bone's direction changes in the step."""
+    before, after = take.play(event.subject.pulled, [event.frame - 1, event.frame], event.subject.read)
+    return float(angle_of(before[3:6], after[3:6]))
+
+
+def rolls_on_its_spline(event: Event, take: Take, cause: Cause) -> bool:
+    is_on_a_spline = cause.constraint is not None and cause.constraint.type == "SPLINE_IK"
+    return is_on_a_spline and swing_of(event, take) < _BENDS_AT_LEAST * event.size
 
 
 def follows_its_input(event: Event, around: Surroundings, cause: Cause) -> str | None:

@@ -17,7 +17,7 @@ from ..scene.rig.targets import Target, rotation_property
 from .events import Event, Shape
 from .judging import Pop, pops_in
 from .reasons import angle
-from .subjects import Driven
+from .subjects import Driven, Geared
 from .takes import Take, actions_alone, timelines
 
 
@@ -82,7 +82,9 @@ def _message(pop: Pop) -> str:
     event = pop.event
     if pop.is_keyed:
         return "; ".join(filter(None, (f"Its keys turn it {angle(event.size)} in one frame", pop.reason)))
-    if isinstance(event.subject, Driven):
+    if isinstance(event.subject, Geared):
+        what = f"Its {event.subject.moves} jumps by {event.size:.2g}"
+    elif isinstance(event.subject, Driven):
         what = f"A value jumps by {event.size:.2g}"
     elif event.turn_over and not pop.quiet:
         what = "It turns over"

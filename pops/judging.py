@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from math import inf
 
 from ..core.flips.pops import CONTEXT, is_keyed_pop
-from ..core.rotation.forms import TURN
 from ..jobs.arguments import Progress, part_of
 from ..jobs.work import Steps
 from ..scene.animation.timing import Span
@@ -22,7 +21,6 @@ from .takes import Take
 from .visibility import reaches_nothing_visible
 
 _SEARCH_SHARE = 0.9  # Of the progress.
-_ONE_PASS = 1.25 * TURN  # A line rolls a whole turn at most as it passes its singular direction once.
 _CUT_SHARE = 0.5  # Of a roll. A cut explains it only if this much of it falls on that frame.
 
 
@@ -105,9 +103,6 @@ def _takes_in(pop: Pop, event: Event, take: Take) -> bool:
     turn_over = pop.event.turn_over
     if turn_over is None or not turn_over.first < event.frame <= turn_over.last + 1:
         return False
-    is_another_pass = turn_over.angle > _ONE_PASS and abs(event.frame - pop.event.frame) > CONTEXT
-    if is_another_pass and event.subject == pop.event.subject and pop.event.shape is event.shape is Shape.SUDDEN:
-        return False
     if event.target == pop.start:
         return not isinstance(event.subject, Bend) or pop.start in take.influences.shaping(event.target)
     if isinstance(event.subject, Bend):
@@ -145,6 +140,8 @@ def _judge(event: Event, take: Take) -> Pop | None:
     if not (jumps or snaps or isinstance(event.subject, Driven)):
         return None
     cause = cause_of(event, take)
+    if cause is None and isinstance(event.subject, Driven):
+        return None
     keyed = evidence.own_channels_turn(event, around) and bool(curves_of(event.target, take))
     if cause is None and not keyed and event.turn_over is None:
         cause = path_cause(event)
@@ -168,7 +165,7 @@ def _judge(event: Event, take: Take) -> Pop | None:
 
 def _of_mechanism(event: Event, take: Take, cause: Cause, around: Surroundings) -> Pop | None:
     if wrap := wrap_among(cause.readings, take, event.frame):
-        if isinstance(event.subject, Driven):
+        if isinstance(event.subject, Driven) and cause.value:
             event.subject = Driven(event.subject.value, wrap.reading.probe.target)
             cause = Cause(Mechanism.DRIVER, event.target, value=cause.value)
         return Pop(event, cause, reasons.of_wrap(wrap), wrap=wrap)
@@ -179,10 +176,16 @@ def _of_mechanism(event: Event, take: Take, cause: Cause, around: Surroundings) 
     line = event.turn_over.line if event.turn_over else _line_of(cause)
     smooth = event.shape is Shape.SUDDEN and not evidence.is_instant(event, around)
     meant, reason = evidence.input_jumps(event, take, around, line), None
+    if not (meant or smooth):
+        meant = evidence.goes_in_steps(cause)
     if line and not meant:
         course = line.course(take.play(line.pulled, steps_around(event), line.read))
         meant = evidence.follows_its_line(course, line) if smooth and not event.turn_over else None
         reason = None if meant else reasons.of_line(event, take, line, course)
+    elif not meant and evidence.rolls_on_its_spline(event, take, cause):
+        reason = (
+            f"it rolls about its length, while its direction changes {reasons.angle(evidence.swing_of(event, take))}"
+        )
     elif smooth and not meant:
         meant = evidence.follows_its_input(event, around, cause)
     reason = meant or reason or reasons.of_mechanism(event, take, cause, around)

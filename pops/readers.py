@@ -1,19 +1,21 @@
 """Drivers and constraints that read one angle of a rotation, which can wrap while the rotation moves smoothly."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.flips.pops import LEAST_TURN
 from ..scene.animation.uses import Uses
-from ..scene.playback.stage import Probe, Pulled, Stage
+from ..scene.playback.stage import Placement, Probe, Pulled, Stage
 from ..scene.rig.blocks import driven_values, driver_at
-from ..scene.rig.influences import target_at
+from ..scene.rig.influences import Suspect, target_at
 from ..scene.rig.targets import Target
-from .subjects import Driven, Turn
+from .subjects import Driven, Geared, Turn
 from .takes import Take
 
 _SMOOTH = 0.4  # The rotation turns at most this share of what its angle jumps.
+_PLACEMENTS = {"LOCATION": range(3), "SCALE": range(3, 6)}
 _SPACES = {"WORLD": "WORLD_SPACE"}
 
 
@@ -73,6 +75,18 @@ def values_reading(targets: set[Target], uses: Uses) -> list[Driven]:
         if source := next((target for target in read if target in targets), None):
             found.append(Driven(value, source))
     return found
+
+
+def geared_values(targets: list[Target]) -> Iterator[Geared]:
+    for target in targets:
+        for gear in (each for each in target.constraints if each.type == "TRANSFORM"):
+            for number in _PLACEMENTS.get(gear.map_to, ()) if readings_of_constraint(gear) else ():
+                yield Geared(Placement(target.object, target.bone or "", number), target, Suspect(target, gear.name))
+
+
+def drivers_among(values: list[Driven]) -> list[Any]:
+    """Their F-Curves."""
+    return [driver_at(each.value) for each in values if not isinstance(each, Geared)]
 
 
 def wrap_among(readings: list[Reading], take: Take, frame: int) -> Wrap | None:

@@ -4,6 +4,7 @@ from math import degrees
 from typing import Any
 
 import numpy as np
+from mathutils import Euler
 
 from ..core.flips.pops import axes_of
 from ..core.flips.rolls import NEAR, Course, rolls_about, unit
@@ -78,11 +79,17 @@ def of_mechanism(event: Event, take: Take, cause: Cause, around: Surroundings) -
     return found or _of_single_axes(event, take, cause.suspect) or UNKNOWN
 
 
-def _of_influence(event: Event, take: Take, suspect: Suspect, jump: float) -> str | None:
+def influences_on(take: Take, suspect: Suspect, frames: list[int]) -> list[float]:
+    """The constraint itself holds only that of the current frame."""
+
     def read(stage: Stage) -> float:
         return float(stage.twin(suspect.owner).constraints[suspect.name].influence)
 
-    (influence,) = take.play(Pulled(targets=[suspect.owner]), [event.frame], read)
+    return take.play(Pulled(targets=[suspect.owner]), frames, read)
+
+
+def _of_influence(event: Event, take: Take, suspect: Suspect, jump: float) -> str | None:
+    (influence,) = influences_on(take, suspect, [event.frame])
     if jump and influence < 1 and abs(abs(wrap(np.array(TURN * influence))) - jump) < _ABOUT:
         return f"the turn that it follows at influence {influence:.2g} passes 180°, where the short way changes sides"
     return None
@@ -106,9 +113,21 @@ def _of_single_axes(event: Event, take: Take, suspect: Suspect) -> str | None:
     space = "WORLD_SPACE" if constraint.target_space == "WORLD" else "LOCAL_SPACE"
     pulled = Pulled(probes=[Probe(source, f"ROT_{order[1]}", space, order)])
     nearest = lock_distance(np.array(take.play(pulled, event.frame + np.linspace(-2, 1, 13), Stage.probed))).min()
-    if nearest > _NEAR_LOCK:
-        return None
-    return f'it copies only {" and ".join(axes)} of "{source.name}", which passes {angle(nearest)} from lock in {order}'
+    copies = f'it copies only {" and ".join(axes)} of "{source.name}"'
+    if nearest <= _NEAR_LOCK:
+        return f"{copies}, which passes {angle(nearest)} from lock in {order}"
+    pulled = Pulled(probes=[Probe(source, f"ROT_{axis}", space, order) for axis in "XYZ"])
+    before, after = (_nearest_to_zero(each, order) for each in take.play(pulled, event.span, Stage.probed))
+    for axis in axes:
+        old, new = (getattr(each, axis.lower()) for each in (before, after))
+        if abs(wrap(np.array(new - old))) > max(event.size - _ABOUT, _NEAR_LOCK):
+            return f"{copies}, whose {axis} goes from {angle(old)} to {angle(new)} with a change of Euler solution"
+    return None
+
+
+def _nearest_to_zero(angles: Any, order: str) -> Euler:
+    """The solution that a constraint takes, if its owner is not turned."""
+    return Euler(angles, order).to_matrix().to_euler(order, Euler((0, 0, 0), order))
 
 
 def _of_bend(event: Event, take: Take) -> str | None:

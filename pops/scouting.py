@@ -17,11 +17,10 @@ from ..jobs.arguments import Progress
 from ..jobs.work import Steps
 from ..scene.animation.pace import Pace, pace_of
 from ..scene.playback.stage import Stage
-from ..scene.rig.blocks import driver_at
 from ..scene.rig.tempers import Temper, blocks_of, temper_of
 from .crowd import Poses
 from .gauges import Gauges, Unknown
-from .readers import readings_of_driver
+from .readers import drivers_among, readings_of_driver
 from .sitting import Sitting
 from .solvers import Solvers
 from .takes import Take
@@ -39,7 +38,7 @@ def steps_to_play(
     take: Take, troupe: Troupe, sitting: Sitting, frames: range, progress: Progress | None
 ) -> Steps[Array]:
     """A boolean for each step from one of the frames to the next."""
-    readers = [driver_at(each.value) for each in troupe.driven]
+    readers = drivers_among(troupe.driven)
     temper = temper_of(take.objects, readers) if shortcuts.allowed() else Temper.RESTLESS
     fcurves = None if temper is Temper.RESTLESS else _curves_that_play(take)
     if fcurves is None:

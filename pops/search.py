@@ -16,7 +16,7 @@ from . import solvers
 from .events import Event, Shape, instant_in
 from .keyed import events_in_keys, only_keyed
 from .lines import READING_SIZE
-from .readers import values_reading
+from .readers import geared_values, values_reading
 from .rolling import turn_overs_in
 from .scouting import steps_to_play
 from .sitting import Sitting
@@ -35,7 +35,7 @@ _LEAST_BREAK = np.radians(2)
 def events_in(take: Take, progress: Progress | None) -> Steps[list[Event]]:
     if not take.frames:
         return []
-    driven = values_reading(set(take.targets), take.uses)
+    driven = [*values_reading(set(take.targets), take.uses), *geared_values(take.targets)]
     plain = only_keyed(take)
     must_play = bool(driven) or len(plain) < len(take.targets)
     keyed: list[Event] = []

@@ -1,4 +1,4 @@
-"""What can jump: the turn of an object or a bone, the bend of a B-bone, or a driven value."""
+"""What can jump: the turn of an object or a bone, the bend of a B-bone, or a driven or geared value."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +9,7 @@ from ..core.flips.pops import axes_of, turn_between_axes
 from ..core.rotation.forms import Array
 from ..scene.playback.stage import Pulled, Stage
 from ..scene.rig.blocks import Value
+from ..scene.rig.influences import Suspect
 from ..scene.rig.targets import Target
 
 
@@ -52,6 +53,17 @@ class Driven:
 
     def steps(self, readings: Any) -> Array:
         return np.nan_to_num(np.abs(np.diff(np.asarray(readings)[:, 0])))
+
+
+@dataclass(frozen=True)
+class Geared(Driven):
+    """A location or scale of `target`, which a Transformation makes from an angle."""
+
+    suspect: Suspect
+
+    @property
+    def moves(self) -> str:
+        return str(self.suspect.constraint.map_to.lower())
 
 
 Subject = Turn | Driven

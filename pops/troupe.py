@@ -11,12 +11,11 @@ from ..core import shortcuts
 from ..core.flips.rolls import angle_of
 from ..core.rotation.forms import Array
 from ..scene.playback.stage import Pulled, Stage
-from ..scene.rig.blocks import driver_at
 from ..scene.rig.influences import bends, handles_of
 from ..scene.rig.targets import Target, expand
 from .crowd import Crowd, Poses, hangs_plainly
 from .lines import lines_of
-from .readers import readings_of_driver
+from .readers import drivers_among, readings_of_driver
 from .subjects import Bend, Driven
 from .takes import Take
 
@@ -95,7 +94,7 @@ class Troupe:
 
 def _needed(take: Take, driven: list[Driven]) -> set[Target]:
     """The targets, what their drivers read besides, and all that those follow or are turned or shaped by."""
-    readings = (reading for each in driven for reading in readings_of_driver(driver_at(each.value).driver))
+    readings = (reading for fcurve in drivers_among(driven) for reading in readings_of_driver(fcurve.driver))
     needed = {*take.targets, *(reading.probe.target for reading in readings)}
     waiting = list(needed)
     while waiting:

@@ -15,7 +15,7 @@ from .takes import Take
 
 _SHARE = 0.4  # Of the pop's turn.
 _JUMP = 2  # Times the usual step.
-_LEAST_TURN, _LEAST_DISTANCE = np.radians(2), 2e-3
+_LEAST_TURN, _LEAST_DISTANCE, _LEAST_GROWTH = np.radians(2), 2e-3, 0.02
 
 
 def shows(target: Target) -> bool:
@@ -23,7 +23,7 @@ def shows(target: Target) -> bool:
 
 
 def reaches_nothing_visible(event: Event, take: Take) -> str | None:
-    if isinstance(event.subject, Driven) or shows(event.target):
+    if type(event.subject) is Driven or shows(event.target):
         return None
     behind = {event.target} | take.influences.downstream(event.target, take.scene)
     objects = {target.object for target in behind}
@@ -38,7 +38,8 @@ def reaches_nothing_visible(event: Event, take: Take) -> str | None:
     if watched or bent:
         motion = Motion.of(np.array(take.play(Pulled(targets=watched + bent), steps_around(event), read)))
         turns_too = motion.turns[OWN_STEP] > _SHARE * event.size
-        if (turns_too | _jumps(motion.turns, _LEAST_TURN) | _jumps(motion.distances, _LEAST_DISTANCE)).any():
+        shifts = _jumps(motion.distances, _LEAST_DISTANCE) | _jumps(motion.growths, _LEAST_GROWTH)
+        if (turns_too | _jumps(motion.turns, _LEAST_TURN) | shifts).any():
             return None
     what = "bend" if isinstance(event.subject, Bend) else "jump"
     return f"no deforming bone or object shows the {what}"

@@ -244,3 +244,30 @@ def random_pass(random, kind, miss, frames):
     place(rig.pose.bones["pole"], [np.add((0, 0, 1), towards.apply((0, 0, random.uniform(0.5, 3))))], [1])
     rig.location, rig.rotation_euler = centre, random.uniform(-3, 3, 3)
     return rig.pose.bones["thigh"]
+
+
+def rack(moves="LOCATION", on_a_bone=False):
+    """A Transformation makes its location or scale from a crank that turns 500°."""
+    if on_a_bone:
+        crank, part = rigs.armature(["crank", "jaw"], chain=False).pose.bones
+    else:
+        crank, part = rigs.empty("Crank"), rigs.empty("Rack")
+    ramp(crank, 0, 500, 100)
+    gear = part.constraints.new("TRANSFORM")
+    gear.target, gear.map_from, gear.map_to = crank.id_data, "ROTATION", moves
+    if on_a_bone:
+        gear.subtarget, gear.target_space, gear.owner_space = crank.name, "LOCAL", "LOCAL"
+    gear.from_max_x_rot, gear.to_max_x, gear.to_max_x_scale, gear.use_motion_extrapolate = 1, 0.3, 1.2, True
+    return part
+
+
+def kick_and_back(aside=0.02, frames=41):
+    """The foot passes its pole on the way up, and again on the way down."""
+    thigh = kick(aside, frames)
+    for block in bpy.data.objects:
+        for fcurve in rigs.fcurves_in(block.animation_data.action) if block.animation_data else ():
+            there = [tuple(key.co) for key in fcurve.keyframe_points]
+            times, values = np.array(there + [(2 * frames - time, value) for time, value in there[-2::-1]]).T
+            rigs.fill(fcurve, times, values, "LINEAR")
+    lasting(2 * frames - 1)
+    return thigh

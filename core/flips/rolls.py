@@ -84,13 +84,29 @@ def turn_overs(course: Course) -> Iterator[Roll]:
     for start, stop in _stretches(course.in_steps < AROUND):
         total = np.append(0, np.cumsum(course.unasked(slice(start, stop))))
         clearance = course.at_frames[start : stop + 1]
-        for first, end in _one_way(total):
-            in_steps = course.in_steps[start + first : start + end]
+        nearest = course.in_steps[start:stop]
+        for first, end in (each for leg in _one_way(total) for each in _each_pass(total, clearance, nearest, *leg)):
+            in_steps = nearest[first:end]
             if in_steps.min() < NEAR and _passes(total, clearance, first + int(in_steps.argmin()), in_steps.min()):
                 angle = total[end] - total[first]
                 done = (total[first + 1 : end + 1] - total[first]) / angle
                 first_step, last_step = (start + first + int((done > share).argmax()) for share in (_CORE, 1 - _CORE))
                 yield Roll(first_step, last_step, float(abs(angle)))
+
+
+def _each_pass(total: Array, clearance: Array, in_steps: Array, first: int, end: int) -> Iterator[tuple[int, int]]:
+    """A line that gets well away and comes back passes twice, even if it rolls the same way each time."""
+    rolled = np.abs(total[first:end] - total[first])
+    to_go = np.abs(total[end] - total[first:end])
+    between = first + np.flatnonzero(np.minimum(rolled, to_go) >= MOST_OF_A_HALF_TURN)
+    if len(between):
+        farthest = int(between[clearance[between].argmax()])
+        nearest = max(in_steps[first:farthest].min(), in_steps[farthest:end].min())
+        if nearest < NEAR and clearance[farthest] > _FAR_SIDE * nearest:
+            yield from _each_pass(total, clearance, in_steps, first, farthest)
+            yield from _each_pass(total, clearance, in_steps, farthest, end)
+            return
+    yield first, end
 
 
 def _passes(total: Array, clearance: Array, step: int, nearest: float) -> bool:

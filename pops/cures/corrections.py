@@ -9,12 +9,14 @@ import numpy as np
 from mathutils import Matrix, Quaternion, Vector
 
 from ...core.flips.pops import CONTEXT
-from ...core.flips.rolls import MOST_OF_A_HALF_TURN
+from ...core.flips.rolls import MOST_OF_A_HALF_TURN, turn_overs
 from ...core.rotation.forms import Array, wrap
+from ...scene.animation import verdicts
 from ...scene.playback.stage import Stage
 from ..events import Shape, instant_in
 from ..judging import Pop
 from ..lines import Line
+from ..reasons import influences_on
 from ..subjects import Subject, Turn
 from ..takes import Take
 from .keying import MOMENT, After
@@ -26,6 +28,7 @@ _HALVINGS = 14
 _PAST = 3e-4  # Frames. Blender takes a time within 1e-4 of a key for that key's.
 _BACK = np.radians(10)  # A frame, on the way back to the keyed pose.
 _FEWEST_BACK, _MOST_BACK = 3, 24
+_FADE = 0.05
 _CALM = 2  # Times the usual speed.
 
 
@@ -59,9 +62,22 @@ def rotation_of(matrix: Array) -> Quaternion:
 
 def corrections_of(pop: Pop, take: Take) -> Iterator[Correction]:
     if pop.line:
-        yield from _about_a_line(pop, pop.line, take)
+        yield from _about_a_line(pop, pop.line, take, [span_of(pop)])
     if type(pop.event.subject) is Turn and not pop.event.turn_over and pop.event.shape is not Shape.SPIN:
         yield from _across_a_jump(pop, take)
+
+
+def corrections_of_two_passes(pop: Pop, take: Take) -> Iterator[Correction]:
+    """With the turn-over after it, or the one before. What goes out and back is then in its keyed pose again."""
+    if pop.line is None or verdicts.on_pops(pop.start.object):  # The other one may be meant.
+        return
+    own, start = span_of(pop), take.frames[0] - 1
+    course = pop.line.course(take.play(pop.line.pulled, range(start, take.frames[-1] + 1), pop.line.read))
+    spans = [(start + roll.first, start + roll.last + 1) for roll in turn_overs(course)]
+    later = [[own, span] for span in spans if span[0] >= own[1]]
+    earlier = [[span, own] for span in spans if span[1] <= own[0]]
+    for pair in later[:1] + earlier[-1:]:
+        yield from (each for each in _about_a_line(pop, pop.line, take, pair) if each.returns)
 
 
 def span_of(pop: Pop) -> tuple[int, int]:
@@ -134,8 +150,9 @@ def _sampled(take: Take, subject: Turn, first: int, last: int) -> tuple[Array, A
     return np.array(frames), np.array([*stepped, False])
 
 
-def _about_a_line(pop: Pop, line: Line, take: Take) -> Iterator[Correction]:
-    first, last = span_of(pop)
+def _about_a_line(pop: Pop, line: Line, take: Take, spans: list[tuple[int, int]]) -> Iterator[Correction]:
+    """It takes out the roll within these spans of frames."""
+    first, last = spans[0][0], spans[-1][1]
     subject = Turn(line.rolling)
     frames, stepped = _sampled(take, subject, first, last)
     readings, whole = np.array(take.play(line.pulled, frames, line.read)), frames % 1 == 0
@@ -143,6 +160,8 @@ def _about_a_line(pop: Pop, line: Line, take: Take) -> Iterator[Correction]:
     # A line that takes a wide way between two frames comes out twisted without ever rolling. The frames show that too.
     twists = wrap(-line.course(readings[whole]).unasked() - np.diff(rolls[whole]))
     rolls += np.interp(frames, frames[whole], np.append(0, np.cumsum(twists)))
+    is_within = np.any([(start < frames[1:]) & (frames[1:] <= end) for start, end in spans], axis=0)
+    rolls = np.append(0, np.cumsum(np.diff(rolls) * is_within))
 
     def about_the_line(frames: Array, stepped: Array, rolls: Array, returns: bool) -> Correction:
         def read(stage: Stage) -> Vector:
@@ -183,7 +202,17 @@ def _across_a_jump(pop: Pop, take: Take) -> Iterator[Correction]:
     later = np.floor(frames[-1]) + 1 + np.arange(count)
     back = [left.slerp(Quaternion(), share) for share in eased(np.arange(1, count + 1) / count).tolist()]
     yield Correction(np.append(frames, later), np.pad(stepped, (0, count)), turns + back, True)
-    yield Correction(frames, stepped, turns, False)
+    if not _fades_later(pop, take):
+        yield Correction(frames, stepped, turns, False)
+
+
+def _fades_later(pop: Pop, take: Take) -> bool:
+    """Its constraint's influence goes on to another value. A turn that stays would then miss the pose it fades to."""
+    suspect = pop.cause and pop.cause.suspect
+    if not suspect or suspect.constraint is None:
+        return False
+    now, at_the_end = influences_on(take, suspect, [pop.event.frame, max(take.frames[-1], pop.event.frame)])
+    return abs(at_the_end - now) > _FADE
 
 
 def _shortest(turn: Quaternion) -> Quaternion:

@@ -26,7 +26,7 @@ from ..takes import Take, actions_alone, timelines
 from ..visibility import shows
 from .corrections import span_of
 from .remedy import on_frames
-from .trial import Outcome, remedies_for, tried
+from .trial import Outcome, outcomes_for
 
 _NOT_PLAYED = "only pops in what plays have cures; fix or mend this one"
 _SAME_FIGURES = np.radians(0.1)
@@ -42,13 +42,13 @@ def cures_of(finding: Finding, progress: Progress | None) -> Steps[list[Cure]]:
         pop, take = yield from _found_again(finding, exactly=True)
     except Unsafe:
         return []
-    outcomes = yield from tried(pop, take, remedies_for(pop, take), progress)
+    outcomes = yield from outcomes_for(pop, take, progress)
     return [_cure_of(outcome, finding, take) for outcome in outcomes]
 
 
 def cure_all(items: Iterable[Finding | Cure], force: bool, progress: Progress | None) -> Steps[Report]:
     """In order of time, since a cure keeps what comes before it. Only until the first is written may it pause."""
-    report = Report()
+    report, made = Report(), list[Outcome]()
     in_order = sorted(items, key=lambda item: _finding_of(item).frame)
     with Journal() as journal:
         for number, item in enumerate(in_order):
@@ -58,7 +58,7 @@ def cure_all(items: Iterable[Finding | Cure], force: bool, progress: Progress | 
             try:
                 outcome, take = Work(steps).finish() if report.changes else (yield from steps)
             except Unsafe as reason:
-                cured_too = isinstance(reason, Gone) and _was_cured_too(finding, report)
+                cured_too = isinstance(reason, Gone) and any(_also_cures(each, finding) for each in made)
                 if not cured_too:
                     report.skips.append(Skip(finding.object, finding.bone, finding.action, _sentence(str(reason))))
                 report.findings.append(replace(finding, fixed=cured_too))
@@ -68,6 +68,7 @@ def cure_all(items: Iterable[Finding | Cure], force: bool, progress: Progress | 
                 outcome.remedy.write(own)
                 for obj in objects:
                     own.replay(obj)
+            made.append(outcome)
             report.findings.append(replace(finding, fixed=True))
             report.changes.append(Change(finding.object, finding.bone, finding.action, _told(outcome)))
     return report
@@ -81,9 +82,12 @@ def _finding_of(item: Finding | Cure) -> Finding:
     return item.finding if isinstance(item, Cure) else item
 
 
-def _was_cured_too(finding: Finding, report: Report) -> bool:
-    """One setting may cure several pops; and one that was given twice is cured once."""
-    return any(other.fixed and other.cause == finding.cause for other in report.findings)
+def _also_cures(outcome: Outcome, gone: Finding) -> bool:
+    """One setting may cure several pops, and keys those that followed from theirs. One given twice is cured once."""
+    pop, nodes = outcome.comparison.pop, outcome.comparison.before.cast.nodes
+    has_the_cause = (pop.cause and pop.cause.text) == gone.cause
+    is_behind = any((node.object.name, node.bone) == (gone.object, gone.bone) for node in nodes)
+    return has_the_cause or (is_behind and outcome.frames[0] <= gone.frame <= outcome.frames[1] + 1)
 
 
 def _chosen(
@@ -91,15 +95,13 @@ def _chosen(
 ) -> Steps[tuple[Outcome, Take]]:
     """Raises `Unsafe`. An earlier cure of the same call may have changed the motion around this pop a little."""
     pop, take = yield from _found_again(_finding_of(item), exactly=not others_cured)
-    remedies = remedies_for(pop, take)
     if isinstance(item, Cure):
-        same = [remedy for remedy in remedies if remedy.description == item.description]
-        outcomes = yield from tried(pop, take, same, progress)
+        outcomes = yield from outcomes_for(pop, take, progress, only=item.description)
         if not outcomes or not (others_cured or _has_figures(outcomes[0], item)):
             raise Unsafe("the scene has changed since this cure was tried; ask for the cures again")
         return outcomes[0], take
     obstacles: list[str] = []
-    outcomes = yield from tried(pop, take, remedies, progress, obstacles)
+    outcomes = yield from outcomes_for(pop, take, progress, obstacles)
     if not outcomes:
         raise Unsafe("no cure that was tried takes it out" + _why_not(pop, obstacles))
     if not (outcomes[0].keeps or force):

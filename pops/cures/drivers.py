@@ -19,12 +19,15 @@ from ...scene.rig.blocks import Value, driver_at
 from ...scene.rig.influences import Suspect, target_at
 from ...scene.rig.targets import Target
 from ..judging import Pop
+from ..reasons import influences_on
+from ..subjects import Geared
 from ..takes import Take
 from .corrections import Correction, rotation_of
 from .remedy import Effort, Remedy, require_editable
 
 _GEARS = ("TRANSFORM", "COPY_ROTATION", "COPY_TRANSFORMS")
 _STILL = 1e-3
+_ABOUT = 0.3
 
 
 class Source(NamedTuple):
@@ -64,7 +67,7 @@ def propose(pop: Pop, take: Take, _corrections: list[Correction]) -> Iterator[Re
     cause = pop.cause
     if cause and cause.value and pop.wrap and pop.wrap.reading.variable:
         yield from _of_a_variable(pop, cause.value, pop.wrap.reading.variable)
-    elif cause and cause.suspect and cause.constraint.type in _GEARS:
+    elif cause and cause.suspect and cause.constraint.type in _GEARS and not isinstance(pop.event.subject, Geared):
         yield from _in_place_of(cause.suspect, pop, take)
 
 
@@ -122,10 +125,18 @@ def _in_place_of(suspect: Suspect, pop: Pop, take: Take) -> Iterator[Remedy]:
     led, followed = _angles(leads, source, start), _angles(follows, result, np.zeros(3))
     if abs(turned := float(wrap(led[2] - led[1]))) > _STILL:
         ratio = _rounded(float(wrap(followed[2] - followed[1])) / turned)
+        if constraint.type != "TRANSFORM" and not _is_a_share(ratio, suspect, pop, take):
+            return
         offset = round(float(followed[0] - ratio * led[0]), 4)
         description = f'Mute "{constraint.name}", and drive {"XYZ"[result.axis]} by {ratio:.3g} × {source.wording}'
         write = partial(_drive, suspect=suspect, source=source, result=result, ratio=ratio, offset=offset)
         yield Remedy(description, Effort.PARTS, [owner, leader], write, changes_setup=True)
+
+
+def _is_a_share(ratio: float, suspect: Suspect, pop: Pop, take: Take) -> bool:
+    """A constraint that copies passes on about its influence. Any other ratio is a coincidence of these frames."""
+    (influence,) = influences_on(take, suspect, [pop.event.frame])
+    return abs(abs(ratio) - influence) < _ABOUT * influence
 
 
 def _turning_axis(poses: Array) -> int:

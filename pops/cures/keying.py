@@ -107,7 +107,8 @@ def _home_of(journal: Journal, take: Take, obj: Any, frames: Array) -> Use:
     if home is None:
         return Use(new_clip(journal, obj))
     if home.clip.is_linked or any(user != obj for user in take.uses.users(home.clip)):
-        raise Unsafe(f'the action "{home.clip.name}" is linked, or shared with another object')
+        problem = "linked" if home.clip.is_linked else "shared with another object"
+        raise Unsafe(f'the action "{home.clip.name}" is {problem}; give "{obj.name}" a copy of its own')
     return home
 
 

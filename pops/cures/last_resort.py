@@ -28,7 +28,7 @@ from .remedy import Effort, Remedy, require_editable
 
 def propose(pop: Pop, take: Take, corrections: list[Correction]) -> Iterator[Remedy]:
     node = pop.event.target
-    if isinstance(pop.event.subject, Driven) and pop.wrap:
+    if type(pop.event.subject) is Driven and pop.wrap:
         write = partial(_offset, take=take, pop=pop, value=pop.event.subject.value, reading=pop.wrap.reading)
         description = (
             f'Add a keyed offset to the variable "{pop.wrap.reading.variable}" from frame {pop.event.frame} on'

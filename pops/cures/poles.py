@@ -78,9 +78,14 @@ def _clear_of_the_line(along: Array, towards: Array, sides: Array) -> Array:
 def _pole_angles(take: Take, channel: Channel, correction: Correction) -> Samples:
     """Blender holds a pole angle to ±180°, so where it leaves that range it steps to the other end."""
     obj, frames = channel.target.object, correction.frames
-    keyed = take.play(Pulled(targets=[channel.target]), frames, lambda stage: channel.value_of(stage.evaluated(obj)))
+
+    def read(stage: Stage) -> tuple[float, int]:
+        twin = stage.evaluated(obj)
+        return channel.value_of(twin), -1 if twin.matrix_world.is_negative else 1
+
+    keyed, signs = np.array(take.play(Pulled(targets=[channel.target]), frames, read)).T
     assert correction.rolls is not None
-    angles = np.array(keyed) + correction.rolls * (-1 if obj.matrix_world.is_negative else 1)
+    angles = keyed + correction.rolls * signs
     rows = [(frames[0], angles[0], correction.stepped[0])]
     turns = 0
     for step in range(1, len(frames)):

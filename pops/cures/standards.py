@@ -22,6 +22,7 @@ _A_JUMP, _EASED = np.radians(60), 0.8  # Of a step this large, no more than that
 _SLACK = np.radians(1)
 _LEAST_SPIKE = np.radians(3)
 _MUCH_FASTER = np.radians(25)
+_BENDS = np.radians(20)  # In all. A B-bone that bends less only gives a little with the bones around it.
 _MOVES, _FROZEN = np.radians(5), 0.3  # A motion of at least this much has to keep this share.
 
 
@@ -101,13 +102,17 @@ class Comparison:
         old, new = self.before.speeds[:, self.judged], self.after.speeds[:, self.judged]
         nearby = np.maximum.reduce([old, np.roll(old, 1, axis=0), np.roll(old, -1, axis=0)])
         rows, columns = sudden(np.pad(new, ((CONTEXT, CONTEXT), (0, 0)), "edge"), LEAST_TURN)
-        if (new[rows - CONTEXT, columns] > 1.3 * nearby[rows - CONTEXT, columns]).any():
+        is_away = ~self.after.steps_within(first, last)
+        allowed = 1.3 * np.where(is_away[:, None], old, nearby)  # Another pop may not even move to the next frame.
+        if (new > allowed)[rows - CONTEXT, columns].any():
             return True
-        if ((new > 2 * nearby + _MUCH_FASTER)[~self.after.steps_within(first, last)]).any():
+        if (new > 2 * nearby + _MUCH_FASTER)[is_away].any():
             return True
         turning = self.judged[: self.after.axes.shape[1]]
         (was, _), (spike, stands_out) = (_spikes(each.axes[:, turning]) for each in (self.before, self.after))
-        if (stands_out & (spike > 2 * was + _LEAST_SPIKE)).any():
+        # A step that is as fast as it was can only stand out because its neighbour has been calmed.
+        has_changed = np.abs(new - old)[1:-1, : turning.sum()] > _SLACK
+        if (stands_out & has_changed & (spike > 2 * was + _LEAST_SPIKE)).any():
             return True
         broke = np.isfinite(self.before.axes).all(axis=-1) & ~np.isfinite(self.after.axes).all(axis=-1)
         earlier = _turned_over(self.before)
@@ -134,7 +139,9 @@ class Comparison:
             return False
         had = np.where(old < min(_POPS_TOO * self.pop.event.size, LEAST_TURN), old, 0).sum(axis=0)
         judged = np.append(self.judged, self.judged[self.own] and self.pop.line is None)
-        return bool(((had > _MOVES) & (new.sum(axis=0) < _FROZEN * had) & judged).any())
+        least = np.full(len(had), _MOVES)
+        least[len(self.before.cast.nodes) : self.before.axes.shape[1]] = _BENDS
+        return bool(((had > least) & (new.sum(axis=0) < _FROZEN * had) & judged).any())
 
     def last_before_a_cure(self) -> float:
         """The frame from which something that shows is first much slower than it was."""
@@ -145,7 +152,7 @@ class Comparison:
     def _against_its_parent(self, recording: Recording) -> Array:
         nodes, target = recording.cast.nodes, self.pop.event.target
         parent = parent_of(target)
-        if parent not in nodes or type(self.pop.event.subject) in (Bend, Driven):
+        if parent not in nodes or isinstance(self.pop.event.subject, Bend | Driven):
             return recording.speeds[:, self.own]
         own, above = (
             np.nan_to_num(recording.axes[:, nodes.index(each)]).reshape(-1, 3, 3) for each in (target, parent)
@@ -170,9 +177,8 @@ class Comparison:
             chain = chain_of(solver)
             tail = np.array([0, chain[0].owner.bone.length, 0, 1])
             old, new = (tail @ each.matrices[:, nodes.index(chain[0])] for each in (self.before, self.after))
-            length = sum(bone.owner.bone.length for bone in chain) * max(
-                map(abs, chain[0].object.matrix_world.to_scale())
-            )
+            scales = np.linalg.norm(self.before.matrices[:, [*map(nodes.index, chain)], 1, :3], axis=-1)
+            length = np.nanmedian(scales @ [bone.owner.bone.length for bone in chain])
             return float(np.nan_to_num(np.linalg.norm(new - old, axis=1)).max() / length)
         if line is None or course is None:
             return 0.0

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import ceil, floor
 
 import numpy as np
@@ -16,15 +17,16 @@ from ...scene.playback.unnoticed import switched_off
 from ...scene.rig.targets import Target
 from ..events import Shape
 from ..judging import Pop
+from ..reasons import influences_on
 from ..subjects import Driven
 from ..takes import Take, actions_alone
-from . import aims, bends, caches, chains, drivers, last_resort, poles, settings, tweaks
-from .corrections import corrections_of, span_of
+from . import aims, bends, caches, chains, drivers, last_resort, offsets, poles, settings, tweaks
+from .corrections import Correction, corrections_of, corrections_of_two_passes, span_of
 from .recording import Cast, Recording, on_trial, recorded
 from .remedy import Effort, Remedy
 from .standards import KEPT, Comparison
 
-_KINDS = (poles, chains, tweaks, bends, caches, aims, drivers, settings, last_resort)
+_KINDS = (poles, chains, tweaks, bends, caches, aims, drivers, offsets, settings, last_resort)
 _PARTS_OF_A_FRAME, _MOST_PARTS = 8, 96
 _HELPS = 0.7  # A setting is worth playing if it leaves at most this share of the pop.
 _OTHER_MOTION = np.radians(15)  # New parts that change the frames before the pop by more stand for something else.
@@ -54,19 +56,36 @@ class Outcome:
         return 0, 0, self.pops_left, self.remedy.effort, changed, round(self.left, 2)
 
 
-def remedies_for(pop: Pop, take: Take) -> list[Remedy]:
-    corrections = list(corrections_of(pop, take))
-    return [remedy for kind in _KINDS for remedy in kind.propose(pop, take, corrections)]
-
-
-def tried(
-    pop: Pop, take: Take, remedies: list[Remedy], progress: Progress | None, obstacles: list[str] | None = None
+def outcomes_for(
+    pop: Pop, take: Take, progress: Progress | None, obstacles: list[str] | None = None, only: str | None = None
 ) -> Steps[list[Outcome]]:
-    """Best first, and one of those that differ only in their numbers. Last resorts are tried if nothing else keeps.
+    """Best first. With `only`, just that of the remedy with this description.
 
     `obstacles` gets the reasons why remedies could not be written.
     """
-    trial, outcomes = _Trial(pop, take), list[Outcome]()
+    trial, outcomes, known = _Trial(pop, take), list[Outcome](), set[str]()
+    for corrections in (corrections_of(pop, take), corrections_of_two_passes(pop, take)):
+        remedies = _remedies_for(pop, take, list(corrections))
+        new = [each for each in remedies if each.description not in known and only in (None, each.description)]
+        yield from _try_each(trial, new, outcomes, None if known else progress, obstacles)
+        known.update(each.description for each in remedies)
+        if not pop.event.turn_over or any(each.keeps or only for each in outcomes):
+            break
+    return _best_of(outcomes)
+
+
+def _remedies_for(pop: Pop, take: Take, corrections: list[Correction]) -> list[Remedy]:
+    return [remedy for kind in _KINDS for remedy in kind.propose(pop, take, corrections)]
+
+
+def _try_each(
+    trial: "_Trial",
+    remedies: list[Remedy],
+    outcomes: list[Outcome],
+    progress: Progress | None,
+    obstacles: list[str] | None,
+) -> Steps[None]:
+    """Adds to `outcomes`. Last resorts are tried if nothing else keeps."""
     for remedy in with_progress(sorted(remedies, key=lambda each: each.effort), progress):
         if remedy.effort is Effort.LAST_RESORT and any(_is_better_than_a_last_resort(each) for each in outcomes):
             break
@@ -78,6 +97,10 @@ def tried(
             if obstacles is not None:
                 obstacles.append(str(reason))
         yield
+
+
+def _best_of(outcomes: list[Outcome]) -> list[Outcome]:
+    """One of those that differ only in their numbers."""
     outcomes.sort(key=lambda outcome: outcome.rank)
     best_of_each = {re.sub(r"\d+", "", each.remedy.description): each for each in reversed(outcomes)}.values()
     outcomes = [each for each in outcomes if any(each is best for best in best_of_each)]
@@ -113,9 +136,7 @@ class _Trial:
         first, last = span_of(pop)
         first, last = min(first, floor((remedy.window or (first,))[0])), max(last, ceil((remedy.window or (last,))[-1]))
         is_last_resort = remedy.effort is Effort.LAST_RESORT
-        constraint = pop.cause.constraint if pop.cause else None
-        has_no_goal = constraint is not None and 0 < constraint.influence < 1  # It never reached it.
-        most_missed = np.inf if is_last_resort or has_no_goal else _LOST
+        most_missed = np.inf if is_last_resort or self._has_no_goal else _LOST
         near = yield from self._compared(remedy, take, np.arange(first - 1, last + 2))
         if not near.is_gone(first - 1, last + 1, may_ease=is_last_resort) or near.miss() > most_missed:
             return None
@@ -133,7 +154,7 @@ class _Trial:
         if remedy.effort is Effort.PARTS and whole.change_until(min(first, whole.last_before_a_cure())) > _OTHER_MOTION:
             return None
         changed = whole.changed_frames()
-        earlier = whole.change_until(first)
+        earlier = whole.change_until(span_of(pop)[0])
         outcome = Outcome(
             remedy,
             keeps=max(earlier, whole.miss()) <= KEPT,
@@ -145,6 +166,15 @@ class _Trial:
             comparison=whole,
         )
         return (yield from self._in_other_actions(outcome)) if remedy.changes_setup else outcome
+
+    @cached_property
+    def _has_no_goal(self) -> bool:
+        """At part of its influence, a constraint never reached it."""
+        suspect = self._pop.cause and self._pop.cause.suspect
+        if not suspect or suspect.constraint is None:
+            return False
+        (influence,) = influences_on(self._take, suspect, [self._pop.event.frame])
+        return 0 < influence < 1
 
     def _helps(self, remedy: Remedy) -> bool:
         with on_trial(remedy, self._take):

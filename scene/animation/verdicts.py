@@ -53,10 +53,14 @@ def left_behind(binding: Binding) -> Iterator[tuple[Any, Verdict]]:
 
 def on_pop(obj: Any, marks: tuple[float, ...]) -> Verdict | None:
     """The verdict on the object's pop in playback that has these marks."""
+    return next((verdict for verdict in on_pops(obj) if verdict.fits(marks)), None)
+
+
+def on_pops(obj: Any) -> list[Verdict]:
     found = [verdict for block in pop_holders(obj) for verdict in read_if_sound(block).meant]
     for scene in bpy.data.scenes if obj.override_library else ():
         found += [pop.verdict for pop in read_if_sound(scene).overrides if is_of_override(pop, obj)]
-    return next((verdict for verdict in found if not verdict.path and verdict.fits(marks)), None)
+    return [verdict for verdict in found if not verdict.path]
 
 
 def pop_holders(obj: Any) -> list[Any]:

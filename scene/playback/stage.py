@@ -33,6 +33,18 @@ class Probe(NamedTuple):
     rotation_mode: str
 
 
+class Placement(NamedTuple):
+    """A `Value` that no property holds: one of the three locations and three scales of `Stage.local`."""
+
+    object: Any
+    bone: str
+    number: int
+
+    @property
+    def target(self) -> Target:
+        return Target(self.object, self.bone or None)
+
+
 class Pulled(NamedTuple):
     """What a stage plays besides whole objects."""
 
@@ -133,6 +145,9 @@ class Stage:
         return np.array([self.value(value) for value in self._values], float)
 
     def value(self, value: Value) -> float:
+        if isinstance(value, Placement):
+            local = self.local(value.target)
+            return float(np.append(local[3, :3], np.linalg.norm(local[:3, :3], axis=1))[value.number])
         block, path, index = value
         return _number(self.evaluated(block), path, index)
 
@@ -162,8 +177,10 @@ def staged(
         scratch = cleanup.enter_context(scratch_like(like))
         # A B-bone does not bring its handles along by itself.
         handles = [each for target in targets if target.bone for each in handles_of(target)]
+        placed = [value.target for value in values if isinstance(value, Placement)]
+        properties = [value for value in values if not isinstance(value, Placement)]
         with editing_drivers(scratch.scene):
-            _pull(scratch.puller, [*values, *_without_parents(expand([*objects, *targets, *handles]))])
+            _pull(scratch.puller, [*properties, *_without_parents(expand([*objects, *targets, *handles, *placed]))])
             probed = [_probe(scratch.puller, f"probe {number}", probe) for number, probe in enumerate(probes)]
         yield Stage(scratch, objects, values, probed)
 

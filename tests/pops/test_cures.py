@@ -284,3 +284,96 @@ def test_keys_that_roll_a_whole_turn_leave_no_flip():
     lasting(40)
     assert all(cure.moves > 0.1 for cure in api.cures(loud()[0]))
     assert api.cure(loud()).changes and not api.check(bpy.data.objects, playback=True).findings
+
+
+@pytest.mark.parametrize("on_a_bone", [False, True])
+def test_a_rack_whose_crank_wraps(on_a_bone, tmp_path):
+    part = rack(on_a_bone=on_a_bone)
+
+    def steps():
+        (played,) = on_a_farm(tmp_path, [part])
+        return np.linalg.norm(np.diff(played[:, :3, 3], axis=0), axis=1)
+
+    before, (pop,) = steps(), loud()
+    assert before.max() > 1.8 and pop.frame == np.ceil((before.argmax() + 1) / PARTS) + 1
+    assert (pop.bone or pop.object) == part.name and pop.message.startswith("Its location jumps by 1.9")
+    assert api.cure([pop]).changes and not loud()
+    close(steps(), np.full(len(before), np.median(before)), 1e-3)
+
+
+def test_a_scale_whose_crank_wraps_is_listed_where_it_shows():
+    jaw = rack("SCALE", on_a_bone=True)
+    (pop,) = loud()
+    assert pop.message.startswith("Its scale jumps") and pop.control == (jaw.id_data.name, "crank")
+    jaw.bone.use_deform = False
+    assert not loud()
+
+
+def fade(constraint, influences):
+    for frame, constraint.influence in influences.items():
+        constraint.keyframe_insert("influence", frame=frame)
+
+
+def test_a_kick_before_a_fade_to_fk_is_cured_with_its_way_back():
+    thigh = kick_and_back()
+    fade(thigh.id_data.pose.bones["shin"].constraints[0], {72: 1, 80: 0})
+    bpy.context.scene.frame_set(1)
+    up, down = loud()
+    assert not any(cure.keeps and cure.frames[0] < up.span[1] for cure in api.cures(down))
+    assert api.cure([up, down]).summary() == "2 pops cured"
+    assert not loud() and turns(thigh, np.arange(1, 82)).max() < 15
+
+
+def test_a_pass_that_is_meant_is_not_cured_along_with_another():
+    fade(kick_and_back().id_data.pose.bones["shin"].constraints[0], {72: 1, 80: 0})
+    bpy.context.scene.frame_set(1)
+    api.accept(loud()[1:])
+    api.cure(loud())
+    assert len(api.check(bpy.data.objects, playback=True).meant) == 1
+
+
+def test_a_blend_still_ends_on_what_it_fades_to():
+    camera, first, second = (rigs.empty(name) for name in ("Camera", "A", "B"))
+    ramp(first, 2, -110, 90)
+    rigs.animate(second, np.radians(about_z(40, 160)), [1, 90])
+    for leader in (first, second):
+        camera.constraints.new("COPY_TRANSFORMS").target = leader
+    fade(camera.constraints[1], {10: 0, 80: 1})
+    assert api.cure(loud()).changes and turns(camera, np.arange(1, 91)).max() < 20
+    bpy.context.scene.frame_set(90)
+    close(camera.matrix_world, second.matrix_world, 1e-4)
+
+
+def test_a_small_cure_does_not_move_other_pops():
+    rig = rigs.armature(["hand", "twist"], mode="QUATERNION", chain=False)
+    hand, twist = rig.pose.bones
+    hand.rotation_mode = "YXZ"
+    rigs.animate(hand, np.radians([(0, 0, 0), (20, -230, 10), (-10, -20, 0)]), lasting(60)[[0, 29, 59]], "BEZIER")
+    copy_rotation(twist, hand, "Y")
+    twist.constraints[0].influence = 0.33
+    before, small = turns(twist, np.arange(1, 61)), loud()[0]
+    assert np.degrees(small.stray) < 10 and api.cure([small]).changes
+    assert np.array_equal(turns(twist, np.arange(1, 61)) > 60, before > 60) and (before > 60).any()
+
+
+def test_cures_do_not_wait_for_the_scene_to_be_evaluated():
+    rig = kick().id_data
+    (pop,) = loud()
+    evaluated = [(cure.description, cure.keeps) for cure in api.cures(pop)]
+    for obj in (each for each in bpy.data.objects if each != rig):
+        obj.parent = rig
+    rig.scale = -0.01, 0.01, 0.01
+    (pop,) = (each for each in api.check([rig], playback=True).findings if each.is_played)
+    assert [(cure.description, cure.keeps) for cure in api.cures(pop)] == evaluated
+
+
+def test_a_straight_kick_of_a_rigify_leg_is_cured_both_ways():
+    rig = rigs.rigify()
+    rig.pose.bones["thigh_parent.L"]["pole_vector"] = True
+    foot = rig.pose.bones["foot_ik.L"]
+    places = np.array([(0, 0, 0), (0, -0.45, 0.35), (0, -0.7, 1), (0, -0.45, 0.35), (0, 0, 0)])
+    own = places @ np.array(foot.bone.matrix_local.to_3x3())
+    rigs.animate(foot, own, lasting(60)[[0, 14, 29, 44, 59]], "BEZIER", "location")
+    shin = rig.pose.bones["DEF-shin.L"]
+    assert (turns(shin, np.arange(1, 61)) > 170).sum() == 2
+    assert not api.cure(loud([rig])).skips and turns(shin, np.arange(1, 61)).max() < 15

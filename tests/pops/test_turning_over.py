@@ -293,3 +293,47 @@ def test_each_of_two_passes_in_a_row_is_listed():
     lasting(40)
     whips = np.flatnonzero(turns(aimer) > 30) + 2
     assert [pop.frame for pop in sorted(loud(), key=lambda pop: pop.frame)] == [whips[0], whips[-1]]
+
+
+def test_a_camera_that_crosses_and_comes_back_has_two_rows():
+    camera, actor = rigs.empty("Camera"), rigs.empty("Actor")
+    camera.location.z = 7
+    camera.constraints.new("TRACK_TO").target = actor
+    move(actor, [(-6, 0.3, 0), (4, 0.3, 0), (4, -0.3, 0), (-5, -0.3, 0)], lasting(200)[[0, 99, 104, 199]])
+    found = sorted(pops(), key=lambda pop: pop.frame)
+    assert [pop.frame for pop in found] == pytest.approx([60, 147], abs=2)
+    assert all(150 < figure(pop, "rolls #°") < 190 for pop in found)
+
+
+@pytest.mark.parametrize("expression", ["floor(var * 4 / pi) * pi / 4", "round(var / 0.8) * 0.8", "int(var) * 0.7"])
+def test_a_ratchet_is_meant(expression):
+    tick = rigs.empty("Tick")
+    knob = ramp(rigs.empty("Knob"), 2, 170, 120)
+    read_angle(tick.driver_add("rotation_euler", 2), knob, "ROT_Z", "XYZ", expression, "WORLD_SPACE")
+    found = pops()
+    assert len(found) == (turns(tick, np.arange(1, 121)) > 30).sum() > 1
+    assert all(pop.quiet and "goes in steps" in pop.message for pop in found)
+
+
+def test_a_spline_chain_that_rolls_over_follows_no_bend():
+    curve = bpy.data.curves.new("Line", "CURVE")
+    curve.dimensions, points = "3D", curve.splines.new("POLY").points
+    points.add(1)
+    points[1].co = 0, 0, 3, 1
+    path = rigs.animate(rigs.empty("Line", data=curve), np.radians([(0, 2, 0), (240, 2, 0)]), [1, 60], "BEZIER")
+    rig = rig_of([(name, (0, 0, n), (0, 0, n + 1), (n and "abc"[n - 1]) or None) for n, name in enumerate("abc")])
+    solver = rig.pose.bones["c"].constraints.new("SPLINE_IK")
+    solver.target, solver.chain_count = path, 3
+    assert turns(rig.pose.bones["a"], lasting(60)).max() > 120
+    (pop,) = pops()
+    assert not pop.quiet and figure(pop, "direction changes #°") < 10
+
+
+def test_a_shadow_that_copies_the_heading_of_a_somersault():
+    shadow = rigs.empty("Shadow")
+    hips = rigs.animate(rigs.empty("Hips"), np.radians([(100, 5, 20), (260, 5, 170)]), lasting(40)[[0, -1]])
+    heading = copy_rotation(shadow, hips, "Z")
+    heading.owner_space = heading.target_space = "WORLD"
+    pop = max(pops(), key=lambda each: each.stray)
+    assert turns(shadow)[int(pop.frame) - 2] > 170 and "a change of Euler solution" in pop.message
+    assert not any("drive" in cure.description for cure in api.cures(pop))
