@@ -118,19 +118,25 @@ def _in_place_of(suspect: Suspect, pop: Pop, take: Take) -> Iterator[Remedy]:
 
     frames = [take.frames[0] - 1, pop.event.frame - 3, pop.event.frame - 1.5]
     leads, follows = (np.array(each).T for each in zip(*take.play(Pulled(targets=[leader, owner]), frames, read)))
-    source = Source.of(leader, _turning_axis(leads))
     result = Source.of(owner, _turning_axis(follows))
     (first_channels,) = take.play(Pulled(targets=[leader]), frames[:1], lambda stage: stage.channels(leader))
     start = np.array(first_channels) if leader.mode in ORDERS else np.zeros(3)
-    led, followed = _angles(leads, source, start), _angles(follows, result, np.zeros(3))
-    if abs(turned := float(wrap(led[2] - led[1]))) > _STILL:
+    followed = _angles(follows, result, np.zeros(3))
+    copies = constraint.type != "TRANSFORM"
+    # A copy comes from the same axis, unless the two have their axes laid differently.
+    for axis in [result.axis, _turning_axis(leads)] if copies else [_turning_axis(leads)]:
+        source = Source.of(leader, axis)
+        led = _angles(leads, source, start)
+        if abs(turned := float(wrap(led[2] - led[1]))) <= _STILL:
+            continue
         ratio = _rounded(float(wrap(followed[2] - followed[1])) / turned)
-        if constraint.type != "TRANSFORM" and not _is_a_share(ratio, suspect, pop, take):
-            return
+        if copies and not _is_a_share(ratio, suspect, pop, take):
+            continue
         offset = round(float(followed[0] - ratio * led[0]), 4)
         description = f'Mute "{constraint.name}", and drive {"XYZ"[result.axis]} by {ratio:.3g} × {source.wording}'
         write = partial(_drive, suspect=suspect, source=source, result=result, ratio=ratio, offset=offset)
         yield Remedy(description, Effort.PARTS, [owner, leader], write, changes_setup=True)
+        return
 
 
 def _is_a_share(ratio: float, suspect: Suspect, pop: Pop, take: Take) -> bool:

@@ -336,4 +336,5 @@ def test_a_shadow_that_copies_the_heading_of_a_somersault():
     heading.owner_space = heading.target_space = "WORLD"
     pop = max(pops(), key=lambda each: each.stray)
     assert turns(shadow)[int(pop.frame) - 2] > 170 and "a change of Euler solution" in pop.message
-    assert not any("drive" in cure.description for cure in api.cures(pop))
+    (driven,) = (cure.description for cure in api.cures(pop) if "drive" in cure.description)
+    assert 'drive Z by 1 × the Z channel of "Hips"' in driven  # X turns at much the same speed, by chance.
