@@ -105,13 +105,18 @@ def _start_afresh() -> None:
     _watch = _Watch()
 
 
-def _follow_the_scene() -> None:
+def has_lost_its_scene() -> bool:
     """Each scene has its own list. The one on show stays while any window shows its scene."""
-    global _watch
     windows = (window for manager in bpy.data.window_managers for window in manager.windows)
-    current = bpy.context.scene.session_uid
-    if now.scene == current or now.scene in {window.scene.session_uid for window in windows if not bpy.app.background}:
+    shown = {window.scene.session_uid for window in windows if not bpy.app.background}
+    return now.scene not in {bpy.context.scene.session_uid, *shown}
+
+
+def _follow_the_scene() -> None:
+    global _watch
+    if not has_lost_its_scene():
         return
+    current = bpy.context.scene.session_uid
     _watch.replay.interrupt()
     if now.checked:
         now.other_lists[now.scene], _other_watches[now.scene] = now.checked, _watch

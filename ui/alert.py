@@ -54,7 +54,7 @@ def free_width(context: Any) -> float:
 
 
 def draw() -> None:
-    if now.scene != bpy.context.scene.session_uid:  # Blender tells no handler when a window shows another scene.
+    if watching.has_lost_its_scene():  # Blender tells no handler when a window shows another scene.
         watching.wake()
     if text():
         paint(free_width(bpy.context), bpy.context.preferences.system.ui_scale)

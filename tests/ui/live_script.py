@@ -124,6 +124,21 @@ def a_warning_follows_its_key():
     close(turns(), (350, 360, 360))
 
 
+def the_watcher_rests_while_two_windows_show_two_scenes():
+    yield from a_warning()
+    with inside():
+        bpy.ops.wm.window_new_main()
+    second = bpy.context.window_manager.windows[-1]
+    second.scene = bpy.data.scenes["Other"]
+    yield from settle()
+    active().location.x += 1
+    assert (yield from count()) == "1 flip"  # It waits for the watcher to finish.
+    assert second.scene != window().scene
+    with bpy.context.temp_override(window=second):
+        bpy.ops.wm.window_close()
+    yield from settle()
+
+
 def a_turntable_is_no_alarm():
     bpy.context.scene.tool_settings.use_keyframe_insert_auto = True
     for mode, degrees in (("WARN", 270), ("FIX", 360), ("FIX", 720)):
@@ -192,6 +207,7 @@ def session():
         yield from picture("empty-panel")
         yield from closing_a_cycle()
         yield from a_warning_follows_its_key()
+        yield from the_watcher_rests_while_two_windows_show_two_scenes()
         yield from a_turntable_is_no_alarm()
         yield from looking_changes_nothing(folder)
         yield from clicks_in_one_place_call_nothing_meant()
