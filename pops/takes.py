@@ -14,6 +14,7 @@ from ..scene.animation.timing import Span, scene_of, stretch_of
 from ..scene.animation.uses import Use, Uses
 from ..scene.playback.stage import Pulled, Stage, staged
 from ..scene.playback.unnoticed import can_play_alone, playing_alone
+from ..scene.playback.unplayable import in_edit_mode
 from ..scene.rig.influences import Influences, followed_by
 from ..scene.rig.targets import Target
 
@@ -80,7 +81,9 @@ class Take:
 
 
 def timelines(targets: list[Target], frame_range: Span | None, uses: Uses) -> Iterator[Take]:
-    """One for each scene that the targets are in."""
+    """One for each scene that the targets are in. The bones of a rig in Edit Mode do not play."""
+    edited = in_edit_mode(list({target.object for target in targets}))
+    targets = [target for target in targets if target.bone is None or target.object not in edited]
     scenes = {obj: scene_of(obj) for obj in dict.fromkeys(target.object for target in targets)}
     for scene in dict.fromkeys(scenes.values()):
         own = [target for target in targets if scenes[target.object] == scene]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import bpy
@@ -18,11 +19,16 @@ _MOST_POSED = 200
 class Notes:
     """Since the watcher last looked."""
 
-    updated: set[int] = field(default_factory=set)  # Blender's numbers for objects and actions.
+    names: set[str] = field(default_factory=set)  # Of the objects and actions that were updated.
     actions_updated: bool = False
     everything: bool = False  # An operator of ours has changed something.
     was_undone: bool = False
     was_playing: bool = False
+
+    def updated(self) -> set[int]:
+        """Blender's numbers for what has those names."""
+        blocks = chain(bpy.data.objects, bpy.data.actions) if self.names else ()
+        return {block.session_uid for block in blocks if block.name in self.names}
 
 
 notes = Notes()
@@ -93,8 +99,9 @@ def _after_frame(scene: Any, depsgraph: Any) -> None:
 
 
 def _note_updates(depsgraph: Any) -> None:
+    """By name. An evaluated copy has no number, and its `original` may be freed memory in a scene that was away."""
     blocks = (update.id for update in depsgraph.updates)
-    notes.updated.update(block.original.session_uid for block in blocks if block.id_type in ("OBJECT", "ACTION"))
+    notes.names.update(block.name for block in blocks if block.id_type in ("OBJECT", "ACTION"))
     if depsgraph.id_type_updated("ACTION"):
         notes.actions_updated = True
         notes.was_playing |= is_playing()

@@ -128,6 +128,7 @@ class Checked:
         report = yield from api.steps_of(api.check, targets, progress=progress, **self.options)
         self.unchecked, uses = report.unchecked, Uses()
         worst_first = dict.fromkeys(map(name_of, report.findings))
+        self._cover_what_is_listed(report)
         self.groups = {name: Group() for name in (*worst_first, *self.groups)}
         self._take(report, {})
         for target in targets:
@@ -146,6 +147,7 @@ class Checked:
         for name in map(name_of, targets):
             old, self.groups[name] = self.groups.get(name, Group()), Group()
             kept[name] = [[f for f in part if f.is_played] for part in (old.findings, old.meant)]
+        self._cover_what_is_listed(report)
         self._take(report, kept)
         for target in targets:
             self._measure(target, uses)
@@ -193,7 +195,7 @@ class Checked:
             targets = expand(obj) if old.bones is None else [Target(obj, bone) for bone in old.bones]
             fresh += [target for target in targets if target.owner]
         # An object may have been keyed under a name that it had only between two looks.
-        stale |= {name[0] for name in self.groups} - {obj.name for obj in living.values()}
+        stale |= {name[0] for name in self.groups} - {watched.name for watched in self.objects.values()}
         names = dict.fromkeys(map(name_of, fresh))
         self.groups = {name: group for name, group in self.groups.items() if name[0] not in stale or name in names}
         self.groups |= {name: Group() for name in names if name not in self.groups}
@@ -255,6 +257,11 @@ class Checked:
     def _watch(self, obj: Any, bones: list[str | None] | None, uses: Uses) -> Watched:
         scope = self.options["actions"]
         return Watched(obj.name, bones, setup_of(obj, uses, scope), verdicts_of(obj, uses, scope))
+
+    def _cover_what_is_listed(self, report: Report) -> None:
+        """A pop is listed where it starts, which may be outside what was checked."""
+        names = dict.fromkeys((entry.object, entry.bone) for entry in (*report.findings, *report.meant, *report.skips))
+        self.cover(self.targets(name for name in names if name not in self.groups))
 
     def _take(self, report: Report, kept: dict[Name, list[list[Finding]]]) -> None:
         touched = {}

@@ -143,7 +143,7 @@ def notice() -> None:
     if notes.was_undone:
         now.told = None
         guard.repair_again()
-    updated = None if notes.was_undone or notes.everything else notes.updated
+    updated = None if notes.was_undone or notes.everything else notes.updated()
     compared = _watch.record.among(updated) if updated is None or notes.actions_updated else []
     changes = _watch.record.compare_keys(compared)
     is_the_animators = updated is not None and not operator.startswith(guard.OURS)
@@ -217,7 +217,11 @@ def catch_up(seconds: float = inf) -> None:
 
 def _replay_a_slice(checked: Checked, seconds: float) -> bool:
     """Playing makes Blender announce updates that are no edits, and would make the watcher wait again."""
-    is_done = _watch.replay.advance(checked, seconds)
+    try:
+        is_done = _watch.replay.advance(checked, seconds)
+    except Exception:
+        _watch.replay.clear()  # Or the list would wait for it for ever.
+        raise
     bpy.context.view_layer.update()
     noticing.take_notes()
     return is_done

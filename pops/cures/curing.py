@@ -18,6 +18,7 @@ from ...jobs.work import Steps, Work
 from ...scene.animation.uses import Uses
 from ...scene.journal import Journal
 from ...scene.playback.unkeyed import unkeyed_kept
+from ...scene.playback.unplayable import in_edit_mode
 from ...scene.rig.targets import expand
 from ..findings import marks_of, verdict_on
 from ..judging import Pop, pops_in
@@ -127,6 +128,8 @@ def _found_again(finding: Finding, exactly: bool) -> Steps[tuple[Pop, Take]]:
     if not finding.is_played:
         raise Unsafe(_NOT_PLAYED)
     obj = bpy.data.objects.get(finding.object)
+    if obj and in_edit_mode([obj]):
+        raise Unsafe(f'"{obj.name}" is in Edit Mode, where it does not play')
     take = obj and next(timelines(expand(obj), None, Uses()))
     first, last = finding.span or (finding.frame - 1, finding.frame)
     takes = [take] if finding.action is None or not take else actions_alone(take, None, [finding.action])

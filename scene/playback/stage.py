@@ -73,9 +73,9 @@ class Stage:
         return self._twins[block]
 
     def twin(self, target: Target) -> Any:
-        """The evaluated object or pose bone."""
+        """The evaluated object or pose bone. A bone renamed in Edit Mode has none yet, and stands for itself."""
         obj = self.evaluated(target.object)
-        return obj if target.bone is None else obj.pose.bones[target.bone]
+        return obj if target.bone is None else obj.pose.bones.get(target.bone) or target.owner
 
     def matrix(self, target: Target) -> Array:
         """In the world."""

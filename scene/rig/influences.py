@@ -62,7 +62,7 @@ def path_of(target: Target) -> Any:
 
 def bends(obj: Any) -> list[Target]:
     """Its B-bones."""
-    return [Target(obj, bone.name) for bone in obj.data.bones if bone.bbone_segments > 1] if obj.pose else []
+    return _posed(obj, (bone for bone in obj.data.bones if bone.bbone_segments > 1)) if obj.pose else []
 
 
 def handles_of(bend: Target) -> list[Target]:
@@ -75,7 +75,12 @@ def handles_of(bend: Target) -> list[Target]:
         start = bone.parent if bone.use_connect else None
     if bone.bbone_handle_type_end == "AUTO":
         end = bend.owner.child
-    return [Target(bend.object, handle.name) for handle in (end, start) if handle]
+    return _posed(bend.object, filter(None, (end, start)))
+
+
+def _posed(obj: Any, bones: Iterable[Any]) -> list[Target]:
+    """A bone that is renamed in Edit Mode has its old name in the armature, and its new one in the pose."""
+    return [target for bone in bones if (target := Target(obj, bone.name)).owner]
 
 
 def read_by(driver: Any) -> Iterator[Target]:

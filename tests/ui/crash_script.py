@@ -8,7 +8,7 @@ import bpy
 import extension
 import numpy as np
 import rigs
-from window import inside, play, settle
+from window import inside, play, settle, window
 from window_helpers import cube, keys_of
 
 
@@ -38,6 +38,19 @@ def reloading_a_library(folder):
     assert cube().animation_data.action.library
 
 
+def returning_to_a_scene():
+    """While a scene is away, its evaluated copies keep pointing at data that an undo or a reload has replaced."""
+    first, other = window().scene, bpy.data.scenes.new("Other")
+    for _ in range(3):
+        window().scene = other
+        yield from settle(2)
+        bpy.data.libraries[0].reload()
+        yield from settle(2)
+        window().scene = first
+        yield from settle(2)
+    assert cube().animation_data.action.library
+
+
 def operators_after_opening_a_file(folder):
     """Until the script returns, the context has no window and no screen."""
     path = str(Path(folder, "shot.blend"))
@@ -61,6 +74,7 @@ def session():
         yield from settle(10)
         yield from replacing_an_action()
         yield from reloading_a_library(folder)
+        yield from returning_to_a_scene()
         yield from operators_after_opening_a_file(folder)
     print("The session is complete")
 

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from situations import bendy_forearm, kick, leg, place, turns, zenith
+from situations import bendy_forearm, kick, leg, place, rigify_hand, turns, twist_bone, zenith
 from support import *
 
 ops, state = bpy.ops.euler_unflip, module("state")
@@ -91,6 +91,34 @@ def test_shared_keys_are_listed_once_and_pass_to_the_next_user():
     assert caught_up() == [("A", "WRAP")]
     first.animation_data.action = None
     assert caught_up() == [("B", "WRAP")]
+
+
+def test_a_pop_that_starts_outside_what_was_checked_follows_its_object():
+    camera, hood = zenith(), rigs.empty("Hood")
+    hood.parent = camera
+    bpy.ops.object.select_all(action="DESELECT")
+    hood.select_set(True)
+    ops.check()
+    assert caught_up() == [("Camera", "POP")]
+    camera.name = "Drone"
+    assert caught_up() == [("Drone", "POP")]
+
+
+@pytest.mark.parametrize("situation", [kick, twist_bone, bendy_forearm, rigify_hand])
+def test_renaming_bones_in_edit_mode(situation):
+    """The pose gets the new names at once, but what Blender plays keeps the old ones until the mode is left."""
+    rig = bpy.context.view_layer.objects.active = situation().id_data
+    ops.check(whole_scene=True)
+    before, pops = caught_up(), now.checked.report.findings
+    bpy.ops.object.mode_set(mode="EDIT")
+    for bone in rig.data.edit_bones:
+        bone.name += " new"
+    caught_up()
+    assert api.check([rig], playback=True).unchecked == ["1 rig in Edit Mode"]
+    assert "Edit Mode" in api.cure(pops).skips[0].reason
+    api.fix([rig], force=True)
+    bpy.ops.object.mode_set(mode="OBJECT")
+    assert before and caught_up() == [(f"{name} new", kind) for name, kind in before]
 
 
 def test_pops_follow_the_edits_of_what_they_depend_on():
