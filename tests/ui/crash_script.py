@@ -9,7 +9,7 @@ import extension
 import numpy as np
 import rigs
 from window import inside, play, settle, window
-from window_helpers import cube, keys_of
+from window_helpers import checkpoint, cube, keys_of, undo
 
 
 def replacing_an_action():
@@ -24,6 +24,22 @@ def replacing_an_action():
     assert len(keys_of(cube())[2]) == 12
 
 
+def returning_to_a_scene():
+    """While a scene is away, its evaluated action keeps pointing at the one that an undo has replaced."""
+    bpy.data.scenes.new("Other").collection.objects.link(cube())
+    yield from checkpoint()
+    window().scene = bpy.data.scenes["Other"]
+    yield from checkpoint()
+    old = cube().animation_data.action
+    cube().animation_data.action = old.copy()
+    bpy.data.actions.remove(old)
+    yield from checkpoint()
+    yield from undo()
+    window().scene = bpy.data.scenes["Scene"]
+    yield from settle(2)
+    assert len(keys_of(cube())[2]) == 12
+
+
 def reloading_a_library(folder):
     path, name = str(Path(folder, "library.blend")), cube().animation_data.action.name
     bpy.data.libraries.write(path, {cube().animation_data.action}, fake_user=True)
@@ -35,19 +51,6 @@ def reloading_a_library(folder):
         bpy.data.libraries[0].reload()
         cube().location.x += 1
     yield from settle(2)
-    assert cube().animation_data.action.library
-
-
-def returning_to_a_scene():
-    """While a scene is away, its evaluated copies keep pointing at data that an undo or a reload has replaced."""
-    first, other = window().scene, bpy.data.scenes.new("Other")
-    for _ in range(3):
-        window().scene = other
-        yield from settle(2)
-        bpy.data.libraries[0].reload()
-        yield from settle(2)
-        window().scene = first
-        yield from settle(2)
     assert cube().animation_data.action.library
 
 
@@ -73,8 +76,8 @@ def session():
             extension.install(extension.build(Path(folder)))
         yield from settle(10)
         yield from replacing_an_action()
-        yield from reloading_a_library(folder)
         yield from returning_to_a_scene()
+        yield from reloading_a_library(folder)
         yield from operators_after_opening_a_file(folder)
     print("The session is complete")
 

@@ -127,6 +127,14 @@ def key(owner):
         owner.keyframe_insert(rigs.property_of(owner.rotation_mode), frame=dice.randint(1, 30))
 
 
+def remove(obj):
+    """Even without the add-on, Blender 4.3 crashes on showing a scene that has missed both this and its undo."""
+    bpy.data.objects.remove(obj)
+    for scene in bpy.data.scenes:
+        if scene != window().scene:
+            scene.view_layers[0].update()
+
+
 def list_results():
     bpy.context.window_manager.euler_unflip.scope = "SCENE"
     with editing():
@@ -204,7 +212,7 @@ def add_an_object():
 def delete_an_object():
     with editing():
         object_mode()
-        bpy.data.objects.remove(some_object())
+        remove(some_object())
 
 
 @step(2)
@@ -214,7 +222,7 @@ def replace_an_object():
         old = some_object()
         new, name = old.copy(), old.name
         window().scene.collection.objects.link(new)
-        bpy.data.objects.remove(old)
+        remove(old)
         new.name = name
         new.select_set(True)
         window().view_layer.objects.active = new
