@@ -15,6 +15,7 @@ from ..scene.animation.uses import Uses
 from ..scene.rig.blocks import drivers_of, split_path
 from ..scene.rig.scripts import Script
 from ..scene.rig.targets import Target
+from .reach import reached_from
 from .shaders import attribute_reads
 
 _ROTATION = re.compile(
@@ -22,6 +23,7 @@ _ROTATION = re.compile(
     r"(?:\[(?P<index>\d)\]|\.(?P<letter>[wxyz]))?",
     re.DOTALL,
 )
+_BY_PATH = ("SINGLE_PROP", "CONTEXT_PROP")
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,12 @@ class Drivers:
         for block in self._uses.blocks:
             for fcurve in drivers_of(block):
                 label = f"a driver ({block.name}: {fcurve.data_path})"
-                for target, name, channel in _read_by(block, fcurve):
+                for target, name, channel in _read_by(fcurve.driver):
                     readers.setdefault(target, []).append(Reader(label, name, channel))
-                if (script := Script(fcurve.driver)).reads_raw_rotations:
+                script = Script(fcurve.driver)
+                for target in reached_from(_held_by(block, fcurve), script, self._uses):
+                    readers.setdefault(target, []).append(Reader(label, None, None))
+                if script.reads_raw_rotations:
                     named = script.targets()
                     label = f"a Python driver ({block.name}: {fcurve.data_path})"
                     if named is None:
@@ -74,28 +79,31 @@ class Drivers:
         return readers
 
 
-def _read_by(block: Any, fcurve: Any) -> Iterator[tuple[Target, str | None, int | None]]:
-    driver = fcurve.driver
-    scripted = driver.type == "SCRIPTED"
-    words = set(re.findall(r"\w+", driver.expression)) if scripted else set()
-    # An expression can reach a rotation through `self`, or through a variable that holds a whole bone.
-    roams = any("rotation_" in word for word in words)
-    if roams and driver.use_self and (target := _target_at(block, split_path(fcurve.data_path)[0])):
-        yield target, None, None
-    for variable in driver.variables:
-        if scripted and variable.name not in words:
-            continue
+def _read_by(driver: Any) -> Iterator[tuple[Target, str | None, int | None]]:
+    for variable in _used_variables(driver):
         source = variable.targets[0]
         if variable.type == "TRANSFORMS":
             # Auto Euler decomposes the matrix, but then picks the turns nearest to the raw angles.
             if source.id and source.transform_type in ("ROT_X", "ROT_Y", "ROT_Z") and source.rotation_mode == "AUTO":
                 bone = source.bone_target if source.id.pose and source.bone_target in source.id.pose.bones else None
                 yield Target(source.id, bone), "rotation_euler", "XYZ".index(source.transform_type[-1])
-        elif variable.type in ("SINGLE_PROP", "CONTEXT_PROP"):
+        elif variable.type in _BY_PATH:
             for root in _roots_of(variable):
                 yield from _read_at(root, source.data_path)
-                for target in _targets_at(root, source.data_path) if roams else ():
-                    yield target, None, None
+
+
+def _held_by(block: Any, fcurve: Any) -> Iterator[Any]:
+    """What the expression has in `self` and in its variables, which may be whole bones, objects or actions."""
+    if fcurve.driver.use_self:
+        yield from _values_at(block, split_path(fcurve.data_path)[0])
+    for variable in _used_variables(fcurve.driver):
+        for root in _roots_of(variable) if variable.type in _BY_PATH else ():
+            yield from _values_at(root, variable.targets[0].data_path)
+
+
+def _used_variables(driver: Any) -> list[Any]:
+    words = re.findall(r"\w+", driver.expression)
+    return [variable for variable in driver.variables if driver.type != "SCRIPTED" or variable.name in words]
 
 
 def _roots_of(variable: Any) -> list[Any]:
@@ -119,16 +127,21 @@ def _read_at(root: Any, path: str) -> Iterator[tuple[Target, str | None, int | N
 
 
 def _targets_at(root: Any, path: str) -> set[Target]:
+    values = _values_at(root, path)
+    return {Target.of(value) for value in values if isinstance(value, bpy.types.Object | bpy.types.PoseBone)}
+
+
+def _values_at(root: Any, path: str) -> list[Any]:
     """A scene's camera is each one that a marker cuts to."""
-    found = {_target_at(root, path)}
+    found = [_value_at(root, path)]
     first, _, rest = path.partition(".")
     if isinstance(root, bpy.types.Scene) and first == "camera":
-        found |= {_target_at(marker.camera, rest) for marker in root.timeline_markers}
-    return {target for target in found if target}
+        found += [_value_at(marker.camera, rest) for marker in root.timeline_markers]
+    return found
 
 
-def _target_at(root: Any, path: str) -> Target | None:
+def _value_at(root: Any, path: str) -> Any:
     try:
-        return Target.of(root.path_resolve(path) if root and path else root)
+        return root.path_resolve(path) if root and path else root
     except (ValueError, TypeError):
         return None

@@ -52,8 +52,20 @@ class Script:
 
     @property
     def reads_raw_rotations(self) -> bool:
-        mentioned = any(part in word for word in self._words | self._texts for part in _CHANNELS)
+        mentioned = any(map(self.mentions, _CHANNELS))
         return self.leaves_the_stage and (mentioned or not self._words.isdisjoint(_HIDE_THEIR_WORDS))
+
+    @property
+    def names(self) -> set[str]:
+        """Its words and texts, any of which may name an attribute."""
+        return self._words | {text for text in self._texts if text.isidentifier()}
+
+    def mentions(self, part: str) -> bool:
+        return any(part in word for word in self._words | self._texts)
+
+    def spells_out(self, name: str) -> bool:
+        """Whether it has this name as a text, and makes up no others."""
+        return name in self._texts and not self._computes_names
 
     def targets(self) -> list[Target] | None:
         """All that it may read. None if that could be anything."""

@@ -66,6 +66,47 @@ def test_python_that_reads_no_rotation_blocks_nothing(expression, namespace):
     assert not api.check([wheel], playback=True).unchecked
 
 
+CURVES = "layers[0].strips[0].channelbags[0].fcurves" if bpy.app.version >= (4, 4) else "fcurves"
+
+
+@pytest.mark.parametrize("how", ["fix", "QUATERNION"])
+@pytest.mark.parametrize(
+    ("expression", "held"),
+    [
+        ("self.parent.rotation_euler.z", None),
+        ("self.constraints[0].target.rotation_euler[2]", None),
+        ("getattr(self.parent, 'rotation_euler').z", None),
+        ("angle_above(self)", None),
+        (f"self.parent.animation_data.action.{CURVES}[2].evaluate(frame - 3)", None),
+        ("var.children[0].rotation_euler.z", "parent"),
+        (f"var.{CURVES}[2].evaluate(frame - 3)", "animation_data.action"),
+        ("var.evaluate(frame - 3)", f"animation_data.action.{CURVES}[2]"),
+    ],
+)
+def test_python_that_walks_to_a_rotation(expression, held, how, namespace):
+    """Blender knows of no dependency here and plays these in any order, so a rule must see them."""
+    wheel, neighbour = keyed(LONG_WRAP, name="Wheel"), keyed(WRAP, name="Neighbour")
+    wheel.parent = rigs.empty("Car")
+    namespace["angle_above"] = lambda obj: obj.parent.rotation_euler.z
+    fcurve = drive(wheel, held or "location[0]")
+    gear, driver = fcurve.id_data, fcurve.driver
+    gear.parent = gear.constraints.new("COPY_SCALE").target = wheel
+    driver.type, driver.use_self, driver.expression = "SCRIPTED", not held, expression
+    report = change([wheel, neighbour], how)
+    assert report.skips[0].object == "Wheel" and "driver (Follower: location) reads" in report.skips[0].reason
+    assert [each.object for each in report.changes] == ["Neighbour"]
+
+
+def test_python_that_walks_to_one_bone_blocks_no_other(namespace):
+    rig = rigs.armature(["read", "other", "driven"])
+    for bone in rig.pose.bones[:2]:
+        rigs.animate(bone, np.radians(LONG_WRAP))
+    driver = rig.pose.bones["driven"].driver_add("location", 0).driver
+    driver.use_self, driver.expression = True, "self.id_data.pose.bones['read'].rotation_euler.z"
+    report = api.fix([rig])
+    assert [each.bone for each in report.skips] == ["read"] and [each.bone for each in report.changes] == ["other"]
+
+
 def test_a_switch_that_cannot_be_played(namespace):
     obj = keyed(WRAP)
     switch = obj.constraints.new("LIMIT_SCALE").driver_add("influence")

@@ -1,0 +1,49 @@
+"""Whose rotation a driver's Python can walk to, from `self` and from what its variables hold.
+
+It follows every attribute that the code mentions, in any order, so it errs towards more.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import bpy
+
+from ..scene.animation.uses import Uses
+from ..scene.rig.scripts import Script
+from ..scene.rig.targets import Target, expand
+
+_LISTS = (bpy.types.bpy_prop_collection, tuple, list)
+_CURVE_WORDS = ("fcurves", "evaluate", "keyframe_points")
+
+
+def reached_from(starts: Iterable[Any], script: Script, uses: Uses) -> set[Target]:
+    """Objects and bones whose channels it may read, directly or through their F-Curves."""
+    reads_channels = script.mentions("rotation_")
+    reads_curves = any(map(script.mentions, _CURVE_WORDS))
+    places = _walk(starts, script) if reads_channels or reads_curves else set()
+    owners = [place for place in places if isinstance(place, bpy.types.Object | bpy.types.PoseBone)]
+    targets = set(map(Target.of, owners)) if reads_channels else set()
+    actions = {place.id_data for place in places if isinstance(place.id_data, bpy.types.Action)}
+    if reads_curves and actions:
+        players = [obj for obj in bpy.data.objects if any(use.clip.action in actions for use in uses.of(obj, "ALL"))]
+        targets.update(expand(players))
+    return targets
+
+
+def _walk(starts: Iterable[Any], script: Script) -> set[Any]:
+    places: set[Any] = set()
+    waiting = [place for start in starts for place in _places_in(start, script)]
+    while waiting:
+        place = waiting.pop()
+        if place not in places:
+            places.add(place)
+            for name in script.names:
+                waiting += _places_in(getattr(place, name, None), script)
+    return places
+
+
+def _places_in(value: Any, script: Script) -> Iterator[Any]:
+    """Of a list, the items that the code names, or else all."""
+    items = value if isinstance(value, _LISTS) else [value]
+    structs = [item for item in items if isinstance(item, bpy.types.bpy_struct)]
+    yield from [item for item in structs if script.spells_out(getattr(item, "name", ""))] or structs
