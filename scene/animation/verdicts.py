@@ -9,8 +9,9 @@ import numpy as np
 
 from ...core.curves.tracks import Track
 from ...core.rotation.forms import Array, matrix_from_quaternion
+from ..rig.targets import Target, bone_in
 from .actions import SLOTTED, Clip, clip_of
-from .bindings import Binding
+from .bindings import Binding, bindings_of
 from .verdict_storage import PROPERTY, SAME, OverridePop, Spare, Verdict, read, read_if_sound
 
 _COPY_NUMBER = re.compile(r"\.\d{3,}$")
@@ -128,10 +129,20 @@ def _has_spare(verdict: Verdict) -> bool:
 
 
 def _is_for_path(verdict: Verdict, binding: Binding) -> bool:
+    """By its path, or else by its place: a renamed bone's old name may be gone, or have passed to another bone."""
     paths = binding.clip.by_path
-    if not verdict.path or verdict.path in paths:
-        return verdict.path == binding.path
-    return verdict.place == list(paths).index(binding.path)
+    if not verdict.path or verdict.path == binding.path:
+        return bool(verdict.path)
+    if verdict.place != list(paths).index(binding.path):
+        return False
+    return verdict.path not in paths or not _holds_at_its_path(verdict, binding)
+
+
+def _holds_at_its_path(verdict: Verdict, beside: Binding) -> bool:
+    named = Target(beside.target.object, bone_in(verdict.path))
+    bindings = bindings_of(named, [beside.use]) if named.owner else ()
+    tracks = (binding.read() for binding in bindings if binding.path == verdict.path)
+    return any(track.is_sound and frames_of([verdict], track) for track in tracks)
 
 
 def _is_for_slot(verdict: Verdict, clip: Clip, obj: Any) -> bool:

@@ -26,6 +26,22 @@ def reopen(tmp_path):
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "shot.blend"))
 
 
+@pytest.mark.parametrize("new_name", ["right", "spare"])
+def test_a_verdict_follows_a_bone_whose_name_passes_to_another(new_name):
+    rig = rigs.armature(["left", "right"])
+    for bone, angle in zip(rig.pose.bones, (720, 40)):
+        rigs.animate(bone, np.radians(about_z(0, angle)), [1, 25])
+    accept(rig)
+    spinning, other = rig.data.bones
+    spinning.name = "for now"
+    other.name = "left"
+    spinning.name = new_name
+    assert [finding.bone for finding in api.check([rig]).meant] == [new_name]
+    with unchanged():
+        api.fix([rig], unwind=True)
+    assert api.withdraw(api.check([rig]).meant).changes and not is_meant(rig.name)
+
+
 def merge(obj, other):
     bpy.context.view_layer.objects.active = other
     assert bpy.ops.anim.merge_animation() == {"FINISHED"}
