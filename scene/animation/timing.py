@@ -57,11 +57,17 @@ class Timing:
 
     @property
     def edges(self) -> list[float]:
-        """Where a strip starts, repeats and ends."""
-        if self.strip is None:
+        """Where a strip starts, repeats and ends. An end whose pose is held is no edge."""
+        strip = self.strip
+        if strip is None:
             return []
-        repeats = [] if self.strip.use_animated_time else self._pieces[0].tolist()
-        return [self.strip.frame_start, *repeats, self.strip.frame_end]
+        tracks = [track.strips for track in strip.id_data.animation_data.nla_tracks if track.strips]
+        holds_before = strip.extrapolation == "HOLD" and any(strips[0] == strip for strips in tracks)
+        holds_after = strip.extrapolation != "NOTHING" and any(strips[-1] == strip for strips in tracks)
+        start = [] if holds_before else [strip.frame_start]
+        end = [] if holds_after else [strip.frame_end]
+        repeats = [] if strip.use_animated_time else self._pieces[0, 1:].tolist()
+        return [*start, *repeats, *end]
 
     def along_line(self, frames: Any) -> Any:
         return self.line[0] + self.line[1] * frames

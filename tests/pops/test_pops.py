@@ -222,6 +222,14 @@ def test_real_animation_has_few_pops(name):
     assert len(pops(objects, frame_range=(1, 820 if "cmu" in name else 250))) <= 3
 
 
+@pytest.mark.parametrize("frames", [(1, 20), (1, 21), (20, 40), (21, 40)])
+def test_the_held_end_of_a_strip_hides_no_pop(frames):
+    camera = overhead_camera()
+    push_down(rigs.animate(camera.constraints[0].target, np.radians(about_z(0, 30)), frames))
+    (pop,) = pops([camera])
+    assert pop.scene_frame == turns(camera).argmax() + 2
+
+
 def test_the_end_of_an_action_that_does_not_hold_is_a_cut():
     obj = keyed(about_z(0, 10), [1, 40])
     push_down(obj)
