@@ -61,6 +61,9 @@ def session() -> Iterator[None]:
         bpy.ops.object.mode_set(mode="POSE")
         bpy.ops.pose.select_all(action="SELECT")
         bpy.ops.euler_unflip.check()
+        # These two give content to the sub-panels that show only if they have some.
+        bpy.ops.euler_unflip.accept_finding(index=0)
+        bpy.ops.euler_unflip.fix_finding(index=0)
         bpy.ops.euler_unflip.go_to_finding(index=0)
         bpy.ops.euler_unflip.rank_orders()
         bpy.context.region_data.view_location = bpy.context.active_pose_bone.head
