@@ -45,10 +45,17 @@ def outcome(build, mode, actions):
     return [report.to_dict() for report in reports], [each.message for each in checked.findings], keys
 
 
+def allow_for_rounding(reports):
+    """A roll that is summed from other readings may round the other way in its last digit."""
+    for finding in (finding for report in reports for finding in report["findings"]):
+        finding["stray_degrees"] = pytest.approx(finding["stray_degrees"], abs=1e-3)
+
+
 def require_the_same(build, actions="USED"):
     """Blender plays some constraints inside an IK chain in one of two ways, by chance. So it may try again."""
     for _ in range(6):
         quick, thorough = (outcome(build, mode, actions) for mode in (nullcontext(), shortcuts.switched_off()))
+        allow_for_rounding(thorough[0])
         if quick[:2] == thorough[:2]:
             break
     assert quick[:2] == thorough[:2]
