@@ -15,7 +15,7 @@ from ..scene.animation.uses import Uses
 from ..scene.rig.blocks import drivers_of, split_path
 from ..scene.rig.scripts import Script
 from ..scene.rig.targets import Target
-from .reach import reached_from
+from .reach import players_of, reached_from
 from .shaders import attribute_reads
 
 _ROTATION = re.compile(
@@ -64,7 +64,8 @@ class Drivers:
                 for target, name, channel in _read_by(fcurve.driver):
                     readers.setdefault(target, []).append(Reader(label, name, channel))
                 script = Script(fcurve.driver)
-                for target in reached_from(_held_by(block, fcurve), script, self._uses):
+                reached = reached_from(_held_by(block, fcurve), script, self._uses)
+                for target in reached | players_of(_curves_read_by(fcurve.driver), self._uses):
                     readers.setdefault(target, []).append(Reader(label, None, None))
                 if script.reads_raw_rotations:
                     named = script.targets()
@@ -99,6 +100,14 @@ def _held_by(block: Any, fcurve: Any) -> Iterator[Any]:
     for variable in _used_variables(fcurve.driver):
         for root in _roots_of(variable) if variable.type in _BY_PATH else ():
             yield from _values_at(root, variable.targets[0].data_path)
+
+
+def _curves_read_by(driver: Any) -> Iterator[Any]:
+    """The holders of the F-Curves that a variable's path leads into, such as to a key's value."""
+    for variable in _used_variables(driver):
+        holder, leads_into_one, _ = variable.targets[0].data_path.partition("fcurves[")
+        for root in _roots_of(variable) if leads_into_one and variable.type in _BY_PATH else ():
+            yield from _values_at(root, holder.removesuffix("."))
 
 
 def _used_variables(driver: Any) -> list[Any]:

@@ -23,11 +23,17 @@ def reached_from(starts: Iterable[Any], script: Script, uses: Uses) -> set[Targe
     places = _walk(starts, script) if reads_channels or reads_curves else set()
     owners = [place for place in places if isinstance(place, bpy.types.Object | bpy.types.PoseBone)]
     targets = set(map(Target.of, owners)) if reads_channels else set()
-    actions = {place.id_data for place in places if isinstance(place.id_data, bpy.types.Action)}
-    if reads_curves and actions:
-        players = [obj for obj in bpy.data.objects if any(use.clip.action in actions for use in uses.of(obj, "ALL"))]
-        targets.update(expand(players))
-    return targets
+    return targets | players_of(places, uses) if reads_curves else targets
+
+
+def players_of(places: Iterable[Any], uses: Uses) -> set[Target]:
+    """All objects, with their bones, that use an action in which one of these places lies."""
+    blocks = (getattr(place, "id_data", None) for place in places)
+    actions = {block for block in blocks if isinstance(block, bpy.types.Action)}
+    if not actions:
+        return set()
+    players = [obj for obj in bpy.data.objects if any(use.clip.action in actions for use in uses.of(obj, "ALL"))]
+    return set(expand(players))
 
 
 def _walk(starts: Iterable[Any], script: Script) -> set[Any]:

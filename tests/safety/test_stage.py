@@ -81,6 +81,7 @@ CURVES = "layers[0].strips[0].channelbags[0].fcurves" if bpy.app.version >= (4, 
         ("var.children[0].rotation_euler.z", "parent"),
         (f"var.{CURVES}[2].evaluate(frame - 3)", "animation_data.action"),
         ("var.evaluate(frame - 3)", f"animation_data.action.{CURVES}[2]"),
+        ("var", f"animation_data.action.{CURVES}[2].keyframe_points[1].co[1]"),
     ],
 )
 def test_python_that_walks_to_a_rotation(expression, held, how, namespace):
