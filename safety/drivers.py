@@ -23,7 +23,7 @@ _ROTATION = re.compile(
     r"(?:\[(?P<index>\d)\]|\.(?P<letter>[wxyz]))?",
     re.DOTALL,
 )
-_BY_PATH = ("SINGLE_PROP", "CONTEXT_PROP")
+_Path = tuple[Any, str]  # What a variable's data path starts from, and that path.
 
 
 @dataclass(frozen=True)
@@ -61,11 +61,13 @@ class Drivers:
         for block in self._uses.blocks:
             for fcurve in drivers_of(block):
                 label = f"a driver ({block.name}: {fcurve.data_path})"
-                for target, name, channel in _read_by(fcurve.driver):
+                variables = _used_variables(fcurve.driver)
+                paths = list(_paths_of(variables))
+                for target, name, channel in _read_by(variables, paths):
                     readers.setdefault(target, []).append(Reader(label, name, channel))
                 script = Script(fcurve.driver)
-                reached = reached_from(_held_by(block, fcurve), script, self._uses)
-                for target in reached | players_of(_curves_read_by(fcurve.driver), self._uses):
+                reached = reached_from(_held_by(block, fcurve, paths), script, self._uses)
+                for target in reached | players_of(_curves_on(paths), self._uses):
                     readers.setdefault(target, []).append(Reader(label, None, None))
                 if script.reads_raw_rotations:
                     named = script.targets()
@@ -80,34 +82,36 @@ class Drivers:
         return readers
 
 
-def _read_by(driver: Any) -> Iterator[tuple[Target, str | None, int | None]]:
-    for variable in _used_variables(driver):
-        source = variable.targets[0]
-        if variable.type == "TRANSFORMS":
-            # Auto Euler decomposes the matrix, but then picks the turns nearest to the raw angles.
-            if source.id and source.transform_type in ("ROT_X", "ROT_Y", "ROT_Z") and source.rotation_mode == "AUTO":
-                bone = source.bone_target if source.id.pose and source.bone_target in source.id.pose.bones else None
-                yield Target(source.id, bone), "rotation_euler", "XYZ".index(source.transform_type[-1])
-        elif variable.type in _BY_PATH:
-            for root in _roots_of(variable):
-                yield from _read_at(root, source.data_path)
+def _read_by(variables: list[Any], paths: list[_Path]) -> Iterator[tuple[Target, str | None, int | None]]:
+    for source in (variable.targets[0] for variable in variables if variable.type == "TRANSFORMS"):
+        # Auto Euler decomposes the matrix, but then picks the turns nearest to the raw angles.
+        if source.id and source.transform_type in ("ROT_X", "ROT_Y", "ROT_Z") and source.rotation_mode == "AUTO":
+            bone = source.bone_target if source.id.pose and source.bone_target in source.id.pose.bones else None
+            yield Target(source.id, bone), "rotation_euler", "XYZ".index(source.transform_type[-1])
+    for root, path in paths:
+        yield from _read_at(root, path)
 
 
-def _held_by(block: Any, fcurve: Any) -> Iterator[Any]:
+def _held_by(block: Any, fcurve: Any, paths: list[_Path]) -> Iterator[Any]:
     """What the expression has in `self` and in its variables, which may be whole bones, objects or actions."""
     if fcurve.driver.use_self:
         yield from _values_at(block, split_path(fcurve.data_path)[0])
-    for variable in _used_variables(fcurve.driver):
-        for root in _roots_of(variable) if variable.type in _BY_PATH else ():
-            yield from _values_at(root, variable.targets[0].data_path)
+    for root, path in paths:
+        yield from _values_at(root, path)
 
 
-def _curves_read_by(driver: Any) -> Iterator[Any]:
-    """The holders of the F-Curves that a variable's path leads into, such as to a key's value."""
-    for variable in _used_variables(driver):
-        holder, leads_into_one, _ = variable.targets[0].data_path.partition("fcurves[")
-        for root in _roots_of(variable) if leads_into_one and variable.type in _BY_PATH else ():
+def _curves_on(paths: list[_Path]) -> Iterator[Any]:
+    """The holders of the F-Curves that a path leads into, such as to a key's value."""
+    for root, path in paths:
+        holder, leads_into_one, _ = path.partition("fcurves[")
+        if leads_into_one:
             yield from _values_at(root, holder.removesuffix("."))
+
+
+def _paths_of(variables: list[Any]) -> Iterator[_Path]:
+    for variable in variables:
+        if variable.type in ("SINGLE_PROP", "CONTEXT_PROP"):
+            yield from ((root, variable.targets[0].data_path) for root in _roots_of(variable))
 
 
 def _used_variables(driver: Any) -> list[Any]:
