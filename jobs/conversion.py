@@ -97,7 +97,7 @@ class ConversionJob(Job):
             if binding.identity not in filled:
                 _remove(journal, binding)
         for target in self.targets:
-            journal.replay(target.object)
+            journal.touch(target.object)
             if self._old_mode != self.mode:
                 self._write_mode(journal, target)
             if target in self.poses:

@@ -54,7 +54,7 @@ def write_proven(
         return
     objects = {target.object for job in jobs for target in job.targets}
     actions = {rewrite.binding.clip.action for job in jobs for rewrite in job.rewrites}
-    with unkeyed_kept(objects, actions, uses), Journal(outer) as journal:
+    with unkeyed_kept(objects, actions, uses), outer.part() if outer else Journal() as journal:
         proof = Proof(journal, uses)
         report.moved = proof.carry_out(jobs, force)
         place = {job.targets[0]: number for number, job in reversed(list(enumerate(jobs)))}

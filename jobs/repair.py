@@ -87,7 +87,7 @@ class RepairJob(Job):
     def write(self, journal: Journal) -> None:
         rewrite, binding = self.rewrite, self.rewrite.binding
         for target in self.targets:
-            journal.replay(target.object)
+            journal.touch(target.object)
         rewrite.written = binding
         if self.repair.edit:
             binding.write(journal, self.repair.edit)

@@ -4,22 +4,23 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, Self
 
+import bpy
+
 from .busy import require_idle
 
 
 class Journal:
     """A context that takes its writes back, last first, if an error or an interrupt leaves it.
 
-    So it does later, if it had nothing to put off and its `outer` journal is left that way.
-    None opens during a render or a bake.
+    Either way it then tells Blender what has changed. None opens during a render or a bake.
     """
 
-    def __init__(self, outer: "Journal | None" = None) -> None:
-        self._outer = outer
+    def __init__(self) -> None:
         self._undo: list[Callable[[], Any]] = []
         self._final: list[Callable[[], Any]] = []
-        self._actions: set[Any] = set()
-        self._objects: set[Any] = set()
+        self._is_a_part = False
+        # By `session_uid`, because taking back may remove an action or an object.
+        self._outdated: set[int] = set()
 
     def on_error(self, function: Callable[..., Any], *arguments: Any) -> None:
         self._undo.append(partial(function, *arguments))
@@ -36,18 +37,18 @@ class Journal:
         self.remember(owner, name)
         setattr(owner, name, value)
 
-    def touch(self, action: Any) -> None:
-        """Have the scene take up this action's new keys."""
-        self._actions.add(action)
-
-    def replay(self, obj: Any) -> None:
-        """Have the object's channels follow its keys again, without waiting for the frame to change."""
-        self._objects.add(obj)
+    def touch(self, block: Any) -> None:
+        """Have the scene take up an action's new keys, or have an object's channels follow its keys again."""
+        self._outdated.add(block.session_uid)
+        self.on_error(self._outdated.add, block.session_uid)
 
     def part(self) -> "Journal":
-        """A journal for writes that can be taken back on their own. Otherwise they stand or fall with this one."""
+        """Return a journal for writes that can be taken back on their own. Otherwise they stand or fall with this one.
+
+        What a part puts off waits for the end of the whole, so the whole can always be taken back.
+        """
         part = Journal()
-        part._actions, part._objects = self._actions, self._objects
+        part._is_a_part, part._outdated = True, self._outdated
         self.on_error(part.take_back)
         self.on_success(part._finish)
         return part
@@ -56,6 +57,22 @@ class Journal:
         self._final.clear()
         while self._undo:
             self._undo.pop()()
+
+    def close(self, has_worked: bool) -> None:
+        """Finish the writes or take them back, and tell Blender. Leaving the context does this."""
+        if not has_worked:
+            self.take_back()
+        elif not self._is_a_part:
+            self._finish()
+        if not self._outdated:
+            return
+        for action in bpy.data.actions:
+            if action.session_uid in self._outdated:
+                action.update_tag()
+        for obj in bpy.data.objects:
+            if obj.session_uid in self._outdated:
+                obj.update_tag(refresh={"TIME"})
+        self._outdated.clear()
 
     def _finish(self) -> None:
         for step in self._final:
@@ -66,13 +83,4 @@ class Journal:
         return self
 
     def __exit__(self, error_type: type | None, *_: Any) -> None:
-        if error_type is None:
-            self._finish()
-            if self._outer:
-                self._outer.on_error(self.__exit__, Exception)
-        else:
-            self.take_back()
-        for action in self._actions:
-            action.update_tag()
-        for obj in self._objects:
-            obj.update_tag(refresh={"TIME"})
+        self.close(has_worked=error_type is None)

@@ -35,9 +35,9 @@ def _hand_over(journal: Journal, take: Take, aim: Suspect, frame: int) -> None:
     damped = new_constraint(journal, owner, "DAMPED_TRACK", "Aim Without Flipping")
     damped.target, damped.subtarget, damped.head_tail = old.target, old.subtarget, old.head_tail
     damped.track_axis, damped.influence = old.track_axis, 0
-    keying = rotation_keying(owner, frames, [pose], [channels], stepped, After.GO)
+    keying = rotation_keying(owner, frames, [pose], [channels], stepped, After.HOLD)
     for constraint, influence in ((old, 0.0), (damped, 1.0)):
         keying.append(
-            (channel_of(owner, constraint, "influence"), Samples(frames, np.array([influence]), stepped, After.GO))
+            (channel_of(owner, constraint, "influence"), Samples(frames, np.array([influence]), stepped, After.HOLD))
         )
     write_keying(journal, take, keying)

@@ -34,8 +34,10 @@ def _bake(journal: Journal, take: Take, cache: Suspect) -> None:
         return *Matrix(stage.local(owner).T.tolist()).decompose(), stage.channels(owner)
 
     locations, poses, scales, old = zip(*take.play(Pulled(targets=[owner]), frames, read))
-    keying = rotation_keying(owner, frames, poses, old, np.zeros(len(frames), bool), After.GO)
+    keying = rotation_keying(owner, frames, poses, old, np.zeros(len(frames), bool), After.HOLD)
     for name, rows in (("location", locations), ("scale", scales)):
-        keying += [(Channel(owner, name, n), Samples.smooth(frames, np.array(rows)[:, n], After.GO)) for n in range(3)]
+        keying += [
+            (Channel(owner, name, n), Samples.smooth(frames, np.array(rows)[:, n], After.HOLD)) for n in range(3)
+        ]
     write_keying(journal, take, keying)
     journal.set(cache.constraint, "mute", True)

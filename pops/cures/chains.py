@@ -42,7 +42,7 @@ def propose(pop: Pop, take: Take, corrections: list[Correction]) -> Iterator[Rem
         description = f"Key an even turn into the chain {on_frames(first, end)}, for the solver to start from"
         yield remedy(description, _evenly(take, chain, np.arange(first, end + 1.0)), (first, end))
     for frame in (first, first - 3):
-        keying = _solved(take, chain, np.array([float(frame)]), np.array([True]), [Quaternion()], After.GO)
+        keying = _solved(take, chain, np.array([float(frame)]), np.array([True]), [Quaternion()], After.HOLD)
         yield remedy(f"Key the chain in its pose of frame {frame}, for the solver to start from", keying, None)
     for axis, degrees in ((axis, degrees) for axis in _hinge_axes(chain) for degrees in _BENDS):
         turn = Quaternion(np.eye(3)["XYZ".index(axis)], np.radians(degrees))

@@ -1,9 +1,11 @@
 """From a finding to its cures, and from a cure to the edit. Both hold only names, so the pop is found anew."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from math import degrees
+from typing import Any
 
 import bpy
 import numpy as np
@@ -17,6 +19,7 @@ from ...jobs.findings import CHANGED
 from ...jobs.work import Steps, Work
 from ...scene.animation.uses import Uses
 from ...scene.journal import Journal
+from ...scene.playback.scratch import editing_drivers
 from ...scene.playback.unkeyed import unkeyed_kept
 from ...scene.playback.unplayable import in_edit_mode
 from ...scene.rig.targets import expand
@@ -51,7 +54,8 @@ def cure_all(items: Iterable[Finding | Cure], force: bool, progress: Progress | 
     """In order of time, since a cure keeps what comes before it. Only until the first is written may it pause."""
     report, made = Report(), list[Outcome]()
     in_order = sorted(items, key=lambda item: _finding_of(item).frame)
-    with Journal() as journal:
+    edited: set[Any] = set()
+    with _all_or_none(edited) as journal:
         for number, item in enumerate(in_order):
             share = partial(_tell_share, progress, number, len(in_order)) if progress else None
             finding = _finding_of(item)
@@ -65,14 +69,28 @@ def cure_all(items: Iterable[Finding | Cure], force: bool, progress: Progress | 
                 report.findings.append(replace(finding, fixed=cured_too))
                 continue
             objects = {target.object for target in outcome.remedy.touched} | set(take.objects)
-            with unkeyed_kept(objects, set(), take.uses), Journal(journal) as own:
+            edited |= objects
+            with unkeyed_kept(objects, set(), take.uses), journal.part() as own:
                 outcome.remedy.write(own)
                 for obj in objects:
-                    own.replay(obj)
+                    own.touch(obj)
             made.append(outcome)
             report.findings.append(replace(finding, fixed=True))
             report.changes.append(Change(finding.object, finding.bone, finding.action, _told(outcome)))
     return report
+
+
+@contextmanager
+def _all_or_none(edited: set[Any]) -> Iterator[Journal]:
+    """Give a journal whose end keeps the unkeyed poses of the objects that are in `edited` by then."""
+    journal, has_worked = Journal(), False
+    try:
+        yield journal
+        has_worked = True
+    finally:
+        if edited:
+            with unkeyed_kept(edited, set(), Uses()), editing_drivers():
+                journal.close(has_worked)
 
 
 def _tell_share(progress: Progress, number: int, total: int, done: float) -> None:

@@ -17,6 +17,7 @@ from ...scene.animation.actions import Clip, new_clip
 from ...scene.animation.keys import read_keys, write_keys
 from ...scene.animation.uses import Use, Uses
 from ...scene.journal import Journal
+from ...scene.rig.blocks import split_path
 from ...scene.rig.targets import Target, rotation_property
 from ..takes import Take
 from .remedy import require_editable
@@ -27,11 +28,11 @@ _CLOSE_ENOUGH = 1.5e-3  # Radians or units, by which fewer keys may miss the sam
 
 
 class After(Enum):
-    """What becomes of the keys after the samples."""
+    """How a curve goes on after the samples. None of its later keys is ever removed."""
 
-    STAY = auto()
+    STAY = auto()  # As it did.
     SHIFT = auto()  # By as much as the last sample differs.
-    GO = auto()
+    HOLD = auto()  # With the last sample's value, up to its next key.
 
 
 class Channel(NamedTuple):
@@ -46,6 +47,18 @@ class Channel(NamedTuple):
     def value_of(self, obj: Any) -> float:
         value = obj.path_resolve(self.path)
         return float(value[self.number] if hasattr(value, "__len__") else value)
+
+    def set_value(self, obj: Any, value: float) -> None:
+        held = obj.path_resolve(self.path)
+        if hasattr(held, "__len__"):
+            held[self.number] = value
+            return
+        path, name, is_custom = split_path(self.path)
+        holder = obj.path_resolve(path) if path else obj
+        if is_custom:
+            holder[name] = value
+        else:
+            setattr(holder, name, value)
 
 
 @dataclass(frozen=True)
@@ -135,6 +148,7 @@ def _key(journal: Journal, take: Take, home: Use, channel: Channel, samples: Sam
     else:
         old = Curve(new_keys(times[:1], np.array([channel.value_of(obj)]), LINEAR))
         fcurve = _new_fcurve(journal, home.clip, channel)
+        journal.on_error(channel.set_value, obj, channel.value_of(obj))  # Blender leaves the last value that played.
     journal.touch(home.clip.action)
     write_keys(fcurve, _spliced(old, times, samples))
     if old.is_still:
@@ -160,10 +174,7 @@ def _find(clip: Clip, channel: Channel) -> Any:
 
 
 def _new_fcurve(journal: Journal, clip: Clip, channel: Channel) -> Any:
-    fcurve = clip.new_fcurve(channel.path, channel.number, channel.target.group)
-    journal.on_error(clip.fcurves.remove, fcurve)
-    journal.touch(clip.action)
-    return fcurve
+    return clip.new_fcurve(journal, channel.path, channel.number, channel.target.group)
 
 
 def _spliced(old: Curve, times: Array, samples: Samples) -> Array:
@@ -183,9 +194,9 @@ def _spliced(old: Curve, times: Array, samples: Samples) -> Array:
     if samples.after is After.SHIFT:
         for name in VALUES:
             after[name] += gap_out
-    if samples.after is After.GO:
+    if samples.after is After.HOLD:
         new["interpolation"][-1] = CONSTANT
-        after = after[:0]
+        after = after[1:]  # The first of them is on the last sample's frame.
     inside = (new["time"] > start) & (new["time"] < (after["time"][0] if len(after) else np.inf))
     return joined([before, pick(new, inside), after])
 

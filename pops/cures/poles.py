@@ -52,7 +52,7 @@ def _carried_round(take: Take, line: Line, correction: Correction) -> Remedy:
     sides = unit(towards - along * (along * towards).sum(axis=1, keepdims=True))
     sides = np.array([Quaternion(axis, roll) @ Vector(side) for axis, roll, side in zip(along, rolls, sides)])
     locations += np.einsum("ni,nij->nj", _clear_of_the_line(along, towards, sides) - towards, to_own)
-    keying = [(Channel(pole, "location", n), Samples.smooth(frames, locations[:, n], After.GO)) for n in range(3)]
+    keying = [(Channel(pole, "location", n), Samples.smooth(frames, locations[:, n], After.HOLD)) for n in range(3)]
     description = (
         f'Key the pole "{pole.name}" round the chain\'s line from frame {first:g} on, so that the motion carries on'
     )

@@ -29,10 +29,8 @@ class Clip:
 
     @property
     def fcurves(self) -> Any:
-        if not SLOTTED:
-            return self.action.fcurves
-        bags = (strip.channelbag(self.slot) for layer in self.action.layers for strip in layer.strips)
-        return next((bag.fcurves for bag in bags if bag), ())
+        holder = self._holder
+        return holder.fcurves if holder else ()
 
     @cached_property
     def by_path(self) -> dict[str, dict[int, Any]]:
@@ -55,14 +53,51 @@ class Clip:
         """Blender names a slot after its first user, and a legacy action "<object>Action"."""
         return self.slot_name == f"OB{obj.name}" or self.name.startswith(f"{obj.name}Action")
 
-    def new_fcurve(self, path: str, channel: int, group: str | None) -> Any:
+    @property
+    def groups(self) -> Any:
+        """Its channel groups."""
+        holder = self._holder
+        return holder.groups if holder else {}
+
+    @property
+    def _holder(self) -> Any:
+        """What holds its curves and groups. None for a slot that was never keyed."""
         if not SLOTTED:
-            return self.fcurves.new(path, index=channel, action_group=group or "")
-        fcurve = self.fcurves.new(path, index=channel)
-        if group:
-            groups = self.action.layers[0].strips[0].channelbag(self.slot).groups
-            fcurve.group = groups.get(group) or groups.new(group)
+            return self.action
+        bags = (strip.channelbag(self.slot) for layer in self.action.layers for strip in layer.strips)
+        return next(filter(None, bags), None)
+
+    def new_fcurve(self, journal: Journal, path: str, channel: int, group: str | None) -> Any:
+        """Add an F-Curve without keys, in the channel group of this name."""
+        holder = self._holder or self._new_channelbag(journal)
+        if group and group not in holder.groups:
+            journal.on_error(_remove_group, holder, group)
+        if SLOTTED:
+            fcurve = holder.fcurves.new(path, index=channel)
+        else:
+            fcurve = holder.fcurves.new(path, index=channel, action_group=group or "")
+        journal.on_error(holder.fcurves.remove, fcurve)
+        journal.touch(self.action)
+        if SLOTTED and group:
+            fcurve.group = holder.groups.get(group) or holder.groups.new(group)
         return fcurve
+
+    def _new_channelbag(self, journal: Journal) -> Any:
+        layers = self.action.layers
+        if not layers:
+            journal.on_error(layers.remove, layers.new("Layer"))
+        strips = layers[0].strips
+        if not strips:
+            journal.on_error(strips.remove, strips.new(type="KEYFRAME"))
+        bag = strips[0].channelbags.new(self.slot)
+        journal.on_error(strips[0].channelbags.remove, bag)
+        return bag
+
+
+def _remove_group(holder: Any, name: str) -> None:
+    """Remove a channel group, unless Blender has done so with its last curve, as it does in slotted actions."""
+    if name in holder.groups:
+        holder.groups.remove(holder.groups[name])
 
 
 def clip_of(holder: Any) -> Clip | None:
@@ -75,22 +110,28 @@ def clip_of(holder: Any) -> Clip | None:
 
 
 def new_clip(journal: Journal, obj: Any) -> Clip:
-    """An empty active action for an object that has none."""
+    """Give an object an empty clip to play: a new active action, or a new slot in an active action that has none."""
     if obj.animation_data is None:
         obj.animation_data_create()
         journal.on_error(obj.animation_data_clear)
     animation = obj.animation_data
-    if animation.action or animation.use_tweak_mode:
+    action = animation.action
+    if animation.use_tweak_mode or (action and Clip(action).is_linked):
         raise Unsafe(f'"{obj.name}" has an action that cannot take the keys')
-    action = bpy.data.actions.new(f"{obj.name}Action")
-    # Unlinking would count as an edit of every collection, which drops simulations' caches.
-    journal.on_error(lambda: bpy.data.actions.remove(action, do_unlink=False))
-    journal.on_error(setattr, animation, "action", None)
-    animation.action = action
+    if SLOTTED:
+        journal.remember(animation, "last_slot_identifier")
+    if action is None:
+        action = bpy.data.actions.new(f"{obj.name}Action")
+        # Unlinking would count as an edit of every collection, which drops simulations' caches.
+        journal.on_error(lambda: bpy.data.actions.remove(action, do_unlink=False))
+        journal.on_error(setattr, animation, "action", None)
+        animation.action = action
     if not SLOTTED:
         return Clip(action)
-    animation.action_slot = slot = action.slots.new("OBJECT", obj.name)
-    action.layers.new("Layer").strips.new(type="KEYFRAME").channelbag(slot, ensure=True)
+    slot = action.slots.new("OBJECT", obj.name)
+    journal.on_error(action.slots.remove, slot)
+    journal.on_error(setattr, animation, "action_slot", None)
+    animation.action_slot = slot
     return Clip(action, slot)
 
 

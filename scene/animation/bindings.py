@@ -102,8 +102,8 @@ class Binding:
         if fcurve is not None:
             journal.on_error(write_keys, fcurve, _stored(fcurve, old))
             return fcurve
-        fcurve = self.fcurves[channel] = self.clip.new_fcurve(self.path, channel, model.group and model.group.name)
-        journal.on_error(self.clip.fcurves.remove, fcurve)
+        group = model.group and model.group.name
+        fcurve = self.fcurves[channel] = self.clip.new_fcurve(journal, self.path, channel, group)
         journal.on_error(self.fcurves.__setitem__, channel, None)
         fcurve.select, fcurve.hide, fcurve.auto_smoothing = model.select, model.hide, model.auto_smoothing
         if model.color_mode in ("AUTO_RGB", "AUTO_YRGB"):

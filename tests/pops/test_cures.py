@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from curing import everything, fade, loud
 from situations import *
 from support import *
 
@@ -45,23 +46,6 @@ def apart(first, second):
 
 def speeds(readings, every=1):
     return apart(readings[::every][:-1], readings[::every][1:])
-
-
-def loud(targets=None, **options):
-    return sorted((pop for pop in pops(targets, **options) if not pop.quiet), key=lambda pop: pop.frame)
-
-
-def everything():
-    """All that a cure could write."""
-    stacks = [[c.name for c in each.constraints] + list(each.keys()) for each in owners(bpy.data.objects)]
-    settings = [
-        [getattr(c, item.identifier) for item in c.bl_rna.properties if item.type in ("ENUM", "BOOLEAN")]
-        for each in owners(bpy.data.objects)
-        for c in each.constraints
-    ]
-    blocks = [*bpy.data.objects, *bpy.data.shape_keys]
-    drivers = [(d.data_path, d.driver.expression) for b in blocks if b.animation_data for d in b.animation_data.drivers]
-    return all_data(), repr((stacks, settings, drivers, sorted(block.name for block in bpy.data.user_map())))
 
 
 # How to build it, and the most degrees that a frame may be left with.
@@ -307,11 +291,6 @@ def test_a_scale_whose_crank_wraps_is_listed_where_it_shows():
     assert pop.message.startswith("Its scale jumps") and pop.control == (jaw.id_data.name, "crank")
     jaw.bone.use_deform = False
     assert not loud()
-
-
-def fade(constraint, influences):
-    for frame, constraint.influence in influences.items():
-        constraint.keyframe_insert("influence", frame=frame)
 
 
 def test_a_kick_before_a_fade_to_fk_is_cured_with_its_way_back():

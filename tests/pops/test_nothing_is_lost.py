@@ -1,0 +1,69 @@
+"""No cure deletes later keys, and one that is interrupted leaves the file as it was."""
+
+import bpy
+import numpy as np
+import pytest
+import rigs
+from curing import everything, fade, keys_after, loud
+from legs import place
+from situations import driven_gear, kick, zenith
+from support import api, reset
+
+
+def camera_with_later_keys():
+    camera = zenith()
+    fade(camera.constraints[0], {60: 1, 70: 0})
+    rigs.animate(camera, np.radians([(80, 0, 0), (70, 10, 40), (90, 0, 60), (60, 0, 90)]), [70, 90, 110, 130])
+    bpy.context.scene.frame_set(1)
+
+
+def knee_with_later_pole_keys():
+    bones = kick(0.04).id_data.pose.bones
+    bones["shin"].constraints[0].driver_add("pole_angle").driver.expression = "-pi / 2"
+    place(bones["pole"], [(0, -1.2, 0.6), (0, -1.2, 0.6), (0.5, -1.2, 0.9), (0, -1, 0.4)], [1, 60, 80, 100])
+
+
+@pytest.mark.parametrize("build", [camera_with_later_keys, knee_with_later_pole_keys])
+def test_no_cure_deletes_keys_past_the_range(build):
+    build()
+    offered = len(api.cures(loud()[0]))
+    assert offered
+    for number in range(offered):
+        reset()
+        build()
+        later = keys_after(45)
+        assert api.cure([api.cures(loud()[0])[number]]).changes
+        assert later and later <= keys_after(45)
+
+
+def quaternion_crank():
+    driven_gear("QUATERNION")
+
+
+def knee_whose_pole_has_no_action():
+    solver = kick(0.04).id_data.pose.bones["shin"].constraints[0]
+    solver.driver_add("pole_angle").driver.expression = "-pi / 2"
+    solver.pole_target, solver.pole_subtarget = rigs.empty("Pole"), ""
+    solver.pole_target.location = 0, -1.2, 0.6
+
+
+@pytest.mark.parametrize("build", [quaternion_crank, knee_whose_pole_has_no_action, kick])
+def test_ctrl_c_after_a_cure_takes_it_back(build):
+    build()
+    last = bpy.context.scene.frame_end
+    camera = zenith()
+    for fcurve in rigs.fcurves_in(camera.animation_data.action):
+        rigs.fill(fcurve, [101, 140], [key.co.y for key in fcurve.keyframe_points], "LINEAR")
+    bpy.context.scene.frame_end = 140
+    bpy.context.scene.frame_set(last - 5)
+    first, *_, second = loud()
+    untouched = everything()
+
+    def interrupt(done):
+        if done > 0.5:
+            assert everything() != untouched
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        api.cure([first, second], force=True, progress=interrupt)
+    assert everything() == untouched
