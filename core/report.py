@@ -132,8 +132,8 @@ class Finding(Entry):
 class Cure:
     """An edit that took a pop out when it was tried. For a driven value, `left` and `moves` are in its own units."""
 
-    description: str
-    keeps: bool  # The frames before the pop stay within 0.5°, and so does an aim or an IK tip throughout.
+    description: str  # The edit, and then its drawback if it has one.
+    keeps: bool  # It changes only the pop's own stretch of time, and no keyed pose but one that is the fault.
     left: float  # The largest turn in one frame, around the pop.
     moves: float  # The largest change of any pose.
     frames: tuple[float, float]  # The first and last that change.
@@ -141,6 +141,8 @@ class Cure:
     finding: Finding = field(repr=False)
     paths: Any = field(default=None, repr=False, compare=False)  # (2, n, 3): a point's way in the world, now and cured.
     in_radians: bool = field(default=True, repr=False)  # False for a driven value.
+    edit: str = field(default="", repr=False)  # What it writes.
+    drawback: str | None = field(default=None, repr=False)  # What else it changes, if it does not keep.
 
 
 @dataclass(slots=True)

@@ -56,7 +56,7 @@ class EULER_UNFLIP_OT_show_cure(bpy.types.Operator):
 class EULER_UNFLIP_OT_cure_finding(OnRow, Long, bpy.types.Operator):
     bl_idname = "euler_unflip.cure_finding"
     bl_label = "Cure This Pop"
-    bl_description = "Make the best cure that keeps the frames before the pop, and the aim or the IK tip"
+    bl_description = "Make the best cure that keeps the good poses, the loops, and the aim or the IK tip"
 
     __annotations__ = definitions("force") | {
         "cure": StringProperty(name="Cure", description="The description of the cure to make", options=HIDDEN)

@@ -3,7 +3,7 @@
 import importlib
 import os
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import bpy
 import extension
@@ -72,7 +72,7 @@ def load_shot(name):
         pytest.skip("the linked samples need Blender 5")
     load(f"linked/{name}.blend")
     for library in bpy.data.libraries:
-        library.filepath = str(sample("linked/rig-human.blend"))
+        library.filepath = str(sample("linked/" + PureWindowsPath(library.filepath).name))
         library.reload()
     return [obj for obj in bpy.data.objects if not obj.library]
 

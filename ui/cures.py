@@ -20,11 +20,13 @@ def draw_cures(layout: Any, context: Any) -> None:
         return
     column = layout.column(align=True)
     for index, cure in enumerate(cures):
-        first, *rest = textwrap.wrap(cure.description, letters_in_a_line(context, has_icon=True))
+        first, *rest = textwrap.wrap(cure.edit, letters_in_a_line(context, has_icon=True))
         left_button(
             column, "euler_unflip.show_cure", first, "RADIOBUT_ON" if cure is shown else "RADIOBUT_OFF"
         ).index = index
         paragraph(column, context, " ".join(rest), "BLANK1")
+        if cure.drawback:
+            paragraph(column, context, f"But {cure.drawback}.", "ERROR")
         figures = column.column()
         figures.active = False
         paragraph(figures, context, _figures(cure, context), "BLANK1")
@@ -39,8 +41,6 @@ def _figures(cure: Cure, context: Any) -> str:
         round_angle_text(size, unit) if cure.in_radians else f"{size:.2g}" for size in (cure.moves, cure.left)
     )
     text = f"Changes frames {cure.frames[0]:g}–{cure.frames[1]:g} by up to {moves}. The jump becomes {left}."
-    if not cure.keeps:
-        text += " Moves earlier poses, aim or tip."
     if cure.edits_rig:
         text += " Edits the rig."
     return text

@@ -45,6 +45,11 @@ def rolls_about(lines: Array, axes: Array) -> Array:
     return np.arctan2(sine, cosine)
 
 
+def twists(rotations: Array) -> Array:
+    """Return how far rotations (n, 3, 3), an axis a row, turn about their own Y axis: radians within ±π."""
+    return np.arctan2(rotations[:, 2, 0] - rotations[:, 0, 2], rotations[:, 0, 0] + rotations[:, 2, 2])
+
+
 def clearances(lines: Array, singular: Array, both_ways: bool) -> Array:
     """The angle from each unit line to its singular direction; or to the nearer of that and its opposite."""
     angles = angle_of(lines, singular)

@@ -15,6 +15,23 @@ def _turned(before: Array, after: Array) -> Array:
     return (apart / np.maximum(lengths, 0.1 * lengths.max(axis=-1, keepdims=True) + 1e-6)).max(axis=-1)
 
 
+def angles_apart(before: Array, after: Array) -> Array:
+    """Return the radians between the rotations of matrices (..., 4, 4), whatever their scale and shear.
+
+    It is the angle between the nearest pure rotations, or that by which an axis turns if that is more.
+    """
+    old, new = (np.nan_to_num(each[..., :3, :3].astype(float), posinf=0, neginf=0) for each in (before, after))
+    angles = np.zeros(old.shape[:-2])
+    lengths = np.linalg.norm([old, new], axis=-1)
+    differs = (old != new).any(axis=(-2, -1)) & (lengths.min(axis=(0, -1)) > 1e-6)
+    pairs = np.array([old[differs], new[differs]])
+    left, _, right = np.linalg.svd(pairs)
+    of_rotations = np.linalg.norm(np.subtract(*(left @ right)), axis=(-2, -1)) / np.sqrt(8)
+    of_axes = np.linalg.norm(np.subtract(*(pairs / lengths[:, differs, :, None])), axis=-1).max(axis=-1, initial=0) / 2
+    angles[differs] = 2 * np.arcsin(np.maximum(of_rotations, of_axes).clip(0, 1))
+    return angles
+
+
 def nodes_moved(before: Array, after: Array, slack: float) -> Array:
     if np.array_equal(before, after):
         return np.zeros(len(before), bool)

@@ -21,6 +21,7 @@ from ..subjects import Subject, Turn
 from ..takes import Take
 from .keying import MOMENT, After
 from .remedy import on_frames
+from .shot_frames import keyed_frames
 
 _FINE = np.radians(4)  # Samples are at most this far apart, unless they are a moment apart.
 _STEP = np.radians(15)  # So much within a moment is keyed as a step.
@@ -173,10 +174,13 @@ def _about_a_line(pop: Pop, line: Line, take: Take, spans: list[tuple[int, int]]
     # What is left after whole turns has to be rolled after all, to get back. Most of a half turn is the pop again.
     left = -float(wrap(rolls[-1]))
     if abs(left) < MOST_OF_A_HALF_TURN or not pop.event.turn_over:
-        longer = np.append(frames, last + 1 + np.arange(frames_back(left, last - first)))
-        more = (0, len(longer) - len(frames))
-        back = np.pad(rolls, more, "edge") + left * eased((longer - first) / (longer[-1] - first))
-        yield about_the_line(longer, np.pad(stepped, more), back, True)
+        unhurried = last + frames_back(left, last - first)
+        poses = keyed_frames([pop.start], take)
+        for end in sorted({unhurried, int(poses[poses >= last].min(initial=unhurried))}):
+            longer = np.append(frames, np.arange(last + 1, end + 1))
+            more = (0, len(longer) - len(frames))
+            back = np.pad(rolls, more, "edge") + left * eased((longer - first) / (end - first))
+            yield about_the_line(longer, np.pad(stepped, more), back, True)
     yield about_the_line(frames, stepped, rolls, False)
 
 

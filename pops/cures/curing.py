@@ -51,7 +51,7 @@ def cures_of(finding: Finding, progress: Progress | None) -> Steps[list[Cure]]:
 
 
 def cure_all(items: Iterable[Finding | Cure], force: bool, progress: Progress | None) -> Steps[Report]:
-    """In order of time, since a cure keeps what comes before it. Only until the first is written may it pause."""
+    """Make the cures in order of time, and report them. It pauses only until the first is written."""
     report, made = Report(), list[Outcome]()
     in_order = sorted(items, key=lambda item: _finding_of(item).frame)
     edited: set[Any] = set()
@@ -115,7 +115,7 @@ def _chosen(
     """Raises `Unsafe`. An earlier cure of the same call may have changed the motion around this pop a little."""
     pop, take = yield from _found_again(_finding_of(item), exactly=not others_cured)
     if isinstance(item, Cure):
-        outcomes = yield from outcomes_for(pop, take, progress, only=item.description)
+        outcomes = yield from outcomes_for(pop, take, progress, only=item.edit or item.description)
         if not outcomes or not (others_cured or _has_figures(outcomes[0], item)):
             raise Unsafe("the scene has changed since this cure was tried; ask for the cures again")
         return outcomes[0], take
@@ -123,8 +123,9 @@ def _chosen(
     outcomes = yield from outcomes_for(pop, take, progress, obstacles)
     if not outcomes:
         raise Unsafe("no cure that was tried takes it out" + _why_not(pop, obstacles))
-    if not (outcomes[0].keeps or force):
-        raise Unsafe("every cure moves the frames before it, or its aim or tip; choose one of them, or use Force")
+    if (drawback := outcomes[0].drawback) and not force:
+        reason = f"no cure keeps the rest of the shot: with the best one, {drawback.text}"
+        raise Unsafe(f"{reason}{_why_not(pop, obstacles)}. Choose a cure, or use Force")
     return outcomes[0], take
 
 
@@ -183,7 +184,7 @@ def _cure_of(outcome: Outcome, finding: Finding, take: Take) -> Cure:
     )
     edits_rig = remedy.changes_setup and not in_this_shot
     return Cure(
-        remedy.description,
+        outcome.description,
         outcome.keeps,
         outcome.left,
         outcome.moves,
@@ -192,6 +193,8 @@ def _cure_of(outcome: Outcome, finding: Finding, take: Take) -> Cure:
         finding,
         _paths(outcome),
         in_radians=not isinstance(outcome.comparison.pop.event.subject, Driven),
+        edit=remedy.description,
+        drawback=outcome.drawback.text if outcome.drawback else None,
     )
 
 
@@ -213,15 +216,13 @@ def _paths(outcome: Outcome) -> Array:
 
 def _told(outcome: Outcome) -> str:
     comparison = outcome.comparison
-    apart, cast = comparison.after.apart_from(comparison.before).max(axis=0), comparison.before.cast
-    where = on_frames(*outcome.frames)
+    cast, where = comparison.before.cast, on_frames(*outcome.frames)
     if isinstance(comparison.pop.event.subject, Driven):
-        return f"{CURE_MADE}{outcome.remedy.description}. The value changes by up to {outcome.moves:.2g} {where}"
-    things = [*cast.nodes, *cast.bent]
-    shown = (apart * comparison.judged)[: len(things)]
-    most = things[comparison.own if shown[comparison.own] > 0.9 * shown.max() else int(shown.argmax())]
+        return f"{CURE_MADE}{outcome.description}. The value changes by up to {outcome.moves:.2g} {where}"
+    things, column = [*cast.nodes, *cast.bent], comparison.most_changed()
+    most = things[column if column < len(things) else comparison.own]
     moves = f'"{most.name}" turns by up to {degrees(outcome.moves):.0f}° {where}'
-    return f"{CURE_MADE}{outcome.remedy.description}. {moves}, and at most {degrees(outcome.left):.0f}° a frame is left"
+    return f"{CURE_MADE}{outcome.description}. {moves}, and at most {degrees(outcome.left):.0f}° a frame is left"
 
 
 def _sentence(text: str) -> str:

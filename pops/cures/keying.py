@@ -11,9 +11,10 @@ import numpy as np
 from ...core.curves.easing import CONSTANT, LINEAR
 from ...core.curves.keys import FREE, VALUES, Curve, copy_keys, joined, new_keys, pick
 from ...core.errors import Unsafe
-from ...core.rotation.forms import AT_LOCK, ORDERS, Array, wrap
+from ...core.rotation.forms import AT_LOCK, ORDERS, Array, angle_between, quaternion_from, wrap
 from ...core.rotation.variants import lift
 from ...scene.animation.actions import Clip, new_clip
+from ...scene.animation.cuts import unmuted_uses
 from ...scene.animation.keys import read_keys, write_keys
 from ...scene.animation.uses import Use, Uses
 from ...scene.journal import Journal
@@ -84,16 +85,18 @@ def rotation_keying(target: Target, frames: Array, poses: Any, old: Any, stepped
     values = lift(np.array(poses, float).T, played[:, 0], target.mode, AT_LOCK)
     changed = np.flatnonzero(np.abs(values - played).max(axis=1) > _SAME).tolist()
     name = rotation_property(target.mode)
-    if after is After.STAY and _may_shift(target, values[:, -1] - played[:, -1]):
+    if after is After.STAY and _may_shift(target, values[:, -1], played[:, -1]):
         after = After.SHIFT
     return [(Channel(target, name, number), Samples(frames, values[number], stepped, after)) for number in changed]
 
 
-def _may_shift(target: Target, gap: Array) -> bool:
+def _may_shift(target: Target, new: Array, old: Array) -> bool:
     """Keys that end in the old pose, spelled another way, must not step back to the old spelling: that is a flip."""
     path = target.prefix + rotation_property(target.mode)
-    is_keyed = any(path in use.clip.by_path for use in Uses().of(target.object, "USED"))
-    return not is_keyed or (target.mode in ORDERS and bool(np.abs(wrap(gap)).max() < _SAME))
+    if any(path in use.clip.by_path for use in Uses().of(target.object, "USED")):
+        return target.mode in ORDERS and bool(np.abs(wrap(new - old)).max() < _SAME)
+    poses = (quaternion_from(values[:, None], target.mode) for values in (new, old))
+    return bool(angle_between(*poses)[0] < _CLOSE_ENOUGH)
 
 
 def write_keying(journal: Journal, take: Take, keying: Keying) -> None:
@@ -143,6 +146,7 @@ def _key(journal: Journal, take: Take, home: Use, channel: Channel, samples: Sam
     if fcurve and (fcurve.mute or fcurve.lock or fcurve.modifiers or not fcurve.keyframe_points):
         raise Unsafe("its curve is muted, locked, sampled or has modifiers")
     if fcurve:
+        _require_open(fcurve.group, home.clip)
         old = Curve(read_keys(fcurve), fcurve.extrapolation == "LINEAR")
         journal.on_error(write_keys, fcurve, copy_keys(old.keys))
     else:
@@ -152,21 +156,51 @@ def _key(journal: Journal, take: Take, home: Use, channel: Channel, samples: Sam
     journal.touch(home.clip.action)
     write_keys(fcurve, _spliced(old, times, samples))
     if old.is_still:
-        for clip in _relying_on(channel, home.clip):
+        for clip in _relying_on(channel, home.clip, float(old.values[0])):
             start = np.array([clip.action.frame_range[0]])
             write_keys(_new_fcurve(journal, clip, channel), new_keys(start, old.values[:1], LINEAR))
 
 
-def _relying_on(channel: Channel, home: Clip) -> Iterator[Clip]:
-    """A channel keeps its last value when actions are switched, so the others need a key for the one it had."""
-    obj = channel.target.object
-    uses = Uses().of(obj, "ALL")
-    layers = {use.clip for use in uses if _is_a_layer(obj, use)}  # These get it from below.
-    for clip in dict.fromkeys(use.clip for use in uses if not use.in_constraint):
-        if clip not in (home, *layers) and clip.fcurves and not _find(clip, channel):
-            if clip.is_linked:
-                raise Unsafe(f'the keys would reach into the linked action "{clip.name}"')
-            yield clip
+def _relying_on(channel: Channel, home: Clip, value: float) -> Iterator[Clip]:
+    """Yield the other clips that need a key of `value`, since a channel keeps its last one when actions are switched.
+
+    Raises `Unsafe` if that key would change what another object plays.
+    """
+    obj, uses = channel.target.object, Uses()
+    own = uses.of(obj, "ALL")
+    layers = {use.clip for use in own if _is_a_layer(obj, use)}  # These get it from below.
+    for clip in dict.fromkeys([*(use.clip for use in own if not use.in_constraint), *uses.fitting(obj)]):
+        if clip in (home, *layers) or not clip.fcurves or _find(clip, channel):
+            continue
+        if clip.is_linked:
+            raise Unsafe(f'the keys would reach into the linked action "{clip.name}"')
+        for user in uses.users(clip):
+            if user != obj and not _would_play_the_same(user, channel, value, clip, uses):
+                raise Unsafe(
+                    f'the action "{clip.name}" would need a key that moves "{user.name}"; '
+                    f'key this channel in it, or give "{obj.name}" a copy of its own'
+                )
+        yield clip
+
+
+def _would_play_the_same(user: Any, channel: Channel, value: float, clip: Clip, uses: Uses) -> bool:
+    """Return whether another user of the clip is unmoved by a key of this value on the channel."""
+    try:
+        held = channel.value_of(user)
+    except ValueError:  # It has no such property.
+        return True
+    playing = uses.of(user, "USED")
+    is_keyed = any(_find(use.clip, channel) for use in playing)
+    # In the NLA, a channel that any strip keys falls to its default wherever that strip does not play in full.
+    is_mixed = any(use.clip == clip and use.strip for use in unmuted_uses(user, uses)) or any(
+        use.clip == clip and _is_a_layer(user, use) for use in playing
+    )
+    return abs(held - value) < _SAME and not (is_keyed or is_mixed)
+
+
+def _require_open(group: Any, clip: Clip) -> None:
+    if group and (group.lock or group.mute):
+        raise Unsafe(f'the channel group "{group.name}" of "{clip.name}" is locked or muted')
 
 
 def _find(clip: Clip, channel: Channel) -> Any:
@@ -174,6 +208,7 @@ def _find(clip: Clip, channel: Channel) -> Any:
 
 
 def _new_fcurve(journal: Journal, clip: Clip, channel: Channel) -> Any:
+    _require_open(clip.groups.get(channel.target.group), clip)
     return clip.new_fcurve(journal, channel.path, channel.number, channel.target.group)
 
 

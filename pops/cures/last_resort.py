@@ -8,6 +8,7 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ...core.errors import Unsafe
 from ...core.rotation.forms import AT_LOCK
 from ...core.rotation.variants import lift
 from ...scene.animation.cuts import CORRECTION, OFFSET
@@ -93,6 +94,8 @@ def _offset(journal: Journal, take: Take, pop: Pop, value: Value, reading: Readi
         variable.name, variable.targets[0].id, variable.targets[0].data_path = name, holder.object, channel.path
         journal.set(driver, "type", "SCRIPTED")
         journal.set(driver, "expression", expression)
+    if driver.expression != expression:
+        raise Unsafe(f"the driver's expression would be longer than Blender's {len(driver.expression)} characters")
 
 
 def _free_name(holder: Any, driver: Any) -> str:

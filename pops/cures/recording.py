@@ -11,6 +11,7 @@ import numpy as np
 from ...core.flips.pops import axes_of, turn_between_axes
 from ...core.flips.rolls import Course
 from ...core.rotation.forms import Array
+from ...core.rotation.motion import angles_apart
 from ...jobs.work import Steps, out_of_time
 from ...scene.journal import Journal
 from ...scene.playback.scratch import editing_drivers
@@ -18,7 +19,7 @@ from ...scene.playback.stage import Pulled, Stage
 from ...scene.playback.unkeyed import unkeyed_kept
 from ...scene.rig.blocks import Value, driven_values
 from ...scene.rig.influences import bends, parent_of, read_by
-from ...scene.rig.targets import Target
+from ...scene.rig.targets import TRANSFORMS, Target, bone_in
 from ..judging import Pop
 from ..lines import Line
 from ..subjects import Driven
@@ -26,6 +27,7 @@ from ..takes import Take
 from ..visibility import shows
 from .remedy import Remedy
 
+_LEVER = 0.25  # Of the size of all that is watched. A shift counts as the turn of a lever this long.
 _AT_LEAST = 16  # Frames between two pauses, since each costs a new stage.
 
 
@@ -41,19 +43,22 @@ class Cast:
     @classmethod
     def behind(cls, pop: Pop, touched: list[Target], take: Take) -> "Cast":
         influences, starts = take.influences, {pop.start, pop.event.target, *touched}
-        found = starts.union(*(influences.downstream(each, take.scene) for each in starts))
+        scenes = {take.scene}.union(*(each.object.users_scene for each in starts))
+        found = starts.union(*(influences.downstream(each, scene) for each in starts for scene in scenes))
         objects = {target.object for target in found}
         bent = [each for obj in objects for each in bends(obj) if not found.isdisjoint(influences.shaping(each))]
 
         def reads_one(fcurve: Any) -> bool:
-            is_of_a_pose = fcurve.id_data.id_type in ("OBJECT", "ARMATURE")
+            path, kind = fcurve.data_path, fcurve.id_data.id_type
+            is_of_a_pose = kind == "ARMATURE" or (kind == "OBJECT" and (bone_in(path) or path.endswith(TRANSFORMS)))
             return not (fcurve.mute or is_of_a_pose or found.isdisjoint(read_by(fcurve.driver)))
 
         values = driven_values(take.uses.blocks, reads_one)
         subject = pop.event.subject
         own = [subject.value] if isinstance(subject, Driven) and subject.value not in values else []
         # The parent tells its own motion from what only carries it.
-        nodes = [*sorted(found, key=lambda each: each.label), *{parent_of(pop.event.target)} - {None, *found}]
+        parents = {parent_of(pop.event.target), parent_of(pop.start)} - {None, *found}
+        nodes = [*sorted(found, key=lambda each: each.label), *parents]
         return cls(list(filter(None, nodes)), sorted(bent, key=lambda each: each.label), values + own, pop.line)
 
     @cached_property
@@ -92,9 +97,40 @@ class Recording:
     def course(self) -> Course | None:
         return self.cast.line.course(self.line_readings) if self.cast.line else None
 
+    def on(self, rows: Any) -> "Recording":
+        """Return the recording of only these rows."""
+        readings = [self.line_readings[row] for row in np.arange(len(self.frames))[rows]]
+        return Recording(self.cast, self.frames[rows], self.matrices[rows], self.values[rows], readings)
+
+    def turns_from(self, other: "Recording") -> Array:
+        """Return (frames, columns): how far each is turned from the other's in radians, or a value differs."""
+        of_values = np.nan_to_num(np.abs(self.values - other.values))
+        return np.hstack([angles_apart(self.matrices, other.matrices), of_values])
+
+    def distances_from(self, other: "Recording") -> Array:
+        """Return (frames, columns): how far each is from where the other's is, in Blender units."""
+        distances = np.linalg.norm(self.matrices[..., 3, :3] - other.matrices[..., 3, :3], axis=-1)
+        return np.hstack([np.nan_to_num(distances), np.zeros_like(self.values)])
+
+    def displacements_from(self, other: "Recording") -> Array:
+        """Return (frames, columns): the change of location or scale, as the radians of a turn that shows as much."""
+        places = np.nan_to_num(other.matrices[:, : len(self.cast.nodes), 3, :3], posinf=0, neginf=0)
+        size = np.linalg.norm(np.ptp(places, axis=1), axis=-1).clip(1, 10)[:, None]
+        rounding = 2e-5 * np.abs(places).max(axis=(1, 2))[:, None]
+        shifts = np.maximum(self.distances_from(other) - rounding, 0) / (_LEVER * size)
+        # The volume tells of a change of scale. The axes' lengths also change as they turn under a scaled parent.
+        old, new = (np.cbrt(np.abs(np.linalg.det(np.nan_to_num(each.matrices[..., :3, :3])))) for each in (other, self))
+        growths = np.abs(new - old) / np.maximum(np.maximum(old, new), 1e-6)
+        return np.maximum(shifts, np.hstack([growths, np.zeros_like(self.values)]))
+
     def apart_from(self, other: "Recording") -> Array:
-        """(frames, columns)"""
-        return np.hstack([turn_between_axes(self.axes, other.axes), np.nan_to_num(np.abs(self.values - other.values))])
+        """Return (frames, columns): the larger of the turn and the displacement."""
+        return np.maximum(self.turns_from(other), self.displacements_from(other))
+
+    def gaps(self, first: float, last: float) -> Array:
+        """Return (2, columns): the turns and the displacements from one recorded frame to another."""
+        start, end = (self.on([np.abs(self.frames - frame).argmin()]) for frame in (first, last))
+        return np.vstack([end.turns_from(start), end.displacements_from(start)])
 
     def steps_within(self, first: float, last: float) -> Array:
         return (self.frames[1:] > first) & (self.frames[:-1] < last)

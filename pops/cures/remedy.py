@@ -30,6 +30,7 @@ class Remedy:
     write: Callable[[Journal], None]
     window: tuple[float, float] | None = None  # The frames over which it is meant to change speeds.
     changes_setup: bool = False  # It acts in every action.
+    eases: bool = False  # It spreads a roll over more frames, where others take the roll out.
 
 
 def on_frames(first: float, last: float) -> str:

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import bpy
+
 from ...scene.journal import Journal
 from ...scene.rig.influences import path_of
 from ...scene.rig.targets import Target
@@ -25,7 +27,8 @@ def propose(pop: Pop, _take: Take, _corrections: list[Correction]) -> Iterator[R
     constraint, start = pop.cause.constraint, pop.start
     path = path_of(start) if constraint is None else getattr(constraint, "target", None)
     if path and path.type == "CURVE":
-        yield from _choices(path.data, "twist_mode", f'the path "{path.name}"', [Target(path), start])
+        paths = [Target(obj) for obj in bpy.data.objects if obj.data == path.data]
+        yield from _choices(path.data, "twist_mode", f'the path "{path.name}"', [*paths, start])
     for item in constraint.bl_rna.properties if constraint else ():
         name = item.identifier
         is_choice = item.type in ("BOOLEAN", "ENUM") and not getattr(item, "is_array", False) and not item.is_readonly

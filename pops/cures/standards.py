@@ -1,14 +1,16 @@
 """What a cure has to meet, judged by recordings of before and after."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ...core.flips.pops import CONTEXT, LEAST_TURN, axes_of, out_of_line, sudden, turn_between_axes, turn_vectors
 from ...core.flips.rolls import MOST_OF_A_HALF_TURN, angle_of, turn_overs
 from ...core.rotation.forms import Array
-from ...core.rotation.motion import NOISE, nodes_moved
+from ...core.rotation.motion import NOISE
 from ...scene.rig.influences import chain_of, parent_of
+from ...scene.rig.targets import Target
 from ..events import Shape
 from ..evidence import UNASKED_ROLL
 from ..judging import Pop
@@ -32,6 +34,45 @@ class Comparison:
     before: Recording
     after: Recording
     caused: Array  # The columns that turn differently without the pop's cause.
+    inputs: set[Target]  # What the pop follows, such as its pole.
+
+    def within(self, first: float, last: float) -> "Comparison":
+        """Return the comparison of only these frames."""
+        rows = (first <= self.before.frames) & (self.before.frames <= last)
+        return replace(self, before=self.before.on(rows), after=self.after.on(rows))
+
+    @cached_property
+    def turns(self) -> Array:
+        return self.after.turns_from(self.before)
+
+    @cached_property
+    def distances(self) -> Array:
+        return self.after.distances_from(self.before)
+
+    @cached_property
+    def displacements(self) -> Array:
+        return self.after.displacements_from(self.before)
+
+    @cached_property
+    def changes(self) -> Array:
+        """(frames, columns): how much the cure changes each, in radians or what shows as much."""
+        return np.maximum(self.turns, self.displacements)
+
+    @property
+    def posed(self) -> Array:
+        """The columns that make up a pose: what pops and what shows, but no pole or other input."""
+        cast, found = self.before.cast, self.judged.copy()
+        found[: len(cast.nodes)] &= [node not in self.inputs for node in cast.nodes]
+        found[self.own] = True
+        return found
+
+    def most_changed(self, rows: Array | slice = slice(None)) -> int:
+        """Return the column to name for a change on these rows: one that turns before one that is carried along."""
+        for sizes in (self.turns[rows] * self.posed, self.changes[rows] * self.posed, self.changes[rows]):
+            most = sizes.max(axis=0)
+            if most.max() > KEPT:
+                break
+        return self.own if most[self.own] > 0.9 * most.max() else int(most.argmax())
 
     @property
     def own(self) -> int:
@@ -59,7 +100,7 @@ class Comparison:
     # On whole frames.
 
     def left(self, first: float, last: float) -> float:
-        changed = self.after.apart_from(self.before).max(axis=0) > NOISE
+        changed = self.turns.max(axis=0) > NOISE
         columns = self.popping | (self.judged & changed & (np.arange(len(changed)) < self.before.matrices.shape[1]))
         return float(self.after.speeds[self.after.steps_within(first, last)][:, columns].max())
 
@@ -97,7 +138,7 @@ class Comparison:
         old, new = (each.speeds[steps][:, self.popping].max() for each in (self.before, self.after))
         return float(new - old)
 
-    def has_a_new_pop(self, first: float, last: float) -> bool:
+    def has_a_new_pop(self, first: float, last: float, may_ease: bool = False) -> bool:
         """A sudden turn, a spike or a turn-over that was not there; or, away from these frames, a much faster turn."""
         old, new = self.before.speeds[:, self.judged], self.after.speeds[:, self.judged]
         nearby = np.maximum.reduce([old, np.roll(old, 1, axis=0), np.roll(old, -1, axis=0)])
@@ -115,7 +156,7 @@ class Comparison:
         if (stands_out & has_changed & (spike > 2 * was + _LEAST_SPIKE)).any():
             return True
         broke = np.isfinite(self.before.axes).all(axis=-1) & ~np.isfinite(self.after.axes).all(axis=-1)
-        earlier = _turned_over(self.before)
+        earlier = _turned_over(self.before) | set(np.flatnonzero(~is_away & may_ease).tolist())
         return bool(broke.any()) or any(not earlier & steps for steps in _each_turn_over(self.after))
 
     def pops_left(self) -> int:
@@ -161,13 +202,10 @@ class Comparison:
         return turn_between_axes(axes[:-1], axes[1:])
 
     def changed_frames(self) -> Array:
-        nodes = len(self.before.cast.nodes)
-        pairs = zip(self.before.matrices[:, :nodes], self.after.matrices[:, :nodes])
-        moved = np.array([nodes_moved(old, new, 0).any() for old, new in pairs])
-        return self.before.frames[moved | (self.after.apart_from(self.before).max(axis=1) > NOISE)]
+        return self.before.frames[self.changes.max(axis=1) > NOISE]
 
     def change_until(self, frame: float) -> float:
-        return float(self.after.apart_from(self.before)[self.before.frames <= frame].max(initial=0))
+        return float(self.changes[self.before.frames <= frame].max(initial=0))
 
     def miss(self) -> float:
         """The most by which an aim is off, or an IK tip as seen from the length of its chain."""

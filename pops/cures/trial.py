@@ -1,10 +1,12 @@
 """The trial: play each remedy, drop those that fail, and rank the rest by how little else they change."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil, floor
 
+import bpy
 import numpy as np
 
 from ...core.errors import Unsafe
@@ -19,11 +21,15 @@ from ..events import Shape
 from ..judging import Pop
 from ..reasons import influences_on
 from ..subjects import Driven
-from ..takes import Take, actions_alone
+from ..takes import Take, actions_alone, timelines
 from . import aims, bends, caches, chains, drivers, last_resort, offsets, poles, settings, tweaks
 from .corrections import Correction, corrections_of, corrections_of_two_passes, span_of
+from .faults import past_a_keyed_wrap
+from .keeping import Drawback, Effect
+from .recheck import Recheck, Sighting
 from .recording import Cast, Recording, on_trial, recorded
 from .remedy import Effort, Remedy
+from .shot_frames import ShotFrames, shot_frames
 from .standards import KEPT, Comparison
 
 _KINDS = (poles, chains, tweaks, bends, caches, aims, drivers, offsets, settings, last_resort)
@@ -37,20 +43,29 @@ _MOST_OFFERED = 3  # Of the cures that keep, and again of those that do not.
 
 @dataclass(frozen=True)
 class Outcome:
+    """A remedy that took its pop out. It keeps the shot if it has no `drawback`."""
+
     remedy: Remedy
-    keeps: bool
+    drawback: Drawback | None
     left: float
     moves: float
     frames: tuple[float, float]
     pops_left: int
-    earlier_change: float
     comparison: Comparison
+
+    @property
+    def keeps(self) -> bool:
+        return self.drawback is None
+
+    @property
+    def description(self) -> str:
+        return self.remedy.description + (f"; {self.drawback.text}" if self.drawback else "")
 
     @property
     def rank(self) -> tuple[float, ...]:
         changed = self.frames[1] - self.frames[0]
-        if not self.keeps:
-            return 1, round(self.earlier_change, 2), self.remedy.effort, self.left
+        if self.drawback:
+            return 1, round(self.drawback.size, 1), self.remedy.effort, self.left
         if self.remedy.effort is Effort.LAST_RESORT:
             return 0, 1, self.left
         return 0, 0, self.pops_left, self.remedy.effort, changed, round(self.left, 2)
@@ -120,6 +135,10 @@ def _plays_the_same(outcome: Outcome, other: Outcome) -> bool:
     return alike and bool(mine.apart_from(theirs).max() < KEPT)
 
 
+class _NoCure(Exception):
+    """With the remedy in place, the pop is still there or another has appeared."""
+
+
 class _Trial:
     """It plays as little as it takes to drop a remedy: the pop, the frames between, the take, the other actions."""
 
@@ -127,6 +146,7 @@ class _Trial:
         self._pop, self._take = pop, take
         self._casts: dict[frozenset[Target], tuple[Cast, Array]] = {}
         self._baselines: dict[tuple[int, object, bytes], Recording] = {}
+        self._rechecks: dict[tuple[int, object], Recheck] = {}
 
     def of(self, remedy: Remedy, has_a_rival: bool) -> Steps[Outcome | None]:
         """Beside a rival that keeps, an edit of the rig that gives other poses is not worth playing to the end."""
@@ -138,34 +158,81 @@ class _Trial:
         is_last_resort = remedy.effort is Effort.LAST_RESORT
         most_missed = np.inf if is_last_resort or self._has_no_goal else _LOST
         near = yield from self._compared(remedy, take, np.arange(first - 1, last + 2))
-        if not near.is_gone(first - 1, last + 1, may_ease=is_last_resort) or near.miss() > most_missed:
+        if not near.is_gone(first - 1, last + 1, may_ease=is_last_resort or remedy.eases) or near.miss() > most_missed:
             return None
         if has_a_rival and remedy.changes_setup and near.change_until(first) > _OTHER_MOTION:
             return None
         fine = yield from self._compared(remedy, take, self._between_frames(first, last))
         if not fine.is_smooth_between_frames(near.left(first - 1, last + 1)):
             return None
-        frames = np.arange(min(take.frames[0] - 1, first - 1), max(take.frames[-1], last + 1) + 1)
-        whole = yield from self._compared(remedy, take, frames)
+        frames = shot_frames(self._cast_for(remedy)[0].nodes, take, (first, last))
+        whole = yield from self._compared(remedy, take, frames.whole)
+        shown = whole.within(min(take.frames[0] - 1, first - 1), max(take.frames[-1], last + 1))
         if max(each.change_until(np.inf) for each in (fine, whole)) < NOISE:
             return None
-        if whole.has_a_new_pop(first, last) or whole.freezes() or whole.miss() > most_missed:
+        if shown.has_a_new_pop(first, last, remedy.eases) or shown.freezes() or shown.miss() > most_missed:
             return None
-        if remedy.effort is Effort.PARTS and whole.change_until(min(first, whole.last_before_a_cure())) > _OTHER_MOTION:
+        if remedy.effort is Effort.PARTS and shown.change_until(min(first, shown.last_before_a_cure())) > _OTHER_MOTION:
             return None
-        changed = whole.changed_frames()
-        earlier = whole.change_until(span_of(pop)[0])
-        outcome = Outcome(
+        try:
+            drawbacks = yield from self._drawbacks(remedy, take, whole, frames)
+            moves = float(whole.turns.max())
+            for other in self._other_takes() if remedy.changes_setup else ():
+                elsewhere, turns = yield from self._drawbacks_elsewhere(remedy, other)
+                drawbacks, moves = drawbacks + elsewhere, max(moves, turns)
+        except _NoCure:
+            return None
+        changed = [*whole.changed_frames(), *(remedy.window or ())] or [first, last]
+        return Outcome(
             remedy,
-            keeps=max(earlier, whole.miss()) <= KEPT,
+            drawback=max(drawbacks, key=lambda each: each.size, default=None),
             left=whole.left(first - CONTEXT, last + CONTEXT),
-            moves=whole.change_until(np.inf),
-            frames=(float(changed[0]), float(changed[-1])) if len(changed) else (float(first), float(last)),
-            pops_left=whole.pops_left(),
-            earlier_change=earlier,
+            moves=moves,
+            frames=(float(floor(min(changed))), float(ceil(max(changed)))),
+            pops_left=shown.pops_left(),
             comparison=whole,
         )
-        return (yield from self._in_other_actions(outcome)) if remedy.changes_setup else outcome
+
+    def _drawbacks(self, remedy: Remedy, take: Take, whole: Comparison, frames: ShotFrames) -> Steps[list[Drawback]]:
+        """Return why the remedy does not keep this take. Raises `_NoCure` if the search still finds a pop of its."""
+        is_home = take is self._take
+        changed = whole.changed_frames()
+        first, last = changed[[0, -1]] if len(changed) else self._pop.event.span
+        recheck = self._recheck_for(whole.before.cast, take)
+        before = yield from recheck.before(first, last)
+        after = yield from recheck.after(remedy, self._take, first, last)
+
+        own = Sighting.of(self._pop)
+        known = [each for each in map(Sighting.of, before) if each.is_loud and not (is_home and each.is_like(own))]
+        unwanted = [each for each in after if each.is_loud or (is_home and each.is_like(own))]
+        new = [each for each in unwanted if not any(map(each.is_like, known))]
+        if any(each.frame in take.frames for each in new):
+            raise _NoCure
+        drawbacks = [Drawback(f'"{each.start.name}" jumps on frame {each.frame}', np.pi) for each in new]
+
+        pops = [self._pop] * is_home + [each for each in before if Sighting.of(each).cause == own.cause]
+        whole = whole if is_home or not pops else replace(whole, pop=pops[0])
+        past_the_wrap = np.zeros(len(frames.whole), bool)
+        if pops and whole.pop.event.frame in frames.whole[1:]:
+            past_the_wrap = yield from past_a_keyed_wrap(whole.pop, take, frames.whole)
+        spots = yield from self._compared(remedy, take, frames.spot_checks)
+        effect = Effect(whole, spots, frames, pops, past_the_wrap, remedy.window if is_home else None)
+        drawback = effect.drawback() or (self._longer_loop(remedy) if effect.closes_a_loop else None)
+        return [*filter(None, [drawback]), *drawbacks]
+
+    def _longer_loop(self, remedy: Remedy) -> Drawback | None:
+        """A key outside an action's range makes it longer, and so changes how it repeats once it is exported."""
+        ranges = {action: action.frame_range[:] for action in bpy.data.actions if action.users}
+        with on_trial(remedy, self._take):
+            longer = [action.name for action, ends in ranges.items() if action.frame_range[:] != ends]
+        return Drawback(f'the loop "{longer[0]}" gets longer', KEPT) if longer else None
+
+    def _recheck_for(self, cast: Cast, take: Take) -> Recheck:
+        key = id(cast), take.solos
+        if key not in self._rechecks:
+            around = span_of(self._pop) if take is self._take else (take.frames[0], take.frames[0])
+            self._rechecks[key] = Recheck(take, cast.nodes, around)
+        return self._rechecks[key]
 
     @cached_property
     def _has_no_goal(self) -> bool:
@@ -187,32 +254,46 @@ class _Trial:
         sudden = event.frame - np.arange(2 * _PARTS_OF_A_FRAME) / (2 * _PARTS_OF_A_FRAME)
         return np.union1d(evenly, sudden)
 
-    def _in_other_actions(self, outcome: Outcome) -> Steps[Outcome | None]:
-        """There it may change what follows a jump that it cures, and nothing else."""
-        remedy, take = outcome.remedy, self._take
-        whole_rigs = replace(take, targets=[Target(obj) for obj in take.objects], solos=())
+    def _other_takes(self) -> Iterator[Take]:
+        """Yield all else that an edit of the rig acts in: each action alone, and the timeline."""
+        take = self._take
+        timeline = replace(next(timelines(take.targets, None, take.uses)), influences=take.influences)
+        if take.solos and timeline.frames:
+            yield timeline
+        whole_rigs = replace(timeline, targets=[Target(obj) for obj in take.objects])
         played = {use.clip for obj in take.objects for use in take.playing(obj) if not use.strip}
         for other in actions_alone(whole_rigs, None, None):
-            if not other.frames or (played.issuperset(solo.clip for solo in other.solos) and _is_within(other, take)):
-                continue
-            found = yield from self._compared(remedy, other, np.arange(other.frames[0] - 1, other.frames[-1] + 1))
-            if found.has_a_new_pop(0, 0) or found.stands_still():
-                return None
-            keeps = outcome.keeps and max(found.change_until(found.last_before_a_cure()), found.miss()) <= KEPT
-            outcome = replace(outcome, keeps=keeps, moves=max(outcome.moves, found.change_until(np.inf)))
-        return outcome
+            if other.frames and not played.issuperset(solo.clip for solo in other.solos):
+                yield other
 
-    def _compared(self, remedy: Remedy, take: Take, frames: Array) -> Steps[Comparison]:
+    def _drawbacks_elsewhere(self, remedy: Remedy, take: Take) -> Steps[tuple[list[Drawback], float]]:
+        """Return why an edit of the rig does not keep another take, and the most radians that it turns anything."""
+        frames = shot_frames(self._cast_for(remedy)[0].nodes, take, (take.frames[0], take.frames[0]))
+        whole = yield from self._compared(remedy, take, frames.whole)
+        if whole.change_until(np.inf) < NOISE:
+            return [], 0.0
+        if whole.has_a_new_pop(0, 0) or whole.stands_still():
+            raise _NoCure
+        where = f'in the action "{take.action}"' if take.action else "in the scene"
+        drawbacks = yield from self._drawbacks(remedy, take, whole, frames)
+        return [Drawback(f"{where}, {each.text}", each.size) for each in drawbacks], float(whole.turns.max())
+
+    def _cast_for(self, remedy: Remedy) -> tuple[Cast, Array]:
+        """Return all that the remedy can move, and which of its columns take part in the pop."""
         touched = frozenset(remedy.touched) - {self._pop.start, self._pop.event.target}
         if touched not in self._casts:
             cast = Cast.behind(self._pop, list(touched), self._take)
             self._casts[touched] = cast, self._caused(cast)
-        cast, caused = self._casts[touched]
+        return self._casts[touched]
+
+    def _compared(self, remedy: Remedy, take: Take, frames: Array) -> Steps[Comparison]:
+        cast, caused = self._cast_for(remedy)
         after = yield from recorded(cast, take, frames, remedy, self._take)
         key = id(cast), take.solos, frames.astype(float).tobytes()
         if key not in self._baselines:
             self._baselines[key] = yield from recorded(cast, take, frames)
-        return Comparison(self._pop, self._baselines[key], after, caused)
+        line = self._pop.line
+        return Comparison(self._pop, self._baselines[key], after, caused, set(line.inputs if line else ()))
 
     def _caused(self, cast: Cast) -> Array:
         """A hand may turn fast beside an elbow that pops, and that is no part of the pop."""
@@ -233,7 +314,3 @@ class _Trial:
         follows = np.array([node in behind for node in cast.nodes] + [True] * len(cast.bent))
         differs = np.abs(played - without) if suspect else played
         return np.pad(follows & (np.minimum(differs, played) > _CAUSED * event.size), (0, len(cast.values)))
-
-
-def _is_within(other: Take, take: Take) -> bool:
-    return take.stretch == 1 and other.frames[0] in take.frames and other.frames[-1] in take.frames

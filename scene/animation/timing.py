@@ -101,6 +101,14 @@ class Timing:
             result = np.fmin(result, np.where(plays, times, np.nan))
         return result
 
+    def all_times(self, frames: Array) -> Array:
+        """Return every time at which one of these action frames plays, in no order."""
+        if self.strip is None:
+            return frames
+        start, end, first, last = self._pieces[:, :, None]
+        times = start + (frames - first) * (end - start) / np.where(last == first, 1e-9, last - first)
+        return times[(times >= start - 1e-3) & (times <= end + 1e-3)]
+
     @cached_property
     def _pieces(self) -> Array:
         """(4, n): the start and end of each stretch of even speed, and the action frames that play then."""

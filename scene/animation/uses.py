@@ -72,6 +72,21 @@ class Uses:
         """The objects that use the clip; for an unassigned one, those it may belong to."""
         return self._assigned.get(clip) or [obj for obj, clips in self._unassigned.items() if clip in clips]
 
+    def fitting(self, rig: Any) -> list[Clip]:
+        """Return the local clips that a rig could be given, because it has most of their bones, whoever plays them."""
+        names = set(rig.pose.bones.keys()) if rig.pose else set()
+        found = []
+        for clip in (self._clips.setdefault(clip, clip) for clip in object_clips() if names and not clip.is_linked):
+            bones = {bone for path in clip.by_path if (bone := bone_in(path))}
+            is_in_constraints = all(use.in_constraint for use in self._uses_of(clip)) and clip in self._assigned
+            if bones and 2 * len(bones & names) >= len(bones) and not is_in_constraints:
+                found.append(clip)
+        return found
+
+    def _uses_of(self, clip: Clip) -> Iterator[Use]:
+        for obj in self._assigned.get(clip, ()):
+            yield from (use for use in self.of(obj, "ALL") if use.clip == clip)
+
     def _on_timeline(self, animation: Any, with_strips: bool) -> list[Use]:
         active = self.shared(clip_of(animation))
         strips = [

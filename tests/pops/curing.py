@@ -1,9 +1,10 @@
 """What the tests of cures share."""
 
 import bpy
+import numpy as np
 import rigs
 from situations import pops
-from support import all_data, owners
+from support import all_data, api, owners
 
 
 def loud(targets=None, **options):
@@ -56,3 +57,17 @@ def keys_after(frame):
     """Every key past this frame, in all actions."""
     fcurves = (fcurve for action in bpy.data.actions for fcurve in rigs.fcurves_in(action))
     return {(f.data_path, f.array_index, key.co[:]) for f in fcurves for key in f.keyframe_points if key.co.x > frame}
+
+
+def most_change(before, after):
+    """The most degrees by which an axis of these matrices turns. A shift or a growth of 0.01 counts as a degree."""
+    old, new = (np.nan_to_num(np.asarray(each)[..., :3, :]) for each in (before, after))
+    lengths = [np.maximum(np.linalg.norm(each[..., :3], axis=-2, keepdims=True), 1e-9) for each in (old, new)]
+    chord = np.linalg.norm(old[..., :3] / lengths[0] - new[..., :3] / lengths[1], axis=-2).max(initial=0)
+    shift, growth = np.abs(old - new)[..., 3].max(initial=0), np.abs(np.log(lengths[0] / lengths[1])).max(initial=0)
+    return max(np.degrees(2 * np.arcsin(min(chord / 2, 1))), 100 * shift, 100 * growth)
+
+
+def nothing_is_cured(found):
+    untouched, report = everything(), api.cure(found)
+    return not report.changes and len(report.skips) == len(found) and everything() == untouched

@@ -52,7 +52,7 @@ def speeds(readings, every=1):
 SITUATIONS = {
     "kick": (kick, 12),
     "slow kick": (lambda: kick(0.1, 121), 8),
-    "hinges": (hinges, 15),
+    "hinges": (hinges, 20),
     "camera": (zenith, 15),
     "gear": (driven_gear, 2),
     "gear of a quaternion": (lambda: driven_gear("QUATERNION"), 2),
@@ -69,6 +69,8 @@ SITUATIONS = {
     "follow path": (looping_path, 12),
     "path parent": (lambda: looping_path(True), 12),
 }
+# Their cures change a keyed pose that is not known to be the fault, so they take Force.
+FORCED = {"hinges", "corrective", "copies X and Y", "copies Z"}
 
 
 @pytest.mark.parametrize("name", SITUATIONS)
@@ -78,15 +80,16 @@ def test_it_is_cured_for_good(name, tmp_path):
     found, (before,) = loud(), on_a_farm(tmp_path, [seen])
     untouched = everything()
     best = api.cures(found[0])[0]
-    assert everything() == untouched and best.keeps
+    assert everything() == untouched and best.keeps == (name not in FORCED) == (best.drawback is None)
 
-    report = api.cure(found)
+    report = api.cure(found, force=name in FORCED)
     assert not report.skips and "cured" in report.summary() and best.description in report.changes[0].description
     (after,) = on_a_farm(tmp_path, [seen])
     assert speeds(after, PARTS).max() < most_left and speeds(after).max() < most_left / 2 + 1
     assert speeds(after).sum() > 0.25 * np.minimum(speeds(before), most_left / PARTS).sum(), "it froze"
-    until = PARTS * int(found[0].span[0] - 2)
-    assert apart(before[:until], after[:until]).max() < 0.5
+    until = PARTS * int(best.frames[0] - 1)
+    assert not until or apart(before[:until], after[:until]).max() < 0.5
+    assert name in (*FORCED, "camera") or best.frames[0] > found[0].span[0] - 3
     assert not loud()
 
     cured = everything()

@@ -1,0 +1,189 @@
+"""Whether a cure keeps the shot, and in plain words what it changes if it does not.
+
+The rules are those under "Cures" in docs/how-it-works.md. The last of them, that the pop is gone, is in `recheck.py`.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from math import degrees
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.rotation.forms import Array
+from ...core.rotation.motion import NOISE
+from ..judging import Pop
+from ..subjects import Driven
+from .corrections import span_of
+from .faults import is_a_wrap, untwisted, within_the_turn_over
+from .shot_frames import ShotFrames
+from .standards import KEPT, Comparison
+
+_CLOSES = np.radians(2)  # A loop whose ends are no farther apart is meant to close.
+_OTHER_WAY = np.radians(120)
+_JOINTS = {"knee": re.compile("leg|thigh|shin|knee|calf", re.I), "elbow": re.compile("arm(?!at)|elbow", re.I)}
+
+
+class Drawback(NamedTuple):
+    """`text` is a clause such as "the knee points the other way from frame 27 to the end". `size` ranks it."""
+
+    text: str
+    size: float
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What a cure does to one take: on its `whole` frames, and on the `spots` that are checked besides.
+
+    `pops` are all those of the cured cause. `past_the_wrap` is `faults.past_a_keyed_wrap` for the whole frames.
+    `window` is the frames that the cure sets out to reshape, if it names any.
+    """
+
+    whole: Comparison
+    spots: Comparison
+    frames: ShotFrames
+    pops: list[Pop]
+    past_the_wrap: Array
+    window: tuple[float, float] | None
+
+    def drawback(self) -> Drawback | None:
+        """Return the worst thing that the cure does besides curing, or None if it keeps."""
+        found = [*self._in_the_shot(), *self._of_the_aim()]
+        found = found or [*self._in_other_scenes(), *self._of_loops(), *self._far_away()]
+        return max(found, key=lambda each: each.size, default=None)
+
+    @cached_property
+    def closes_a_loop(self) -> bool:
+        """Whether the take was a loop before the cure."""
+        return any(True for _ in self._closed_seams())
+
+    def _in_the_shot(self) -> Iterator[Drawback]:
+        """Yield each stretch that changes a good keyed pose, or that has no pop in it."""
+        whole, frames = self.whole, self.whole.before.frames
+        # Motion that comes before the pop, and that the cure did not set out to reshape, is as good as keyed.
+        start = min([*(span_of(pop)[0] for pop in self.pops), *(self.window or ())], default=np.inf)
+        is_a_pose = np.isin(frames, self.frames.poses) | (frames < start)
+        # A pole may be moved inside the stretch. At the ends of the shot, nothing may be left moved.
+        of_poses = whole.changes[:, whole.posed].max(axis=1)
+        of_poses[[0, -1]] = whole.changes[[0, -1]].max(axis=1)
+        spoiled = np.where(is_a_pose & ~self._is_a_fault, of_poses, 0)
+        for rows in _runs(whole.changes.max(axis=1) > NOISE):
+            first, last = frames[rows][[0, -1]]
+            has_a_pop = any(first <= span_of(pop)[1] + 1 and span_of(pop)[0] - 1 <= last for pop in self.pops)
+            # Whatever is done about a turn that the keys make overrules the animator.
+            may_change = has_a_pop and not whole.pop.is_keyed
+            size = spoiled[rows].max() if may_change else whole.changes[rows].max()
+            if size <= KEPT:
+                continue
+            worst = rows.start + int(spoiled[rows].argmax())
+            if may_change and frames[worst] >= start and last < frames[-1] and first > frames[0]:
+                text = f"{_what_changes(whole, [worst])} in the keyed pose on frame {frames[worst]:.0f}"
+            else:
+                text = f"{_what_changes(whole, rows)} {self._when(rows)}"
+            yield Drawback(text, float(size))
+
+    @cached_property
+    def _is_a_fault(self) -> Array:
+        """For each of the whole frames, whether its pose is the fault itself."""
+        whole, frames = self.whole, self.whole.before.frames
+        found = untwisted(whole.pop, whole.before, whole.after) | (self.past_the_wrap & ~self._is_displaced)
+        course = whole.before.course
+        for pop in self.pops:
+            found |= within_the_turn_over(pop, frames, course.at_frames if course else np.pi)
+        return found
+
+    @property
+    def _is_displaced(self) -> Array:
+        """For each of the whole frames, whether something whose turn pops is given another location or scale."""
+        whole = self.whole
+        if isinstance(whole.pop.event.subject, Driven):
+            return np.zeros(len(whole.changes), bool)
+        return whole.displacements[:, whole.own] > KEPT
+
+    def _of_the_aim(self) -> Iterator[Drawback]:
+        miss, cause = self.whole.miss(), self.whole.pop.cause
+        if miss > KEPT and cause and cause.constraint and cause.constraint.type == "IK":
+            yield Drawback(f"the tip leaves its goal by up to {miss:.0%} of the chain's length", miss)
+        elif miss > KEPT:
+            yield Drawback(f"its aim is off by up to {degrees(miss):.0f}°", miss)
+
+    def _in_other_scenes(self) -> Iterator[Drawback]:
+        """A gear that follows its crank again is right in every scene. Nobody has looked at another change there."""
+        if self._is_a_fault[-1] and is_a_wrap(self.whole.pop):
+            return
+        for name, frames in self.frames.other_scenes.items():
+            yield from self._on_spots(np.isin(self.spots.before.frames, frames), f'in the scene "{name}"')
+
+    def _far_away(self) -> Iterator[Drawback]:
+        """Past an end whose pose is the fault, the cure goes on. A keyed pose there is not known to be a fault."""
+        frames, (first, last) = self.spots.before.frames, self.frames.whole[[0, -1]]
+        is_good = ~np.isin(frames, self.frames.far_poses) | is_a_wrap(self.whole.pop)
+        for end, beyond, where in (
+            (0, frames < first, f"before frame {first}"),
+            (-1, frames > last, f"after frame {last}"),
+        ):
+            yield from self._on_spots(beyond & ~(is_good & self._is_a_fault[end]), where)
+
+    def _on_spots(self, rows: Array, where: str) -> Iterator[Drawback]:
+        size = self.spots.changes[rows].max(initial=0)
+        if size > KEPT:
+            yield Drawback(f"{_what_changes(self.spots, rows)} {where}", float(size))
+
+    def _of_loops(self) -> Iterator[Drawback]:
+        for first, last, old in self._closed_seams():
+            gaps = self.spots.after.gaps(first, last)
+            size = np.where(old < _CLOSES, gaps - old, 0).max()
+            if size > KEPT:
+                text = f"frames {first:.0f} and {last:.0f} no longer match, so the loop does not repeat as it did"
+                yield Drawback(text, float(size))
+
+    def _closed_seams(self) -> Iterator[tuple[float, float, Array]]:
+        """Yield the frames of each seam on which all is turned alike, and the gaps of its columns before the cure.
+
+        A gear that wraps is the same again after each turn of its crank. That is its fault, and no loop.
+        """
+        before = self.spots.before
+        for seam in self.frames.seams:
+            gaps = before.gaps(seam.first, seam.last)
+            if gaps[0].max() < _CLOSES and (seam.declared or not self.past_the_wrap.any()):
+                yield seam.first, seam.last, gaps
+
+    def _when(self, rows: slice) -> str:
+        frames = self.whole.before.frames
+        changed = frames[rows][self.whole.changes[rows].max(axis=1) > KEPT]
+        first, last = int(changed[0]), int(changed[-1])
+        if first == frames[0]:
+            return "on every frame" if last == frames[-1] else f"from the start to frame {last}"
+        if last == frames[-1]:
+            return f"from frame {first} to the end"
+        return f"on frame {first}" if first == last else f"from frame {first} to frame {last}"
+
+
+def _runs(wanted: Array) -> list[slice]:
+    edges = np.flatnonzero(np.diff(wanted, prepend=False, append=False))
+    return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
+
+
+def _what_changes(comparison: Comparison, rows: Any) -> str:
+    """Return words for the largest change on these rows of a comparison, such as '"Door" turns by up to 30°'."""
+    cast, pop = comparison.before.cast, comparison.pop
+    column = comparison.most_changed(rows)
+    things = [*cast.nodes, *cast.bent]
+    turn = comparison.turns[rows, column].max()
+    if column >= len(things):
+        block, path, _ = cast.values[column - len(things)]
+        return f'{path} of "{block.name}" changes by up to {turn:.2g}'
+    thing = things[column]
+    if turn < comparison.changes[rows, column].max():
+        distance = comparison.distances[rows, column].max()
+        if turn < _OTHER_WAY:
+            return f'"{thing.name}" ' + (f"moves by up to {distance:.2g} units" if distance > 1e-3 else "changes size")
+    constraint = pop.cause and pop.cause.constraint
+    if turn > _OTHER_WAY and constraint and constraint.type == "IK":
+        joint = next((name for name, words in _JOINTS.items() if words.search(pop.start.name)), "joint")
+        return f"the {joint} points the other way"
+    if turn > _OTHER_WAY and thing.object.type == "CAMERA" and pop.line:
+        return "the picture is upside down"
+    return f'"{thing.name}" turns by up to {degrees(turn):.0f}°'

@@ -1,0 +1,131 @@
+"""The frames on which a cure is compared with what played before. All are frames of the take that is played."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...core.rotation.forms import Array
+from ...scene.animation.keys import read_places
+from ...scene.animation.timing import shown_span
+from ...scene.animation.uses import Use
+from ...scene.rig.targets import Target, bone_in
+from ..takes import Take
+
+_PLAYED_BEYOND = 1000  # Frames on either side of the take that are played one by one, if keys reach so far.
+_MOST_SPOT_CHECKS = 40  # Of each kind, farther away.
+_FAR = np.array([2, 7, 23, 101, 997])  # Frames past the first and the last key, where curves may still move.
+
+
+@dataclass(frozen=True)
+class Seam:
+    """Two frames that show the same pose if the animation loops. A `declared` loop is one that Blender is told of."""
+
+    first: float
+    last: float
+    declared: bool
+
+
+@dataclass(frozen=True)
+class ShotFrames:
+    """`whole` runs from the first key to the last, and covers the take. `poses` are its ends and its keyed frames."""
+
+    whole: Array
+    poses: Array
+    far_poses: Array  # Keyed frames outside `whole`.
+    other_scenes: dict[str, Array]  # By name: frames that only that scene shows.
+    seams: list[Seam]
+
+    @property
+    def spot_checks(self) -> Array:
+        """The frames that are compared besides `whole`, in order."""
+        seams = [(seam.first, seam.last) for seam in self.seams]
+        far = self.whole[0] - _FAR, self.whole[-1] + _FAR
+        return np.unique(np.concatenate([*far, self.far_poses, *self.other_scenes.values(), np.ravel(seams)]))
+
+
+def shot_frames(nodes: Iterable[Target], take: Take, around: tuple[int, int]) -> ShotFrames:
+    """Return the frames for a cure that can move these nodes, and that acts on the frames `around` a pop."""
+    curves = list(_curves_behind(nodes, take))
+    keyed = _keyed_frames(curves, take)
+    cycles = {cycle for fcurve, use in curves if (cycle := _cycle_of(fcurve, use, take))}
+    start, end = min(take.frames[0] - 1, around[0]), max(take.frames[-1], around[1])
+    reach = [start, end, *keyed, *(last + (last - first) for first, last in cycles)]  # With a second cycle.
+    whole = np.arange(max(round(min(reach)), start - _PLAYED_BEYOND), min(round(max(reach)), end + _PLAYED_BEYOND) + 1)
+    is_near = (whole[0] <= keyed) & (keyed <= whole[-1])
+
+    seams = {seam for use in {use for _, use in curves} for seam in _seams_of(use, take)}
+    for first, last in cycles:
+        seams.update(Seam(frame, frame + last - first, False) for frame in (first, *np.linspace(*around, 5)))
+    return ShotFrames(
+        whole,
+        np.union1d(keyed[is_near], whole[[0, -1]]),
+        _thinned(keyed[~is_near]),
+        dict(_only_in_other_scenes(nodes, take)),
+        sorted(seams, key=lambda seam: (seam.first, seam.last)),
+    )
+
+
+def keyed_frames(nodes: Iterable[Target], take: Take) -> Array:
+    """Return the whole frames on which these nodes, or anything that they follow, have a key."""
+    return _keyed_frames(list(_curves_behind(nodes, take)), take)
+
+
+def _curves_behind(nodes: Iterable[Target], take: Take) -> Iterator[tuple[Any, Use]]:
+    """Yield each F-Curve that plays on these nodes or on what they follow, with the use of its action."""
+    bones: dict[Any, set[str | None]] = {}
+    for node in set(nodes).union(*map(take.influences.upstream, nodes)):
+        bones.setdefault(node.object, set()).add(node.bone)
+        if node.object.type == "CURVE":  # For its Evaluation Time.
+            bones[node.object.data] = {None}
+    for block, names in bones.items():
+        for use in take.playing(block):
+            for path, fcurves in use.clip.by_path.items():
+                if bone_in(path) in names:
+                    yield from ((fcurve, use) for fcurve in fcurves.values() if not fcurve.mute)
+
+
+def _keyed_frames(curves: list[tuple[Any, Use]], take: Take) -> Array:
+    in_actions: dict[Use, list[Array]] = {}
+    for fcurve, use in curves:
+        in_actions.setdefault(use, []).append(read_places(fcurve)[:, 0])
+    times = [use.timing.all_times(np.unique(np.concatenate(frames))) for use, frames in in_actions.items()]
+    frames = np.concatenate([np.empty(0), *times]) * take.stretch
+    return np.unique(frames[np.isfinite(frames)].round())
+
+
+def _cycle_of(fcurve: Any, use: Use, take: Take) -> tuple[float, float] | None:
+    """Return the first and last frame of what a Cycles modifier repeats, or None."""
+    if not any(modifier.type == "CYCLES" and not modifier.mute for modifier in fcurve.modifiers):
+        return None
+    first, last = sorted(use.timing.along_line(frame) * take.stretch for frame in fcurve.range())
+    return (first, last) if last > first else None
+
+
+def _seams_of(use: Use, take: Take) -> Iterator[Seam]:
+    """Yield the ends of the action or strip, and those of the take."""
+    strip, action = use.strip, use.clip.action
+    ends = (strip.action_frame_start, strip.action_frame_end) if strip else action.frame_range
+    first, last = sorted(use.timing.along_line(frame) * take.stretch for frame in ends)
+    repeats = strip is not None and strip.repeat > 1
+    # At the very end of a repeat, the next one plays already.
+    yield Seam(first, last - 0.01 * repeats, repeats or action.use_cyclic)
+    yield Seam(take.frames[0] - 1, take.frames[-1], False)
+
+
+def _only_in_other_scenes(nodes: Iterable[Target], take: Take) -> Iterator[tuple[str, Array]]:
+    """Yield the name of each other scene that holds one of the nodes, and some frames that only it shows."""
+    if take.solos or len(bpy.data.scenes) == 1:
+        return
+    scenes = {scene for obj in {node.object for node in nodes} for scene in obj.users_scene} - {take.scene}
+    for scene in sorted(scenes, key=lambda each: each.name):
+        first, last = (round(time * take.stretch) for time in shown_span(scene))
+        frames = np.arange(first, last + 1)
+        yield scene.name, _thinned(frames[(frames < take.frames[0] - 1) | (frames > take.frames[-1])])
+
+
+def _thinned(frames: Array) -> Array:
+    rows = np.linspace(0, len(frames) - 1, min(len(frames), _MOST_SPOT_CHECKS))
+    return frames[rows.round().astype(int)]
