@@ -3,6 +3,7 @@
 from collections import deque
 from dataclasses import dataclass
 from enum import StrEnum
+from math import remainder
 from typing import Any
 
 import bpy
@@ -24,6 +25,8 @@ _BY_HAND = ("TRANSFORM_OT", "GRAPH_OT_click_insert")
 _DUPLICATES = ("GRAPH_OT_duplicate", "ACTION_OT_duplicate")
 _PASTES = ("GRAPH_OT_paste", "ACTION_OT_paste")
 _SLIP = np.radians(5)  # A copy that is dragged along the Graph Editor moves up or down this much by accident.
+_SAME_FRAME = 0.01  # Blender replaces a key this close.
+_SAME_VALUE = 1e-5
 
 
 class Maker(StrEnum):
@@ -97,42 +100,76 @@ def look_at(edits: list[Edit], operator: str) -> Outcome:
             by_target.setdefault(edit.target, []).append(edit)
     keys: dict[Maker, dict[Name, list[float]]] = {Maker.TYPING: {}, Maker.TOOL: {}}
     for target, own in by_target.items():
-        frames = _new_frames(target, own, operator)
-        maker = _maker_of(target, own, frames, operator)
+        frames = sorted({frame for edit in own for frame in _new_keys(edit, operator)})
+        maker = _maker_of(target, own, operator)
         if frames and maker in keys:
             keys[maker][name_of(target)] = frames
     return _settle_all(keys)
 
 
-def _current_frame(target: Target) -> float:
-    """In the active action's own time."""
-    frame = bpy.context.scene.frame_current_final
-    return float(target.object.animation_data.nla_tweak_strip_time_to_scene(frame, invert=True))
+def _is_at_playhead(edit: Edit, frame: float) -> bool:
+    """Return whether keying the current pose could have put a key on this frame of the edited curve.
+
+    Blender keys on the playhead's number, even where Time Stretching plays another frame there. Most ways to key keep
+    the sub-frame, but `keyframe_insert` and clearing a bone's rotation drop it. In tweak mode the key goes through the
+    strip's timing, and cycle-aware keying moves it by whole cycles.
+    """
+    scene = bpy.context.scene
+    animation = edit.target.object.animation_data
+    cycle = float(edit.old[-1, 0] - edit.old[0, 0])
+    for playhead in (scene.frame_float, scene.frame_current):
+        distance = frame - animation.nla_tweak_strip_time_to_scene(playhead, invert=True)
+        if cycle and scene.tool_settings.use_keyframe_cycle_aware:
+            distance = remainder(distance, cycle)
+        if abs(distance) < _SAME_FRAME:
+            return True
+    return False
 
 
-def _new_frames(target: Target, edits: list[Edit], operator: str) -> list[float]:
-    """Of keys that were added, pasted, or keyed over with a new pose. One that was moved or edited is not new."""
-    frames, current = set(), _current_frame(target)
-    for edit in edits:
-        times = edit.differing[:, 0].tolist()
-        if len(edit.new) > len(edit.old) or operator.startswith((*_PASTES, *_DUPLICATES)):
-            frames.update(times)
-        elif name_of(target) in _poses:
-            frames.update(time for time in times if abs(time - current) < 0.01)
-    return sorted(frames)
+def _new_keys(edit: Edit, operator: str) -> dict[float, float]:
+    """Return the values, by frame, of the keys that were added, pasted, or keyed over with a new pose.
+
+    A key that was moved or edited is not new.
+    """
+    keys = dict(edit.differing[:, :2].tolist())
+    if len(edit.new) > len(edit.old) or operator.startswith((*_PASTES, *_DUPLICATES)):
+        return keys
+    if name_of(edit.target) not in _poses:
+        return {}
+    return {frame: value for frame, value in keys.items() if _is_at_playhead(edit, frame)}
 
 
-def _maker_of(target: Target, edits: list[Edit], frames: list[float], operator: str) -> Maker:
+def _maker_of(target: Target, edits: list[Edit], operator: str) -> Maker:
+    """Return who made the pose that the new keys of these edits hold. In doubt it is the animator's hand."""
     if operator.startswith(_DUPLICATES):
         return Maker.TOOL if all(map(_are_copies, edits)) else Maker.HAND
     if operator.startswith(_PASTES):
         return Maker.TOOL
     if operator.startswith(_BY_HAND):
         return Maker.HAND
-    if any(abs(frame - _current_frame(target)) > 0.01 for frame in frames):
-        return Maker.TOOL
+    for edit in edits:
+        if not all(_is_at_playhead(edit, frame) for frame in _new_keys(edit, operator)):
+            return Maker.TOOL
     pose = _poses.get(name_of(target))
-    return pose.maker if pose and pose.maker and np.allclose(pose.values, target.values(), atol=1e-5) else Maker.HAND
+    if pose and pose.maker and _was_keyed(pose, target, edits, operator):
+        return pose.maker
+    return Maker.HAND
+
+
+def _was_keyed(pose: _Pose, target: Target, edits: list[Edit], operator: str) -> bool:
+    """Return whether the new keys are of this pose: the target still shows it, or the keys hold its values.
+
+    Either can fail alone. An additive layer keys other values than it shows, and under Time Stretching the target
+    shows another frame than the one that was keyed.
+    """
+    if np.allclose(pose.values, target.values(), atol=_SAME_VALUE):
+        return True
+    for edit in edits:
+        keyed = list(_new_keys(edit, operator).values())
+        posed = pose.values[edit.channel : edit.channel + 1]  # Empty if the rotation mode has changed since.
+        if not len(posed) or not np.allclose(keyed, posed, atol=_SAME_VALUE):
+            return False
+    return True
 
 
 def _are_copies(edit: Edit) -> bool:

@@ -38,6 +38,7 @@ class Edit(NamedTuple):
 
     target: Target
     path: str
+    channel: int
     old: Array
     new: Array
 
@@ -97,7 +98,7 @@ class Record:
                 changes.spans.append((target, _span(before, after) if plays_plainly else ALWAYS))
                 if place.clip == old.active == new.active:
                     points = (curve.points if curve else _NO_KEYS for curve in (before, after))
-                    changes.edits.append(Edit(target, place.path, *points))
+                    changes.edits.append(Edit(target, place.path, place.channel, *points))
         return changes
 
     def compare_stills(self, objects: list[Any]) -> list[Target]:

@@ -219,6 +219,21 @@ def test_key_safe_in_tweak_mode():
     assert rigs.curves(obj)[2].keyframe_points[2].co[0] == 15
 
 
+@pytest.mark.parametrize(("function", "expected"), [("key_safe", (0, 0, 370)), ("apply_alternate", (180, 180, -170))])
+@pytest.mark.parametrize("subframe", [0, 0.5])
+def test_under_time_stretching_the_key_goes_on_the_frame_that_plays(function, expected, subframe):
+    """Blender's own keying takes the playhead's number, and so the pose that was keyed leaves the screen."""
+    obj, scene = keyed(about_z(350, 380), [1, 30]), bpy.context.scene
+    scene.render.frame_map_new = 200
+    scene.tool_settings.use_keyframe_insert_auto = True
+    scene.frame_set(20, subframe=subframe)
+    obj.rotation_euler.z = np.radians(10)
+    with poses_kept():
+        getattr(api, function)([obj])
+    assert rigs.curves(obj)[2].keyframe_points[1].co.x == (20 + subframe) / 2
+    close(key_degrees(obj)[1], expected)
+
+
 def test_key_safe_on_an_additive_layer():
     obj = keyed([(0, 0, 700)])
     push_down(obj)

@@ -124,6 +124,30 @@ def real_turns():
     close(turns(), (-175, 175))
 
 
+def time_stretching():
+    """Blender keys on the playhead's number, 20, while frame 10 plays. A hand's turn stays, and a tool's is fitted."""
+    scene = bpy.context.scene
+    scene.render.frame_map_new = 200
+    for auto in (True, False):
+        scene.tool_settings.use_keyframe_insert_auto = auto
+        yield from start_at(0)
+        yield from rotate(340)
+        if not auto:
+            yield from press("I")
+        yield from caught_up()
+        assert rigs.curves(cube())[2].keyframe_points[1].co.x == 20
+        close(turns(), (0, 340))
+        assert now().told is None
+
+        yield from start_at(350)
+        yield from press("R", alt=True)
+        if not auto:
+            yield from press("I")
+        yield from caught_up()
+        close(turns(), (350, 360))
+    scene.render.frame_map_new = 100
+
+
 def pasting_and_add_ons():
     yield from start_at(0)
     rigs.animate(cube(), np.radians([(0, 0, z) for z in (0, 120, 240, 350)]), [1, 5, 10, 15], "BEZIER")
@@ -241,6 +265,7 @@ def session():
         yield from install_and_open(folder)
         yield from each_mode()
         yield from real_turns()
+        yield from time_stretching()
         yield from pasting_and_add_ons()
         yield from copying_a_global_transform()
         yield from pasting_a_pose_flipped()
