@@ -8,6 +8,9 @@ import numpy as np
 from .. import api
 from ..core.report import count, looks_meant, values_text
 from ..core.rotation.forms import Array, matrix_from_quaternion, quaternion_from
+from ..jobs.findings import Clock, find_again
+from ..scene.animation.timing import Span, scene_of, stretch_of
+from ..scene.animation.uses import Uses
 from .names import Name, name_of
 from .results import FLIP, KINDS, NOUNS, POP
 from .session import Alert, Chosen, Message, now, redraw
@@ -106,10 +109,21 @@ def choose(finding: api.Finding) -> None:
             matrix_from_quaternion(quaternion_from(track.values_at(times), track.mode)) for track in (before, after)
         ]
         paths = None if finding.kind is api.Kind.BLEND else _tips(np.array(turns), _pointer(finding))
-        shift = finding.scene_frame - finding.frame
-        now.chosen = Chosen(finding, (old, new), paths, (start + shift, end + shift))
+        now.chosen = Chosen(finding, (old, new), paths, _in_scene_frames(finding, start, end))
     open_groups.add(FOLD if finding.quiet else name_of(finding))
     fill()
+
+
+def _in_scene_frames(finding: api.Finding, start: float, end: float) -> Span:
+    """Return the scene frames that play two action frames beside a finding, in the repeat that its row names."""
+    uses = Uses()
+    binding = find_again(finding, uses)
+    assert binding, "a finding that has a preview has a track"
+    clock = Clock(binding, uses)
+    stretch = stretch_of(scene_of(binding.target.object))
+    first, last = clock.span_of(start, end)
+    own, _ = clock.span_of(finding.frame, finding.frame)
+    return finding.scene_frame + (first - own) * stretch, finding.scene_frame + (last - own) * stretch
 
 
 def why_not_shown(finding: api.Finding) -> str | None:

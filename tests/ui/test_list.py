@@ -313,3 +313,14 @@ def test_the_row_goes_when_its_pop_is_cured_elsewhere_on_the_rig(situation):
     assert caught_up()
     ops.cure_finding(index=0)
     assert not [kind for _, kind in caught_up() if kind == "POP"]
+
+
+@pytest.mark.parametrize(("stretched_to", "scale", "span"), [(100, 1, (1, 31)), (200, 1, (2, 62)), (200, 2, (2, 122))])
+def test_the_step_that_loops_is_in_scene_frames(stretched_to, scale, span):
+    obj = keyed(about_z(0, 720), [1, 31])
+    if scale != 1:
+        push_down(obj, scale=scale)
+    bpy.context.scene.render.frame_map_new = stretched_to
+    ops.check()
+    ops.go_to_finding(index=0)
+    close(now.chosen.span, span)
