@@ -4,7 +4,6 @@ test_window.py runs it under --debug-memory, and fails on a crash or a traceback
 EULER_UNFLIP_SOAK_STEPS choose the run. The seed fixes the steps, but not the moments at which timers fall between them.
 """
 
-import importlib
 import os
 import tempfile
 import time
@@ -17,7 +16,8 @@ from window import play
 from window_helpers import caught_up, install_and_open, now, state
 
 SEED = int(os.environ.get("EULER_UNFLIP_SOAK_SEED", 0))
-STEPS = int(os.environ.get("EULER_UNFLIP_SOAK_STEPS", 300))
+DEFAULT_STEPS = 300
+STEPS = int(os.environ.get("EULER_UNFLIP_SOAK_STEPS", DEFAULT_STEPS))
 COMPARED_EVERY = 7  # Steps.
 REDRAWS = 0.3  # How often Blender gets to draw and run timers after a step. Otherwise the next follows as in a script.
 
@@ -39,9 +39,8 @@ def require_a_true_list():
     checked = now().checked
     if checked is None or checked.scene != bpy.context.scene.session_uid:
         return 0
-    api = importlib.import_module(f"{extension.MODULE}.api")
     looked_at = checked.targets(name for name, group in checked.groups.items() if not group.is_new)
-    fresh = api.check(looked_at, **checked.options).findings
+    fresh = soak_steps.api().check(looked_at, **checked.options).findings
     covered = [finding for finding in fresh if (finding.object, finding.bone) in checked.groups]
     listed, found = ({(f.target, f.frame, f.kind) for f in each} for each in (checked.report.findings, covered))
     assert listed == found, (listed - found, found - listed)
@@ -65,7 +64,11 @@ def session():
             alerts += now().alert is not None
             if number % COMPARED_EVERY == 0:
                 compared += yield from require_a_true_list()
-    assert (alerts and compared) or STEPS < 300, "the guard never noticed a key"
+    print(f"Done: {dict(soak_steps.done)}")
+    if STEPS >= DEFAULT_STEPS:
+        assert alerts and compared, "the guard never noticed a key"
+        missed = [event for event in soak_steps.TO_BE_DONE if not soak_steps.done[event]]
+        assert not missed, f"these never happened: {missed}"
     print(f"{STEPS} steps of seed {SEED} took {time.monotonic() - start:.0f} s")
     print("The session is complete")
 

@@ -3,15 +3,21 @@
 Each finds its data afresh and must cope with whatever the others have left.
 """
 
+import importlib
 import random
+from collections import Counter
+from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import cycle, product
 from types import SimpleNamespace
+from typing import Any
 
 import addon_utils
 import bpy
 import extension
 import numpy as np
 import rigs
+from legs import kicking_leg
 from window import area, inside, open_second_window, settle, tap, window
 from window_helpers import now, prepare_bake, prepare_render, start_bake, until
 
@@ -20,12 +26,24 @@ ANGLES = (0, 10, 88, 90, 170, 179, -179, -170, 180, 350, 720)
 MODES = ("XYZ", "ZXY", "YZX", "QUATERNION", "AXIS_ANGLE")
 
 dice = random.Random()
-files = SimpleNamespace(folder=None, shot=None, library=None)
+files = SimpleNamespace(folder=None, shot=None, library=None, bvh=None, gltf=None)
 weights = {}
+deck = []  # The steps that are still to come in this round.
+done = Counter()  # How often each of these really happened, which a step that is chosen does not ensure.
+TO_BE_DONE = (
+    "row cure",
+    "forced row cure",
+    "script cure",
+    "forced script cure",
+    "pop cured",
+    "everything deleted",
+    "BVH imported",
+    "glTF imported",
+)
 
 
 def step(weight):
-    """Makes a function a kind of step, which is chosen this often."""
+    """Makes a function a kind of step, which comes this often in a round."""
 
     def register(function):
         weights[function] = weight
@@ -35,7 +53,12 @@ def step(weight):
 
 
 def choose():
-    return dice.choices(list(weights), list(weights.values()))[0]
+    """Return the next step of a shuffled round, so that a run of a round's length misses no kind, whatever its seed."""
+    if not deck:
+        for function, weight in weights.items():
+            deck.extend([function] * weight)
+        dice.shuffle(deck)
+    return deck.pop()
 
 
 def set_up(folder, seed):
@@ -53,11 +76,28 @@ def set_up(folder, seed):
         action = new_empty().animation_data.action
         action.name = "Linked"
         bpy.data.libraries.write(files.library, {action}, fake_user=True)
-        new_rig()
         bpy.context.scene.frame_end = 30
+        write_files_to_import(new_rig())
         bpy.ops.wm.save_as_mainfile(filepath=files.shot)
         bpy.ops.ed.undo_push(message="Set-up")
     switch_the_guard()
+
+
+def write_files_to_import(rig: Any) -> None:
+    """Export the active rig as BVH, and with a skinned triangle as glTF."""
+    files.bvh = str(files.folder / "take.bvh")
+    files.gltf = str(files.folder / "character.glb")
+    bpy.ops.export_anim.bvh(filepath=files.bvh, frame_start=1, frame_end=30)
+
+    mesh = bpy.data.meshes.new("Skin")
+    mesh.from_pydata([(0, 0, 0), (1, 0, 0), (0, 0, 1)], [], [(0, 1, 2)])
+    skin = rigs.empty("Skin", data=mesh)
+    skin.parent = rig
+    skin.modifiers.new("Armature", "ARMATURE").object = rig
+    skin.vertex_groups.new(name="arm").add([0, 1, 2], 1, "REPLACE")
+    bpy.ops.export_scene.gltf(filepath=files.gltf, use_selection=True)
+    bpy.data.batch_remove([skin, mesh])
+    bpy.context.view_layer.objects.active = rig
 
 
 @contextmanager
@@ -128,11 +168,27 @@ def key(owner):
 
 
 def remove(obj):
-    """Even without the add-on, Blender 4.3 crashes on showing a scene that has missed both this and its undo."""
     bpy.data.objects.remove(obj)
+    update_other_scenes()
+
+
+def update_other_scenes() -> None:
+    """Even without the add-on, Blender 4.3 crashes on showing a scene that has missed both a deletion and its undo."""
     for scene in bpy.data.scenes:
         if scene != window().scene:
             scene.view_layers[0].update()
+
+
+def make_room() -> None:
+    """Go to Object Mode with nothing selected, and delete objects until there is room for one more."""
+    object_mode()
+    bpy.ops.object.select_all(action="DESELECT")
+    while len(window().scene.objects) >= MOST_OBJECTS:
+        remove(dice.choice(window().scene.objects[:]))
+
+
+def api() -> Any:
+    return importlib.import_module(f"{extension.MODULE}.api")
 
 
 def list_results():
@@ -215,6 +271,43 @@ def delete_an_object():
         remove(some_object())
 
 
+@step(1)
+def delete_everything() -> Iterator[None]:
+    """Empty the file of objects, as a user does or as a script does. Blender then draws it."""
+    with editing():
+        object_mode()
+        some_object()
+        if dice.random() < 0.5:
+            bpy.ops.object.select_all(action="SELECT")
+            bpy.ops.object.delete(use_global=True)
+        bpy.data.batch_remove(list(bpy.data.objects))  # The operator leaves what is hidden, or in another scene.
+        if dice.random() < 0.5:
+            bpy.data.orphans_purge(do_recursive=True)
+        update_other_scenes()
+    done["everything deleted"] += not bpy.data.objects
+    yield from settle(2)
+
+
+def imports_an_animated_rig(importer: Any, path: str) -> bool:
+    """Import a file, and return whether that brought in an armature with an action."""
+    with editing():
+        make_room()
+        before = set(bpy.data.objects)
+        importer(filepath=path)
+        added = set(bpy.data.objects) - before
+        return any(obj.type == "ARMATURE" and action_of(obj) for obj in added)
+
+
+@step(1)
+def import_bvh() -> None:
+    done["BVH imported"] += imports_an_animated_rig(bpy.ops.import_anim.bvh, files.bvh)
+
+
+@step(1)
+def import_gltf() -> None:
+    done["glTF imported"] += imports_an_animated_rig(bpy.ops.import_scene.gltf, files.gltf)
+
+
 @step(2)
 def replace_an_object():
     with editing():
@@ -290,6 +383,91 @@ def constrain():
             owner.constraints.remove(owner.constraints[0])
         elif leaders:
             owner.constraints.new(dice.choice(("COPY_ROTATION", "TRACK_TO"))).target = dice.choice(leaders)
+
+
+def new_overhead_camera() -> Any:
+    """Return a camera that turns over as it passes above what it tracks."""
+    subject = rigs.empty("Subject")
+    camera = rigs.empty("Overhead", data=bpy.data.cameras.new("Overhead"))
+    camera.constraints.new("TRACK_TO").target = subject
+    return rigs.animate(camera, [(-5, 0, 6), (5, 0, 6)], [1, 30], "LINEAR", "location")
+
+
+def new_still_camera() -> Any:
+    """Return a camera that turns over as what it tracks passes below. A cure has to give it an action."""
+    subject = rigs.animate(rigs.empty("Subject"), [(-5, 0, 0), (5, 0, 0)], [1, 30], "LINEAR", "location")
+    camera = rigs.empty("Still", data=bpy.data.cameras.new("Still"))
+    camera.location.z = 6
+    camera.constraints.new("TRACK_TO").target = subject
+    return camera
+
+
+def new_kicking_leg() -> Any:
+    return kicking_leg(frames=30)
+
+
+def add_something_that_pops(force: bool) -> str:
+    """Add a camera or a leg that pops in what plays, and return its name.
+
+    Without force it is the overhead camera, which has a cure that keeps.
+    """
+    build = dice.choice((new_still_camera, new_kicking_leg)) if force else new_overhead_camera
+    with editing():
+        make_room()
+        window().scene.frame_end = 30
+        return build().name
+
+
+def pops_of(name: str) -> list[Any]:
+    findings = api().check([bpy.data.objects[name]], playback=True).findings
+    return [finding for finding in findings if finding.is_played]
+
+
+def cure_from_a_row(force: bool) -> Iterator[None]:
+    """Check, click the pop's row, let Blender draw the cure's path, and press the wrench."""
+    name = add_something_that_pops(force)
+    settings = bpy.context.window_manager.euler_unflip
+    settings.scope = "SELECTION"
+    settings.playback = True
+    with inside():
+        bpy.ops.euler_unflip.check()
+        findings = now().checked.report.findings
+        row = next(row for row, finding in enumerate(findings) if finding.is_played and finding.object == name)
+        pop = findings[row]
+        bpy.ops.euler_unflip.go_to_finding("INVOKE_DEFAULT", index=row)
+    yield from until(lambda: not now().progress)
+
+    area().spaces.active.overlay.show_overlays = True
+    yield from settle(2)
+    with inside():
+        row = now().checked.report.findings.index(pop)
+        bpy.ops.euler_unflip.cure_finding("INVOKE_DEFAULT", True, index=row, force=force)
+    yield from until(lambda: not now().progress)
+    area().spaces.active.overlay.show_overlays = False
+
+    done["forced row cure" if force else "row cure"] += 1
+    with inside():
+        done["pop cured"] += not pops_of(name)
+
+
+def cure_from_a_script(force: bool) -> None:
+    name = add_something_that_pops(force)
+    with editing():
+        pops = pops_of(name)
+        assert pops, f"{name} does not pop"
+        api().cure(pops, force=force)
+        done["forced script cure" if force else "script cure"] += 1
+        done["pop cured"] += not pops_of(name)
+
+
+ways_to_cure = cycle(product((cure_from_a_row, cure_from_a_script), (False, True)))
+
+
+@step(2)
+def cure() -> Iterator[None] | None:
+    """Cure a new pop in the next of the four ways: from a row or a script, without force or with it."""
+    way, force = next(ways_to_cure)
+    return way(force)
 
 
 @step(4)
