@@ -52,7 +52,7 @@ def _parser(prog: str) -> argparse.ArgumentParser:
         ("convert", "change rotation modes without changing the motion"),
     ):
         command = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.", **looks)
-        command.add_argument("paths", nargs="+", type=Path, metavar="PATH", help=".blend files, or folders to search")
+        command.add_argument("paths", nargs="+", type=Path, metavar="PATH", help=".blend files, folders or patterns")
         if name == "check":
             command.set_defaults(output=None, in_place=False)
         else:
@@ -69,7 +69,7 @@ def _parser(prog: str) -> argparse.ArgumentParser:
         _shared_options(command, in_parts=name != "convert")
     summary = "join the reports of a run's parts"
     command = commands.add_parser("merge", help=summary, description=f"{summary.capitalize()}.", **looks)
-    command.add_argument("paths", nargs="+", type=Path, metavar="REPORT.json", help="one for each part")
+    command.add_argument("paths", nargs="+", type=Path, metavar="REPORT.json", help="one for each part, or a pattern")
     _report_options(command)
     return root
 

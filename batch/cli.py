@@ -12,6 +12,7 @@ from typing import TextIO
 
 from ..core.errors import UnflipError
 from . import arguments, boot, families, files, html_report, merging
+from .paths import expand_patterns, place_of
 from .pool import Pool
 from .results import Part, Run
 from .runner import Runner
@@ -37,6 +38,7 @@ def _main(argv: Sequence[str] | None, prog: str, blender: str | None) -> int:
     except SystemExit as request:  # Blender wants a status, not an exception.
         return int(request.code or 0)
     try:
+        parsed.paths = expand_patterns(parsed.paths)
         _validate(parsed)
         run, interrupted = (merging.merge(parsed.paths), False) if parsed.command == "merge" else _run(parsed, blender)
         if parsed.json:
@@ -105,9 +107,10 @@ def _validate(parsed: Namespace) -> None:
         if path.is_dir() or path.suffix.lower().startswith(".blend"):
             raise UnflipError(f"a report cannot be written to {path}, which is a folder or a .blend file")
         path.parent.mkdir(parents=True, exist_ok=True)
-    if len({path.resolve() for path in reports}) < len(reports):
+    places = {place_of(path) for path in reports}
+    if len(places) < len(reports):
         raise UnflipError("--json and --html name the same file")
-    if parsed.command == "merge" and {path.resolve() for path in reports} & {path.resolve() for path in parsed.paths}:
+    if parsed.command == "merge" and places & {place_of(path) for path in parsed.paths}:
         raise UnflipError("the merged report would overwrite one of its parts")
 
 

@@ -7,7 +7,6 @@ the shots go first, and so a run that is killed leaves all of them playing.
 Of files that link each other, none can go first. They stay as they are, and so must the libraries that they link.
 """
 
-import os
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -19,6 +18,7 @@ from typing import Any
 from ..core.orders.ranking import OrderRank, choose_order, joined_ranks
 from . import files
 from .files import Shot
+from .paths import for_blender
 from .pool import Task
 from .results import Outcome
 from .runner import Runner, recording, saving
@@ -62,6 +62,8 @@ def _find_libraries(runner: Runner, member: Member, members: dict[Shot, Member],
         reply = yield request | {"command": "libraries"}
         member.outcome.error = reply.get("error")
         linked = runner.linked(reply.get("libraries", []))
+        for path in reply.get("untraced", []):  # The file will fail, and so hold back whatever that library may be.
+            linked |= {str(shot.source): shot for shot in runner.namesakes(path)}
         member.libraries = {path: members[shot] for path, shot in linked.items() if shot != member.shot}
     if member.outcome.error and request:  # Without a request, it is no .blend file at all.
         unread.append(member)
@@ -164,7 +166,7 @@ def _stage(runner: Runner, member: Member, cleanup: ExitStack) -> Task:
     with recording(outcome):
         request, member.stamp = runner.opening(shot), files.stamp(shot.source)
         member.final = cleanup.enter_context(files.temporary(shot.destination))
-        outputs = {path: os.path.abspath(library.shot.destination or "") for path, library in libraries.items()}
+        outputs = {path: for_blender(library.shot.destination or Path()) for path, library in libraries.items()}
         # With -o, the outputs that it links do not exist yet, and only the trial can be opened.
         request["final"] = (
             saving(member.final, {}, "exact") if shot.in_place or not libraries else saving(member.final, outputs, None)

@@ -3,7 +3,6 @@
 import hashlib
 import os
 import shutil
-import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,6 +13,7 @@ from unicodedata import normalize
 
 from ..core.errors import UnflipError
 from .header import GZIP, ZSTD
+from .paths import Place, for_blender, place_of
 
 _PLAIN, _COMPRESSED = b"BLENDER", (ZSTD, GZIP)
 
@@ -32,7 +32,7 @@ def find_shots(paths: list[Path], output: Path | None, in_place: bool) -> list[S
     """Each file once. Raises `UnflipError` if there is none, or if an output would overwrite anything given."""
     if output and output.exists() and not output.is_dir():
         raise UnflipError(f"the output {output} is a file, not a folder")
-    shots: dict[str, Shot] = {}
+    shots: dict[Place, Shot] = {}
     for path in paths:
         found = (
             ((file, file.relative_to(path)) for file in _walk(path, output))
@@ -42,17 +42,17 @@ def find_shots(paths: list[Path], output: Path | None, in_place: bool) -> list[S
         for source, relative in found:
             destination = output / relative if output else Path(os.path.realpath(source)) if in_place else None
             shots.setdefault(
-                identity(source), Shot(source, destination, in_place, normalize("NFC", relative.as_posix()))
+                place_of(source), Shot(source, destination, in_place, normalize("NFC", relative.as_posix()))
             )
     if not shots:
         raise UnflipError(f"no .blend files in {', '.join(map(str, paths))}")
-    taken: dict[str, Shot] = {}
+    taken: dict[Place, Shot] = {}
     for shot in shots.values() if output else ():
         assert shot.destination
-        name = identity(shot.destination)
-        if name in shots:
+        place = place_of(shot.destination)
+        if place in shots:
             raise UnflipError(f"{shot.destination} is an input; choose another output folder, or use --in-place")
-        if (other := taken.setdefault(name, shot)) is not shot:
+        if (other := taken.setdefault(place, shot)) is not shot:
             raise UnflipError(
                 f"{other.source} and {shot.source} would both be written to {shot.destination}; "
                 "name a folder that holds both, or run them apart"
@@ -69,16 +69,29 @@ def digest(shots: list[Shot]) -> str:
     return hashlib.sha256("\n".join(sorted(shot.name for shot in shots)).encode(errors="replace")).hexdigest()[:16]
 
 
-def identity(path: Path) -> str:
-    real = os.path.realpath(path)
-    return real.casefold() if sys.platform in ("win32", "darwin") else real
+def is_replaced_by(path: str, shot: Shot) -> bool:
+    """Return whether replacing `shot` in place would also replace the file at `path`.
+
+    A share that is mounted twice passes for two disks. So this looks whether a new file shows in both folders.
+    """
+    if not shot.in_place or shot.destination is None:
+        return False
+    other = Path(os.path.realpath(path))
+    with temporary(shot.destination) as mark:
+        try:
+            mark.touch()
+        except OSError:  # The shot cannot be saved either.
+            return False
+        if not os.path.exists(other.with_name(mark.name)):
+            return False
+    return place_of(shot.destination.with_name(other.name)) == place_of(shot.destination)
 
 
 def _walk(root: Path, output: Path | None) -> Iterator[Path]:
     unreadable: list[OSError] = []
-    passed_over = output and identity(output)
+    passed_over = output and place_of(output)
     for folder, folders, names in os.walk(root, onerror=unreadable.append):
-        folders[:] = sorted(name for name in folders if identity(Path(folder, name)) != passed_over)
+        folders[:] = sorted(name for name in folders if place_of(Path(folder, name)) != passed_over)
         # "._" files are what macOS leaves on shared drives.
         yield from (Path(folder, n) for n in sorted(names) if n.lower().endswith(".blend") and not n.startswith("._"))
     yield from (Path(error.filename) for error in unreadable)  # Each fails by name, like a file.
@@ -105,7 +118,7 @@ def is_compressed(path: Path) -> bool:
 def temporary(destination: Path) -> Iterator[Path]:
     """A free name in the same folder, so that relative paths are right and the rename is atomic."""
     destination.parent.mkdir(parents=True, exist_ok=True)
-    path = Path(os.path.abspath(destination)).with_name(f".unflip-{uuid.uuid4().hex}.tmp")
+    path = Path(for_blender(destination.parent), f".unflip-{uuid.uuid4().hex}.tmp")
     try:
         yield path
     finally:
@@ -168,7 +181,7 @@ def _back_up(path: Path) -> Path:
 def _copy_cache(source: Path, destination: Path) -> None:
     """Blender looks for a file's disk caches in a folder beside it, named after it."""
     old, new = (path.with_name(f"blendcache_{path.stem}") for path in (source, destination))
-    if not old.is_dir() or identity(old) == identity(new):
+    if not old.is_dir() or place_of(old) == place_of(new):
         return
     wanted = {path.relative_to(old) for path in old.rglob("*") if path.is_file()}
     for name in wanted:  # One by one, since another part of the run may be writing the same library.

@@ -4,6 +4,7 @@ Blender puts an empty placeholder where such a data-block was, and saves the lin
 type and its name, so it is judged by those, and by what uses it.
 """
 
+import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,7 +13,7 @@ import bpy
 from ..core.errors import UnflipError
 from ..scene.rig.blocks import animated_blocks, drivers_of
 from ..scene.rig.scripts import is_python
-from .opening import all_blocks
+from .opening import all_blocks, path_of
 from .unchecked import missing_blocks, missing_library
 
 _MOVERS = frozenset({"OBJECT", "COLLECTION", "SCENE", "ARMATURE", "ACTION", "KEY"})
@@ -32,11 +33,30 @@ def placeholders() -> list[Any]:
     return sorted(found, key=lambda block: (block.id_type not in _MOVERS, block.library.filepath, block.name))
 
 
+def untraced_libraries() -> list[Any]:
+    """Return the libraries that could move something, and whose paths lead to no file."""
+    without_file = [library for library in bpy.data.libraries if not _has_file(library)]
+    if not without_file:
+        return []
+    moving = {block.library for block in all_blocks() if block.id_type in _MOVERS}
+    return [library for library in without_file if library in moving]
+
+
+def _has_file(library: Any) -> bool:
+    is_packed = library.packed_file or getattr(library, "is_archive", False)
+    return bool(is_packed) or os.path.isfile(path_of(library))
+
+
 def require_harmless() -> list[str]:
     """Raises `UnflipError` if what is missing could move something. Otherwise names it, for `unchecked`."""
     absent = placeholders()
     if mover := next((block for block in absent if block.id_type in _MOVERS), None):
         raise _refusal(mover, "so its motion was not seen")
+    if untraced := untraced_libraries():  # Blender respells some paths after it has read the library.
+        raise UnflipError(
+            f"It cannot be told which file the library {untraced[0].filepath} is, "
+            "because nothing is at that path; mend the link first"
+        )
     if absent:
         users, readers = bpy.data.user_map(), dict(_readers())
         for block in absent:

@@ -1,6 +1,5 @@
 """Inside a worker: opening a file without touching anything beside it, and seeing whether all of it arrived."""
 
-import os
 import re
 import sys
 from collections.abc import Iterator
@@ -16,6 +15,7 @@ from ..core.report import count
 from ..scene.playback.simulations import disk_caches_read_only, simulations_at_rest
 from ..scene.rig.targets import is_known
 from .header import old_header
+from .paths import absolute
 
 _WARNING = re.compile(r"\b(?:Warning:|WARNING|Error:|ERROR)\s*(.+)")
 _OF_THE_WINDOW = re.compile(r"region type \d+ missing|execution disabled|restricted access|PyDriver", re.IGNORECASE)
@@ -99,11 +99,6 @@ def all_blocks() -> Iterator[Any]:
 
 def path_of(library: Any) -> str:
     return absolute(library.filepath, bpy.data.filepath)
-
-
-def absolute(path: str, blend: str) -> str:
-    """Where a path that is stored in the file `blend` leads."""
-    return os.path.abspath(bpy.path.abspath(path.replace("\\", "/"), start=os.path.dirname(blend)))
 
 
 def cause(error: RuntimeError) -> str:

@@ -1,6 +1,5 @@
 """Taking files through the workers. Only this process renames, so a worker that is killed or late replaces nothing."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,6 +8,7 @@ from pathlib import Path
 from ..core.errors import UnflipError
 from . import files
 from .files import Shot
+from .paths import for_blender, loose_name, place_of
 from .pool import Message, Pool, Task
 from .results import MOST_PLOTS, Outcome
 
@@ -19,7 +19,10 @@ class Runner:
     def __init__(self, pool: Pool, request: Message, shots: list[Shot], show: Callable[[int], None]) -> None:
         self.pool, self._request, self._show = pool, request, show
         self.outcomes: dict[Shot, Outcome] = {}
-        self._by_identity = {files.identity(shot.source): shot for shot in shots}
+        self._by_name: dict[str, list[Shot]] = {}
+        for shot in shots:
+            self._by_name.setdefault(loose_name(shot.source), []).append(shot)
+        self._found: dict[str, Shot | None] = {}  # By a library's path. Many shots link the same few.
         self._position = {shot: number for number, shot in enumerate(shots)}
         self._plotted: dict[int, int] = {}
         self._tasks: deque[Task] = deque()
@@ -41,8 +44,22 @@ class Runner:
             self.pool.run(self._tasks)
 
     def linked(self, paths: list[str]) -> dict[str, Shot]:
-        """Those of a file's libraries that are in the run."""
-        return {path: shot for path in paths if (shot := self._by_identity.get(files.identity(Path(path))))}
+        """Return those of a file's libraries that are in the run, by their paths."""
+        for path in paths:
+            if path not in self._found:
+                self._found[path] = self._shot_at(path)
+        return {path: shot for path in paths if (shot := self._found[path])}
+
+    def namesakes(self, path: str) -> list[Shot]:
+        """Return the files of the run that have the same name as the one at `path`, in any folder."""
+        return self._by_name.get(loose_name(path), [])
+
+    def _shot_at(self, path: str) -> Shot | None:
+        place, namesakes = place_of(path), self.namesakes(path)
+        for shot in namesakes:
+            if place_of(shot.source) == place:
+                return shot
+        return next((shot for shot in namesakes if files.is_replaced_by(path, shot)), None)
 
     def opening(self, shot: Shot) -> Message:
         """The request that opens a file."""
@@ -50,8 +67,8 @@ class Runner:
         compressed = files.is_compressed(shot.source)
         earlier = sum(count for position, count in self._plotted.items() if position < self._position[shot])
         return self._request | {
-            "source": os.path.abspath(source),
-            "destination": shot.destination and os.path.abspath(shot.destination),
+            "source": for_blender(source),
+            "destination": shot.destination and for_blender(shot.destination),
             "in_place": shot.in_place,
             "compressed": compressed,
             "plots": max(MOST_PLOTS - earlier, 0) if self._request["plots"] else 0,
@@ -110,7 +127,7 @@ class Runner:
         if temporary is None or shot.in_place:
             return {"final": temporary and saving(temporary, {}, "exact")}
         done = {path: self.outcomes[other] for path, other in linked.items() if other in self.outcomes}
-        links = {path: os.path.abspath(outcome.output) for path, outcome in done.items() if outcome.output}
+        links = {path: for_blender(Path(outcome.output)) for path, outcome in done.items() if outcome.output}
         if not any(outcome.changes for outcome in done.values()):
             return {"final": saving(temporary, links, "exact")}
         # A repaired library is meant to play differently, so the poses are compared on a copy with the old links.

@@ -13,7 +13,8 @@ import bpy
 from ..core.errors import UnflipError
 from .contents import Contents
 from .missing import require_savable
-from .opening import Opener, absolute, all_blocks, cause, path_of
+from .opening import Opener, all_blocks, cause, path_of
+from .paths import absolute, place_of
 from .pool import Message
 from .unlisted_paths import leading_from, unlisted_paths
 
@@ -89,7 +90,7 @@ def _paths_hold(destination: str, links: dict[str, str]) -> bool:
     paths = {*bpy.utils.blend_paths(local=True), *(unlisted.path for unlisted in unlisted_paths())}
     for path in paths - indirect:
         old, new = absolute(path, bpy.data.filepath), absolute(path, destination)
-        if os.path.realpath(new) == os.path.realpath(links.get(old, old)):
+        if new == links.get(old, old) or place_of(new) == place_of(links.get(old, old)):
             continue
         is_needed = old in libraries or _leads_somewhere(old)
         if old in links or (is_needed and not _same_file(old, new)):

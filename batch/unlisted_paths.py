@@ -8,7 +8,7 @@ from typing import Any
 
 import bpy
 
-from .opening import absolute
+from .paths import absolute
 
 _MARK = "euler-unflip-probe"
 

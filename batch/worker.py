@@ -45,6 +45,7 @@ class Worker:
             asks = bpy.data.libraries and request.get("final") and "library_changes" not in request
             if asks or command == "libraries":
                 reply["libraries"] = [opening.path_of(library) for library in bpy.data.libraries]
+                reply["untraced"] = [opening.path_of(library) for library in missing.untraced_libraries()]
                 return
         reply["warnings"] += self._said
         opening.require_animation()

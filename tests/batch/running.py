@@ -60,3 +60,17 @@ def add_script(source):
 
 def names(folder):
     return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
+
+
+@pytest.fixture
+def prelude(command, tmp_path_factory, monkeypatch):
+    """A function that has Python code run first in the command line's process, and in each of its workers."""
+    if bpy.app.binary_path:
+        pytest.skip("Blender's own Python ignores PYTHONPATH")
+
+    def prelude(source):
+        folder = tmp_path_factory.mktemp("prelude")
+        (folder / "sitecustomize.py").write_text(source, encoding="utf-8")
+        monkeypatch.setitem(command[1], "PYTHONPATH", os.pathsep.join([str(folder), str(INSTALLED.parent)]))
+
+    return prelude
