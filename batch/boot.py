@@ -1,7 +1,9 @@
 """The script that a worker process runs, in Blender or on the bpy wheel.
 
 It has Blender load the package from this folder, as a repository of its own, so a worker needs neither the user's
-preferences nor their add-ons. Each line on standard input means that a request is waiting in the worker's folder.
+preferences nor their add-ons. Each line on standard input is the number of a request in the worker's folder.
+
+Every request and reply has a file of its own, so none has to be renamed or deleted before the next can be written.
 """
 
 import importlib
@@ -9,27 +11,32 @@ import json
 import os
 import sys
 from pathlib import Path
-from typing import Any
 
 FOLDER = "EULER_UNFLIP_WORKER"  # The variable that names the worker's folder.
-READY, REQUEST, REPLY, LOG = "ready", "request.json", "reply.json", "log"
+READY, LOG = "ready", "log"
+REQUEST, REPLY = "request-{}.json", "reply-{}.json"
+END = b"\n"  # Of a reply. Until it is there, the worker is still writing.
+CANNOT_ANSWER = 74  # The exit status of a worker that cannot use the files in its folder.
 
 
 def serve() -> None:
     import bpy
 
     folder, package = Path(os.environ[FOLDER]), Path(__file__).resolve().parents[1]
-
-    def reply(message: dict[str, Any]) -> None:
-        (folder / "writing").write_text(json.dumps(message), encoding="ascii")
-        os.replace(folder / "writing", folder / REPLY)
-
     repositories = bpy.context.preferences.extensions.repos
     repository = repositories.new(name="Batch", module="euler_unflip_batch", custom_directory=str(package.parent))
-    worker = importlib.import_module(f"bl_ext.{repository.module}.{package.name}.batch.worker").Worker(folder / LOG)
-    (folder / READY).touch()
-    for _ in sys.stdin.buffer:
-        reply(worker.process(json.loads((folder / REQUEST).read_bytes())))
+    batch = f"bl_ext.{repository.module}.{package.name}.batch"
+    worker = importlib.import_module(f"{batch}.worker").Worker(folder / LOG)
+    patiently = importlib.import_module(f"{batch}.locks").patiently
+    try:
+        patiently((folder / READY).touch)
+        for number in map(int, sys.stdin.buffer):
+            request = patiently((folder / REQUEST.format(number)).read_bytes)
+            reply = json.dumps(worker.process(json.loads(request))).encode("ascii")
+            patiently((folder / REPLY.format(number)).write_bytes, reply + END)
+    except OSError as error:
+        print(f"\n{error.strerror or error}", file=sys.stderr, flush=True)
+        os._exit(CANNOT_ANSWER)
     os._exit(0)  # The parent is gone, and nothing is left to save.
 
 

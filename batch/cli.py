@@ -41,17 +41,33 @@ def _main(argv: Sequence[str] | None, prog: str, blender: str | None) -> int:
         parsed.paths = expand_patterns(parsed.paths)
         _validate(parsed)
         run, interrupted = (merging.merge(parsed.paths), False) if parsed.command == "merge" else _run(parsed, blender)
-        if parsed.json:
-            files.write_text(parsed.json, json.dumps(run.to_dict(), indent=1) + "\n")
-        if parsed.html:
-            files.write_text(parsed.html, html_report.page(run))
+        problems = _write_reports(run, parsed)
         _say(table(run, parsed.all_notes), sys.stdout)
-        return _INTERRUPTED if interrupted else run.exit_code
+        if not problems:
+            return _INTERRUPTED if interrupted else run.exit_code
     except (UnflipError, OSError) as error:
-        _say(f"{prog}: error: {printable(str(error))}", sys.stderr)
-        return 2
+        problems = [str(error)]
     except KeyboardInterrupt:
         return _INTERRUPTED
+    for problem in problems:
+        _say(f"{prog}: error: {printable(problem)}", sys.stderr)
+    return 2
+
+
+def _write_reports(run: Run, parsed: Namespace) -> list[str]:
+    """Write each report that was asked for, and return what went wrong. One that fails does not stop the other."""
+    texts: dict[Path, str] = {}
+    if parsed.json:
+        texts[parsed.json] = json.dumps(run.to_dict(), indent=1) + "\n"
+    if parsed.html:
+        texts[parsed.html] = html_report.page(run)
+    problems = []
+    for path, text in texts.items():
+        try:
+            files.write_text(path, text)
+        except OSError as error:
+            problems.append(f"the report {path} was not written: {error.strerror or error}")
+    return problems
 
 
 def _worker_command(blender: str | None) -> list[str]:

@@ -15,6 +15,7 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 from typing import Any
 
+from ..core.errors import UnflipError
 from ..core.orders.ranking import OrderRank, choose_order, joined_ranks
 from . import files
 from .files import Shot
@@ -56,16 +57,18 @@ def convert(runner: Runner, shots: list[Shot], options: dict[str, Any]) -> None:
 
 
 def _find_libraries(runner: Runner, member: Member, members: dict[Shot, Member], unread: list[Member]) -> Task:
-    request = None
     with recording(member.outcome):
-        request = runner.opening(member.shot)
+        try:
+            request = runner.opening(member.shot)
+        except (UnflipError, FileNotFoundError):  # It is no .blend file at all, so it links nothing.
+            return
         reply = yield request | {"command": "libraries"}
         member.outcome.error = reply.get("error")
         linked = runner.linked(reply.get("libraries", []))
         for path in reply.get("untraced", []):  # The file will fail, and so hold back whatever that library may be.
             linked |= {str(shot.source): shot for shot in runner.namesakes(path)}
         member.libraries = {path: members[shot] for path, shot in linked.items() if shot != member.shot}
-    if member.outcome.error and request:  # Without a request, it is no .blend file at all.
+    if member.outcome.error:
         unread.append(member)
 
 
@@ -94,6 +97,8 @@ def _convert_family(runner: Runner, family: list[Member], options: dict[str, Any
         while level := order.get_ready():
             tasks: deque[Task] = deque()
             for member in level:
+                if member.outcome.error:
+                    continue
                 if member.partner:
                     tasks.append(_stage_unchanged(runner, member, earlier[member]))
                 elif all(library.is_ready for library in member.libraries.values()):
@@ -143,7 +148,7 @@ def _choose_orders(runner: Runner, family: list[Member]) -> None:
     current: dict[tuple[Member, str, str | None], str] = {}
 
     def rank(member: Member) -> Task:
-        with recording(Outcome("")):  # Whatever goes wrong here does so again, and is reported then.
+        with recording(member.outcome):  # An error in the reply itself comes again when the file is converted.
             reply = yield runner.opening(member.shot) | {"command": "ranks"}
             for library, name, bone, mode, rows in reply.get("ranks", ()):
                 if home := member.libraries.get(library) if library else member:
@@ -202,7 +207,7 @@ def _deliver(runner: Runner, members: list[Member]) -> None:
             if failed:
                 outcome.error = f"Not saved, because {failed.shot.source} could not be"
             elif member.final and (outcome.changes or not shot.in_place):
-                outcome.output, outcome.backup = files.deliver(shot, member.final)
+                outcome.output, outcome.backup = files.deliver(shot, member.final, member.stamp)
         failed = failed or (member if outcome.error else None)
         runner.finish(shot, outcome)
 

@@ -5,7 +5,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -13,6 +13,7 @@ from unicodedata import normalize
 
 from ..core.errors import UnflipError
 from .header import GZIP, ZSTD
+from .locks import discard, patiently
 from .paths import Place, for_blender, place_of
 
 _PLAIN, _COMPRESSED = b"BLENDER", (ZSTD, GZIP)
@@ -79,7 +80,7 @@ def is_replaced_by(path: str, shot: Shot) -> bool:
     other = Path(os.path.realpath(path))
     with temporary(shot.destination) as mark:
         try:
-            mark.touch()
+            patiently(mark.touch)
         except OSError:  # The shot cannot be saved either.
             return False
         if not os.path.exists(other.with_name(mark.name)):
@@ -103,7 +104,7 @@ def is_compressed(path: Path) -> bool:
         raise UnflipError("The folder cannot be read")
     if path.exists() and not path.is_file():
         raise UnflipError("Not a regular file")
-    with path.open("rb") as file:
+    with patiently(open, path, "rb") as file:
         head = file.read(len(_PLAIN))
     if not head:
         raise UnflipError("The file is empty")
@@ -122,14 +123,12 @@ def temporary(destination: Path) -> Iterator[Path]:
     try:
         yield path
     finally:
-        shutil.rmtree(path, ignore_errors=True)
-        for each in (path, Path(f"{path}@")):  # Blender writes to "name@" first.
-            with suppress(OSError):
-                each.unlink()
+        discard(path)
+        discard(Path(f"{path}@"))  # Blender writes to "name@" first.
 
 
 def stamp(path: Path) -> tuple[int, int]:
-    status = path.stat()
+    status = patiently(path.stat)
     return status.st_mtime_ns, status.st_size
 
 
@@ -140,17 +139,25 @@ def require_replaceable(shot: Shot, stamp_when_opened: tuple[int, int]) -> None:
         raise UnflipError("The file is read-only, so it was not replaced")
 
 
-def deliver(shot: Shot, saved: Path) -> tuple[str, str | None]:
+def deliver(shot: Shot, saved: Path, stamp_when_opened: tuple[int, int]) -> tuple[str, str | None]:
     """Put the file `saved` in its place. Returns that, and the backup."""
-    assert shot.destination
-    backup = None
-    if shot.in_place:
-        backup = str(_back_up(shot.destination))
-        shutil.copymode(shot.destination, saved)
-    else:
-        _copy_cache(shot.source, shot.destination)
-    _commit(saved, shot.destination)
-    return str(shot.destination), backup
+    destination = shot.destination
+    assert destination
+    if not shot.in_place:
+        _copy_cache(shot.source, destination)
+        _commit(saved, destination)
+        return str(destination), None
+
+    def replace() -> None:
+        require_replaceable(shot, stamp_when_opened)  # On every try, since a lock may be someone saving the file.
+        os.replace(saved, destination)
+
+    require_replaceable(shot, stamp_when_opened)
+    patiently(_flush, saved)
+    patiently(shutil.copymode, destination, saved)
+    backup = _back_up(destination)
+    patiently(replace)
+    return str(destination), str(backup)
 
 
 def write_text(path: Path, text: str) -> None:
@@ -158,23 +165,27 @@ def write_text(path: Path, text: str) -> None:
         path.write_text(text, encoding="utf-8", errors="replace")
         return
     with temporary(path) as written:
-        written.write_text(text, encoding="utf-8", errors="replace")
+        patiently(written.write_text, text, encoding="utf-8", errors="replace")
         _commit(written, path)
 
 
 def _commit(written: Path, destination: Path) -> None:
-    with written.open("r+b") as file:
+    patiently(_flush, written)
+    patiently(os.replace, written, destination)
+
+
+def _flush(path: Path) -> None:
+    with path.open("r+b") as file:
         os.fsync(file.fileno())
-    os.replace(written, destination)
 
 
 def _back_up(path: Path) -> Path:
     """Copy the file to the first free name of shot.blend1, shot.blend2 and so on."""
     backup = next(name for n in count(1) if not os.path.lexists(name := Path(f"{path}{n}")))
     with temporary(backup) as written:
-        shutil.copyfile(path, written)
+        patiently(shutil.copyfile, path, written)
         _commit(written, backup)
-    shutil.copystat(path, backup)
+    patiently(shutil.copystat, path, backup)
     return backup
 
 
@@ -186,8 +197,8 @@ def _copy_cache(source: Path, destination: Path) -> None:
     wanted = {path.relative_to(old) for path in old.rglob("*") if path.is_file()}
     for name in wanted:  # One by one, since another part of the run may be writing the same library.
         with temporary(new / name) as written:
-            shutil.copyfile(old / name, written)
-            os.replace(written, new / name)
+            patiently(shutil.copyfile, old / name, written)
+            patiently(os.replace, written, new / name)
     for path in new.glob("*.bphys"):
         if path.relative_to(new) not in wanted:
-            path.unlink(missing_ok=True)
+            patiently(path.unlink, missing_ok=True)

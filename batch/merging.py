@@ -7,6 +7,7 @@ from pathlib import Path
 from ..core.errors import UnflipError
 from ..core.report import FORMAT_VERSION
 from . import html_report
+from .locks import patiently
 from .results import Run
 from .terminal import table
 
@@ -40,7 +41,7 @@ def merge(paths: list[Path]) -> Run:
 
 def _read(path: Path) -> Run:
     try:
-        data = json.loads(path.read_bytes())
+        data = json.loads(patiently(path.read_bytes))
         if data["format_version"] != FORMAT_VERSION:
             raise UnflipError(
                 f"{path} has format version {data['format_version']!r}; this release reads {FORMAT_VERSION}"

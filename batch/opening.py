@@ -15,6 +15,7 @@ from ..core.report import count
 from ..scene.playback.simulations import disk_caches_read_only, simulations_at_rest
 from ..scene.rig.targets import is_known
 from .header import old_header
+from .locks import patiently
 from .paths import absolute
 
 _WARNING = re.compile(r"\b(?:Warning:|WARNING|Error:|ERROR)\s*(.+)")
@@ -45,6 +46,7 @@ class Opener:
 
     def open(self, path: str, run_scripts: bool) -> list[str]:
         """Returns what Blender warned of."""
+        patiently(open, path, "rb").close()  # Blender does not wait for a lock, and would blame the file.
         with self.listening() as said:
             try:
                 bpy.ops.wm.open_mainfile(filepath=path, load_ui=True, use_scripts=run_scripts)
@@ -60,10 +62,10 @@ class Opener:
         """Afterwards, the list holds the warnings that Blender has printed meanwhile."""
         said: list[str] = []
         sys.stdout.flush()
-        start = self._log.stat().st_size
+        start = patiently(self._log.stat).st_size
         yield said
         sys.stdout.flush()
-        with self._log.open("rb") as log:
+        with patiently(open, self._log, "rb") as log:
             log.seek(start)
             found = _WARNING.findall(log.read().decode(errors="replace"))
         lines = list(dict.fromkeys(line.strip() for line in found if not _OF_THE_WINDOW.search(line)))

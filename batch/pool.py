@@ -16,11 +16,12 @@ from pathlib import Path
 from typing import Any, Self
 
 from ..core.errors import UnflipError
-from .boot import FOLDER, LOG, READY, REPLY, REQUEST
+from .boot import CANNOT_ANSWER, END, FOLDER, LOG, READY, REPLY, REQUEST
+from .locks import discard, patiently
 
 Message = dict[str, Any]
-# A task yields requests, which all go to one worker, and is sent the replies. A failed one raises `UnflipError` in it.
-# It yields None to hand the worker on while it finishes.
+# A task yields requests, which all go to one worker, and is sent the replies. A failed one raises `UnflipError` or
+# `OSError` in it. It yields None to hand the worker on while it finishes.
 Task = Generator[Message | None, Message, None]
 
 INTERRUPTED = "Interrupted"
@@ -31,8 +32,10 @@ _SHORTEST_NAP, _LONGEST_NAP = 0.001, 0.05
 class Process:
     """One Blender, started when first needed and kept from file to file."""
 
-    def __init__(self, command: list[str], folder: Path) -> None:
-        self._command, self._folder = command, folder
+    def __init__(self, command: list[str], root: Path) -> None:
+        self._command, self._root = command, root
+        self._folder = root  # Each start makes a new one inside it.
+        self._number = 0  # Of the latest request.
         self._process: subprocess.Popen[bytes] | None = None
         self._starting = False
         self._seconds = self._since = 0.0
@@ -41,33 +44,55 @@ class Process:
         if self._process is None:
             self._start()
         assert self._process and self._process.stdin
+        self._number += 1
+        patiently((self._folder / REQUEST.format(self._number)).write_text, json.dumps(request), encoding="ascii")
         self._seconds, self._since = seconds, time.monotonic()
-        (self._folder / REQUEST).write_text(json.dumps(request), encoding="ascii")
         # Writing to a dead process raises EPIPE, or EINVAL on Windows. `reply` finds out either way.
         with contextlib.suppress(OSError):
-            self._process.stdin.write(b"\n")
+            self._process.stdin.write(b"%d\n" % self._number)
 
     def reply(self) -> Message | None:
-        """None while it works. Raises `UnflipError` if it never will answer."""
+        """Return the reply, or None while the worker works. Raises `UnflipError` or `OSError` if none will come."""
         assert self._process
-        status, path = self._process.poll(), self._folder / REPLY
-        if not self._starting and path.exists():
-            message = json.loads(path.read_bytes())
-            path.unlink()
-            return dict(message)
-        if self._starting and (self._folder / READY).exists():
+        status = self._process.poll()
+        if self._starting and os.path.exists(self._folder / READY):
             self._starting, self._since = False, time.monotonic()
-            return None
+        if (message := self._take_reply()) is not None:
+            self._starting = False
+            return message
         limit = _START_SECONDS if self._starting else self._seconds
         if status is None and time.monotonic() - self._since < limit:
             return None
         self.stop()
         if self._starting:
-            log = (self._folder / LOG).read_text(errors="replace").strip().splitlines()
-            raise UnflipError(f"Blender did not start: {log[-1] if log else f'exit status {status}'}")
+            raise UnflipError(f"Blender did not start: {self._last_words() or f'exit status {status}'}")
         if status is None:
             raise UnflipError(f"Stopped at the time limit of {limit:g} s; --timeout raises it")
+        if status == CANNOT_ANSWER:
+            raise UnflipError(f"Blender could not answer: {self._last_words() or 'its temporary files are locked'}")
         raise UnflipError(f"Blender crashed on this file (exit status {status})")
+
+    def _take_reply(self) -> Message | None:
+        """Return the reply to the latest request once it is whole, and clear both away."""
+        request, reply = (self._folder / name.format(self._number) for name in (REQUEST, REPLY))
+        try:
+            text = patiently(reply.read_bytes)
+        except FileNotFoundError:
+            return None
+        if not text.endswith(END):
+            return None
+        for path in (request, reply):
+            with contextlib.suppress(OSError):  # A locked one goes with the folder, when the run ends.
+                path.unlink()
+        return dict(json.loads(text))
+
+    def _last_words(self) -> str:
+        """Return the last line of the worker's log, or nothing if that cannot be read."""
+        try:
+            log = patiently((self._folder / LOG).read_text, errors="replace")
+        except OSError:
+            return ""
+        return log.strip().rpartition("\n")[2]
 
     def stop(self) -> None:
         if process := self._process:
@@ -77,16 +102,14 @@ class Process:
                 process.communicate()
 
     def _start(self) -> None:
-        self._folder.mkdir(exist_ok=True)
-        for name in (READY, REPLY):
-            (self._folder / name).unlink(missing_ok=True)
+        self._folder = Path(tempfile.mkdtemp(dir=self._root))
         # A killed Blender leaves its temporary files behind, so they go where the parent clears up.
         environment = os.environ | dict.fromkeys(("TMPDIR", "TEMP", FOLDER), str(self._folder))
         # In a group of its own, Ctrl+C reaches only the parent, which then stops it.
         apart: dict[str, Any] = {"start_new_session": True}
         if sys.platform == "win32":
             apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-        with (self._folder / LOG).open("wb") as log:
+        with patiently(open, self._folder / LOG, "wb") as log:
             self._process = subprocess.Popen(
                 self._command, bufsize=0, stdin=subprocess.PIPE, stdout=log, stderr=log, env=environment, **apart
             )
@@ -97,8 +120,8 @@ class Pool:
     """A context. Once `interrupted` is set, each request fails at once."""
 
     def __init__(self, command: list[str], jobs: int, seconds: float) -> None:
-        self._folder = tempfile.TemporaryDirectory(prefix="euler-unflip-", ignore_cleanup_errors=True)
-        self._processes = [Process(command, Path(self._folder.name, str(number))) for number in range(jobs)]
+        self._folder = Path(tempfile.mkdtemp(prefix="euler-unflip-"))
+        self._processes = [Process(command, self._folder) for _ in range(jobs)]
         self._seconds = seconds
         self.interrupted = False
 
@@ -108,7 +131,7 @@ class Pool:
     def __exit__(self, *_: Any) -> None:
         for process in self._processes:
             process.stop()
-        self._folder.cleanup()
+        discard(self._folder)
 
     def run(self, tasks: deque[Task]) -> None:
         """Until all are done. Tasks may add more."""
@@ -128,12 +151,15 @@ class Pool:
                 time.sleep(nap)
             nap = _SHORTEST_NAP if answers else min(nap * 1.05, _LONGEST_NAP)
 
-    def _answer(self, process: Process) -> Message | UnflipError | None:
+    def _answer(self, process: Process) -> Message | UnflipError | OSError | None:
         try:
             if self.interrupted:
                 process.stop()
                 raise UnflipError(INTERRUPTED)
             return process.reply()
+        except OSError as error:
+            process.stop()  # It may still be at work on this request.
+            return error
         except UnflipError as error:
             return error
 

@@ -104,8 +104,7 @@ class Runner:
             outcome.take(reply)
             yield None
             if temporary and not outcome.error and (outcome.changes or not shot.in_place):
-                files.require_replaceable(shot, stamp)
-                outcome.output, outcome.backup = files.deliver(shot, temporary)
+                outcome.output, outcome.backup = files.deliver(shot, temporary, stamp)
         self.finish(shot, outcome)
 
     def _wait(self, shot: Shot, libraries: set[Shot]) -> bool:

@@ -12,6 +12,7 @@ import bpy
 
 from ..core.errors import UnflipError
 from .contents import Contents
+from .locks import patiently
 from .missing import require_savable
 from .opening import Opener, all_blocks, cause, path_of
 from .paths import absolute, place_of
@@ -19,6 +20,7 @@ from .pool import Message
 from .unlisted_paths import leading_from, unlisted_paths
 
 _PATTERN = re.compile(r"<UDIM>|<UVTILE>|#+")
+_NOT_RENAMED = "file saved with @"  # Blender wrote all of "name@", and gave up renaming it at the first lock.
 _TOLERANCES = 4  # What follows a converted target may differ by as much as the proof allows it.
 
 
@@ -27,7 +29,7 @@ def save(files: Opener, request: Message, changed: bool, warnings: list[str]) ->
     final, trial = request["final"], request.get("trial")
     rewritten = changed or not (request["in_place"] or _paths_hold(request["destination"], final["links"]))
     if not rewritten and not request["in_place"]:
-        shutil.copyfile(request["source"], final["path"])
+        patiently(shutil.copyfile, request["source"], final["path"])
     saves = [final] * rewritten + [trial] * bool(trial and (rewritten or trial.get("always")))
     if not saves:
         return
@@ -71,7 +73,9 @@ def _write(path: str, links: dict[str, str], request: Message) -> None:
         with nullcontext() if request["in_place"] else leading_from(path):
             bpy.ops.wm.save_as_mainfile(filepath=path, copy=True, **options)
     except RuntimeError as error:
-        raise UnflipError(f"Saving failed: {cause(error)}") from None
+        if _NOT_RENAMED not in str(error):
+            raise UnflipError(f"Saving failed: {cause(error)}") from None
+        patiently(os.replace, f"{path}@", path)
     for library, filepath in old.items():
         library.filepath = filepath
 
@@ -103,7 +107,7 @@ def _leads_somewhere(path: str) -> bool:
 
 
 def _same_file(first: str, second: str) -> bool:
-    return os.path.isfile(first) and os.path.isfile(second) and filecmp.cmp(first, second, shallow=False)
+    return os.path.isfile(first) and os.path.isfile(second) and patiently(filecmp.cmp, first, second, shallow=False)
 
 
 def _version_warnings(in_place: bool) -> list[str]:
