@@ -17,14 +17,14 @@ from test_libraries import family, require_as_before, rig_in
 
 # Outside Windows, Blender takes "\\server" for a folder of that name in the working directory.
 local_shares = pytest.mark.skipif(sys.platform == "win32", reason="a UNC path would reach for the network")
-CONVERT = ("convert", "in", "--mode", "XYZ")
+CONVERT = ("convert", "in", "--mode", "ZXY")  # A shot that misses a change of Euler order cannot be rescued later.
 
 
 @pytest.fixture
 def before(tmp_path, monkeypatch):
     """The poses of the shots in the folder "in", which also holds their rig."""
     monkeypatch.chdir(tmp_path)
-    return family(tmp_path / "in", "QUATERNION")
+    return family(tmp_path / "in", "XYZ")
 
 
 def relink(folder, stored):
@@ -37,7 +37,7 @@ def relink(folder, stored):
 def require_converted_together(folder, before):
     require_as_before(folder, before)
     for name in ("rig.blend", *before):
-        assert rig_in(folder / name).pose.bones["keyed"].rotation_mode == "XYZ"
+        assert rig_in(folder / name).pose.bones["keyed"].rotation_mode == "ZXY"
 
 
 @pytest.mark.parametrize(
@@ -134,8 +134,8 @@ def test_a_hard_link_or_a_copy_of_the_rig_is_another_file(run, tmp_path, before,
     relink(tmp_path / "in", "//../published/rig.blend")
     run(0, *CONVERT, "--in-place")
     require_as_before(tmp_path / "in", before)
-    assert rig_in(tmp_path / "in/rig.blend").pose.bones[0].rotation_mode == "XYZ"
-    assert rig_in(tmp_path / "in/shot2.blend").pose.bones[0].rotation_mode == "QUATERNION"
+    assert rig_in(tmp_path / "in/rig.blend").pose.bones[0].rotation_mode == "ZXY"
+    assert rig_in(tmp_path / "in/shot2.blend").pose.bones[0].rotation_mode == "XYZ"
 
 
 @pytest.mark.parametrize(("name", "other"), [("rig", "RIG"), ("h\u00e9ros", "he\u0301ros")], ids=["case", "form"])
