@@ -95,6 +95,11 @@ class Effect:
         return found
 
     @property
+    def _follows_on(self) -> bool:
+        """Whether the cure has a gear or a twist bone follow a keyed turn that is past its wrap at the end."""
+        return bool(self.past_the_wrap[-1] and self.whole.changes[-1].max() > KEPT)
+
+    @property
     def _is_displaced(self) -> Array:
         """For each of the whole frames, whether something whose turn pops is given another location or scale."""
         whole = self.whole
@@ -111,7 +116,7 @@ class Effect:
 
     def _in_other_scenes(self) -> Iterator[Drawback]:
         """A gear that follows its crank again is right in every scene. Nobody has looked at another change there."""
-        if self._is_a_fault[-1] and is_a_wrap(self.whole.pop):
+        if self._follows_on:
             return
         for name, frames in self.frames.other_scenes.items():
             yield from self._on_spots(np.isin(self.spots.before.frames, frames), f'in the scene "{name}"')
@@ -147,7 +152,7 @@ class Effect:
         before = self.spots.before
         for seam in self.frames.seams:
             gaps = before.gaps(seam.first, seam.last)
-            if gaps[0].max() < _CLOSES and (seam.declared or not self.past_the_wrap.any()):
+            if gaps[0].max() < _CLOSES and (seam.declared or not self._follows_on):
                 yield seam.first, seam.last, gaps
 
     def _when(self, rows: slice) -> str:

@@ -72,20 +72,21 @@ class Uses:
         """The objects that use the clip; for an unassigned one, those it may belong to."""
         return self._assigned.get(clip) or [obj for obj, clips in self._unassigned.items() if clip in clips]
 
-    def fitting(self, rig: Any) -> list[Clip]:
-        """Return the local clips that a rig could be given, because it has most of their bones, whoever plays them."""
-        names = set(rig.pose.bones.keys()) if rig.pose else set()
+    def fitting(self, obj: Any) -> list[Clip]:
+        """Return the local clips that an object could be given, whoever plays them now.
+
+        Those are the ones whose bones it mostly has, and those without bones that are named after it.
+        """
+        names = set(obj.pose.bones.keys()) if obj.pose else set()
+        in_constraints = {use.clip for each in bpy.data.objects for use in self._in_constraints(each)}
         found = []
-        for clip in (self._clips.setdefault(clip, clip) for clip in object_clips() if names and not clip.is_linked):
+        for clip in object_clips():
+            if clip.is_linked or clip in in_constraints:
+                continue
             bones = {bone for path in clip.by_path if (bone := bone_in(path))}
-            is_in_constraints = all(use.in_constraint for use in self._uses_of(clip)) and clip in self._assigned
-            if bones and 2 * len(bones & names) >= len(bones) and not is_in_constraints:
+            if 2 * len(bones & names) >= len(bones) if bones else clip.is_named_after(obj):
                 found.append(clip)
         return found
-
-    def _uses_of(self, clip: Clip) -> Iterator[Use]:
-        for obj in self._assigned.get(clip, ()):
-            yield from (use for use in self.of(obj, "ALL") if use.clip == clip)
 
     def _on_timeline(self, animation: Any, with_strips: bool) -> list[Use]:
         active = self.shared(clip_of(animation))

@@ -109,11 +109,11 @@ def test_the_right_elbow_of_the_tail_attack_stays():
     assert most_change(before, scene_poses(range(36, bpy.context.scene.frame_end + 1))) < 0.5
 
 
-@pytest.mark.parametrize("axis", [(1, 0.15, 0.1), (0.1, 0.2, 1)])
+@pytest.mark.parametrize("axis", [(1, 0.05, 0), (1, 0.2, 0)])
 def test_an_arm_that_circles_overhead_is_not_left_wound(axis):
     rig = rigs.rigify()
     rig.pose.bones["upper_arm_parent.L"]["IK_FK"] = 1.0
-    circle = Rotation.from_rotvec(np.radians([0, 90, 180, 270, 360])[:, None] * axis / np.linalg.norm(axis))
+    circle = Rotation.from_rotvec(np.radians([0, 80, 165, 260, 360])[:, None] * axis / np.linalg.norm(axis))
     rigs.animate(rig.pose.bones["upper_arm_fk.L"], circle.as_quat()[:, [3, 0, 1, 2]], lasting(49)[::12], "BEZIER")
 
     def last_pose():

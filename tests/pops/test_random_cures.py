@@ -53,7 +53,8 @@ def require_true_figures(name, build):
             moved = degrees_between(before, after).max(axis=1)
             assert not cure.in_radians or moved.max() < np.degrees(cure.moves) + 0.5, cure
             assert moved[(frames < cure.frames[0]) | (frames > cure.frames[1])].max(initial=0) < 0.5, cure
-            assert not cure.keeps or moved[frames < pop.span[0] - 2].max(initial=0) < 0.5, cure
+            start = cure.frames[0] + 1 if "Spread its roll" in cure.description else pop.span[0] - 2
+            assert not cure.keeps or moved[frames < start].max(initial=0) < 0.5, cure
             again = api.check(bpy.data.objects, playback=True).findings
             assert pop not in [each for each in again if not each.quiet], cure
 

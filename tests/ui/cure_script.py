@@ -91,6 +91,7 @@ def another_cure_is_shown_and_applied():
     yield from click("show_cure(index=1)")
     chosen = now().chosen.cure
     assert chosen is now().chosen.cures[1] and fastest(camera) > 120
+    assert now().chosen.cures[0].keeps and "upside down" in chosen.drawback
     yield from picture("cures")
     yield from click('cure="', 0.5)
     yield from idle()
