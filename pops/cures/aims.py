@@ -47,8 +47,12 @@ def _stretches(pop: Pop, line: Line, take: Take) -> list[tuple[int, int]]:
     is_clear = clearances > AROUND
     start = frames[is_clear & (frames <= first - _LEAST_ROOM)].max(initial=min(frames[0], first))
     end = frames[is_clear & (frames >= last + _LEAST_ROOM)].min(initial=max(frames[-1], last))
-    poses = np.setdiff1d(keyed_frames([pop.start], take), frames[within_the_turn_over(pop, frames, clearances)])
-    between_poses = poses[poses <= first].max(initial=start), poses[poses >= last].min(initial=end)
+    turning_over = frames[within_the_turn_over(pop, frames, clearances)]
+    poses = np.setdiff1d(keyed_frames([pop.start], take, by_hand=True), turning_over)
+    # A frame inside the poses, since the keys that switch constraints must not make an action longer.
+    after_a_pose = min((poses[poses <= first] + 1).max(initial=start), first)
+    before_a_pose = max((poses[poses >= last] - 1).min(initial=end), last)
+    between_poses = after_a_pose, before_a_pose
     return list(dict.fromkeys((int(a), int(b)) for a, b in (between_poses, (start, end))))
 
 
@@ -83,5 +87,5 @@ def _evening_rolls(poses: tuple[Quaternion, ...], axis: Vector) -> list[float]:
     for before, after in pairwise(poses):
         step = before.inverted() @ after
         rolled.append(rolled[-1] + float(wrap(2 * np.arctan2(axis.dot(step[1:]), step.w))))
-    even = wrap(rolled[-1]) * eased(np.linspace(0, 1, len(rolled)))
+    even = wrap(np.array(rolled[-1])) * eased(np.linspace(0, 1, len(rolled)))
     return list((even - rolled).tolist())

@@ -29,6 +29,7 @@ _HALVINGS = 14
 _PAST = 3e-4  # Frames. Blender takes a time within 1e-4 of a key for that key's.
 _BACK = np.radians(10)  # A frame, on the way back to the keyed pose.
 _FEWEST_BACK, _MOST_BACK = 3, 24
+_AS_LARGE = 0.7
 _FADE = 0.05
 _CALM = 2  # Times the usual speed.
 
@@ -42,6 +43,7 @@ class Correction:
     turns: list[Quaternion]
     returns: bool  # To what plays now. Otherwise the last turn stays.
     rolls: Array | None = None
+    eases: bool = False  # It spreads a jump over more frames, and does not take it out.
 
     @property
     def window(self) -> tuple[float, float]:
@@ -53,8 +55,8 @@ class Correction:
 
     @property
     def wording(self) -> str:
-        ending = "and ease back to the keyed pose" if self.returns else "so that the motion carries on"
-        return f"{on_frames(*self.window)}{',' * (not self.returns)} {ending}"
+        ending = "where it rejoins the keyed motion" if self.returns else "so that the motion carries on"
+        return f"{on_frames(*self.window)}, {ending}"
 
 
 def rotation_of(matrix: Array) -> Quaternion:
@@ -65,12 +67,15 @@ def corrections_of(pop: Pop, take: Take) -> Iterator[Correction]:
     if pop.line:
         yield from _about_a_line(pop, pop.line, take, [span_of(pop)])
     if type(pop.event.subject) is Turn and not pop.event.turn_over and pop.event.shape is not Shape.SPIN:
-        yield from _across_a_jump(pop, take)
+        yield from _across_a_jump(pop, take, may_stay=not _fades_later(pop, take))
 
 
 def corrections_of_two_passes(pop: Pop, take: Take) -> Iterator[Correction]:
-    """With the turn-over after it, or the one before. What goes out and back is then in its keyed pose again."""
-    if pop.line is None or verdicts.on_pops(pop.start.object):  # The other one may be meant.
+    """With the pop after it, or the one before. What goes out and back is then in its keyed pose again."""
+    if verdicts.on_pops(pop.start.object):  # The other one may be meant.
+        return
+    if pop.line is None:
+        yield from _until_it_jumps_back(pop, take)
         return
     own, start = span_of(pop), take.frames[0] - 1
     course = pop.line.course(take.play(pop.line.pulled, range(start, take.frames[-1] + 1), pop.line.read))
@@ -184,7 +189,7 @@ def _about_a_line(pop: Pop, line: Line, take: Take, spans: list[tuple[int, int]]
     yield about_the_line(frames, stepped, rolls, False)
 
 
-def _across_a_jump(pop: Pop, take: Take) -> Iterator[Correction]:
+def _across_a_jump(pop: Pop, take: Take, may_stay: bool) -> Iterator[Correction]:
     subject = Turn(pop.event.target)
 
     def poses_on(frames: Any) -> list[Quaternion]:
@@ -205,9 +210,28 @@ def _across_a_jump(pop: Pop, take: Take) -> Iterator[Correction]:
     count = frames_back(left.angle)
     later = np.floor(frames[-1]) + 1 + np.arange(count)
     back = [left.slerp(Quaternion(), share) for share in eased(np.arange(1, count + 1) / count).tolist()]
-    yield Correction(np.append(frames, later), np.pad(stepped, (0, count)), turns + back, True)
-    if not _fades_later(pop, take):
+    yield Correction(np.append(frames, later), np.pad(stepped, (0, count)), turns + back, True, eases=True)
+    if may_stay:
         yield Correction(frames, stepped, turns, False)
+
+
+def _until_it_jumps_back(pop: Pop, take: Take) -> Iterator[Correction]:
+    """Yield the turn that undoes an instant jump, and ends with the next jump that is as large."""
+    subject, frame = pop.event.subject, pop.event.frame
+    if type(subject) is not Turn or not pop.is_instant or frame >= take.frames[-1]:
+        return
+    with take.stage(subject.pulled) as stage:
+        steps = subject.steps(take.visit(stage, range(frame, take.frames[-1] + 1), subject.read))
+        later = np.flatnonzero(steps > _AS_LARGE * pop.event.size)
+        if not len(later):
+            return
+        instant = instant_in(take, stage, subject, frame + 1 + int(later[0]))
+        end = step_time(take, stage, subject, instant.start, instant.end)
+    (carried_on,) = (each for each in _across_a_jump(pop, take, may_stay=True) if not each.returns)
+    between = np.arange(np.floor(carried_on.frames[-1] + MOMENT) + 1, end - MOMENT)
+    frames = np.concatenate([carried_on.frames, between, [end]])
+    stepped = np.isin(np.arange(len(frames)), [0, len(frames) - 2])
+    yield Correction(frames, stepped, [*carried_on.turns, *carried_on.turns[-1:] * len(between), Quaternion()], True)
 
 
 def _fades_later(pop: Pop, take: Take) -> bool:

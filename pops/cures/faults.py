@@ -47,13 +47,13 @@ def untwisted(pop: Pop, before: Recording, after: Recording) -> Array:
 
 def _twists_of(bone: Target, recording: Recording) -> Array:
     """Return the bone's twist on each frame, in radians: about its length, against its parent, from the rest pose."""
-    columns = [recording.cast.nodes.index(each) for each in (bone, parent_of(bone))]
+    columns = [recording.cast.nodes.index(each) for each in (bone, parent_of(bone)) if each]
     own, above = np.nan_to_num(recording.axes[:, columns]).reshape(-1, 2, 3, 3).swapaxes(0, 1)
     at_rest = np.array(bone.owner.bone.matrix)
     return twists(own @ above.swapaxes(1, 2) @ at_rest)
 
 
-def is_a_wrap(pop: Pop) -> bool:
+def _is_a_wrap(pop: Pop) -> bool:
     """Return whether the pop is an angle that wraps in a gear, a rack, a twist bone or a B-bone."""
     constraint = pop.cause and pop.cause.constraint
     follows = isinstance(pop.event.subject, Bend) or bool(constraint and constraint.type in _FOLLOW_A_TURN)
@@ -66,7 +66,7 @@ def past_a_keyed_wrap(pop: Pop, take: Take, frames: Array) -> Steps[Array]:
     An arm that circles overhead makes its twist bones wrap too, but nobody has keyed a twist there.
     """
     found = np.zeros(len(frames), bool)
-    turning = _turning_into(pop, take) if is_a_wrap(pop) else {}
+    turning = _turning_into(pop, take) if _is_a_wrap(pop) else {}
     if not turning:
         return found
     suspect = pop.cause and pop.cause.constraint and pop.cause.suspect

@@ -15,13 +15,14 @@ import numpy as np
 from ...core.rotation.forms import Array
 from ...core.rotation.motion import NOISE
 from ..judging import Pop
-from ..subjects import Driven
 from .corrections import span_of
-from .faults import is_a_wrap, untwisted, within_the_turn_over
+from .faults import untwisted, within_the_turn_over
 from .shot_frames import ShotFrames
 from .standards import KEPT, Comparison
 
 _CLOSES = np.radians(2)  # A loop whose ends are no farther apart is meant to close.
+_STILL = 1e-5
+_STRAYS = np.radians(2)  # In all, between what follows a wrap and what it played there before.
 _OTHER_WAY = np.radians(120)
 _JOINTS = {"knee": re.compile("leg|thigh|shin|knee|calf", re.I), "elbow": re.compile("arm(?!at)|elbow", re.I)}
 
@@ -38,7 +39,8 @@ class Effect:
     """What a cure does to one take: on its `whole` frames, and on the `spots` that are checked besides.
 
     `pops` are all those of the cured cause. `past_the_wrap` is `faults.past_a_keyed_wrap` for the whole frames.
-    `window` is the frames that the cure sets out to reshape, if it names any.
+    `window` is the frames that the cure sets out to reshape, if it names any. If it `eases`, it spreads an aim's
+    roll over them, and there the baked keys of a path are no poses: nobody has set that roll.
     """
 
     whole: Comparison
@@ -47,11 +49,14 @@ class Effect:
     pops: list[Pop]
     past_the_wrap: Array
     window: tuple[float, float] | None
+    eases: bool
 
     def drawback(self) -> Drawback | None:
         """Return the worst thing that the cure does besides curing, or None if it keeps."""
         found = [*self._in_the_shot(), *self._of_the_aim()]
-        found = found or [*self._in_other_scenes(), *self._of_loops(), *self._far_away()]
+        if not found and not self._follows_on:  # A gear that follows its crank again is right at any time.
+            found = [*self._in_other_scenes(), *self._far_away()]
+        found = found or [*self._of_loops()]
         return max(found, key=lambda each: each.size, default=None)
 
     @cached_property
@@ -64,7 +69,7 @@ class Effect:
         whole, frames = self.whole, self.whole.before.frames
         # Motion that comes before the pop, and that the cure did not set out to reshape, is as good as keyed.
         start = min([*(span_of(pop)[0] for pop in self.pops), *(self.window or ())], default=np.inf)
-        is_a_pose = np.isin(frames, self.frames.poses) | (frames < start)
+        is_a_pose = np.isin(frames, self.frames.hand_poses if self.eases else self.frames.poses) | (frames < start)
         # A pole may be moved inside the stretch. At the ends of the shot, nothing may be left moved.
         of_poses = whole.changes[:, whole.posed].max(axis=1)
         of_poses[[0, -1]] = whole.changes[[0, -1]].max(axis=1)
@@ -88,7 +93,7 @@ class Effect:
     def _is_a_fault(self) -> Array:
         """For each of the whole frames, whether its pose is the fault itself."""
         whole, frames = self.whole, self.whole.before.frames
-        found = untwisted(whole.pop, whole.before, whole.after) | (self.past_the_wrap & ~self._is_displaced)
+        found = untwisted(whole.pop, whole.before, whole.after) | self._only_wrapped
         course = whole.before.course
         for pop in self.pops:
             found |= within_the_turn_over(pop, frames, course.at_frames if course else np.pi)
@@ -97,15 +102,22 @@ class Effect:
     @property
     def _follows_on(self) -> bool:
         """Whether the cure has a gear or a twist bone follow a keyed turn that is past its wrap at the end."""
-        return bool(self.past_the_wrap[-1] and self.whole.changes[-1].max() > KEPT)
+        later = self.spots.changes[self.spots.before.frames > self.frames.whole[-1]]
+        return bool(self._only_wrapped[-1] and max(self.whole.changes[-1].max(), later.max()) > KEPT)
 
-    @property
-    def _is_displaced(self) -> Array:
-        """For each of the whole frames, whether something whose turn pops is given another location or scale."""
+    @cached_property
+    def _only_wrapped(self) -> Array:
+        """For each of the whole frames, whether it is past the wrap, and the cure has undone only the jumps.
+
+        A driver that is made to read a channel, for one, no longer follows that channel's parent.
+        """
         whole = self.whole
-        if isinstance(whole.pop.event.subject, Driven):
-            return np.zeros(len(whole.changes), bool)
-        return whole.displacements[:, whole.own] > KEPT
+        old, new = (each.speeds[:, whole.own] for each in (whole.before, whole.after))
+        stretches = [*map(span_of, self.pops), *filter(None, [self.window])]
+        is_meant = np.any([old < _STILL, *(whole.before.steps_within(*each) for each in stretches)], axis=0)
+        has_strayed = np.append(0, np.cumsum(np.abs(new - old) * ~is_meant)) > _STRAYS
+        is_displaced = whole.displacements[:, whole.own] > KEPT
+        return self.past_the_wrap & ~has_strayed & ~is_displaced
 
     def _of_the_aim(self) -> Iterator[Drawback]:
         miss, cause = self.whole.miss(), self.whole.pop.cause
@@ -115,21 +127,16 @@ class Effect:
             yield Drawback(f"its aim is off by up to {degrees(miss):.0f}°", miss)
 
     def _in_other_scenes(self) -> Iterator[Drawback]:
-        """A gear that follows its crank again is right in every scene. Nobody has looked at another change there."""
-        if self._follows_on:
-            return
+        """Yield any change that only another scene shows, since nobody has seen a fault there."""
         for name, frames in self.frames.other_scenes.items():
             yield from self._on_spots(np.isin(self.spots.before.frames, frames), f'in the scene "{name}"')
 
     def _far_away(self) -> Iterator[Drawback]:
-        """Past an end whose pose is the fault, the cure goes on. A keyed pose there is not known to be a fault."""
+        """Yield any change beyond the whole frames, but for the holding of a last pose that was the fault."""
         frames, (first, last) = self.spots.before.frames, self.frames.whole[[0, -1]]
-        is_good = ~np.isin(frames, self.frames.far_poses) | is_a_wrap(self.whole.pop)
-        for end, beyond, where in (
-            (0, frames < first, f"before frame {first}"),
-            (-1, frames > last, f"after frame {last}"),
-        ):
-            yield from self._on_spots(beyond & ~(is_good & self._is_a_fault[end]), where)
+        is_keyed = np.isin(frames, self.frames.far_poses)
+        yield from self._on_spots(frames < first, f"before frame {first}")
+        yield from self._on_spots((frames > last) & (is_keyed | ~self._is_a_fault[-1]), f"after frame {last}")
 
     def _on_spots(self, rows: Array, where: str) -> Iterator[Drawback]:
         size = self.spots.changes[rows].max(initial=0)

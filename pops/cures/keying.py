@@ -110,7 +110,7 @@ def write_keying(journal: Journal, take: Take, keying: Keying) -> None:
 
 
 def _home_of(journal: Journal, take: Take, obj: Any, frames: Array) -> Use:
-    """The active action, or else the top strip that plays these frames once, or else a new action. Layers come last."""
+    """The active action, or else the top strip that plays these frames, or else a new action. Layers come last."""
     require_editable(obj)
     if take.solos and obj not in {solo.object for solo in take.solos}:
         raise Unsafe(f'"{obj.name}" has no part in "{take.action}"')
@@ -118,7 +118,7 @@ def _home_of(journal: Journal, take: Take, obj: Any, frames: Array) -> Use:
     playing = take.playing(obj)
     active = [use for use in playing if not use.strip]
     strips = [use for use in playing if use.strip and use.strip.frame_start <= first and last <= use.strip.frame_end]
-    plain = [use for use in strips[::-1] if not use.timing.is_retimed and not use.strip.use_reverse]
+    plain = [use for use in strips[::-1] if _plays_straight_through(use, first, last)]
     home = min(active + plain, key=lambda use: _is_a_layer(obj, use), default=None)
     if home is None:
         return Use(new_clip(journal, obj))
@@ -126,6 +126,12 @@ def _home_of(journal: Journal, take: Take, obj: Any, frames: Array) -> Use:
         problem = "linked" if home.clip.is_linked else "shared with another object"
         raise Unsafe(f'the action "{home.clip.name}" is {problem}; give "{obj.name}" a copy of its own')
     return home
+
+
+def _plays_straight_through(use: Use, first: float, last: float) -> bool:
+    """Return whether a strip plays forwards between these times, without starting a repeat."""
+    repeats = any(first < edge <= last for edge in use.timing.edges if edge < use.strip.frame_end)
+    return not (repeats or use.strip.use_reverse or use.strip.use_animated_time)
 
 
 def _is_a_layer(obj: Any, use: Use) -> bool:

@@ -29,7 +29,7 @@ class Sighting(NamedTuple):
 
     @classmethod
     def of(cls, pop: Pop) -> "Sighting":
-        return cls(pop.start, pop.cause and pop.cause.text, pop.event.frame, not pop.quiet)
+        return cls(pop.start, pop.cause.text if pop.cause else None, pop.event.frame, not pop.quiet)
 
     def is_like(self, other: "Sighting") -> bool:
         return (self.start, self.cause) == (other.start, other.cause) and abs(self.frame - other.frame) <= 1

@@ -16,6 +16,7 @@ from ..takes import Take
 
 _PLAYED_BEYOND = 1000  # Frames on either side of the take that are played one by one, if keys reach so far.
 _MOST_SPOT_CHECKS = 40  # Of each kind, farther away.
+_BAKED = 2  # Frames between keys, at most.
 _FAR = np.array([2, 7, 23, 101, 997])  # Frames past the first and the last key, where curves may still move.
 
 
@@ -34,6 +35,7 @@ class ShotFrames:
 
     whole: Array
     poses: Array
+    hand_poses: Array  # Without the frames that only baked keys are on.
     far_poses: Array  # Keyed frames outside `whole`.
     other_scenes: dict[str, Array]  # By name: frames that only that scene shows.
     seams: list[Seam]
@@ -62,15 +64,19 @@ def shot_frames(nodes: Iterable[Target], take: Take, around: tuple[int, int]) ->
     return ShotFrames(
         whole,
         np.union1d(keyed[is_near], whole[[0, -1]]),
+        np.union1d(_keyed_frames(curves, take, by_hand=True), whole[[0, -1]]),
         _thinned(keyed[~is_near]),
         dict(_only_in_other_scenes(nodes, take)),
         sorted(seams, key=lambda seam: (seam.first, seam.last)),
     )
 
 
-def keyed_frames(nodes: Iterable[Target], take: Take) -> Array:
-    """Return the whole frames on which these nodes, or anything that they follow, have a key."""
-    return _keyed_frames(list(_curves_behind(nodes, take)), take)
+def keyed_frames(nodes: Iterable[Target], take: Take, by_hand: bool = False) -> Array:
+    """Return the whole frames on which these nodes, or anything that they follow, have a key.
+
+    With `by_hand`, keys in the middle of a baked run do not count.
+    """
+    return _keyed_frames(list(_curves_behind(nodes, take)), take, by_hand)
 
 
 def _curves_behind(nodes: Iterable[Target], take: Take) -> Iterator[tuple[Any, Use]]:
@@ -87,20 +93,27 @@ def _curves_behind(nodes: Iterable[Target], take: Take) -> Iterator[tuple[Any, U
                     yield from ((fcurve, use) for fcurve in fcurves.values() if not fcurve.mute)
 
 
-def _keyed_frames(curves: list[tuple[Any, Use]], take: Take) -> Array:
+def _keyed_frames(curves: list[tuple[Any, Use]], take: Take, by_hand: bool = False) -> Array:
     in_actions: dict[Use, list[Array]] = {}
     for fcurve, use in curves:
-        in_actions.setdefault(use, []).append(read_places(fcurve)[:, 0])
+        frames = read_places(fcurve)[:, 0]
+        gaps = np.diff(frames, prepend=-np.inf, append=np.inf)
+        is_baked = np.maximum(gaps[:-1], gaps[1:]) <= _BAKED
+        in_actions.setdefault(use, []).append(frames[~is_baked] if by_hand else frames)
     times = [use.timing.all_times(np.unique(np.concatenate(frames))) for use, frames in in_actions.items()]
     frames = np.concatenate([np.empty(0), *times]) * take.stretch
     return np.unique(frames[np.isfinite(frames)].round())
 
 
 def _cycle_of(fcurve: Any, use: Use, take: Take) -> tuple[float, float] | None:
-    """Return the first and last frame of what a Cycles modifier repeats, or None."""
-    if not any(modifier.type == "CYCLES" and not modifier.mute for modifier in fcurve.modifiers):
+    """Return the first and last frame of what a strip or a Cycles modifier repeats, or None."""
+    if use.strip and use.strip.repeat >= 2:
+        ends = use.strip.action_frame_start, use.strip.action_frame_end
+    elif any(modifier.type == "CYCLES" and not modifier.mute for modifier in fcurve.modifiers):
+        ends = fcurve.range()
+    else:
         return None
-    first, last = sorted(use.timing.along_line(frame) * take.stretch for frame in fcurve.range())
+    first, last = sorted(use.timing.along_line(frame) * take.stretch for frame in ends)
     return (first, last) if last > first else None
 
 

@@ -84,7 +84,7 @@ def outcomes_for(
         new = [each for each in remedies if each.description not in known and only in (None, each.description)]
         yield from _try_each(trial, new, outcomes, None if known else progress, obstacles)
         known.update(each.description for each in remedies)
-        if not pop.event.turn_over or any(each.keeps or only for each in outcomes):
+        if any(only or _is_better_than_a_last_resort(each) for each in outcomes):
             break
     return _best_of(outcomes)
 
@@ -182,7 +182,9 @@ class _Trial:
                 drawbacks, moves = drawbacks + elsewhere, max(moves, turns)
         except _NoCure:
             return None
-        changed = [*whole.changed_frames(), *(remedy.window or ())] or [first, last]
+        # A change begins and ends between two frames.
+        changed = (whole.changed_frames() + np.array([[-1], [1]])).clip(*frames.whole[[0, -1]])
+        changed = [*changed.ravel(), *(remedy.window or ())] or [first, last]
         return Outcome(
             remedy,
             drawback=max(drawbacks, key=lambda each: each.size, default=None),
@@ -216,7 +218,7 @@ class _Trial:
         if pops and whole.pop.event.frame in frames.whole[1:]:
             past_the_wrap = yield from past_a_keyed_wrap(whole.pop, take, frames.whole)
         spots = yield from self._compared(remedy, take, frames.spot_checks)
-        effect = Effect(whole, spots, frames, pops, past_the_wrap, remedy.window if is_home else None)
+        effect = Effect(whole, spots, frames, pops, past_the_wrap, remedy.window if is_home else None, remedy.eases)
         drawback = effect.drawback() or (self._longer_loop(remedy) if effect.closes_a_loop else None)
         return [*filter(None, [drawback]), *drawbacks]
 

@@ -33,7 +33,7 @@ def propose(pop: Pop, take: Take, corrections: list[Correction]) -> Iterator[Rem
             if keying and not _breaks_locks(control, keying):
                 angle = np.degrees(2 * np.arccos(min(min(abs(turn.w) for turn in correction.turns), 1)))
                 description = f'Key a turn of up to {angle:.0f}° on "{control.name}" {correction.wording}'
-                eases = correction.returns and correction.rolls is None and pop.cause is not None
+                eases = correction.eases and pop.cause is not None
                 write = partial(write_keying, take=take, keying=keying)
                 yield Remedy(
                     description, Effort.LAST_RESORT if eases else Effort.KEYS, [control], write, correction.window

@@ -130,7 +130,9 @@ def test_an_override_is_cured_in_the_shot(tmp_path):
     found = loud(load_shot("backflip"))
     bones = [bpy.data.objects[pop.object, None].pose.bones[pop.bone] for pop in found]
     before, report = on_a_farm(tmp_path, bones), api.cure(found)
-    assert len(report.changes) == 2
+    assert len(report.changes) == 1 and "in the keyed pose on frame 25" in report.skips[0].reason
+    (left_arm,) = loud([bones[0].id_data])
+    assert api.cure([next(cure for cure in api.cures(left_arm) if "rejoins" in cure.description)]).changes
     for old, new in zip(before, on_a_farm(tmp_path, bones)):
         assert speeds(new, PARTS).max() < 50 < 80 < speeds(old, PARTS).max()
         assert apart(old, new)[[0, -1]].max() < 0.5

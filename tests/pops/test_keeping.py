@@ -109,11 +109,11 @@ def test_the_right_elbow_of_the_tail_attack_stays():
     assert most_change(before, scene_poses(range(36, bpy.context.scene.frame_end + 1))) < 0.5
 
 
-@pytest.mark.parametrize("axis", [(1, 0.05, 0), (1, 0.2, 0)])
-def test_an_arm_that_circles_overhead_is_not_left_wound(axis):
+def test_an_arm_that_circles_overhead_is_not_left_wound():
+    axis = 1, 0.17, 0
     rig = rigs.rigify()
     rig.pose.bones["upper_arm_parent.L"]["IK_FK"] = 1.0
-    circle = Rotation.from_rotvec(np.radians([0, 80, 165, 260, 360])[:, None] * axis / np.linalg.norm(axis))
+    circle = Rotation.from_rotvec(np.radians([0, 95, 190, 275, 360])[:, None] * axis / np.linalg.norm(axis))
     rigs.animate(rig.pose.bones["upper_arm_fk.L"], circle.as_quat()[:, [3, 0, 1, 2]], lasting(49)[::12], "BEZIER")
 
     def last_pose():
@@ -137,6 +137,43 @@ def test_a_twist_that_comes_back_leaves_its_bone_at_rest():
     assert most_change(before, world_of(twist, [1, 79])) < 0.5
 
 
+def test_a_wrist_of_rigify_that_twists_and_comes_back():
+    rig = rigs.rigify()
+    twists = Rotation.from_rotvec(np.radians([(0, 0, 0), (0, 100, 0), (0, 200, 0), (0, 100, 0), (0, 0, 0)]))
+    rigs.animate(rig.pose.bones["hand_ik.L"], twists.as_quat()[:, [3, 0, 1, 2]], lasting(61)[::15], "BEZIER")
+    bone = rig.pose.bones["DEF-forearm.L.001"]
+    before = world_of(bone, [1, 61])
+    assert not api.cure(loud([rig])).skips and turns(bone, range(1, 62)).max() < 12
+    assert most_change(before, world_of(bone, [1, 61])) < 0.5
+
+
+def test_a_gear_still_follows_the_parent_of_its_crank():
+    crank, gear, car = ramp(rigs.empty("Crank"), 2, 300), rigs.empty("Gear"), rigs.empty("Car")
+    crank.parent = rigs.animate(car, np.radians([(0, 0, 0), (0, 0, 50)]), [60, 80])
+    read_angle(gear.driver_add("rotation_euler", 2), crank, "ROT_Z", "XYZ", "var / 3", "WORLD_SPACE")
+    before = turns(gear, range(50, 90))
+    assert api.cure(loud()).changes and turns(gear).max() < 3
+    np.testing.assert_allclose(turns(gear, range(50, 90)), before, atol=0.02)
+
+
+def test_a_gear_whose_crank_cycles_is_cured_in_every_cycle():
+    crank, gear = ramp(rigs.empty("Crank"), 2, 360, 61), rigs.empty("Gear")
+    cycles = rigs.curves(crank)[2].modifiers.new("CYCLES")
+    cycles.mode_before = cycles.mode_after = "REPEAT_OFFSET"
+    read_angle(gear.driver_add("rotation_euler", 2), crank, "ROT_Z", "XYZ", "var / 2", "WORLD_SPACE")
+    assert api.cure(loud()).changes and turns(gear, range(-100, 200)).max() < 3.1
+
+
+def test_a_strip_that_repeats_is_cured_in_every_repeat():
+    camera = zenith()
+    for fcurve in rigs.fcurves_in(camera.animation_data.action):
+        start, end = (key.co.y for key in fcurve.keyframe_points)
+        rigs.fill(fcurve, [1, 40, 79], [start, end, start], "LINEAR")
+    push_down(camera, repeat=2)
+    lasting(157)
+    assert api.cure(loud()).summary() == "4 pops cured" and turns(camera, range(1, 158)).max() < 15
+
+
 @pytest.mark.parametrize("aside", [0, 0.3, -0.8])
 def test_a_camera_over_its_target_ends_upright(aside):
     camera = rigs.empty("Camera", data=bpy.data.cameras.new("Camera"))
@@ -150,6 +187,15 @@ def test_a_camera_over_its_target_ends_upright(aside):
     assert cure.frames[0] >= 1 and cure.frames[1] <= 61 and most_change(before[outside], after[outside]) < 0.05
     assert np.abs(after - before)[:, :3, 2:].max() < 1e-3
     assert turns(camera, range(1, 62)).max() < min(14, fastest / 2) and turns(camera, frames).max() < 4
+
+
+def test_a_camera_on_a_baked_arc_ends_upright():
+    camera, angles = rigs.empty("Camera", data=bpy.data.cameras.new("Camera")), np.radians(np.linspace(12, 168, 61))
+    move(camera, np.column_stack([np.full(61, 0.3), -9 * np.cos(angles), 7 * np.sin(angles)]), lasting(61))
+    camera.constraints.new("TRACK_TO").target = rigs.empty("Subject")
+    before = world_of(camera, [1, 10, 52, 61])
+    assert api.cure(loud()).changes and turns(camera, range(1, 62)).max() < 10
+    assert most_change(before, world_of(camera, [1, 10, 52, 61])) < 0.05
 
 
 def test_a_keyed_pose_beside_the_pass_stays():

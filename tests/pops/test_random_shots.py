@@ -40,7 +40,7 @@ def require_the_rest_kept(shot, counts):
 
     last_key = max(key[3] for key in keys)
     runs_on = last >= last_key
-    outside = (first > FRAMES) | ((last < FRAMES) & ~runs_on)
+    outside = (first > FRAMES) | ((last < FRAMES) & (not runs_on))
     assert most_change(before[outside], after[outside]) < 0.5, best
     assert {key for key in keys if not first <= key[3] <= last} <= all_keys(), best
     for old, new in zip(spares, shot.play_spares(int(first + last) // 2)):
