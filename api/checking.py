@@ -4,10 +4,11 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..core.report import Report
+from ..core.steps import Steps
 from ..jobs.arguments import Progress, as_range, part_of
 from ..jobs.checker import Checker, FixOptions
 from ..jobs.pipeline import OnPreview, show
-from ..jobs.work import Steps, stepwise
+from ..jobs.work import stepwise
 from ..pops.findings import add_pops
 from ..pops.unchecked import unchecked
 from ..scene.busy import require_idle

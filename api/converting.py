@@ -5,11 +5,12 @@ from typing import Any
 
 from ..core.orders.ranking import OrderRank
 from ..core.report import Report
+from ..core.steps import Steps
 from ..jobs.arguments import DEFAULT_TOLERANCE, Progress
 from ..jobs.conversion import ConvertOptions
 from ..jobs.converter import Converter, fix_and_convert, ranked
 from ..jobs.pipeline import OnPreview, carry_out
-from ..jobs.work import Steps, stepwise
+from ..jobs.work import stepwise
 from ..scene.busy import require_idle, require_main_thread
 from ..scene.rig.targets import Target, expand
 

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 
 from ..core.report import Cure, Finding, Report
+from ..core.steps import Steps
 from ..jobs.arguments import Progress
-from ..jobs.work import Steps, stepwise
+from ..jobs.work import stepwise
 from ..pops.cures.curing import cure_all, cures_of
 from ..scene.busy import require_idle
 

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..core.report import Finding, Kind, Report
+from ..core.steps import Steps
 from ..jobs.arguments import DEFAULT_TOLERANCE, Progress, as_range
 from ..jobs.checker import Checker, FixOptions
 from ..jobs.pipeline import OnPreview, Preview, carry_out, show
-from ..jobs.work import Steps, Work, stepwise
+from ..jobs.work import Work, stepwise
 from ..pops.unchecked import unchecked
 from ..scene.busy import require_idle, require_main_thread
 from ..scene.rig.targets import expand

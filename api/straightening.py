@@ -4,10 +4,11 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..core.report import Report
+from ..core.steps import Steps
 from ..jobs.arguments import DEFAULT_TOLERANCE, Progress, as_range, require_tolerance
 from ..jobs.checker import Checker, FixOptions
 from ..jobs.pipeline import OnPreview, carry_out
-from ..jobs.work import Steps, stepwise
+from ..jobs.work import stepwise
 from ..scene.busy import require_idle
 from ..scene.rig.targets import expand
 

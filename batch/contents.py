@@ -11,7 +11,7 @@ from ..core.report import count
 from ..core.rotation.forms import Array
 from ..core.rotation.motion import nodes_moved, values_changed, what_motion
 from ..scene.animation.timing import shown_span, stretch_of
-from ..scene.playback.stage import staged
+from ..scene.playback.sampler import staged
 from ..scene.rig.blocks import animated_blocks, driven_values
 from ..scene.rig.targets import expand
 from .missing import placeholders
@@ -85,10 +85,10 @@ class Contents:
 
     def _play(self) -> Iterator[Played]:
         scene = bpy.context.scene
-        with staged(scene, sorted(bpy.data.objects, key=lambda obj: obj.name_full), _driven()) as stage:
+        with staged(scene, sorted(bpy.data.objects, key=lambda obj: obj.name_full), _driven()) as sampler:
             for time in self._times.tolist():
-                stage.go(time)
-                yield Played(round(time * stretch_of(scene), 2), stage.matrices(), stage.values())
+                sampler.go(time)
+                yield Played(round(time * stretch_of(scene), 2), sampler.matrices(), sampler.values())
 
 
 def _driven() -> list:

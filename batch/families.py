@@ -21,14 +21,14 @@ from . import files
 from .files import Shot
 from .paths import for_blender
 from .pool import Task
-from .results import Outcome
+from .results import FileResult
 from .runner import Runner, recording, saving
 
 
 @dataclass(eq=False)
 class Member:
     shot: Shot
-    outcome: Outcome
+    outcome: FileResult
     libraries: dict[str, "Member"] = field(default_factory=dict)  # By the path in its file.
     stamp: tuple[int, int] = (0, 0)
     final: Path | None = None
@@ -44,7 +44,7 @@ class Member:
 
 
 def convert(runner: Runner, shots: list[Shot], options: dict[str, Any]) -> None:
-    members = {shot: Member(shot, Outcome(str(shot.source))) for shot in shots}
+    members = {shot: Member(shot, FileResult(str(shot.source))) for shot in shots}
     unread: list[Member] = []
     if len(shots) > 1:
         runner.pool.run(deque(_find_libraries(runner, member, members, unread) for member in members.values()))
@@ -167,7 +167,7 @@ def _choose_orders(runner: Runner, family: list[Member]) -> None:
 def _stage(runner: Runner, member: Member, cleanup: ExitStack) -> Task:
     shot, libraries = member.shot, member.libraries
     assert shot.destination
-    member.outcome = outcome = Outcome(str(shot.source))
+    member.outcome = outcome = FileResult(str(shot.source))
     with recording(outcome):
         request, member.stamp = runner.opening(shot), files.stamp(shot.source)
         member.final = cleanup.enter_context(files.temporary(shot.destination))

@@ -6,7 +6,7 @@ from html import escape
 from typing import Any
 
 from ..core.report import count, looks_meant, not_played
-from .results import Outcome, Run, control_of, target_of
+from .results import FileResult, Run, control_of, target_of
 
 WIDTH, HEIGHT = 800, 220  # Of a plot, in its own units.
 _MOST_ROWS = 50
@@ -82,7 +82,7 @@ def page(run: Run) -> str:
     return "\n".join(parts) + "\n</html>\n"
 
 
-def _urgency(outcome: Outcome) -> tuple[int, int, int]:
+def _urgency(outcome: FileResult) -> tuple[int, int, int]:
     return -outcome.counts["flips"], -len(outcome.pops), -len(outcome.loud)
 
 
@@ -112,7 +112,7 @@ def _controls(run: Run, counts: dict[str, int]) -> str:
     return f'<div id="show">{boxes}{search}</div>' + (f'<div class="row head">{headings}</div>' if counts else "")
 
 
-def _rows(run: Run, outcomes: list[Outcome]) -> Iterator[str]:
+def _rows(run: Run, outcomes: list[FileResult]) -> Iterator[str]:
     place = {path: number for number, path in enumerate(sorted(outcome.path for outcome in outcomes))}
     for outcome in outcomes:
         status, counts, path = run.label(outcome), run.cells(outcome.counts), escape(outcome.path)
@@ -127,7 +127,7 @@ def _rows(run: Run, outcomes: list[Outcome]) -> Iterator[str]:
             yield f'<section {marks}><p class="row">{cells}</p></section>\n'
 
 
-def _section(outcome: Outcome, command: str) -> Iterator[str]:
+def _section(outcome: FileResult, command: str) -> Iterator[str]:
     if outcome.unchecked:
         left_out = not_played(outcome.unchecked)
         yield f"<p>{escape(left_out[0].upper() + left_out[1:])}.</p>"

@@ -13,7 +13,7 @@ _STORED = ("output", "backup", "error", "warnings", "findings", "changes", "skip
 
 
 @dataclass
-class Outcome:
+class FileResult:
     """One file. `findings`, `changes` and `skips` are those of `Report.to_dict`."""
 
     path: str
@@ -87,7 +87,7 @@ class Part:
 class Run:
     command: str
     options: dict[str, Any]
-    outcomes: list[Outcome]
+    outcomes: list[FileResult]
     part: Part | None = None
 
     def __post_init__(self) -> None:
@@ -99,7 +99,7 @@ class Run:
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Run":
         outcomes = [
-            Outcome(file["path"], **{name: file[name] for name in _STORED}, unchecked=file.get("unchecked", []))
+            FileResult(file["path"], **{name: file[name] for name in _STORED}, unchecked=file.get("unchecked", []))
             for file in data["files"]
         ]
         part = data.get("part")
@@ -113,10 +113,10 @@ class Run:
         )
         return cls(data["command"], data["options"], outcomes, part)
 
-    def status(self, outcome: Outcome) -> str:
+    def status(self, outcome: FileResult) -> str:
         return outcome.status(self.command, self.options.get("playback", False))
 
-    def label(self, outcome: Outcome) -> str:
+    def label(self, outcome: FileResult) -> str:
         """The status as people read it. For programs, a file with only pops has the status "flips" too."""
         status = self.status(outcome)
         return "pops" if status == "flips" and not outcome.counts["flips"] else status

@@ -10,7 +10,7 @@ from . import files
 from .files import Shot
 from .paths import for_blender, loose_name, place_of
 from .pool import Message, Pool, Task
-from .results import MOST_PLOTS, Outcome
+from .results import MOST_PLOTS, FileResult
 
 
 class Runner:
@@ -18,7 +18,7 @@ class Runner:
 
     def __init__(self, pool: Pool, request: Message, shots: list[Shot], show: Callable[[int], None]) -> None:
         self.pool, self._request, self._show = pool, request, show
-        self.outcomes: dict[Shot, Outcome] = {}
+        self.outcomes: dict[Shot, FileResult] = {}
         self._by_name: dict[str, list[Shot]] = {}
         for shot in shots:
             self._by_name.setdefault(loose_name(shot.source), []).append(shot)
@@ -74,7 +74,7 @@ class Runner:
             "plots": max(MOST_PLOTS - earlier, 0) if self._request["plots"] else 0,
         }
 
-    def finish(self, shot: Shot, outcome: Outcome) -> None:
+    def finish(self, shot: Shot, outcome: FileResult) -> None:
         self.outcomes[shot] = outcome
         if outcome.plots:
             self._plotted[self._position[shot]] = len(outcome.plots)
@@ -91,7 +91,7 @@ class Runner:
 
     def _process(self, shot: Shot, patient: bool = True) -> Task:
         self._unstarted.pop(shot, None)
-        outcome = Outcome(str(shot.source))
+        outcome = FileResult(str(shot.source))
         with recording(outcome), ExitStack() as cleanup:
             request, stamp = self.opening(shot) | self._extra, files.stamp(shot.source)
             temporary = shot.destination and cleanup.enter_context(files.temporary(shot.destination))
@@ -140,7 +140,7 @@ def saving(path: Path, links: dict[str, str], check: str | None) -> Message:
 
 
 @contextmanager
-def recording(outcome: Outcome) -> Iterator[None]:
+def recording(outcome: FileResult) -> Iterator[None]:
     """An error fails this file only."""
     try:
         yield

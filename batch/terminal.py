@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..core.report import CURE_MADE, count, looks_meant
-from .results import Outcome, Run, control_of, target_of
+from .results import FileResult, Run, control_of, target_of
 
 _MOST_LINES = 20  # Of one sort.
 
@@ -68,7 +68,7 @@ def _notes(run: Run, all_notes: bool) -> list[str]:
     return [*_first(pops, "pop", remedy), *_first(notes, "note", remedy), *folded]
 
 
-def _line(sort: str, outcome: Outcome, finding: dict[str, Any]) -> str:
+def _line(sort: str, outcome: FileResult, finding: dict[str, Any]) -> str:
     facts = [target_of(finding), f"frame {round(finding['scene_frame'], 2):g}"]
     if finding["action"]:
         facts.append(f'action "{finding["action"]}"')

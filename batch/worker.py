@@ -26,7 +26,7 @@ class Worker:
         self._said: list[str] = []
 
     def process(self, request: Message) -> Message:
-        """Mostly the fields of an `Outcome`. Whatever goes wrong fails this file only."""
+        """Mostly the fields of an `FileResult`. Whatever goes wrong fails this file only."""
         reply: Message = {"warnings": []}
         try:
             self._process(request, reply)

@@ -10,6 +10,7 @@ from ..core.names import matches
 from ..core.orders.ranking import OrderRank, choose_order
 from ..core.report import Report
 from ..core.rotation.forms import MODES
+from ..core.steps import Steps
 from ..safety.conversions import require_convertible
 from ..safety.locks import keeps_locks
 from ..safety.rules import Rules, require_writable
@@ -23,7 +24,6 @@ from .conversion import ConversionJob, ConvertOptions, ranks_of
 from .findings import Clock, stranded_event
 from .pipeline import OnPreview, gathered, write_proven
 from .rehearsal import Rehearsal
-from .work import Steps
 
 _REPAIRS_SHARE = 0.2  # Of the progress, with `fix_first`.
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from ..core.curves.tracks import Track
 from ..core.report import Entry, Report
+from ..core.steps import Steps
 from ..safety.plans import Job
 from ..safety.proof import Proof
 from ..scene.animation.uses import Uses
 from ..scene.journal import Journal
 from ..scene.playback.unkeyed import unkeyed_kept
-from .work import Steps
 
 
 @dataclass(slots=True)

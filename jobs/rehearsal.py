@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from ..core.steps import Steps, out_of_time
 from ..safety.plans import Job
 from ..scene.animation.uses import Uses
 from ..scene.journal import Journal
 from ..scene.playback.unkeyed import unkeyed_kept
 from ..scene.rig.targets import Target
-from .work import Steps, out_of_time
 
 
 class Rehearsal:

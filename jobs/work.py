@@ -1,26 +1,18 @@
 """Running a long call a little at a time, so that a front can show progress and stop it."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from functools import wraps
 from math import inf
 from time import monotonic
 from typing import Any, ParamSpec, TypeVar
 
 from ..core.errors import UnflipError
+from ..core.steps import Steps, out_of_time, time_limit
 from ..scene.animation.fingerprint import Fingerprint
 from ..scene.busy import require_idle, require_main_thread
 
 P = ParamSpec("P")
 T = TypeVar("T")
-# It yields wherever it may be paused or dropped, which is never after a write, and returns its result.
-Steps = Generator[None, None, T]
-
-_deadline = inf
-
-
-def out_of_time() -> bool:
-    """For code that has to tidy up before it may pause."""
-    return monotonic() > _deadline
 
 
 def stepwise(steps: Callable[P, Steps[T]]) -> Callable[P, T]:
@@ -54,20 +46,17 @@ class Work:
         Raises `UnflipError` if the file has changed since the last call, which ends the work with nothing changed.
         So it does during a render or a bake, after which it can go on.
         """
-        global _deadline
         self._resume()
-        outer, _deadline = _deadline, monotonic() + seconds
         try:
-            while True:
+            with time_limit(seconds):
                 next(self._steps)
-                if out_of_time():
-                    self._pause()
-                    return False
+                while not out_of_time():
+                    next(self._steps)
         except StopIteration as end:
             self.result = end.value
             return True
-        finally:
-            _deadline = outer
+        self._pause()
+        return False
 
     @property
     def was_spoiled(self) -> bool:

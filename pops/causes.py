@@ -7,20 +7,20 @@ from typing import Any
 
 import bpy
 
-from ..scene.playback.unnoticed import switched_off
+from ..scene.playback.temporary_edits import switched_off
 from ..scene.rig.blocks import Value, driver_at
-from ..scene.rig.influences import SOLVERS, Suspect, chain_of, path_of
+from ..scene.rig.dependencies import SOLVERS, ConstraintOrDriver, chain_of, path_of
 from ..scene.rig.targets import Target
-from .events import Event
-from .readers import Reading, readings_of_constraint, readings_of_driver
-from .subjects import Bend, Driven, Geared
-from .takes import Take
+from .angle_inputs import AngleInput, readings_of_constraint, readings_of_driver
+from .events import PopEvent
+from .signals import BendyBone, DrivenValue, GearedValue
+from .timelines import Timeline
 
 GONE = 0.4  # Without its cause, a pop is at most this share of what it was.
 _DIFFERS = radians(20)
 
 
-class Mechanism(Enum):
+class CauseKind(Enum):
     CONSTRAINT = auto()
     DRIVER = auto()
     PATH = auto()  # The parent is a curve that carries it along.
@@ -29,19 +29,19 @@ class Mechanism(Enum):
 
 @dataclass(frozen=True)
 class Cause:
-    """`start` is where the pop starts. A constraint has its `suspect`, and a driver its `value`."""
+    """`start` is where the pop starts. A constraint has its `mechanism`, and a driver its `value`."""
 
-    mechanism: Mechanism
+    kind: CauseKind
     start: Target
-    suspect: Suspect | None = None
+    mechanism: ConstraintOrDriver | None = None
     value: Value | None = None
 
     @property
     def constraint(self) -> Any:
-        return self.suspect.constraint if self.suspect else None
+        return self.mechanism.constraint if self.mechanism else None
 
     @property
-    def readings(self) -> list[Reading]:
+    def readings(self) -> list[AngleInput]:
         if self.value:
             return readings_of_driver(driver_at(self.value).driver)
         return readings_of_constraint(self.constraint) if self.constraint else []
@@ -50,54 +50,54 @@ class Cause:
     def text(self) -> str:
         if self.value:
             return f'the driver on {self.value[1]} of "{self.value[0].name}"'
-        if self.suspect:
+        if self.mechanism:
             kind = bpy.types.Constraint.bl_rna.properties["type"].enum_items[self.constraint.type].name
-            text = f'the {kind} constraint "{self.constraint.name}" of {self.suspect.owner.label}'
+            text = f'the {kind} constraint "{self.constraint.name}" of {self.mechanism.owner.label}'
             cache = getattr(self.constraint, "cache_file", None)
             return f'{text}, which plays the cache "{cache.name}"' if cache else text
-        if self.mechanism is Mechanism.PATH:
+        if self.kind is CauseKind.PATH:
             return f'the path "{self.start.object.parent.name}", which is the parent of {self.start.label}'
         return f"the B-bone segments of {self.start.label}"
 
 
-def cause_of(event: Event, take: Take) -> Cause | None:
+def cause_of(event: PopEvent, timeline: Timeline) -> Cause | None:
     """A path cannot be switched off, so it is named last, for what its child's own keys do not explain."""
-    subject, target = event.subject, event.target
-    if isinstance(subject, Geared):
-        with switched_off(subject.suspect):
-            return _blaming(subject.suspect, target) if event.share_left(take) < GONE else None
-    if isinstance(subject, Driven):
-        return Cause(Mechanism.DRIVER, target, value=subject.value)
-    if isinstance(subject, Bend):
-        return Cause(Mechanism.BEND, target)
+    signal, target = event.signal, event.target
+    if isinstance(signal, GearedValue):
+        with switched_off(signal.mechanism):
+            return _blaming(signal.mechanism, target) if event.share_left(timeline) < GONE else None
+    if isinstance(signal, DrivenValue):
+        return Cause(CauseKind.DRIVER, target, value=signal.value)
+    if isinstance(signal, BendyBone):
+        return Cause(CauseKind.BEND, target)
     if event.turn_over:
-        own = event.turn_over.line.suspect
+        own = event.turn_over.line.mechanism
         if own is None:
-            return Cause(Mechanism.PATH, target)
-        return _blaming(own, target) if _has_a_say(own, event, take) else None
+            return Cause(CauseKind.PATH, target)
+        return _blaming(own, target) if _has_a_say(own, event, timeline) else None
     # Muting a constraint that only sets the stage also ends a later one's pop, so the last to act is tried first.
-    for suspect in take.influences.suspects(target):
-        with switched_off(suspect):
-            if event.share_left(take) < GONE:
-                return _blaming(suspect, target)
+    for mechanism in timeline.dependencies.mechanisms(target):
+        with switched_off(mechanism):
+            if event.share_left(timeline) < GONE:
+                return _blaming(mechanism, target)
     return None
 
 
-def path_cause(event: Event) -> Cause | None:
-    return Cause(Mechanism.PATH, event.target) if path_of(event.target) else None
+def path_cause(event: PopEvent) -> Cause | None:
+    return Cause(CauseKind.PATH, event.target) if path_of(event.target) else None
 
 
-def _has_a_say(suspect: Suspect, event: Event, take: Take) -> bool:
+def _has_a_say(mechanism: ConstraintOrDriver, event: PopEvent, timeline: Timeline) -> bool:
     """A chain in FK mode has its goal and its pole too, but plays the same without its solver."""
-    subject = event.subject
-    played = take.play(subject.pulled, event.span, subject.read)
-    with switched_off(suspect):
-        without = take.play(subject.pulled, event.span, subject.read)
-    return any(subject.steps(pair)[0] > _DIFFERS for pair in zip(played, without))
+    signal = event.signal
+    played = timeline.play(signal.request, event.span, signal.read)
+    with switched_off(mechanism):
+        without = timeline.play(signal.request, event.span, signal.read)
+    return any(signal.steps(pair)[0] > _DIFFERS for pair in zip(played, without))
 
 
-def _blaming(suspect: Suspect, target: Target) -> Cause:
-    if suspect.constraint is None:
-        return Cause(Mechanism.DRIVER, target, value=(suspect.owner.object, suspect.name, suspect.channel or 0))
-    start = chain_of(suspect)[-1] if suspect.constraint.type in SOLVERS else target
-    return Cause(Mechanism.CONSTRAINT, start, suspect)
+def _blaming(mechanism: ConstraintOrDriver, target: Target) -> Cause:
+    if mechanism.constraint is None:
+        return Cause(CauseKind.DRIVER, target, value=(mechanism.owner.object, mechanism.name, mechanism.channel or 0))
+    start = chain_of(mechanism)[-1] if mechanism.constraint.type in SOLVERS else target
+    return Cause(CauseKind.CONSTRAINT, start, mechanism)

@@ -10,8 +10,8 @@ from mathutils import Matrix
 from ..core.flips.pops import axes_of
 from ..core.flips.rolls import unit
 from ..core.rotation.forms import Array
-from ..scene.playback.stage import Stage
-from ..scene.rig.influences import parent_of
+from ..scene.playback.sampler import SceneSampler
+from ..scene.rig.dependencies import parent_of
 from ..scene.rig.targets import Target, expand
 
 _UNSCALED = ("NONE", "AVERAGE", "ALIGNED")  # Ways to inherit scale that leave the directions of a bone's axes alone.
@@ -40,14 +40,14 @@ class Crowd:
         rows = {node: row for row, node in enumerate(expand(self._objects))}
         self._rows = np.array([rows[node] for node in nodes])
 
-    def matrices(self, stage: Stage) -> Array:
-        return stage.matrices(self._objects)[self._rows]
+    def matrices(self, sampler: SceneSampler) -> Array:
+        return sampler.matrices(self._objects)[self._rows]
 
-    def bases(self, stage: Stage) -> Array:
-        return np.concatenate([stage.bases(obj) for obj in self._objects])[self._rows]
+    def bases(self, sampler: SceneSampler) -> Array:
+        return np.concatenate([sampler.bases(obj) for obj in self._objects])[self._rows]
 
-    def quaternion_lengths(self, stage: Stage) -> Array:
-        quaternions = np.concatenate([stage.quaternions(obj) for obj in self._objects])
+    def quaternion_lengths(self, sampler: SceneSampler) -> Array:
+        quaternions = np.concatenate([sampler.quaternions(obj) for obj in self._objects])
         return np.linalg.norm(quaternions[self._rows], axis=-1)
 
     def poses(self, matrices: Array, bases: Array) -> Poses:

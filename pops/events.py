@@ -8,17 +8,17 @@ import numpy as np
 
 from ..core.flips.pops import CONTEXT, turn_vectors
 from ..core.rotation.forms import Array
-from ..scene.playback.stage import Stage
+from ..scene.playback.sampler import SceneSampler
 from ..scene.rig.targets import Target
-from .lines import Line
-from .subjects import Driven, Subject
-from .takes import Take
+from .aim_lines import AimLine
+from .signals import DrivenValue, Signal
+from .timelines import Timeline
 
 HALVINGS = 8  # What still jumps within so small a part of a frame is taken to be instant.
 _MOST_SAMPLES = 48
 
 
-class Shape(Enum):
+class EventKind(Enum):
     SUDDEN = auto()  # A large step, with calm around it.
     BREAK = auto()  # A small step that is instant.
     SPIN = auto()  # It goes all the way round between two frames.
@@ -28,7 +28,7 @@ class Shape(Enum):
 class TurnOver(NamedTuple):
     """From frame `first` to `last`, the line rolls by `angle`."""
 
-    line: Line
+    line: AimLine
     first: int
     last: int
     angle: float
@@ -43,25 +43,25 @@ class Instant(NamedTuple):
 
 
 @dataclass(eq=False)
-class Event:
+class PopEvent:
     """On the way to `frame`. `around` are the speeds from CONTEXT frames before to as many after."""
 
-    subject: Subject
-    shape: Shape
+    signal: Signal
+    shape: EventKind
     frame: int
     around: Array
     with_it: frozenset[Target] = frozenset()  # What else turns about as far at that moment.
     turn_over: TurnOver | None = None
     instant: Instant | None = None
-    as_played: "Event | None" = None  # For one that was read from the keys: the same step, measured in the world.
+    as_played: "PopEvent | None" = None  # For one that was read from the keys: the same step, measured in the world.
 
     @property
     def target(self) -> Target:
-        return self.subject.target
+        return self.signal.target
 
     @property
     def size(self) -> float:
-        if self.shape is Shape.BREAK and self.instant:
+        if self.shape is EventKind.BREAK and self.instant:
             return self.instant.size
         return float(self.around[CONTEXT])
 
@@ -72,36 +72,36 @@ class Event:
             return min(self.turn_over.first, self.frame - 1), max(self.turn_over.last, self.frame)
         return self.frame - 1, self.frame
 
-    def share_left(self, take: Take, reach: int = 0) -> float:
+    def share_left(self, timeline: Timeline, reach: int = 0) -> float:
         """Play it as things stand. With `reach`, also if it has only moved by up to so many frames."""
         first, last = self.span[0] - reach, self.span[1] + reach
         if self.turn_over:
             line = self.turn_over.line
             evenly = np.linspace(first, last, min(last - first + 1, _MOST_SAMPLES))
             frames = np.union1d(evenly, [self.frame - 1, self.frame])
-            course = line.course(take.play(line.pulled, frames, line.read))
+            course = line.course(timeline.play(line.request, frames, line.read))
             return float(abs(course.unasked().sum()) / self.turn_over.angle)
-        with take.stage(self.subject.pulled) as stage:
-            if self.shape is Shape.BREAK:
+        with timeline.sampler(self.signal.request) as sampler:
+            if self.shape is EventKind.BREAK:
                 nearby = range(first + 1, last + 1)
-                return max(instant_in(take, stage, self.subject, frame).size for frame in nearby) / self.size
-            frames = np.arange(first, last + 0.25, 0.5 if self.shape is Shape.SPIN else 1)
-            return float(self.subject.steps(take.visit(stage, frames, self.subject.read)).max() / self.size)
+                return max(instant_in(timeline, sampler, self.signal, frame).size for frame in nearby) / self.size
+            frames = np.arange(first, last + 0.25, 0.5 if self.shape is EventKind.SPIN else 1)
+            return float(self.signal.steps(timeline.visit(sampler, frames, self.signal.read)).max() / self.size)
 
 
-def instant_in(take: Take, stage: Stage, subject: Subject, frame: int, least: float = 0) -> Instant:
+def instant_in(timeline: Timeline, sampler: SceneSampler, signal: Signal, frame: int, least: float = 0) -> Instant:
     """Halve the step to `frame`, keeping the half that is less like the steps beside it, while that is over `least`."""
 
     def change(a: Array, b: Array) -> Array:
-        return np.nan_to_num(b - a) if isinstance(subject, Driven) else turn_vectors(a, b)
+        return np.nan_to_num(b - a) if isinstance(signal, DrivenValue) else turn_vectors(a, b)
 
-    earlier, before, after, later = take.visit(stage, range(frame - 2, frame + 2), subject.read)
+    earlier, before, after, later = timeline.visit(sampler, range(frame - 2, frame + 2), signal.read)
     beside = change(earlier, before), change(after, later)
     usual = min(beside, key=lambda step: float(np.linalg.norm(step)))
     start, end = frame - 1.0, float(frame)
     for _ in range(HALVINGS):
         middle = (start + end) / 2
-        (halfway,) = take.visit(stage, [middle], subject.read)
+        (halfway,) = timeline.visit(sampler, [middle], signal.read)
         expected = usual * (middle - start)
         early, late = (np.linalg.norm(step - expected) for step in (change(before, halfway), change(halfway, after)))
         if early > late:
@@ -110,4 +110,4 @@ def instant_in(take: Take, stage: Stage, subject: Subject, frame: int, least: fl
             start, before = middle, halfway
         if max(early, late) < least:
             return Instant(start, end, 0.0)
-    return Instant(start, end, float(subject.steps([before, after])[0]))
+    return Instant(start, end, float(signal.steps([before, after])[0]))

@@ -12,11 +12,11 @@ import numpy as np
 
 from ..core.flips.rolls import angle_of
 from ..core.rotation.forms import TURN, Array
-from ..scene.playback.stage import Probe, Stage
-from ..scene.rig.influences import handles_of, target_at
+from ..scene.playback.sampler import Probe, SceneSampler
+from ..scene.rig.dependencies import handles_of, target_at
 from ..scene.rig.targets import Target
+from .aim_lines import TURN_NOTHING, axis_named, reach_along
 from .crowd import Crowd, Poses
-from .lines import TURN_NOTHING, axis_named, reach_along
 
 _WIDE = np.radians(140)  # A blend or an aim jumps at half a turn.
 _NARROW = np.radians(70)  # Euler angles jump at a quarter.
@@ -82,13 +82,18 @@ class Gauges:
     """
 
     def __init__(
-        self, crowd: Crowd, stage: Stage, lined: set[tuple[Target, str]], probes: list[Probe], bent: list[Target]
+        self,
+        crowd: Crowd,
+        sampler: SceneSampler,
+        lined: set[tuple[Target, str]],
+        probes: list[Probe],
+        bent: list[Target],
     ) -> None:
         self._crowd = crowd
         self._gauges: list[tuple[list[Angle], float]] = []
         for node in crowd.nodes:
             if len(node.owner.constraints):
-                self._follow(node, stage.twin(node).constraints, lined)
+                self._follow(node, sampler.evaluated(node).constraints, lined)
         for bone in bent:
             own = Pose(Kind.PLAYED, crowd.column[bone])
             self._gauges += [

@@ -7,18 +7,18 @@ import numpy as np
 from mathutils import Euler
 
 from ..core.flips.pops import axes_of
-from ..core.flips.rolls import NEAR, Course, rolls_about, unit
+from ..core.flips.rolls import NEAR, LineMotion, rolls_about, unit
 from ..core.rotation.forms import ORDERS, TURN, lock_distance, wrap
-from ..scene.playback.stage import Probe, Pulled, Stage
-from ..scene.rig.influences import SOLVERS, Suspect, handles_of, target_at
+from ..scene.playback.sampler import Probe, SampleRequest, SceneSampler
+from ..scene.rig.dependencies import SOLVERS, ConstraintOrDriver, handles_of, target_at
 from ..scene.rig.targets import Target
-from .causes import Cause, Mechanism
-from .events import Event, Shape
-from .evidence import is_instant, unasked_roll
-from .lines import Line
-from .readers import Wrap
-from .surroundings import Surroundings
-from .takes import Take
+from .aim_lines import AimLine
+from .angle_inputs import Wrap
+from .causes import Cause, CauseKind
+from .close_up import CloseUp
+from .events import EventKind, PopEvent
+from .quiet_rules import is_instant, unasked_roll
+from .timelines import Timeline
 
 UNKNOWN = "the reason is unknown"
 _ABOUT = np.radians(12)
@@ -34,23 +34,23 @@ def angle(radians: float) -> str:
 def of_wrap(found: Wrap) -> str:
     probe, variable = found.reading
     read = f'{probe.channel[-1]} angle of "{probe.target.name}"'
-    subject = f'its variable "{variable}", the {read},' if variable else f"it reads the {read}, which"
-    return f"{subject} jumps from {angle(found.before)} to {angle(found.after)} while that turns {angle(found.turns)}"
+    signal = f'its variable "{variable}", the {read},' if variable else f"it reads the {read}, which"
+    return f"{signal} jumps from {angle(found.before)} to {angle(found.after)} while that turns {angle(found.turns)}"
 
 
-def nearest_pass(event: Event, take: Take, line: Line) -> float:
+def nearest_pass(event: PopEvent, timeline: Timeline, line: AimLine) -> float:
     """The least clearance during the event, between frames too."""
     first, last = event.span[0] - 1.0, event.span[1] + 1.0
-    with take.stage(line.pulled) as stage:
+    with timeline.sampler(line.request) as sampler:
         for _ in range(2):
             frames = np.linspace(first, last, _SAMPLES)
-            steps = line.course(take.visit(stage, frames, line.read)).in_steps
+            steps = line.course(timeline.visit(sampler, frames, line.read)).in_steps
             first, last = frames.take(steps.argmin() + np.array([-1, 2]), mode="clip")
     return float(steps.min())
 
 
-def of_line(event: Event, take: Take, line: Line, course: Course) -> str | None:
-    nearest = nearest_pass(event, take, line)
+def of_line(event: PopEvent, timeline: Timeline, line: AimLine, course: LineMotion) -> str | None:
+    nearest = nearest_pass(event, timeline, line)
     if event.turn_over:
         first, last = event.span
         rolls = f"it rolls {angle(event.turn_over.angle)} between frames {first} and {last}"
@@ -64,32 +64,32 @@ def of_line(event: Event, take: Take, line: Line, course: Course) -> str | None:
     return None
 
 
-def of_mechanism(event: Event, take: Take, cause: Cause, around: Surroundings) -> str:
-    if cause.mechanism is Mechanism.BEND:
-        return _of_bend(event, take) or UNKNOWN
-    if event.shape is Shape.SPIN:
+def of_mechanism(event: PopEvent, timeline: Timeline, cause: Cause, around: CloseUp) -> str:
+    if cause.kind is CauseKind.BEND:
+        return _of_bend(event, timeline) or UNKNOWN
+    if event.shape is EventKind.SPIN:
         return f"it is {angle(event.size)} off halfway between two frames that are close"
     constraint = cause.constraint
-    if cause.suspect is None:
+    if cause.mechanism is None:
         return UNKNOWN
     instant = around.instant.size if is_instant(event, around) else 0
     if constraint.type in SOLVERS:
         return "the solver changes to another solution in an instant" if instant else UNKNOWN
-    found = _of_influence(event, take, cause.suspect, instant) or _of_limits(constraint, instant)
-    return found or _of_single_axes(event, take, cause.suspect) or UNKNOWN
+    found = _of_influence(event, timeline, cause.mechanism, instant) or _of_limits(constraint, instant)
+    return found or _of_single_axes(event, timeline, cause.mechanism) or UNKNOWN
 
 
-def influences_on(take: Take, suspect: Suspect, frames: list[int]) -> list[float]:
+def influences_on(timeline: Timeline, mechanism: ConstraintOrDriver, frames: list[int]) -> list[float]:
     """The constraint itself holds only that of the current frame."""
 
-    def read(stage: Stage) -> float:
-        return float(stage.twin(suspect.owner).constraints[suspect.name].influence)
+    def read(sampler: SceneSampler) -> float:
+        return float(sampler.evaluated(mechanism.owner).constraints[mechanism.name].influence)
 
-    return take.play(Pulled(targets=[suspect.owner]), frames, read)
+    return timeline.play(SampleRequest(targets=[mechanism.owner]), frames, read)
 
 
-def _of_influence(event: Event, take: Take, suspect: Suspect, jump: float) -> str | None:
-    (influence,) = influences_on(take, suspect, [event.frame])
+def _of_influence(event: PopEvent, timeline: Timeline, mechanism: ConstraintOrDriver, jump: float) -> str | None:
+    (influence,) = influences_on(timeline, mechanism, [event.frame])
     if jump and influence < 1 and abs(abs(wrap(np.array(TURN * influence))) - jump) < _ABOUT:
         return f"the turn that it follows at influence {influence:.2g} passes 180°, where the short way changes sides"
     return None
@@ -103,21 +103,23 @@ def _of_limits(constraint: Any, jump: float) -> str | None:
     return None
 
 
-def _of_single_axes(event: Event, take: Take, suspect: Suspect) -> str | None:
-    constraint = suspect.constraint
+def _of_single_axes(event: PopEvent, timeline: Timeline, mechanism: ConstraintOrDriver) -> str | None:
+    constraint = mechanism.constraint
     axes = [axis for axis in "XYZ" if getattr(constraint, f"use_{axis.lower()}", True)]
     source = target_at(getattr(constraint, "target", None), getattr(constraint, "subtarget", ""))
     if constraint.type != "COPY_ROTATION" or len(axes) == 3 or source is None:
         return None
-    order = next(each for each in (constraint.euler_order, suspect.owner.mode, "XYZ") if each in ORDERS)
+    order = next(each for each in (constraint.euler_order, mechanism.owner.mode, "XYZ") if each in ORDERS)
     space = "WORLD_SPACE" if constraint.target_space == "WORLD" else "LOCAL_SPACE"
-    pulled = Pulled(probes=[Probe(source, f"ROT_{order[1]}", space, order)])
-    nearest = lock_distance(np.array(take.play(pulled, event.frame + np.linspace(-2, 1, 13), Stage.probed))).min()
+    request = SampleRequest(probes=[Probe(source, f"ROT_{order[1]}", space, order)])
+    nearest = lock_distance(
+        np.array(timeline.play(request, event.frame + np.linspace(-2, 1, 13), SceneSampler.probed))
+    ).min()
     copies = f'it copies only {" and ".join(axes)} of "{source.name}"'
     if nearest <= _NEAR_LOCK:
         return f"{copies}, which passes {angle(nearest)} from lock in {order}"
-    pulled = Pulled(probes=[Probe(source, f"ROT_{axis}", space, order) for axis in "XYZ"])
-    before, after = (_nearest_to_zero(each, order) for each in take.play(pulled, event.span, Stage.probed))
+    request = SampleRequest(probes=[Probe(source, f"ROT_{axis}", space, order) for axis in "XYZ"])
+    before, after = (_nearest_to_zero(each, order) for each in timeline.play(request, event.span, SceneSampler.probed))
     for axis in axes:
         old, new = (getattr(each, axis.lower()) for each in (before, after))
         if abs(wrap(np.array(new - old))) > max(event.size - _ABOUT, _NEAR_LOCK):
@@ -130,23 +132,23 @@ def _nearest_to_zero(angles: Any, order: str) -> Euler:
     return Euler(angles, order).to_matrix().to_euler(order, Euler((0, 0, 0), order))
 
 
-def _of_bend(event: Event, take: Take) -> str | None:
+def _of_bend(event: PopEvent, timeline: Timeline) -> str | None:
     bone = event.target
     for handle in handles_of(bone):
-        before, after = twists(take, bone, handle, event.span)
+        before, after = twists(timeline, bone, handle, event.span)
         if abs(after - before) > np.pi:
             return f'the twist of its handle "{handle.name}" wraps from {angle(before)} to {angle(after)}'
     return None
 
 
-def twists(take: Take, bone: Target, handle: Target, frames: Any) -> list[float]:
+def twists(timeline: Timeline, bone: Target, handle: Target, frames: Any) -> list[float]:
     """How far the handle is twisted about the bone, from how they rest."""
     rests = [np.array(each.owner.bone.matrix_local).T for each in (bone, handle)]
 
-    def read(stage: Stage) -> float:
-        own = stage.matrix(bone)
+    def read(sampler: SceneSampler) -> float:
+        own = sampler.matrix(bone)
         carried = rests[1] @ np.linalg.inv(rests[0]) @ own
-        axes = axes_of(np.array([carried, stage.matrix(handle)]))
+        axes = axes_of(np.array([carried, sampler.matrix(handle)]))
         return float(rolls_about(unit(own[[1, 1], :3]), axes)[0])
 
-    return take.play(Pulled(targets=[bone, handle]), frames, read)
+    return timeline.play(SampleRequest(targets=[bone, handle]), frames, read)

@@ -13,17 +13,17 @@ from ..core import shortcuts
 from ..core.flips.pops import axes_of, turn_between_axes
 from ..core.flips.rolls import AROUND, NEAR
 from ..core.rotation.forms import Array
+from ..core.steps import Steps
 from ..jobs.arguments import Progress
-from ..jobs.work import Steps
 from ..scene.animation.pace import Pace, pace_of
-from ..scene.playback.stage import Stage
+from ..scene.playback.sampler import SceneSampler
 from ..scene.rig.tempers import Temper, blocks_of, temper_of
+from .angle_inputs import drivers_among, readings_of_driver
 from .crowd import Poses
 from .gauges import Gauges, Unknown
-from .readers import drivers_among, readings_of_driver
 from .sitting import Sitting
 from .solvers import Solvers
-from .takes import Take
+from .timelines import Timeline
 from .troupe import Sample, Troupe
 
 _STRIDE = 4
@@ -35,15 +35,15 @@ _SHRINKS = 1.5  # What shrinks this many times in a stretch may be about to pass
 
 
 def steps_to_play(
-    take: Take, troupe: Troupe, sitting: Sitting, frames: range, progress: Progress | None
+    timeline: Timeline, troupe: Troupe, sitting: Sitting, frames: range, progress: Progress | None
 ) -> Steps[Array]:
     """A boolean for each step from one of the frames to the next."""
     readers = drivers_among(troupe.driven)
-    temper = temper_of(take.objects, readers) if shortcuts.allowed() else Temper.RESTLESS
-    fcurves = None if temper is Temper.RESTLESS else _curves_that_play(take)
+    temper = temper_of(timeline.objects, readers) if shortcuts.allowed() else Temper.RESTLESS
+    fcurves = None if temper is Temper.RESTLESS else _curves_that_play(timeline)
     if fcurves is None:
         return np.ones(len(frames) - 1, bool)
-    pace = pace_of(fcurves, frames, take.stretch)
+    pace = pace_of(fcurves, frames, timeline.stretch)
     wanted = pace.moves.copy()
     for stretches in _smooth_stretches(pace, frames) if temper is Temper.SMOOTH else ():
         try:
@@ -57,17 +57,17 @@ def steps_to_play(
     return wanted
 
 
-def _curves_that_play(take: Take) -> list[Any] | None:
+def _curves_that_play(timeline: Timeline) -> list[Any] | None:
     """None unless each block plays one action, as it is keyed."""
     fcurves = []
-    for block in blocks_of(take.objects):
-        for use in take.playing(block):
+    for block in blocks_of(timeline.objects):
+        for use in timeline.playing(block):
             animation = block.animation_data
             settings = animation and (animation.action_extrapolation, animation.action_blend_type)
             if use.strip or (animation and (animation.action_influence != 1 or settings != ("HOLD", "REPLACE"))):
                 return None
             fcurves += use.clip.fcurves
-        if block.animation_data and block.animation_data.nla_tracks and not take.plays_alone(block):
+        if block.animation_data and block.animation_data.nla_tracks and not timeline.plays_alone(block):
             return None  # Keys may switch on a track that is muted now.
     return fcurves
 
@@ -114,12 +114,12 @@ class _Scout:
             is_clear[row] = not (yield from solvers.may_jump(*stretches[row].tolist()))
         return stretches[is_clear]
 
-    def _gauges(self, stage: Stage) -> Gauges:
-        lined = {(line.suspect.owner, line.suspect.name) for line in self._troupe.lines if line.suspect}
-        return Gauges(self._crowd, stage, lined, self._probes, [bend.target for bend in self._troupe.bends])
+    def _gauges(self, sampler: SceneSampler) -> Gauges:
+        lined = {(line.mechanism.owner, line.mechanism.name) for line in self._troupe.lines if line.mechanism}
+        return Gauges(self._crowd, sampler, lined, self._probes, [bend.target for bend in self._troupe.bends])
 
-    def _read(self, stage: Stage) -> tuple[Sample, Array]:
-        return self._troupe.read(stage), self._crowd.quaternion_lengths(stage)
+    def _read(self, sampler: SceneSampler) -> tuple[Sample, Array]:
+        return self._troupe.read(sampler), self._crowd.quaternion_lengths(sampler)
 
 
 def _lines_stay_clear(clearances: Array, joins: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core.flips.pops import LEAST_TURN, axes_of, out_of_line, turn_vectors
 from ..core.rotation.forms import Array
-from ..jobs.work import Steps
+from ..core.steps import Steps
 from .sitting import Sitting
 from .troupe import Troupe
 

@@ -10,14 +10,14 @@ import numpy as np
 from ..core import shortcuts
 from ..core.flips.rolls import angle_of
 from ..core.rotation.forms import Array
-from ..scene.playback.stage import Pulled, Stage
-from ..scene.rig.influences import bends, handles_of
+from ..scene.playback.sampler import SampleRequest, SceneSampler
+from ..scene.rig.dependencies import bends
 from ..scene.rig.targets import Target, expand
+from .aim_lines import lines_of
+from .angle_inputs import drivers_among, readings_of_driver
 from .crowd import Crowd, Poses, hangs_plainly
-from .lines import lines_of
-from .readers import drivers_among, readings_of_driver
-from .subjects import Bend, Driven
-from .takes import Take
+from .signals import BendyBone, DrivenValue
+from .timelines import Timeline
 
 
 class Sample(NamedTuple):
@@ -37,15 +37,15 @@ class Sample(NamedTuple):
 class Troupe:
     """`solved` are the columns of the nodes that a solver turns."""
 
-    def __init__(self, take: Take, driven: list[Driven]) -> None:
+    def __init__(self, timeline: Timeline, driven: list[DrivenValue]) -> None:
         self.driven = driven
-        nodes, bent = expand(take.objects), [target for obj in take.objects for target in bends(obj)]
-        if shortcuts.allowed() and not take.target_set.issuperset(nodes):
-            needed = _needed(take, driven)
+        nodes, bent = expand(timeline.objects), [target for obj in timeline.objects for target in bends(obj)]
+        if shortcuts.allowed() and not timeline.target_set.issuperset(nodes):
+            needed = _needed(timeline, driven)
             nodes, bent = ([each for each in found if each in needed] for found in (nodes, bent))
         self.crowd = Crowd(nodes)
-        self.bends = [Bend(target) for target in bent]
-        solved = {bone for obj in take.objects for bone in take.influences.solved(obj)}
+        self.bends = [BendyBone(target) for target in bent]
+        solved = {bone for obj in timeline.objects for bone in timeline.dependencies.solved(obj)}
         self.solved = [column for column, node in enumerate(nodes) if node in solved]
         self.lines = [line for node in nodes for line in lines_of(node)]
         # A rig has hundreds of swings, which are worked out together. The other lines are read one by one.
@@ -54,13 +54,13 @@ class Troupe:
         self._one_by_one = list(compress(self.lines, ~self._is_a_swing))
 
     @property
-    def pulled(self) -> Pulled:
-        return Pulled(values=[each.value for each in self.driven], targets=self.crowd.nodes)
+    def request(self) -> SampleRequest:
+        return SampleRequest(values=[each.value for each in self.driven], targets=self.crowd.nodes)
 
-    def read(self, stage: Stage) -> Sample:
-        segments = stage.segments([bend.target for bend in self.bends])
-        directions = np.array([line.directions(stage) for line in self._one_by_one], np.float32).reshape(-1, 2, 3)
-        return Sample(self.crowd.matrices(stage), self.crowd.bases(stage), segments, stage.values(), directions)
+    def read(self, sampler: SceneSampler) -> Sample:
+        segments = sampler.segments([bend.target for bend in self.bends])
+        directions = np.array([line.directions(sampler) for line in self._one_by_one], np.float32).reshape(-1, 2, 3)
+        return Sample(self.crowd.matrices(sampler), self.crowd.bases(sampler), segments, sampler.values(), directions)
 
     def directions(self, samples: Sample, poses: Poses | None = None) -> Array:
         """(frames, lines, 2, 3): each line, and its singular direction."""
@@ -92,15 +92,7 @@ class Troupe:
         return (angles[ends].sum(axis=0) - moved) / 2
 
 
-def _needed(take: Take, driven: list[Driven]) -> set[Target]:
+def _needed(timeline: Timeline, driven: list[DrivenValue]) -> set[Target]:
     """The targets, what their drivers read besides, and all that those follow or are turned or shaped by."""
     readings = (reading for fcurve in drivers_among(driven) for reading in readings_of_driver(fcurve.driver))
-    needed = {*take.targets, *(reading.probe.target for reading in readings)}
-    waiting = list(needed)
-    while waiting:
-        node = waiting.pop()
-        solvers = (suspect.owner for suspect in take.influences.suspects(node))
-        new = {*take.influences.sources(node), *solvers, *(handles_of(node) if node.bone else ())} - needed
-        needed |= new
-        waiting += new
-    return needed
+    return timeline.dependencies.needed_to_play([*timeline.targets, *(reading.probe.target for reading in readings)])

@@ -8,13 +8,13 @@ from ..core.report import count
 from ..jobs.checker import FixOptions
 from ..scene.animation.cuts import unmuted_uses
 from ..scene.animation.uses import Use, Uses
-from ..scene.playback.unnoticed import can_play_alone
+from ..scene.playback.temporary_edits import can_play_alone
 from ..scene.playback.unplayable import in_edit_mode, unplayable_drivers
 from ..scene.rig.blocks import driver_at, drivers_of
-from ..scene.rig.influences import followed_by
+from ..scene.rig.dependencies import followed_by
 from ..scene.rig.scripts import Script, is_python
 from ..scene.rig.targets import Target, bone_in, constraints_of
-from .readers import values_reading
+from .angle_inputs import values_reading
 
 _PLURALS = {"rigid body": "rigid bodies", "rig in Edit Mode": "rigs in Edit Mode"}
 

@@ -16,7 +16,7 @@ from ..core.rotation.motion import nodes_moved
 from ..scene.animation.bindings import Binding
 from ..scene.animation.timing import scene_of
 from ..scene.animation.uses import Uses
-from ..scene.playback.stage import Stage, staged
+from ..scene.playback.sampler import SceneSampler, staged
 from ..scene.rig.blocks import drivers_of
 from ..scene.rig.scripts import is_python
 from ..scene.rig.targets import Target, bone_in, constraints_of
@@ -39,18 +39,18 @@ def holds_briefly(job: Job, write: Callable[[], None]) -> bool:
     """It calls `write` once. One stage serves before and after, since building it costs more than all the frames."""
     (target,), (rewrite,) = job.targets, job.rewrites
     watched, times = [target, *_followers(target)], _moments(rewrite)
-    with staged(scene_of(target.object), (), targets=watched) as stage:
+    with staged(scene_of(target.object), (), targets=watched) as sampler:
         before = []
         for time in times:
-            stage.go(time)
-            before.append(_matrices(stage, watched))
+            sampler.go(time)
+            before.append(_matrices(sampler, watched))
         write()
         rewrite.binding.clip.action.update_tag()
         for time, old in zip(times, before):
-            stage.go(time)
+            sampler.go(time)
             if (
-                not _shows_the_curves(stage, rewrite.binding, time)
-                or nodes_moved(old, _matrices(stage, watched), 0).any()
+                not _shows_the_curves(sampler, rewrite.binding, time)
+                or nodes_moved(old, _matrices(sampler, watched), 0).any()
             ):
                 return False
     return True
@@ -102,11 +102,11 @@ def _moments(rewrite: Rewrite) -> list[float]:
     return list(times[keys].tolist())
 
 
-def _matrices(stage: Stage, targets: list[Target]) -> Array:
-    return np.array([stage.matrix(target) for target in targets])
+def _matrices(sampler: SceneSampler, targets: list[Target]) -> Array:
+    return np.array([sampler.matrix(target) for target in targets])
 
 
-def _shows_the_curves(stage: Stage, binding: Binding, time: float) -> bool:
+def _shows_the_curves(sampler: SceneSampler, binding: Binding, time: float) -> bool:
     """Otherwise the stage has not taken up the new keys, and has proven nothing."""
-    held = getattr(stage.twin(binding.target), binding.name)
+    held = getattr(sampler.evaluated(binding.target), binding.name)
     return all(abs(held[channel] - fcurve.evaluate(time)) < 1e-4 for channel, fcurve in binding.keyed.items())

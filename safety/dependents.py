@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import bpy
 
+from ..core.graph import reachable
 from ..scene.animation.timing import scene_of
 from ..scene.animation.uses import Uses
 from ..scene.playback.unplayable import in_edit_mode, unplayable_drivers, what_it_reads
@@ -55,12 +56,7 @@ class Dependents:
         return None
 
     def _reaching(self, blocks: set[Any]) -> set[Any]:
-        reached, waiting = set(blocks), [block for block in blocks if block.id_type not in _CONTAINERS]
-        while waiting:
-            for user in self._users.get(waiting.pop(), set()) - reached:
-                reached.add(user)
-                waiting += [] if user.id_type in _CONTAINERS else [user]
-        return reached
+        return set(reachable(blocks, lambda block: () if block.id_type in _CONTAINERS else self._users.get(block, ())))
 
     @cached_property
     def _users(self) -> dict[Any, set[Any]]:

@@ -12,10 +12,10 @@ from ..core.rotation.forms import Array, angle_between
 from ..core.rotation.motion import nodes_moved, what_motion
 from ..scene.animation.timing import Timing, scene_of
 from ..scene.rig.targets import expand
+from .baseline import Moved
 from .dependents import Watched
 from .plans import Job, Rewrite
-from .takes import Moments, Solo, solos_of
-from .witness import Moved
+from .sample_times import SampleTimes, Solo, solos_of
 
 _CHANGED = np.radians(5)  # A step whose turn changes by more is one that the mend is about.
 _SPREAD = 24  # Keys that are looked at besides, since a turned stretch goes on long after its jump.
@@ -24,7 +24,7 @@ _SMOOTHER = 0.75  # Of a jump, at most this share may be left.
 _SHOWS = np.array([np.radians(1), 1e-3])[:, None]  # The least turn, and the least distance.
 
 
-class MendWitness:
+class MendBaseline:
     """Make it before any of `jobs` is written."""
 
     def __init__(self, jobs: Sequence[Job], watched: Watched) -> None:
@@ -60,8 +60,8 @@ class MendWitness:
         )
 
     def _play(self) -> Array:
-        with closing(self._moments.play(self._scene, self._watched)) as stages:
-            return np.array([stage.matrices() for stage in stages])
+        with closing(self._moments.play(self._scene, self._watched)) as samplers:
+            return np.array([sampler.matrices() for sampler in samplers])
 
 
 def _steps(matrices: Array) -> Array:
@@ -71,7 +71,7 @@ def _steps(matrices: Array) -> Array:
     return np.stack([turn_between_axes(axes[:-1], axes[1:]), distances], axis=1)
 
 
-def _moments_of(jobs: Sequence[Job]) -> tuple[Moments, list[Array]]:
+def _moments_of(jobs: Sequence[Job]) -> tuple[SampleTimes, list[Array]]:
     """The moments, and for each run of mended steps its own among them, with one more on either side."""
     times: dict[Solo | None, list[Array]] = {None: [np.empty(0)]}
     runs: list[tuple[Solo | None, Array]] = []
@@ -86,7 +86,7 @@ def _moments_of(jobs: Sequence[Job]) -> tuple[Moments, list[Array]]:
                 run = np.interp(frames, frames[shown], run[shown])
                 times[solo].append(run)
                 runs.append((solo, run))
-    moments = Moments.of({solo: np.unique(np.concatenate(own)) for solo, own in times.items()})
+    moments = SampleTimes.of({solo: np.unique(np.concatenate(own)) for solo, own in times.items()})
     return moments, [moments.find(solo, run) for solo, run in runs]
 
 

@@ -11,7 +11,7 @@ from ..scene.animation.timing import scene_of, shown_span, stretch_of
 from ..scene.animation.uses import Use, Uses
 from ..scene.rig.targets import TRANSFORMS
 from .plans import Job, Rewrite
-from .takes import Moments, Solo, solos_of
+from .sample_times import SampleTimes, Solo, solos_of
 
 # Bones and objects played in one pass, which keeps it to about a second. A frame costs as much as 20 of them.
 _BUDGET, _A_FRAME = 100_000, 20
@@ -21,7 +21,7 @@ _INSIDE_A_FRAME = np.array([0.25, 0.5, 0.75])[:, None]
 _AROUND_A_SWITCH = np.array([-1, 0, 1, 2])[:, None]
 
 
-def moments(jobs: Sequence[Job], objects: list[Any], nodes: int, uses: Uses) -> Moments:
+def moments(jobs: Sequence[Job], objects: list[Any], nodes: int, uses: Uses) -> SampleTimes:
     """The timeline has one budget, and the clips that play alone share another."""
     most = max(_BUDGET // (nodes + _A_FRAME), _FEWEST)
     played = [(rewrite, use) for job in jobs for rewrite, _, use in job.played if use.plays]
@@ -33,7 +33,7 @@ def moments(jobs: Sequence[Job], objects: list[Any], nodes: int, uses: Uses) -> 
         times[solo] = _in_a_clip(rewrites, max(most // len(alone), _FEWEST))
     if any(rewrite.error for job in jobs for rewrite in job.rewrites):
         times = {solo: _with_subframes(own, most // len(times)) for solo, own in times.items()}
-    return Moments.of(times)
+    return SampleTimes.of(times)
 
 
 def _in_a_clip(rewrites: list[Rewrite], most: int) -> Array:

@@ -6,12 +6,12 @@ from typing import Any
 from ..scene.animation.uses import Uses
 from ..scene.journal import Journal
 from ..scene.rig.targets import expand
+from .baseline import Baseline, Moved
 from .brief import can_be_brief, holds_briefly
 from .dependents import Dependents
-from .mends import MendWitness
+from .mends import MendBaseline
 from .moments import moments
 from .plans import Job
-from .witness import Moved, Witness
 
 _RUN_UP = 2  # Moments played before the one in question, for switches that act late.
 
@@ -24,7 +24,7 @@ class Proof:
         self.written: dict[Job, Journal] = {}
         self.refused: dict[Job, str] = {}
         self._on_trial: list[Job] = []
-        self._mend_witness: MendWitness | None = None
+        self._mend_baseline: MendBaseline | None = None
 
     def carry_out(self, jobs: Sequence[Job], force: bool) -> str | None:
         """With `force` every job stands, and the result says what has moved."""
@@ -40,18 +40,18 @@ class Proof:
         jobs = [job for job in jobs if job not in self.written]
         if not jobs or (not self.written and self._stands_briefly(jobs)):
             return forced
-        witness = self._witness(jobs)
+        baseline = self._witness(jobs)
         self._try(jobs)
-        moved = witness.what_moved(jobs)
+        moved = baseline.what_moved(jobs)
         if moved:
             self._take_back(jobs)
-            witness.ignore_what_is_random()
+            baseline.ignore_what_is_random()
             self._try(jobs)
-            moved = witness.what_moved(jobs)
+            moved = baseline.what_moved(jobs)
         if force:
             return moved.text if moved else forced
-        self._weed(witness, moved)
-        self._prove_overshadowed(witness)
+        self._weed(baseline, moved)
+        self._prove_overshadowed(baseline)
         self._prove_mends_again()
         return None
 
@@ -76,43 +76,43 @@ class Proof:
         mends = [job for job in jobs if job.mends]
         if not mends:
             return jobs, None
-        witness = self._mend_witness = MendWitness(mends, self._dependents.of(_objects(mends)))
+        baseline = self._mend_baseline = MendBaseline(mends, self._dependents.of(_objects(mends)))
         if force:
             self._try(mends)
-            moved = witness.what_moved(mends)
+            moved = baseline.what_moved(mends)
             self._take_back(mends)
             return jobs, moved.text if moved else None
-        self._sift([witness], mends)
+        self._sift([baseline], mends)
         self._take_back(list(self._on_trial))
         return [job for job in jobs if job not in self.refused], None
 
     def _prove_mends_again(self) -> None:
         """Two mends may be right only together, and one of them may have been taken back since."""
         mends = [job for job in self.written if job.mends]
-        if self._mend_witness and mends and self.refused and (moved := self._mend_witness.what_moved(mends)):
+        if self._mend_baseline and mends and self.refused and (moved := self._mend_baseline.what_moved(mends)):
             for job in reversed(mends):
                 self.written.pop(job).take_back()
                 self.refused[job] = moved.text
 
-    def _witness(self, jobs: Sequence[Job]) -> Witness:
+    def _witness(self, jobs: Sequence[Job]) -> Baseline:
         watched = self._dependents.of(_objects(jobs))
         nodes = len(expand(watched.objects)) + len(watched.values)
-        return Witness(jobs, watched, moments(jobs, watched.objects, nodes, self._uses))
+        return Baseline(jobs, watched, moments(jobs, watched.objects, nodes, self._uses))
 
-    def _weed(self, witness: Witness, moved: Moved | None) -> None:
+    def _weed(self, baseline: Baseline, moved: Moved | None) -> None:
         """Until nothing moves, find the jobs that are to blame at the first moment at which something does."""
         while moved:
             suspects = list(self._on_trial)
             self._take_back(suspects)
-            narrow = witness.only(slice(max(moved.moment - _RUN_UP, 0), moved.moment + 1), suspects)
-            self._sift([narrow, witness], suspects)
+            narrow = baseline.only(slice(max(moved.moment - _RUN_UP, 0), moved.moment + 1), suspects)
+            self._sift([narrow, baseline], suspects)
             if self._on_trial == suspects:  # It takes a longer run-up to show.
                 self._take_back(suspects)
-                self._sift([witness], suspects)
+                self._sift([baseline], suspects)
                 return
-            moved = witness.what_moved(self._on_trial) if self._on_trial else None
+            moved = baseline.what_moved(self._on_trial) if self._on_trial else None
 
-    def _sift(self, witnesses: Sequence[Witness | MendWitness], jobs: list[Job]) -> None:
+    def _sift(self, witnesses: Sequence[Baseline | MendBaseline], jobs: list[Job]) -> None:
         """Write those of `jobs` that move nothing for the first witness, beside what is written already."""
         self._try(jobs)
         if not (moved := witnesses[0].what_moved(self._on_trial)):
@@ -122,33 +122,33 @@ class Proof:
             self._sift(witnesses, jobs[: len(jobs) // 2])
             self._sift(witnesses, jobs[len(jobs) // 2 :])
         elif not moved.exact and (closer := jobs[0].closer()):
-            for witness in witnesses:
-                if isinstance(witness, Witness):
-                    witness.expect(closer)
+            for baseline in witnesses:
+                if isinstance(baseline, Baseline):
+                    baseline.expect(closer)
             self._sift(witnesses, [closer])
         else:
             self.refused[jobs[0]] = moved.text
 
-    def _prove_overshadowed(self, witness: Witness) -> None:
+    def _prove_overshadowed(self, baseline: Baseline) -> None:
         """Inside one fix's repairs nothing can be said of the others. Those that this leaves unseen go alone."""
         jobs = list(self._on_trial)
         if len(jobs) < 2 or not any(rewrite.edits for job in jobs for rewrite in job.rewrites):
             return
-        shared = witness.sharp(jobs).sum()
-        unseen = {job: own for job in jobs if (own := witness.sharp([job])).sum() > 2 * shared}
+        shared = baseline.sharp(jobs).sum()
+        unseen = {job: own for job in jobs if (own := baseline.sharp([job])).sum() > 2 * shared}
         self._take_back(jobs if unseen else [])
         # Jobs that are sharp at the same moments, as baked ones are, do not stand in each other's way.
         groups: dict[bytes, list[Job]] = {}
         for job, own in unseen.items():
             groups.setdefault(own.tobytes(), []).append(job)
         for group in groups.values():
-            alone = witness.only(unseen[group[0]], group)
+            alone = baseline.only(unseen[group[0]], group)
             self._sift([alone], group)
             self._take_back(list(self._on_trial))
         if unseen:
             rest = [job for job in jobs if job not in self.refused]
             self._try(rest)
-            self._weed(witness, witness.what_moved(rest) if rest and rest != jobs else None)
+            self._weed(baseline, baseline.what_moved(rest) if rest and rest != jobs else None)
 
     def _write(self, job: Job) -> Journal:
         journal = self._journal.part()

@@ -7,7 +7,7 @@ import bpy
 from .. import api
 from ..core.flips.pops import CONTEXT
 from ..scene.animation.timing import Span
-from ..scene.rig.influences import SOLVERS, Influences, Suspect, bends, chain_of, handles_of, path_of
+from ..scene.rig.dependencies import SOLVERS, ConstraintOrDriver, Dependencies, chain_of, path_of
 from ..scene.rig.targets import Target
 from .names import Name, name_of, target_of
 from .record import ALWAYS
@@ -75,10 +75,12 @@ class Replay:
         return any(not first <= row.scene_frame <= last for row in rows)
 
     def _begin(self, checked: Checked) -> api.Work | None:
-        influences, scene = Influences(), bpy.context.scene
+        dependencies, scene = Dependencies(), bpy.context.scene
         edited = {name: target for name in self._edits if (target := target_of(name))}
-        behind = {name: _changing_with(target, influences, scene) for name, target in edited.items()}
-        taken_in = {each for name in self._keyed & behind.keys() for each in behind[name] if _may_pop(each, influences)}
+        behind = {name: _changing_with(target, dependencies, scene) for name, target in edited.items()}
+        taken_in = {
+            each for name in self._keyed & behind.keys() for each in behind[name] if _may_pop(each, dependencies)
+        }
         checked.cover(sorted(taken_in, key=lambda each: each.label))
         followers = {name_of(each) for found in behind.values() for each in found}
         names = [name for name in checked.groups if name in followers]
@@ -90,7 +92,7 @@ class Replay:
         options |= {} if span == ALWAYS else {"frame_range": span}
         # A pop that a flip in the keys of its control explains is left to that row.
         targets = checked.targets(names)
-        targets = checked.with_sharers(list(set(targets).union(*map(influences.upstream, targets))))
+        targets = checked.with_sharers(list(set(targets).union(*map(dependencies.upstream, targets))))
         return api.Work(api.steps_of(api.check, targets, **options))
 
     def _span(self, checked: Checked, names: list[Name]) -> Span:
@@ -108,15 +110,16 @@ class Replay:
         return ALWAYS if first <= low and high <= last else (max(first, low), min(last, high))
 
 
-def _changing_with(target: Target, influences: Influences, scene: Any) -> set[Target]:
+def _changing_with(target: Target, dependencies: Dependencies, scene: Any) -> set[Target]:
     """What follows it; the whole chain of a solver on it; and the B-bones that any of those shape."""
-    solvers = [Suspect(target, constraint.name) for constraint in target.constraints if constraint.type in SOLVERS]
+    solvers = [
+        ConstraintOrDriver(target, constraint.name) for constraint in target.constraints if constraint.type in SOLVERS
+    ]
     starts = {target}.union(*map(chain_of, solvers))
-    found = starts.union(*(influences.downstream(each, scene) for each in starts))
-    bent = (bend for obj in {each.object for each in found} for bend in bends(obj))
-    return found | {bend for bend in bent if not found.isdisjoint(handles_of(bend))}
+    found = dependencies.moved_by(starts, scene)
+    return found.union(dependencies.bent_by(found))
 
 
-def _may_pop(target: Target, influences: Influences) -> bool:
+def _may_pop(target: Target, dependencies: Dependencies) -> bool:
     is_bendy = target.bone is not None and target.owner.bone.bbone_segments > 1
-    return bool(influences.suspects(target) or path_of(target) or is_bendy)
+    return bool(dependencies.mechanisms(target) or path_of(target) or is_bendy)

@@ -14,7 +14,7 @@ import bpy
 from ..scene.animation.changes import track_checksum
 from ..scene.animation.uses import Uses
 from ..scene.busy import main_thread_handler, modal_operators, why_busy
-from ..scene.rig.influences import followed_by
+from ..scene.rig.dependencies import followed_by
 from ..scene.rig.selection import active_target
 from ..scene.rig.targets import Target
 from . import guard, listing, noticing

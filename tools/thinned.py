@@ -12,13 +12,13 @@ SPACINGS = (4, 6, 8, 12)
 WHIP = 45  # Degrees from the dense take, beyond what the shortest arc between the same keys is.
 
 
-class Take(NamedTuple):
+class Timeline(NamedTuple):
     tracks: rigs.Tracks
     spacing: int
     dense: dict[str, Rotation]
 
 
-def takes(clip: rigs.Tracks, orientations: int, spacings: tuple[int, ...] = SPACINGS) -> Iterator[Take]:
+def takes(clip: rigs.Tracks, orientations: int, spacings: tuple[int, ...] = SPACINGS) -> Iterator[Timeline]:
     """The clip as it is, then with each bone in other, random rest orientations."""
     random = np.random.default_rng(0)
     for number in range(orientations):
@@ -28,10 +28,10 @@ def takes(clip: rigs.Tracks, orientations: int, spacings: tuple[int, ...] = SPAC
             dense[name] = rest * judge.rotation(values[1:], order)  # The first frame is an added T-pose.
         for spacing in spacings:
             tracks = {name: ("XYZ", rigs.decomposed(poses[::spacing])) for name, poses in dense.items()}
-            yield Take(tracks, spacing, dense)
+            yield Timeline(tracks, spacing, dense)
 
 
-def excess(rig: Any, take: Take) -> Any:
+def excess(rig: Any, take: Timeline) -> Any:
     """(bones, steps): how many degrees farther from the dense take each step gets than its shortest arc does."""
     result = []
     for bone in rig.pose.bones:

@@ -70,7 +70,7 @@ def rides_along(directions: Array, carrier: Array) -> Array:
     return in_world - on_carrier
 
 
-class Course(NamedTuple):
+class LineMotion(NamedTuple):
     """A line as it plays. The first four are of steps."""
 
     rolls: Array
@@ -85,7 +85,7 @@ class Course(NamedTuple):
         return (self.rolls - self.carried * (self.rides[steps].sum() > 0))[steps]
 
 
-def turn_overs(course: Course) -> Iterator[Roll]:
+def turn_overs(course: LineMotion) -> Iterator[Roll]:
     for start, stop in _stretches(course.in_steps < AROUND):
         total = np.append(0, np.cumsum(course.unasked(slice(start, stop))))
         clearance = course.at_frames[start : stop + 1]

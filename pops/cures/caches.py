@@ -9,50 +9,50 @@ from mathutils import Matrix
 
 from ...core.rotation.forms import Array
 from ...scene.journal import Journal
-from ...scene.playback.stage import Pulled, Stage
-from ...scene.rig.influences import Suspect
+from ...scene.playback.sampler import SampleRequest, SceneSampler
+from ...scene.rig.dependencies import ConstraintOrDriver
 from ...scene.rig.targets import Target
 from ..judging import Pop
-from ..takes import Take
+from ..timelines import Timeline
+from .candidate import CureCandidate, Effort, on_frames
 from .corrections import Correction
 from .keying import After, Channel, Samples, rotation_keying, write_keying
-from .remedy import Effort, Remedy, on_frames
 
 _REACHES = np.append(0, 2 ** np.arange(13))  # Frames past the take on which the cache is looked at.
 
 
-def propose(pop: Pop, take: Take, _corrections: list[Correction]) -> Iterator[Remedy]:
+def propose(pop: Pop, timeline: Timeline, _corrections: list[Correction]) -> Iterator[CureCandidate]:
     cause = pop.cause
-    if cause and cause.suspect and cause.constraint.type == "TRANSFORM_CACHE":
-        frames = _while_it_moves(cause.start, take)
+    if cause and cause.mechanism and cause.constraint.type == "TRANSFORM_CACHE":
+        frames = _while_it_moves(cause.start, timeline)
         description = f"Bake the cache to keys {on_frames(frames[0], frames[-1])}, and mute its constraint"
-        write = partial(_bake, take=take, cache=cause.suspect, frames=frames)
-        yield Remedy(description, Effort.KEYS, [cause.start], write, changes_setup=True)
+        write = partial(_bake, timeline=timeline, cache=cause.mechanism, frames=frames)
+        yield CureCandidate(description, Effort.KEYS, [cause.start], write, changes_setup=True)
 
 
-def _while_it_moves(owner: Target, take: Take) -> Array:
+def _while_it_moves(owner: Target, timeline: Timeline) -> Array:
     """Return the take's frames, and those before and after it up to where the cache stands still."""
     ends = []
-    with take.stage(Pulled(targets=[owner])) as stage:
-        for end, way in ((take.frames[0] - 1, -1), (take.frames[-1], 1)):
+    with timeline.sampler(SampleRequest(targets=[owner])) as sampler:
+        for end, way in ((timeline.frames[0] - 1, -1), (timeline.frames[-1], 1)):
             frames = end + way * _REACHES
-            poses = np.array(take.visit(stage, frames, lambda stage: stage.local(owner)))
+            poses = np.array(timeline.visit(sampler, frames, lambda sampler: sampler.local(owner)))
             moves = np.flatnonzero(~np.isclose(poses, poses[-1], atol=1e-5).all(axis=(1, 2)))
             ends.append(frames[moves.max(initial=-1) + 1])
     return np.arange(ends[0], ends[1] + 1.0)
 
 
-def _bake(journal: Journal, take: Take, cache: Suspect, frames: Array) -> None:
+def _bake(journal: Journal, timeline: Timeline, cache: ConstraintOrDriver, frames: Array) -> None:
     owner = cache.owner
 
-    def read(stage: Stage) -> tuple[Any, ...]:
-        return *Matrix(stage.local(owner).T.tolist()).decompose(), stage.channels(owner)
+    def read(sampler: SceneSampler) -> tuple[Any, ...]:
+        return *Matrix(sampler.local(owner).T.tolist()).decompose(), sampler.channels(owner)
 
-    locations, poses, scales, old = zip(*take.play(Pulled(targets=[owner]), frames, read))
+    locations, poses, scales, old = zip(*timeline.play(SampleRequest(targets=[owner]), frames, read))
     keying = rotation_keying(owner, frames, poses, old, np.zeros(len(frames), bool), After.HOLD)
     for name, rows in (("location", locations), ("scale", scales)):
         keying += [
             (Channel(owner, name, n), Samples.smooth(frames, np.array(rows)[:, n], After.HOLD)) for n in range(3)
         ]
-    write_keying(journal, take, keying)
+    write_keying(journal, timeline, keying)
     journal.set(cache.constraint, "mute", True)

@@ -9,75 +9,79 @@ from mathutils import Quaternion
 
 from ...core.rotation.forms import Array
 from ...scene.journal import Journal
-from ...scene.playback.stage import Pulled, Stage
-from ...scene.rig.influences import SOLVERS, Suspect, chain_of
+from ...scene.playback.sampler import SampleRequest, SceneSampler
+from ...scene.rig.dependencies import SOLVERS, ConstraintOrDriver, chain_of
 from ...scene.rig.targets import Target
 from ..judging import Pop
-from ..takes import Take
+from ..timelines import Timeline
+from .candidate import CureCandidate, Effort, on_frames
 from .corrections import Correction, rotation_of, span_of
 from .keying import After, Keying, Samples, channel_of, rotation_keying, write_keying
-from .remedy import Effort, Remedy, on_frames
 
 _BENDS = (30, -30)  # Degrees.
 _MARGINS = (1, 6)  # Frames after the pop that an ease may take.
 
 
-def propose(pop: Pop, take: Take, corrections: list[Correction]) -> Iterator[Remedy]:
-    solver = pop.cause and pop.cause.suspect
+def propose(pop: Pop, timeline: Timeline, corrections: list[Correction]) -> Iterator[CureCandidate]:
+    solver = pop.cause and pop.cause.mechanism
     if not solver or solver.constraint is None or solver.constraint.type not in SOLVERS:
         return
-    yield from (_eased_across(pop, take, solver, margin) for margin in _MARGINS)
+    yield from (_eased_across(pop, timeline, solver, margin) for margin in _MARGINS)
     if getattr(solver.constraint, "pole_target", None):
         return
     chain = chain_of(solver)
 
-    def remedy(description: str, keying: Keying, window: tuple[float, float] | None) -> Remedy:
-        return Remedy(description, Effort.KEYS, chain, partial(write_keying, take=take, keying=keying), window)
+    def candidate(description: str, keying: Keying, window: tuple[float, float] | None) -> CureCandidate:
+        return CureCandidate(
+            description, Effort.KEYS, chain, partial(write_keying, timeline=timeline, keying=keying), window
+        )
 
     for correction in (each for each in corrections if each.rolls is not None and each.returns):
-        keying = _solved(take, chain, correction.frames, correction.stepped, correction.turns, After.STAY)
-        yield remedy(f"Key the chain without its roll {correction.wording}", keying, correction.window)
+        keying = _solved(timeline, chain, correction.frames, correction.stepped, correction.turns, After.STAY)
+        yield candidate(f"Key the chain without its roll {correction.wording}", keying, correction.window)
     first, last = span_of(pop)
     for end in (last + margin for margin in (0, *_MARGINS)):
         description = f"Key an even turn into the chain {on_frames(first, end)}, for the solver to start from"
-        yield remedy(description, _evenly(take, chain, np.arange(first, end + 1.0)), (first, end))
+        yield candidate(description, _evenly(timeline, chain, np.arange(first, end + 1.0)), (first, end))
     for frame in (first, first - 3):
-        keying = _solved(take, chain, np.array([float(frame)]), np.array([True]), [Quaternion()], After.HOLD)
-        yield remedy(f"Key the chain in its pose of frame {frame}, for the solver to start from", keying, None)
+        keying = _solved(timeline, chain, np.array([float(frame)]), np.array([True]), [Quaternion()], After.HOLD)
+        yield candidate(f"Key the chain in its pose of frame {frame}, for the solver to start from", keying, None)
     for axis, degrees in ((axis, degrees) for axis in _hinge_axes(chain) for degrees in _BENDS):
         turn = Quaternion(np.eye(3)["XYZ".index(axis)], np.radians(degrees))
-        yield remedy(f"Key a bend of {degrees}° about {axis} into the chain", _bent(take, chain, turn), None)
+        yield candidate(f"Key a bend of {degrees}° about {axis} into the chain", _bent(timeline, chain, turn), None)
 
 
-def _solved(take: Take, chain: list[Target], frames: Array, stepped: Array, turns: list[Any], after: After) -> Keying:
+def _solved(
+    timeline: Timeline, chain: list[Target], frames: Array, stepped: Array, turns: list[Any], after: After
+) -> Keying:
     """The poses that the solver gives, with its first bone then turned."""
 
-    def read(stage: Stage) -> list[tuple[Quaternion, Any]]:
-        return [(rotation_of(stage.local(bone)), stage.channels(bone)) for bone in chain]
+    def read(sampler: SceneSampler) -> list[tuple[Quaternion, Any]]:
+        return [(rotation_of(sampler.local(bone)), sampler.channels(bone)) for bone in chain]
 
     keying: Keying = []
-    for bone, played in zip(chain, zip(*take.play(Pulled(targets=chain), frames, read))):
+    for bone, played in zip(chain, zip(*timeline.play(SampleRequest(targets=chain), frames, read))):
         poses, old = zip(*played)
         turned = [pose @ turn for pose, turn in zip(poses, turns)] if bone == chain[-1] else poses
         keying += rotation_keying(bone, frames, turned, old, stepped, after)
     return keying
 
 
-def _evenly(take: Take, chain: list[Target], frames: Array) -> Keying:
+def _evenly(timeline: Timeline, chain: list[Target], frames: Array) -> Keying:
     """Each bone turns evenly from the solver's pose on the first frame to that on the last."""
 
-    def read(stage: Stage) -> list[tuple[Quaternion, Any]]:
-        return [(rotation_of(stage.local(bone)), stage.channels(bone)) for bone in chain]
+    def read(sampler: SceneSampler) -> list[tuple[Quaternion, Any]]:
+        return [(rotation_of(sampler.local(bone)), sampler.channels(bone)) for bone in chain]
 
     keying: Keying = []
-    for bone, played in zip(chain, zip(*take.play(Pulled(targets=chain), frames, read))):
+    for bone, played in zip(chain, zip(*timeline.play(SampleRequest(targets=chain), frames, read))):
         solved, old = zip(*played)
         poses = [solved[0].slerp(solved[-1], share) for share in np.linspace(0, 1, len(frames)).tolist()]
         keying += rotation_keying(bone, frames, poses, old, np.zeros(len(frames), bool), After.STAY)
     return keying
 
 
-def _eased_across(pop: Pop, take: Take, solver: Suspect, margin: int) -> Remedy:
+def _eased_across(pop: Pop, timeline: Timeline, solver: ConstraintOrDriver, margin: int) -> CureCandidate:
     """With the solver off, so the tip leaves its goal."""
     chain, (first, last) = chain_of(solver), span_of(pop)
     frames = np.arange(first, last + margin + 1.0)
@@ -85,16 +89,16 @@ def _eased_across(pop: Pop, take: Take, solver: Suspect, margin: int) -> Remedy:
     def write(journal: Journal) -> None:
         off = Samples(frames[[0, -1]], np.zeros(2), np.array([True, True]), After.STAY)
         influence = channel_of(solver.owner, solver.constraint, "influence")
-        write_keying(journal, take, [(influence, off), *_evenly(take, chain, frames)])
+        write_keying(journal, timeline, [(influence, off), *_evenly(timeline, chain, frames)])
 
     description = f'Key "{solver.name}" off {on_frames(first, frames[-1])}, and ease the chain across'
-    return Remedy(description, Effort.LAST_RESORT, chain, write, (first, frames[-1]))
+    return CureCandidate(description, Effort.LAST_RESORT, chain, write, (first, frames[-1]))
 
 
-def _bent(take: Take, chain: list[Target], turn: Quaternion) -> Keying:
-    frames, keying = np.array([take.frames[0] - 1.0]), []
+def _bent(timeline: Timeline, chain: list[Target], turn: Quaternion) -> Keying:
+    frames, keying = np.array([timeline.frames[0] - 1.0]), []
     for bone in chain[:-1]:
-        ((basis, old),) = take.play(Pulled(targets=[bone]), frames, partial(_keyed_pose, bone=bone))
+        ((basis, old),) = timeline.play(SampleRequest(targets=[bone]), frames, partial(_keyed_pose, bone=bone))
         keying += rotation_keying(bone, frames, [rotation_of(basis) @ turn], [old], np.array([False]), After.SHIFT)
     return keying
 
@@ -103,5 +107,5 @@ def _hinge_axes(chain: list[Target]) -> list[str]:
     return [axis for axis in "XZ" if not getattr(chain[0].owner, f"lock_ik_{axis.lower()}")]
 
 
-def _keyed_pose(stage: Stage, bone: Target) -> tuple[Array, Any]:
-    return stage.basis(bone), stage.channels(bone)
+def _keyed_pose(sampler: SceneSampler, bone: Target) -> tuple[Array, Any]:
+    return sampler.basis(bone), sampler.channels(bone)

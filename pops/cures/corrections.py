@@ -12,15 +12,15 @@ from ...core.flips.pops import CONTEXT
 from ...core.flips.rolls import MOST_OF_A_HALF_TURN, turn_overs
 from ...core.rotation.forms import Array, wrap
 from ...scene.animation import verdicts
-from ...scene.playback.stage import Stage
-from ..events import Shape, instant_in
+from ...scene.playback.sampler import SceneSampler
+from ..aim_lines import AimLine
+from ..events import EventKind, instant_in
 from ..judging import Pop
-from ..lines import Line
 from ..reasons import influences_on
-from ..subjects import Subject, Turn
-from ..takes import Take
+from ..signals import Rotation, Signal
+from ..timelines import Timeline
+from .candidate import on_frames
 from .keying import MOMENT, After
-from .remedy import on_frames
 from .shot_frames import keyed_frames
 
 _FINE = np.radians(4)  # Samples are at most this far apart, unless they are a moment apart.
@@ -63,27 +63,27 @@ def rotation_of(matrix: Array) -> Quaternion:
     return Matrix(np.nan_to_num(matrix[:3, :3].T).tolist()).to_quaternion()
 
 
-def corrections_of(pop: Pop, take: Take) -> Iterator[Correction]:
+def corrections_of(pop: Pop, timeline: Timeline) -> Iterator[Correction]:
     if pop.line:
-        yield from _about_a_line(pop, pop.line, take, [span_of(pop)])
-    if type(pop.event.subject) is Turn and not pop.event.turn_over and pop.event.shape is not Shape.SPIN:
-        yield from _across_a_jump(pop, take, may_stay=not _fades_later(pop, take))
+        yield from _about_a_line(pop, pop.line, timeline, [span_of(pop)])
+    if type(pop.event.signal) is Rotation and not pop.event.turn_over and pop.event.shape is not EventKind.SPIN:
+        yield from _across_a_jump(pop, timeline, may_stay=not _fades_later(pop, timeline))
 
 
-def corrections_of_two_passes(pop: Pop, take: Take) -> Iterator[Correction]:
+def corrections_of_two_passes(pop: Pop, timeline: Timeline) -> Iterator[Correction]:
     """With the pop after it, or the one before. What goes out and back is then in its keyed pose again."""
     if verdicts.on_pops(pop.start.object):  # The other one may be meant.
         return
     if pop.line is None:
-        yield from _until_it_jumps_back(pop, take)
+        yield from _until_it_jumps_back(pop, timeline)
         return
-    own, start = span_of(pop), take.frames[0] - 1
-    course = pop.line.course(take.play(pop.line.pulled, range(start, take.frames[-1] + 1), pop.line.read))
+    own, start = span_of(pop), timeline.frames[0] - 1
+    course = pop.line.course(timeline.play(pop.line.request, range(start, timeline.frames[-1] + 1), pop.line.read))
     spans = [(start + roll.first, start + roll.last + 1) for roll in turn_overs(course)]
     later = [[own, span] for span in spans if span[0] >= own[1]]
     earlier = [[span, own] for span in spans if span[1] <= own[0]]
     for pair in later[:1] + earlier[-1:]:
-        yield from (each for each in _about_a_line(pop, pop.line, take, pair) if each.returns)
+        yield from (each for each in _about_a_line(pop, pop.line, timeline, pair) if each.returns)
 
 
 def span_of(pop: Pop) -> tuple[int, int]:
@@ -97,23 +97,23 @@ def span_of(pop: Pop) -> tuple[int, int]:
     return event.frame - 1 - before, event.frame + after
 
 
-def step_time(take: Take, stage: Stage, subject: Subject, start: float, end: float) -> float:
+def step_time(timeline: Timeline, sampler: SceneSampler, signal: Signal, start: float, end: float) -> float:
     """When a key has to step, to undo a jump that lies between these frames."""
-    before, after = take.visit(stage, [start, end], subject.read)
+    before, after = timeline.visit(sampler, [start, end], signal.read)
     while end - start > 2.0**-_HALVINGS:
         middle = (start + end) / 2
-        (halfway,) = take.visit(stage, [middle], subject.read)
-        early, late = subject.steps([before, halfway, after])
+        (halfway,) = timeline.visit(sampler, [middle], signal.read)
+        early, late = signal.steps([before, halfway, after])
         start, end, before, after = (start, middle, before, halfway) if early > late else (middle, end, halfway, after)
     return end + _PAST if start % MOMENT == 0 else end
 
 
-def jump_time(pop: Pop, take: Take, subject: Subject | None = None) -> float:
+def jump_time(pop: Pop, timeline: Timeline, signal: Signal | None = None) -> float:
     """Of a pop that is instant."""
-    subject = subject or pop.event.subject
-    with take.stage(subject.pulled) as stage:
-        instant = instant_in(take, stage, subject, pop.event.frame)
-        return step_time(take, stage, subject, instant.start, instant.end)
+    signal = signal or pop.event.signal
+    with timeline.sampler(signal.request) as sampler:
+        instant = instant_in(timeline, sampler, signal, pop.event.frame)
+        return step_time(timeline, sampler, signal, instant.start, instant.end)
 
 
 def frames_back(angle: float, taken: float = 0) -> int:
@@ -126,27 +126,27 @@ def eased(shares: Array) -> Array:
     return shares * shares * (3 - 2 * shares)
 
 
-def _sampled(take: Take, subject: Turn, first: int, last: int) -> tuple[Array, Array]:
+def _sampled(timeline: Timeline, signal: Rotation, first: int, last: int) -> tuple[Array, Array]:
     """Frames that are closer where it turns faster, and which of them end in a step."""
     frames, stepped = [float(first)], []
-    with take.stage(subject.pulled) as stage:
+    with timeline.sampler(signal.request) as sampler:
         readings: dict[float, Any] = dict(
-            zip(range(first, last + 1), take.visit(stage, range(first, last + 1), subject.read))
+            zip(range(first, last + 1), timeline.visit(sampler, range(first, last + 1), signal.read))
         )
         waiting: list[float] = list(range(last, first, -1))
         while waiting:
             start, end = frames[-1], waiting[-1]
             for frame in {start, end} - set(readings):
-                (readings[frame],) = take.visit(stage, [frame], subject.read)
-            turn = subject.steps([readings[start], readings[end]])[0]
+                (readings[frame],) = timeline.visit(sampler, [frame], signal.read)
+            turn = signal.steps([readings[start], readings[end]])[0]
             if turn > _FINE and end - start > MOMENT:
                 waiting.append((start + end) / 2)
                 continue
             waiting.pop()
             if turn > _STEP and end - start == MOMENT:
-                halfway = subject.steps(take.visit(stage, [start, (start + end) / 2, end], subject.read))
+                halfway = signal.steps(timeline.visit(sampler, [start, (start + end) / 2, end], signal.read))
                 if halfway.max() > 0.8 * turn:
-                    frames.append(step_time(take, stage, subject, start, end))
+                    frames.append(step_time(timeline, sampler, signal, start, end))
                     stepped.append(True)
                     if end - frames[-1] < MOMENT and end % 1:
                         continue
@@ -156,12 +156,12 @@ def _sampled(take: Take, subject: Turn, first: int, last: int) -> tuple[Array, A
     return np.array(frames), np.array([*stepped, False])
 
 
-def _about_a_line(pop: Pop, line: Line, take: Take, spans: list[tuple[int, int]]) -> Iterator[Correction]:
+def _about_a_line(pop: Pop, line: AimLine, timeline: Timeline, spans: list[tuple[int, int]]) -> Iterator[Correction]:
     """It takes out the roll within these spans of frames."""
     first, last = spans[0][0], spans[-1][1]
-    subject = Turn(line.rolling)
-    frames, stepped = _sampled(take, subject, first, last)
-    readings, whole = np.array(take.play(line.pulled, frames, line.read)), frames % 1 == 0
+    signal = Rotation(line.rolling)
+    frames, stepped = _sampled(timeline, signal, first, last)
+    readings, whole = np.array(timeline.play(line.request, frames, line.read)), frames % 1 == 0
     rolls = -np.append(0, np.cumsum(line.course(readings).unasked()))
     # A line that takes a wide way between two frames comes out twisted without ever rolling. The frames show that too.
     twists = wrap(-line.course(readings[whole]).unasked() - np.diff(rolls[whole]))
@@ -170,17 +170,19 @@ def _about_a_line(pop: Pop, line: Line, take: Take, spans: list[tuple[int, int]]
     rolls = np.append(0, np.cumsum(np.diff(rolls) * is_within))
 
     def about_the_line(frames: Array, stepped: Array, rolls: Array, returns: bool) -> Correction:
-        def read(stage: Stage) -> Vector:
-            return rotation_of(stage.matrix(line.rolling)).inverted() @ Vector(line.directions(stage)[0])
+        def read(sampler: SceneSampler) -> Vector:
+            return rotation_of(sampler.matrix(line.rolling)).inverted() @ Vector(line.directions(sampler)[0])
 
-        turns = [Quaternion(axis, roll) for axis, roll in zip(take.play(line.pulled, frames, read), rolls.tolist())]
+        turns = [
+            Quaternion(axis, roll) for axis, roll in zip(timeline.play(line.request, frames, read), rolls.tolist())
+        ]
         return Correction(frames, stepped, turns, returns, rolls)
 
     # What is left after whole turns has to be rolled after all, to get back. Most of a half turn is the pop again.
     left = -float(wrap(rolls[-1]))
     if abs(left) < MOST_OF_A_HALF_TURN or not pop.event.turn_over:
         unhurried = last + frames_back(left, last - first)
-        poses = keyed_frames([pop.start], take)
+        poses = keyed_frames([pop.start], timeline)
         for end in sorted({unhurried, int(poses[poses >= last].min(initial=unhurried))}):
             longer = np.append(frames, np.arange(last + 1, end + 1))
             more = (0, len(longer) - len(frames))
@@ -189,20 +191,20 @@ def _about_a_line(pop: Pop, line: Line, take: Take, spans: list[tuple[int, int]]
     yield about_the_line(frames, stepped, rolls, False)
 
 
-def _across_a_jump(pop: Pop, take: Take, may_stay: bool) -> Iterator[Correction]:
-    subject = Turn(pop.event.target)
+def _across_a_jump(pop: Pop, timeline: Timeline, may_stay: bool) -> Iterator[Correction]:
+    signal = Rotation(pop.event.target)
 
     def poses_on(frames: Any) -> list[Quaternion]:
-        return take.play(subject.pulled, frames, lambda stage: rotation_of(stage.matrix(subject.target)))
+        return timeline.play(signal.request, frames, lambda sampler: rotation_of(sampler.matrix(signal.target)))
 
     if pop.is_instant:
-        time = jump_time(pop, take)
+        time = jump_time(pop, timeline)
         before, after = poses_on([time - 4 * _PAST, time])
         frames = np.array([min(pop.event.frame - 1.0, time - MOMENT), time])
         stepped, turns = np.array([True, False]), [Quaternion(), after.inverted() @ before]
     else:
         first, last = span_of(pop)
-        frames, stepped = _sampled(take, subject, first, last)
+        frames, stepped = _sampled(timeline, signal, first, last)
         earlier, *poses = poses_on([first - 1, *frames])
         usual = _shortest(earlier.inverted() @ poses[0]).to_exponential_map()
         turns = [pose.inverted() @ poses[0] @ Quaternion(usual * (frame - first)) for pose, frame in zip(poses, frames)]
@@ -215,31 +217,31 @@ def _across_a_jump(pop: Pop, take: Take, may_stay: bool) -> Iterator[Correction]
         yield Correction(frames, stepped, turns, False)
 
 
-def _until_it_jumps_back(pop: Pop, take: Take) -> Iterator[Correction]:
+def _until_it_jumps_back(pop: Pop, timeline: Timeline) -> Iterator[Correction]:
     """Yield the turn that undoes an instant jump, and ends with the next jump that is as large."""
-    subject, frame = pop.event.subject, pop.event.frame
-    if type(subject) is not Turn or not pop.is_instant or frame >= take.frames[-1]:
+    signal, frame = pop.event.signal, pop.event.frame
+    if type(signal) is not Rotation or not pop.is_instant or frame >= timeline.frames[-1]:
         return
-    with take.stage(subject.pulled) as stage:
-        steps = subject.steps(take.visit(stage, range(frame, take.frames[-1] + 1), subject.read))
+    with timeline.sampler(signal.request) as sampler:
+        steps = signal.steps(timeline.visit(sampler, range(frame, timeline.frames[-1] + 1), signal.read))
         later = np.flatnonzero(steps > _AS_LARGE * pop.event.size)
         if not len(later):
             return
-        instant = instant_in(take, stage, subject, frame + 1 + int(later[0]))
-        end = step_time(take, stage, subject, instant.start, instant.end)
-    (carried_on,) = (each for each in _across_a_jump(pop, take, may_stay=True) if not each.returns)
+        instant = instant_in(timeline, sampler, signal, frame + 1 + int(later[0]))
+        end = step_time(timeline, sampler, signal, instant.start, instant.end)
+    (carried_on,) = (each for each in _across_a_jump(pop, timeline, may_stay=True) if not each.returns)
     between = np.arange(np.floor(carried_on.frames[-1] + MOMENT) + 1, end - MOMENT)
     frames = np.concatenate([carried_on.frames, between, [end]])
     stepped = np.isin(np.arange(len(frames)), [0, len(frames) - 2])
     yield Correction(frames, stepped, [*carried_on.turns, *carried_on.turns[-1:] * len(between), Quaternion()], True)
 
 
-def _fades_later(pop: Pop, take: Take) -> bool:
+def _fades_later(pop: Pop, timeline: Timeline) -> bool:
     """Its constraint's influence goes on to another value. A turn that stays would then miss the pose it fades to."""
-    suspect = pop.cause and pop.cause.suspect
-    if not suspect or suspect.constraint is None:
+    mechanism = pop.cause and pop.cause.mechanism
+    if not mechanism or mechanism.constraint is None:
         return False
-    now, at_the_end = influences_on(take, suspect, [pop.event.frame, max(take.frames[-1], pop.event.frame)])
+    now, at_the_end = influences_on(timeline, mechanism, [pop.event.frame, max(timeline.frames[-1], pop.event.frame)])
     return abs(at_the_end - now) > _FADE
 
 

@@ -14,9 +14,10 @@ from ...core.errors import Unsafe
 from ...core.flips.pops import CONTEXT
 from ...core.report import CURE_MADE, Change, Cure, Finding, Report, Skip
 from ...core.rotation.forms import Array
+from ...core.steps import Steps
 from ...jobs.arguments import Progress
 from ...jobs.findings import CHANGED
-from ...jobs.work import Steps, Work
+from ...jobs.work import Work
 from ...scene.animation.uses import Uses
 from ...scene.journal import Journal
 from ...scene.playback.scratch import editing_drivers
@@ -25,12 +26,12 @@ from ...scene.playback.unplayable import in_edit_mode
 from ...scene.rig.targets import expand
 from ..findings import marks_of, verdict_on
 from ..judging import Pop, pops_in
-from ..subjects import Driven
-from ..takes import Take, actions_alone, timelines
+from ..signals import DrivenValue
+from ..timelines import Timeline, action_timelines, scene_timelines
 from ..visibility import shows
+from .candidate import on_frames
 from .corrections import span_of
-from .remedy import on_frames
-from .trial import Outcome, outcomes_for
+from .trial import TestedCure, try_cures
 
 _NOT_PLAYED = "only pops in what plays have cures; fix or mend this one"
 _SAME_FIGURES = np.radians(0.1)
@@ -43,16 +44,16 @@ class Gone(Unsafe):
 
 def cures_of(finding: Finding, progress: Progress | None) -> Steps[list[Cure]]:
     try:
-        pop, take = yield from _found_again(finding, exactly=True)
+        pop, timeline = yield from _found_again(finding, exactly=True)
     except Unsafe:
         return []
-    outcomes = yield from outcomes_for(pop, take, progress)
-    return [_cure_of(outcome, finding, take) for outcome in outcomes]
+    tested_cures = yield from try_cures(pop, timeline, progress)
+    return [_cure_of(tested, finding, timeline) for tested in tested_cures]
 
 
 def cure_all(items: Iterable[Finding | Cure], force: bool, progress: Progress | None) -> Steps[Report]:
     """Make the cures in order of time, and report them. It pauses only until the first is written."""
-    report, made = Report(), list[Outcome]()
+    report, made = Report(), list[TestedCure]()
     in_order = sorted(items, key=lambda item: _finding_of(item).frame)
     edited: set[Any] = set()
     with _all_or_none(edited) as journal:
@@ -61,22 +62,22 @@ def cure_all(items: Iterable[Finding | Cure], force: bool, progress: Progress | 
             finding = _finding_of(item)
             steps = _chosen(item, force, bool(report.changes), share)
             try:
-                outcome, take = Work(steps).finish() if report.changes else (yield from steps)
+                tested, timeline = Work(steps).finish() if report.changes else (yield from steps)
             except Unsafe as reason:
                 cured_too = isinstance(reason, Gone) and any(_also_cures(each, finding) for each in made)
                 if not cured_too:
                     report.skips.append(Skip(finding.object, finding.bone, finding.action, _sentence(str(reason))))
                 report.findings.append(replace(finding, fixed=cured_too))
                 continue
-            objects = {target.object for target in outcome.remedy.touched} | set(take.objects)
+            objects = {target.object for target in tested.candidate.touched} | set(timeline.objects)
             edited |= objects
-            with unkeyed_kept(objects, set(), take.uses), journal.part() as own:
-                outcome.remedy.write(own)
+            with unkeyed_kept(objects, set(), timeline.uses), journal.part() as own:
+                tested.candidate.write(own)
                 for obj in objects:
                     own.touch(obj)
-            made.append(outcome)
+            made.append(tested)
             report.findings.append(replace(finding, fixed=True))
-            report.changes.append(Change(finding.object, finding.bone, finding.action, _told(outcome)))
+            report.changes.append(Change(finding.object, finding.bone, finding.action, _told(tested)))
     return report
 
 
@@ -101,37 +102,37 @@ def _finding_of(item: Finding | Cure) -> Finding:
     return item.finding if isinstance(item, Cure) else item
 
 
-def _also_cures(outcome: Outcome, gone: Finding) -> bool:
+def _also_cures(tested: TestedCure, gone: Finding) -> bool:
     """One setting may cure several pops, and keys those that followed from theirs. One given twice is cured once."""
-    pop, nodes = outcome.comparison.pop, outcome.comparison.before.cast.nodes
+    pop, nodes = tested.comparison.pop, tested.comparison.before.watched.nodes
     has_the_cause = (pop.cause and pop.cause.text) == gone.cause
     is_behind = any((node.object.name, node.bone) == (gone.object, gone.bone) for node in nodes)
-    return has_the_cause or (is_behind and outcome.frames[0] <= gone.frame <= outcome.frames[1] + 1)
+    return has_the_cause or (is_behind and tested.frames[0] <= gone.frame <= tested.frames[1] + 1)
 
 
 def _chosen(
     item: Finding | Cure, force: bool, others_cured: bool, progress: Progress | None
-) -> Steps[tuple[Outcome, Take]]:
+) -> Steps[tuple[TestedCure, Timeline]]:
     """Raises `Unsafe`. An earlier cure of the same call may have changed the motion around this pop a little."""
-    pop, take = yield from _found_again(_finding_of(item), exactly=not others_cured)
+    pop, timeline = yield from _found_again(_finding_of(item), exactly=not others_cured)
     if isinstance(item, Cure):
-        outcomes = yield from outcomes_for(pop, take, progress, only=item.edit or item.description)
-        if not outcomes or not (others_cured or _has_figures(outcomes[0], item)):
+        tested_cures = yield from try_cures(pop, timeline, progress, only=item.edit or item.description)
+        if not tested_cures or not (others_cured or _has_figures(tested_cures[0], item)):
             raise Unsafe("the scene has changed since this cure was tried; ask for the cures again")
-        return outcomes[0], take
+        return tested_cures[0], timeline
     obstacles: list[str] = []
-    outcomes = yield from outcomes_for(pop, take, progress, obstacles)
-    if not outcomes:
+    tested_cures = yield from try_cures(pop, timeline, progress, obstacles)
+    if not tested_cures:
         raise Unsafe("no cure that was tried takes it out" + _why_not(pop, obstacles))
-    if (drawback := outcomes[0].drawback) and not force:
+    if (drawback := tested_cures[0].drawback) and not force:
         reason = f"no cure keeps the rest of the shot: with the best one, {drawback.text}"
         raise Unsafe(f"{reason}{_why_not(pop, obstacles)}. Choose a cure, or use Force")
-    return outcomes[0], take
+    return tested_cures[0], timeline
 
 
-def _has_figures(outcome: Outcome, cure: Cure) -> bool:
-    close = abs(outcome.left - cure.left) < _SAME_FIGURES and abs(outcome.moves - cure.moves) < _SAME_FIGURES
-    return close and outcome.keeps == cure.keeps
+def _has_figures(tested: TestedCure, cure: Cure) -> bool:
+    close = abs(tested.left - cure.left) < _SAME_FIGURES and abs(tested.moves - cure.moves) < _SAME_FIGURES
+    return close and tested.keeps == cure.keeps
 
 
 def _why_not(pop: Pop, obstacles: list[str]) -> str:
@@ -142,26 +143,28 @@ def _why_not(pop: Pop, obstacles: list[str]) -> str:
     return f"; some could not be made, because {obstacles[0]}" if obstacles else ""
 
 
-def _found_again(finding: Finding, exactly: bool) -> Steps[tuple[Pop, Take]]:
+def _found_again(finding: Finding, exactly: bool) -> Steps[tuple[Pop, Timeline]]:
     """The pop, and the whole take that it is in. Raises `Unsafe`."""
     if not finding.is_played:
         raise Unsafe(_NOT_PLAYED)
     obj = bpy.data.objects.get(finding.object)
     if obj and in_edit_mode([obj]):
         raise Unsafe(f'"{obj.name}" is in Edit Mode, where it does not play')
-    take = obj and next(timelines(expand(obj), None, Uses()))
+    timeline = obj and next(scene_timelines(expand(obj), None, Uses()))
     first, last = finding.span or (finding.frame - 1, finding.frame)
-    takes = [take] if finding.action is None or not take else actions_alone(take, None, [finding.action])
-    for take in filter(None, takes):
+    timelines = (
+        [timeline] if finding.action is None or not timeline else action_timelines(timeline, None, [finding.action])
+    )
+    for timeline in filter(None, timelines):
         margin = _MARGIN + 2 * int(last - first - 1)
-        around = replace(take, frames=range(int(first) - margin // 2 - 1, int(last) + margin // 2 + 2))
+        around = replace(timeline, frames=range(int(first) - margin // 2 - 1, int(last) + margin // 2 + 2))
         for pop in (yield from pops_in(around, only=(first - 2, last + 2))):
-            if take.action == finding.action and _is_of(pop, finding, exactly):
+            if timeline.action == finding.action and _is_of(pop, finding, exactly):
                 if verdict_on(pop):
                     raise Unsafe("it was called meant, so it is left alone")
                 if pop.is_unseen:
                     raise Gone("nothing visible jumps here, so there is nothing to cure")
-                return pop, replace(take, frames=take.frames or around.frames)
+                return pop, replace(timeline, frames=timeline.frames or around.frames)
     raise Gone(CHANGED)
 
 
@@ -175,36 +178,36 @@ def _is_of(pop: Pop, finding: Finding, exactly: bool) -> bool:
     return pop.event.frame == finding.frame and any(finding.verdict.fits(marks_of(e)) for e in pop.events)
 
 
-def _cure_of(outcome: Outcome, finding: Finding, take: Take) -> Cure:
-    remedy = outcome.remedy
+def _cure_of(tested: TestedCure, finding: Finding, timeline: Timeline) -> Cure:
+    candidate = tested.candidate
     # An override's settings are stored in the shot, so they reach no other, unless that is another action of its own.
     in_this_shot = all(
-        target.object.override_library and len({use.clip for use in take.uses.of(target.object, "ALL")}) <= 1
-        for target in remedy.touched
+        target.object.override_library and len({use.clip for use in timeline.uses.of(target.object, "ALL")}) <= 1
+        for target in candidate.touched
     )
-    edits_rig = remedy.changes_setup and not in_this_shot
+    edits_rig = candidate.changes_setup and not in_this_shot
     return Cure(
-        outcome.description,
-        outcome.keeps,
-        outcome.left,
-        outcome.moves,
-        outcome.frames,
+        tested.description,
+        tested.keeps,
+        tested.left,
+        tested.moves,
+        tested.frames,
         edits_rig,
         finding,
-        _paths(outcome),
-        in_radians=not isinstance(outcome.comparison.pop.event.subject, Driven),
-        edit=remedy.description,
-        drawback=outcome.drawback.text if outcome.drawback else None,
+        _paths(tested),
+        in_radians=not isinstance(tested.comparison.pop.event.signal, DrivenValue),
+        edit=candidate.description,
+        drawback=tested.drawback.text if tested.drawback else None,
     )
 
 
-def _paths(outcome: Outcome) -> Array:
+def _paths(tested: TestedCure) -> Array:
     """Of the point that the cure moves most, among the tips of the axes of what shows."""
-    pop, before, after = outcome.comparison.pop, outcome.comparison.before, outcome.comparison.after
+    pop, before, after = tested.comparison.pop, tested.comparison.before, tested.comparison.after
     first, last = span_of(pop)
     shown = (before.frames >= first - _MARGIN) & (before.frames <= last + _MARGIN)
     tips = []
-    for column, node in enumerate(before.cast.nodes):
+    for column, node in enumerate(before.watched.nodes):
         length = node.owner.bone.length if node.bone else 1.0
         ends = [(0, length, 0, 1), (length / 2, length / 2, 0, 1), (0, length / 2, length / 2, 1)]
         for end in ends if shows(node) or node == pop.start else ():
@@ -214,15 +217,15 @@ def _paths(outcome: Outcome) -> Array:
     return tips[int((np.nan_to_num([np.abs(old - new).max() for old, new in tips]) * weights).argmax())]
 
 
-def _told(outcome: Outcome) -> str:
-    comparison = outcome.comparison
-    cast, where = comparison.before.cast, on_frames(*outcome.frames)
-    if isinstance(comparison.pop.event.subject, Driven):
-        return f"{CURE_MADE}{outcome.description}. The value changes by up to {outcome.moves:.2g} {where}"
-    things, column = [*cast.nodes, *cast.bent], comparison.most_changed()
+def _told(tested: TestedCure) -> str:
+    comparison = tested.comparison
+    watched, where = comparison.before.watched, on_frames(*tested.frames)
+    if isinstance(comparison.pop.event.signal, DrivenValue):
+        return f"{CURE_MADE}{tested.description}. The value changes by up to {tested.moves:.2g} {where}"
+    things, column = [*watched.nodes, *watched.bent], comparison.most_changed()
     most = things[column if column < len(things) else comparison.own]
-    moves = f'"{most.name}" turns by up to {degrees(outcome.moves):.0f}° {where}'
-    return f"{CURE_MADE}{outcome.description}. {moves}, and at most {degrees(outcome.left):.0f}° a frame is left"
+    moves = f'"{most.name}" turns by up to {degrees(tested.moves):.0f}° {where}'
+    return f"{CURE_MADE}{tested.description}. {moves}, and at most {degrees(tested.left):.0f}° a frame is left"
 
 
 def _sentence(text: str) -> str:

@@ -13,17 +13,17 @@ from ...core.rotation.variants import nearest
 from ...jobs.conversion import ConvertOptions
 from ...jobs.converter import Converter
 from ...scene.journal import Journal
+from ...scene.playback.sampler import SampleRequest, SceneSampler
 from ...scene.playback.scratch import editing_drivers
-from ...scene.playback.stage import Pulled, Stage
 from ...scene.rig.blocks import Value, driver_at
-from ...scene.rig.influences import Suspect, target_at
+from ...scene.rig.dependencies import ConstraintOrDriver, target_at
 from ...scene.rig.targets import Target
 from ..judging import Pop
 from ..reasons import influences_on
-from ..subjects import Geared
-from ..takes import Take
+from ..signals import GearedValue
+from ..timelines import Timeline
+from .candidate import CureCandidate, Effort, require_editable
 from .corrections import Correction, rotation_of
-from .remedy import Effort, Remedy, require_editable
 
 _GEARS = ("TRANSFORM", "COPY_ROTATION", "COPY_TRANSFORMS")
 _STILL = 1e-3
@@ -63,31 +63,33 @@ class Source(NamedTuple):
         read.id, read.data_path = self.target.object, f"{self.target.prefix}rotation_euler[{self.axis}]"
 
 
-def propose(pop: Pop, take: Take, _corrections: list[Correction]) -> Iterator[Remedy]:
+def propose(pop: Pop, timeline: Timeline, _corrections: list[Correction]) -> Iterator[CureCandidate]:
     cause = pop.cause
     if cause and cause.value and pop.wrap and pop.wrap.reading.variable:
         yield from _of_a_variable(pop, cause.value, pop.wrap.reading.variable)
-    elif cause and cause.suspect and cause.constraint.type in _GEARS and not isinstance(pop.event.subject, Geared):
-        yield from _in_place_of(cause.suspect, pop, take)
+    elif (
+        cause and cause.mechanism and cause.constraint.type in _GEARS and not isinstance(pop.event.signal, GearedValue)
+    ):
+        yield from _in_place_of(cause.mechanism, pop, timeline)
 
 
-def _of_a_variable(pop: Pop, value: Value, name: str) -> Iterator[Remedy]:
+def _of_a_variable(pop: Pop, value: Value, name: str) -> Iterator[CureCandidate]:
     assert pop.wrap
     probe, variable = pop.wrap.reading.probe, f'the driver variable "{name}" of "{value[0].name}"'
 
-    def remedy(description: str, edit: Callable[[Journal, Any], None]) -> Remedy:
+    def candidate(description: str, edit: Callable[[Journal, Any], None]) -> CureCandidate:
         def write(journal: Journal) -> None:
             require_editable(value[0], new_drivers=True)
             edit(journal, driver_at(value).driver.variables[name])
 
-        return Remedy(description, Effort.SETTING, [pop.start, probe.target], write, changes_setup=True)
+        return CureCandidate(description, Effort.SETTING, [pop.start, probe.target], write, changes_setup=True)
 
     if probe.channel != "ROT_W":
         source = Source.of(probe.target, "XYZ".index(probe.channel[-1]))
-        yield remedy(f"Have {variable} read {source.wording}", partial(_read_channel, source))
+        yield candidate(f"Have {variable} read {source.wording}", partial(_read_channel, source))
     modes = driver_at(value).driver.variables[name].targets[0].bl_rna.properties["rotation_mode"].enum_items
     for mode in (each for each in modes if each.identifier not in (probe.rotation_mode, "QUATERNION")):
-        yield remedy(f"Set the rotation mode of {variable} to {mode.name}", partial(_set_mode, mode.identifier))
+        yield candidate(f"Set the rotation mode of {variable} to {mode.name}", partial(_set_mode, mode.identifier))
 
 
 def _set_mode(mode: str, journal: Journal, variable: Any) -> None:
@@ -106,20 +108,24 @@ def _read_channel(source: Source, journal: Journal, variable: Any) -> None:
         source.read_into(variable)
 
 
-def _in_place_of(suspect: Suspect, pop: Pop, take: Take) -> Iterator[Remedy]:
+def _in_place_of(mechanism: ConstraintOrDriver, pop: Pop, timeline: Timeline) -> Iterator[CureCandidate]:
     """The ratio is measured just before the pop, and the offset on the first frame."""
-    constraint, owner = suspect.constraint, suspect.owner
+    constraint, owner = mechanism.constraint, mechanism.owner
     leader = target_at(constraint.target, constraint.subtarget)
     if leader is None:
         return
 
-    def read(stage: Stage) -> tuple[Any, Any]:
-        return rotation_of(stage.basis(leader)), rotation_of(stage.local(owner))
+    def read(sampler: SceneSampler) -> tuple[Any, Any]:
+        return rotation_of(sampler.basis(leader)), rotation_of(sampler.local(owner))
 
-    frames = [take.frames[0] - 1, pop.event.frame - 3, pop.event.frame - 1.5]
-    leads, follows = (np.array(each).T for each in zip(*take.play(Pulled(targets=[leader, owner]), frames, read)))
+    frames = [timeline.frames[0] - 1, pop.event.frame - 3, pop.event.frame - 1.5]
+    leads, follows = (
+        np.array(each).T for each in zip(*timeline.play(SampleRequest(targets=[leader, owner]), frames, read))
+    )
     result = Source.of(owner, _turning_axis(follows))
-    (first_channels,) = take.play(Pulled(targets=[leader]), frames[:1], lambda stage: stage.channels(leader))
+    (first_channels,) = timeline.play(
+        SampleRequest(targets=[leader]), frames[:1], lambda sampler: sampler.channels(leader)
+    )
     start = np.array(first_channels) if leader.mode in ORDERS else np.zeros(3)
     followed = _angles(follows, result, np.zeros(3))
     copies = constraint.type != "TRANSFORM"
@@ -130,18 +136,18 @@ def _in_place_of(suspect: Suspect, pop: Pop, take: Take) -> Iterator[Remedy]:
         if abs(turned := float(wrap(led[2] - led[1]))) <= _STILL:
             continue
         ratio = _rounded(float(wrap(followed[2] - followed[1])) / turned)
-        if copies and not _is_a_share(ratio, suspect, pop, take):
+        if copies and not _is_a_share(ratio, mechanism, pop, timeline):
             continue
         offset = round(float(followed[0] - ratio * led[0]), 4)
         description = f'Mute "{constraint.name}", and drive {"XYZ"[result.axis]} by {ratio:.3g} × {source.wording}'
-        write = partial(_drive, suspect=suspect, source=source, result=result, ratio=ratio, offset=offset)
-        yield Remedy(description, Effort.PARTS, [owner, leader], write, changes_setup=True)
+        write = partial(_drive, mechanism=mechanism, source=source, result=result, ratio=ratio, offset=offset)
+        yield CureCandidate(description, Effort.PARTS, [owner, leader], write, changes_setup=True)
         return
 
 
-def _is_a_share(ratio: float, suspect: Suspect, pop: Pop, take: Take) -> bool:
+def _is_a_share(ratio: float, mechanism: ConstraintOrDriver, pop: Pop, timeline: Timeline) -> bool:
     """A constraint that copies passes on about its influence. Any other ratio is a coincidence of these frames."""
-    (influence,) = influences_on(take, suspect, [pop.event.frame])
+    (influence,) = influences_on(timeline, mechanism, [pop.event.frame])
     return abs(abs(ratio) - influence) < _ABOUT * influence
 
 
@@ -167,13 +173,15 @@ def _rounded(ratio: float) -> float:
     return next((each for each in (coarse, simple) if abs(each - ratio) < 1e-3 * abs(ratio)), ratio)
 
 
-def _drive(journal: Journal, suspect: Suspect, source: Source, result: Source, ratio: float, offset: float) -> None:
-    owner = suspect.owner
+def _drive(
+    journal: Journal, mechanism: ConstraintOrDriver, source: Source, result: Source, ratio: float, offset: float
+) -> None:
+    owner = mechanism.owner
     obj, path = owner.object, f"{owner.prefix}rotation_euler"
     require_editable(obj, new_drivers=True)
     if obj.animation_data and obj.animation_data.drivers.find(path, index=result.axis):
         raise Unsafe("the channel is driven already")
-    journal.set(suspect.constraint, "mute", True)
+    journal.set(mechanism.constraint, "mute", True)
     source.prepare(journal)
     result.prepare(journal, force=True)  # The constraint that uses its order is muted now.
     if obj.animation_data is None:

@@ -5,14 +5,14 @@ import numpy as np
 from ...core.flips.pops import axes_of, turn_vectors
 from ...core.flips.rolls import twists, unit
 from ...core.rotation.forms import Array
-from ...jobs.work import Steps
-from ...scene.playback.stage import Pulled, Stage
-from ...scene.rig.influences import SOLVERS, parent_of
+from ...core.steps import Steps
+from ...scene.playback.sampler import SampleRequest, SceneSampler
+from ...scene.rig.dependencies import SOLVERS, parent_of
 from ...scene.rig.targets import Target
 from ..judging import Pop
+from ..signals import BendyBone
 from ..sitting import Sitting
-from ..subjects import Bend
-from ..takes import Take
+from ..timelines import Timeline
 from .recording import Recording
 
 _ALL_BUT_SINGULAR = np.radians(2)
@@ -47,7 +47,7 @@ def untwisted(pop: Pop, before: Recording, after: Recording) -> Array:
 
 def _twists_of(bone: Target, recording: Recording) -> Array:
     """Return the bone's twist on each frame, in radians: about its length, against its parent, from the rest pose."""
-    columns = [recording.cast.nodes.index(each) for each in (bone, parent_of(bone)) if each]
+    columns = [recording.watched.nodes.index(each) for each in (bone, parent_of(bone)) if each]
     own, above = np.nan_to_num(recording.axes[:, columns]).reshape(-1, 2, 3, 3).swapaxes(0, 1)
     at_rest = np.array(bone.owner.bone.matrix)
     return twists(own @ above.swapaxes(1, 2) @ at_rest)
@@ -56,27 +56,27 @@ def _twists_of(bone: Target, recording: Recording) -> Array:
 def _is_a_wrap(pop: Pop) -> bool:
     """Return whether the pop is an angle that wraps in a gear, a rack, a twist bone or a B-bone."""
     constraint = pop.cause and pop.cause.constraint
-    follows = isinstance(pop.event.subject, Bend) or bool(constraint and constraint.type in _FOLLOW_A_TURN)
+    follows = isinstance(pop.event.signal, BendyBone) or bool(constraint and constraint.type in _FOLLOW_A_TURN)
     return pop.wrap is not None or (follows and pop.is_instant)
 
 
-def past_a_keyed_wrap(pop: Pop, take: Take, frames: Array) -> Steps[Array]:
+def past_a_keyed_wrap(pop: Pop, timeline: Timeline, frames: Array) -> Steps[Array]:
     """Return, for each of these consecutive frames, whether a control is turned past the wrap by its own channels.
 
     An arm that circles overhead makes its twist bones wrap too, but nobody has keyed a twist there.
     """
     found = np.zeros(len(frames), bool)
-    turning = _turning_into(pop, take) if _is_a_wrap(pop) else {}
+    turning = _turning_into(pop, timeline) if _is_a_wrap(pop) else {}
     if not turning:
         return found
-    suspect = pop.cause and pop.cause.constraint and pop.cause.suspect
+    mechanism = pop.cause and pop.cause.constraint and pop.cause.mechanism
 
-    def read(stage: Stage) -> tuple[list[Array], float]:
-        influence = stage.twin(suspect.owner).constraints[suspect.name].influence if suspect else 1.0
-        return [*map(stage.basis, turning)], influence
+    def read(sampler: SceneSampler) -> tuple[list[Array], float]:
+        influence = sampler.evaluated(mechanism.owner).constraints[mechanism.name].influence if mechanism else 1.0
+        return [*map(sampler.basis, turning)], influence
 
-    with Sitting(take, Pulled(targets=[*turning, pop.start])) as sitting:
-        bases, influences = zip(*(yield from sitting.play(frames, read)))
+    with Sitting(timeline, SampleRequest(targets=[*turning, pop.start])) as sitting:
+        bases, strengths = zip(*(yield from sitting.play(frames, read)))
     axes = axes_of(np.array(bases))
     steps = np.einsum("fci,ci->cf", turn_vectors(axes[:-1], axes[1:]), np.array([*turning.values()]))
     row = int(np.searchsorted(frames, pop.event.frame))
@@ -89,7 +89,7 @@ def past_a_keyed_wrap(pop: Pop, take: Take, frames: Array) -> Steps[Array]:
         else:  # Turning the other way, it meets the same wrap a whole turn earlier.
             found |= (past > 0) | (turned - turned[row] < -2 * np.pi)
     # Where its constraint is faded in or out, the pose is one that the animator has blended to.
-    return found & np.isclose(influences, influences[row], atol=1e-3)
+    return found & np.isclose(strengths, strengths[row], atol=1e-3)
 
 
 def _is_a_twist_bone(pop: Pop) -> bool:
@@ -98,17 +98,17 @@ def _is_a_twist_bone(pop: Pop) -> bool:
     return bool(pop.start.bone) and pop.wrap is None and not (constraint and constraint.type == "LIMIT_ROTATION")
 
 
-def _turning_into(pop: Pop, take: Take) -> dict[Target, Array]:
+def _turning_into(pop: Pop, timeline: Timeline) -> dict[Target, Array]:
     """Return the nodes whose channels turn them about the angle that wraps, each with that axis in its own space."""
-    influences, frame = take.influences, pop.event.frame
+    dependencies, frame = timeline.dependencies, pop.event.frame
     read = pop.wrap.reading.probe.target if pop.wrap else pop.event.target
-    behind = influences.shaping(read) if read.bone else {read, *influences.upstream(read)}
+    behind = dependencies.shaping(read) if read.bone else {read, *dependencies.upstream(read)}
     nodes = sorted(behind, key=lambda node: node.label)
 
-    def poses(stage: Stage) -> list[list[Array]]:
-        return [[*map(stage.basis, nodes)], [*map(stage.matrix, nodes)]]
+    def poses(sampler: SceneSampler) -> list[list[Array]]:
+        return [[*map(sampler.basis, nodes)], [*map(sampler.matrix, nodes)]]
 
-    earlier, later = axes_of(np.array(take.play(Pulled(targets=nodes), [frame - 1, frame], poses)))
+    earlier, later = axes_of(np.array(timeline.play(SampleRequest(targets=nodes), [frame - 1, frame], poses)))
     turns, in_world = turn_vectors(earlier[0], later[0]), np.nan_to_num(earlier[1]).reshape(-1, 3, 3)
     wanted = _axes_that_wrap(pop, in_world[nodes.index(read)])
     found = {}

@@ -1,6 +1,6 @@
 """Whether a cure keeps the shot, and in plain words what it changes if it does not.
 
-The rules are those under "Cures" in docs/how-it-works.md. The last of them, that the pop is gone, is in `recheck.py`.
+The rules are those under "Cures" in docs/how-it-works.md. The last of them, that the pop is gone, is in `search.py`.
 """
 
 import re
@@ -15,10 +15,10 @@ import numpy as np
 from ...core.rotation.forms import Array
 from ...core.rotation.motion import NOISE
 from ..judging import Pop
+from .acceptance import KEPT, Comparison
 from .corrections import span_of
 from .faults import untwisted, within_the_turn_over
 from .shot_frames import ShotFrames
-from .standards import KEPT, Comparison
 
 _CLOSES = np.radians(2)  # A loop whose ends are no farther apart is meant to close.
 _STILL = 1e-5
@@ -180,12 +180,12 @@ def _runs(wanted: Array) -> list[slice]:
 
 def _what_changes(comparison: Comparison, rows: Any) -> str:
     """Return words for the largest change on these rows of a comparison, such as '"Door" turns by up to 30°'."""
-    cast, pop = comparison.before.cast, comparison.pop
+    watched, pop = comparison.before.watched, comparison.pop
     column = comparison.most_changed(rows)
-    things = [*cast.nodes, *cast.bent]
+    things = [*watched.nodes, *watched.bent]
     turn = comparison.turns[rows, column].max()
     if column >= len(things):
-        block, path, _ = cast.values[column - len(things)]
+        block, path, _ = watched.values[column - len(things)]
         return f'{path} of "{block.name}" changes by up to {turn:.2g}'
     thing = things[column]
     if turn < comparison.changes[rows, column].max():

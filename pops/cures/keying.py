@@ -20,8 +20,8 @@ from ...scene.animation.uses import Use, Uses
 from ...scene.journal import Journal
 from ...scene.rig.blocks import split_path
 from ...scene.rig.targets import Target, rotation_property
-from ..takes import Take
-from .remedy import require_editable
+from ..timelines import Timeline
+from .candidate import require_editable
 
 MOMENT = 1 / 64  # Frames. Blender merges keys that are much closer.
 _SAME = 1e-4
@@ -99,30 +99,30 @@ def _may_shift(target: Target, new: Array, old: Array) -> bool:
     return bool(angle_between(*poses)[0] < _CLOSE_ENOUGH)
 
 
-def write_keying(journal: Journal, take: Take, keying: Keying) -> None:
+def write_keying(journal: Journal, timeline: Timeline, keying: Keying) -> None:
     """Raises `Unsafe` if the keys cannot be made, or would reach another object or action."""
     homes: dict[Any, Use] = {}
     for channel, samples in keying:
         obj = channel.target.object
         if obj not in homes:
-            homes[obj] = _home_of(journal, take, obj, samples.frames)
-        _key(journal, take, homes[obj], channel, _thinned(samples))
+            homes[obj] = _home_of(journal, timeline, obj, samples.frames)
+        _key(journal, timeline, homes[obj], channel, _thinned(samples))
 
 
-def _home_of(journal: Journal, take: Take, obj: Any, frames: Array) -> Use:
+def _home_of(journal: Journal, timeline: Timeline, obj: Any, frames: Array) -> Use:
     """The active action, or else the top strip that plays these frames, or else a new action. Layers come last."""
     require_editable(obj)
-    if take.solos and obj not in {solo.object for solo in take.solos}:
-        raise Unsafe(f'"{obj.name}" has no part in "{take.action}"')
-    first, last = frames[[0, -1]] / take.stretch
-    playing = take.playing(obj)
+    if timeline.solos and obj not in {solo.object for solo in timeline.solos}:
+        raise Unsafe(f'"{obj.name}" has no part in "{timeline.action}"')
+    first, last = frames[[0, -1]] / timeline.stretch
+    playing = timeline.playing(obj)
     active = [use for use in playing if not use.strip]
     strips = [use for use in playing if use.strip and use.strip.frame_start <= first and last <= use.strip.frame_end]
     plain = [use for use in strips[::-1] if _plays_straight_through(use, first, last)]
     home = min(active + plain, key=lambda use: _is_a_layer(obj, use), default=None)
     if home is None:
         return Use(new_clip(journal, obj))
-    if home.clip.is_linked or any(user != obj for user in take.uses.users(home.clip)):
+    if home.clip.is_linked or any(user != obj for user in timeline.uses.users(home.clip)):
         problem = "linked" if home.clip.is_linked else "shared with another object"
         raise Unsafe(f'the action "{home.clip.name}" is {problem}; give "{obj.name}" a copy of its own')
     return home
@@ -143,11 +143,11 @@ def _is_a_layer(obj: Any, use: Use) -> bool:
     return is_mixed and use.clip.action == animation.action and bool(animation.nla_tracks)
 
 
-def _key(journal: Journal, take: Take, home: Use, channel: Channel, samples: Samples) -> None:
+def _key(journal: Journal, timeline: Timeline, home: Use, channel: Channel, samples: Samples) -> None:
     obj = channel.target.object
     if obj.animation_data and obj.animation_data.drivers.find(channel.path, index=channel.number):
         raise Unsafe("the channel is driven")
-    times = home.timing.to_action(samples.frames / take.stretch)
+    times = home.timing.to_action(samples.frames / timeline.stretch)
     fcurve = _find(home.clip, channel)
     if fcurve and (fcurve.mute or fcurve.lock or fcurve.modifiers or not fcurve.keyframe_points):
         raise Unsafe("its curve is muted, locked, sampled or has modifiers")

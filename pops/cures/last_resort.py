@@ -13,39 +13,39 @@ from ...core.rotation.forms import AT_LOCK
 from ...core.rotation.variants import lift
 from ...scene.animation.cuts import CORRECTION, OFFSET
 from ...scene.journal import Journal
+from ...scene.playback.sampler import SampleRequest, SceneSampler
 from ...scene.playback.scratch import editing_drivers
-from ...scene.playback.stage import Pulled, Stage
 from ...scene.rig.blocks import Value, driver_at
-from ...scene.rig.influences import SOLVERS, parent_of
+from ...scene.rig.dependencies import SOLVERS, parent_of
 from ...scene.rig.targets import Target
+from ..angle_inputs import AngleInput
 from ..judging import Pop
-from ..readers import Reading
-from ..subjects import Driven
-from ..takes import Take
+from ..signals import DrivenValue
+from ..timelines import Timeline
+from .candidate import CureCandidate, Effort, require_editable
 from .corrections import Correction, jump_time
 from .keying import MOMENT, After, Channel, Samples, channel_of, new_constraint, write_keying
-from .remedy import Effort, Remedy, require_editable
 
 
-def propose(pop: Pop, take: Take, corrections: list[Correction]) -> Iterator[Remedy]:
+def propose(pop: Pop, timeline: Timeline, corrections: list[Correction]) -> Iterator[CureCandidate]:
     node = pop.event.target
-    if type(pop.event.subject) is Driven and pop.wrap:
-        write = partial(_offset, take=take, pop=pop, value=pop.event.subject.value, reading=pop.wrap.reading)
+    if type(pop.event.signal) is DrivenValue and pop.wrap:
+        write = partial(_offset, timeline=timeline, pop=pop, value=pop.event.signal.value, reading=pop.wrap.reading)
         description = (
             f'Add a keyed offset to the variable "{pop.wrap.reading.variable}" from frame {pop.event.frame} on'
         )
-        yield Remedy(description, Effort.LAST_RESORT, [node], write)
+        yield CureCandidate(description, Effort.LAST_RESORT, [node], write)
     constraint = pop.cause and pop.cause.constraint
     is_solved = constraint and constraint.type in SOLVERS  # A solver acts after every constraint.
     for correction in () if is_solved else corrections:
         description = f'Add a correction to "{node.name}", keyed {correction.wording}'
-        write = partial(_correct, take=take, node=node, correction=correction)
-        yield Remedy(description, Effort.LAST_RESORT, [node], write, correction.window)
+        write = partial(_correct, timeline=timeline, node=node, correction=correction)
+        yield CureCandidate(description, Effort.LAST_RESORT, [node], write, correction.window)
 
 
-def _correct(journal: Journal, take: Take, node: Target, correction: Correction) -> None:
+def _correct(journal: Journal, timeline: Timeline, node: Target, correction: Correction) -> None:
     """A Transformation that reads no range gives its lowest values, whatever its target does. But it needs one."""
-    anchor = _anchor_for(journal, take, node)
+    anchor = _anchor_for(journal, timeline, node)
     constraint = new_constraint(journal, node, "TRANSFORM", CORRECTION)
     constraint.target, constraint.subtarget, constraint.map_to = anchor.object, anchor.bone or "", "ROTATION"
     constraint.mix_mode_rot, constraint.to_euler_order = "AFTER", "XYZ"
@@ -54,13 +54,13 @@ def _correct(journal: Journal, take: Take, node: Target, correction: Correction)
         if np.abs(angles).max() > 1e-4:
             samples = Samples(correction.frames, angles, correction.stepped, After.SHIFT)
             keying.append((channel_of(node, constraint, f"to_min_{axis}_rot"), samples))
-    write_keying(journal, take, keying)
+    write_keying(journal, timeline, keying)
 
 
-def _anchor_for(journal: Journal, take: Take, node: Target) -> Target:
+def _anchor_for(journal: Journal, timeline: Timeline, node: Target) -> Target:
     """Something that the node follows already, or else a new empty. A bone may not name its own armature."""
     require_editable(node.object)
-    upstream = take.influences.upstream(node)
+    upstream = timeline.dependencies.upstream(node)
     followed = [each for each in upstream if each.object != node.object or (each.bone and node.bone)]
     if followed:
         return min(followed, key=lambda each: (each != parent_of(node), each.label))
@@ -72,21 +72,21 @@ def _anchor_for(journal: Journal, take: Take, node: Target) -> Target:
         for collection in node.object.users_collection
         if not (collection.library or collection.override_library)
     ]
-    (own[0] if own else take.scene.collection).objects.link(empty)
+    (own[0] if own else timeline.scene.collection).objects.link(empty)
     return Target(empty)
 
 
-def _offset(journal: Journal, take: Take, pop: Pop, value: Value, reading: Reading) -> None:
+def _offset(journal: Journal, timeline: Timeline, pop: Pop, value: Value, reading: AngleInput) -> None:
     require_editable(value[0], new_drivers=True)
-    holder, driver, time = reading.probe.target, driver_at(value).driver, jump_time(pop, take)
+    holder, driver, time = reading.probe.target, driver_at(value).driver, jump_time(pop, timeline)
     require_editable(holder.object, new_drivers=True)
-    before, after = take.play(Pulled(probes=[reading.probe]), [time - MOMENT / 8, time], Stage.probed)
+    before, after = timeline.play(SampleRequest(probes=[reading.probe]), [time - MOMENT / 8, time], SceneSampler.probed)
     name = _free_name(holder.owner, driver)
     holder.owner[name] = 0.0
     journal.on_error(holder.owner.__delitem__, name)
     channel = Channel(holder, f'["{name}"]')
     frames, offsets = np.array([time - 1, time]), np.array([0, (before - after)[0]])
-    write_keying(journal, take, [(channel, Samples(frames, offsets, np.array([True, False]), After.SHIFT))])
+    write_keying(journal, timeline, [(channel, Samples(frames, offsets, np.array([True, False]), After.SHIFT))])
     expression = re.sub(rf"\b{reading.variable}\b", f"({reading.variable} + {name})", _expression_of(driver))
     with editing_drivers():
         variable = driver.variables.new()

@@ -6,27 +6,27 @@ from functools import partial
 import numpy as np
 
 from ...core.rotation.forms import Array
-from ...scene.playback.stage import Pulled, Stage
+from ...scene.playback.sampler import SampleRequest, SceneSampler
 from ..judging import Pop
-from ..subjects import Geared
-from ..takes import Take
+from ..signals import GearedValue
+from ..timelines import Timeline
+from .candidate import CureCandidate, Effort
 from .corrections import Correction, jump_time
 from .keying import MOMENT, After, Channel, Keying, Samples, write_keying
-from .remedy import Effort, Remedy
 
 _STILL = 1e-4  # Units.
 
 
-def propose(pop: Pop, take: Take, _corrections: list[Correction]) -> Iterator[Remedy]:
-    subject, owner = pop.event.subject, pop.start
-    if not isinstance(subject, Geared) or subject.moves != "location":
+def propose(pop: Pop, timeline: Timeline, _corrections: list[Correction]) -> Iterator[CureCandidate]:
+    signal, owner = pop.event.signal, pop.start
+    if not isinstance(signal, GearedValue) or signal.moves != "location":
         return
 
-    def read(stage: Stage) -> Array:
-        return np.array([stage.local(owner)[3, :3], stage.twin(owner).location])
+    def read(sampler: SceneSampler) -> Array:
+        return np.array([sampler.local(owner)[3, :3], sampler.evaluated(owner).location])
 
-    time = jump_time(pop, take)
-    played = take.play(Pulled(targets=[owner]), [time - MOMENT / 8, time], read)
+    time = jump_time(pop, timeline)
+    played = timeline.play(SampleRequest(targets=[owner]), [time - MOMENT / 8, time], read)
     (before, keyed), (after, _) = played
     keying: Keying = []
     for axis in np.flatnonzero(np.abs(after - before) > _STILL).tolist():
@@ -34,4 +34,4 @@ def propose(pop: Pop, take: Take, _corrections: list[Correction]) -> Iterator[Re
         samples = Samples(np.array([time - MOMENT, time]), values, np.array([True, False]), After.SHIFT)
         keying.append((Channel(owner, "location", axis), samples))
     description = f'Key an offset on the location of "{owner.name}" from frame {pop.event.frame} on'
-    yield Remedy(description, Effort.KEYS, [owner], partial(write_keying, take=take, keying=keying))
+    yield CureCandidate(description, Effort.KEYS, [owner], partial(write_keying, timeline=timeline, keying=keying))

@@ -10,43 +10,45 @@ from mathutils import Quaternion, Vector
 
 from ...core.flips.rolls import MOST_OF_A_HALF_TURN, angle_of, unit
 from ...core.rotation.forms import TURN, Array, wrap
-from ...scene.playback.stage import Pulled, Stage
+from ...scene.playback.sampler import SampleRequest, SceneSampler
 from ...scene.rig.blocks import drivers_of
 from ...scene.rig.targets import Target
+from ..aim_lines import AimLine
 from ..judging import Pop
-from ..lines import Line
-from ..takes import Take
+from ..timelines import Timeline
+from .candidate import CureCandidate, Effort, on_frames
 from .corrections import Correction, eased, frames_back, span_of
 from .keying import MOMENT, After, Channel, Samples, channel_of, write_keying
-from .remedy import Effort, Remedy, on_frames
 
 _CLEAR = np.radians(50)  # How far from the line the pole is kept.
 
 
-def propose(pop: Pop, take: Take, corrections: list[Correction]) -> Iterator[Remedy]:
+def propose(pop: Pop, timeline: Timeline, corrections: list[Correction]) -> Iterator[CureCandidate]:
     line = pop.line
-    if not (line and line.suspect and line.suspect.constraint.type == "IK") or line.rolls_freely:
+    if not (line and line.mechanism and line.mechanism.constraint.type == "IK") or line.rolls_freely:
         return
-    yield from _around_the_line(pop, take, line, line.inputs[1])
-    channel = channel_of(line.suspect.owner, line.suspect.constraint, "pole_angle")
+    yield from _around_the_line(pop, timeline, line, line.inputs[1])
+    channel = channel_of(line.mechanism.owner, line.mechanism.constraint, "pole_angle")
     for correction in (each for each in corrections if each.rolls is not None):
-        samples = _pole_angles(take, channel, correction)
-        write = partial(write_keying, take=take, keying=[(channel, samples)])
-        yield Remedy(f"Key the pole angle {correction.wording}", Effort.KEYS, [line.rolling], write, correction.window)
+        samples = _pole_angles(timeline, channel, correction)
+        write = partial(write_keying, timeline=timeline, keying=[(channel, samples)])
+        yield CureCandidate(
+            f"Key the pole angle {correction.wording}", Effort.KEYS, [line.rolling], write, correction.window
+        )
         if _is_driven(channel) and not correction.returns:
-            yield _carried_round(take, line, correction)
+            yield _carried_round(timeline, line, correction)
 
 
 def _is_driven(channel: Channel) -> bool:
     return any(fcurve.data_path == channel.path for fcurve in drivers_of(channel.target.object))
 
 
-def _carried_round(take: Take, line: Line, correction: Correction) -> Remedy:
+def _carried_round(timeline: Timeline, line: AimLine, correction: Correction) -> CureCandidate:
     """The pole goes round the line by the roll, from then on, and is kept clear of it."""
     assert correction.rolls is not None
     pole, (first, last) = line.inputs[1], correction.window
-    frames = np.arange(first, max(take.frames[-1], last) + 1)
-    along, towards, locations, to_own = _pole_played(take, line, pole, frames)
+    frames = np.arange(first, max(timeline.frames[-1], last) + 1)
+    along, towards, locations, to_own = _pole_played(timeline, line, pole, frames)
     whole = correction.frames % 1 == 0
     rolls = np.interp(frames, correction.frames[whole], correction.rolls[whole])
     sides = unit(towards - along * (along * towards).sum(axis=1, keepdims=True))
@@ -56,18 +58,20 @@ def _carried_round(take: Take, line: Line, correction: Correction) -> Remedy:
     description = (
         f'Key the pole "{pole.name}" round the chain\'s line from frame {first:g} on, so that the motion carries on'
     )
-    return Remedy(description, Effort.KEYS, [pole], partial(write_keying, take=take, keying=keying), correction.window)
+    return CureCandidate(
+        description, Effort.KEYS, [pole], partial(write_keying, timeline=timeline, keying=keying), correction.window
+    )
 
 
-def _pole_played(take: Take, line: Line, pole: Target, frames: Any) -> list[Array]:
+def _pole_played(timeline: Timeline, line: AimLine, pole: Target, frames: Any) -> list[Array]:
     """The line, the way to the pole, the pole's location, and the matrices from the world to that location."""
 
-    def read(stage: Stage) -> tuple[Array, Array, Array, Array]:
-        along, towards = line.directions(stage)
-        to_own = np.linalg.pinv(stage.matrix(pole)[:3, :3]) @ stage.basis(pole)[:3, :3]
-        return unit(along), towards, np.array(stage.twin(pole).location), to_own
+    def read(sampler: SceneSampler) -> tuple[Array, Array, Array, Array]:
+        along, towards = line.directions(sampler)
+        to_own = np.linalg.pinv(sampler.matrix(pole)[:3, :3]) @ sampler.basis(pole)[:3, :3]
+        return unit(along), towards, np.array(sampler.evaluated(pole).location), to_own
 
-    return [np.array(column) for column in zip(*take.play(line.pulled, frames, read))]
+    return [np.array(column) for column in zip(*timeline.play(line.request, frames, read))]
 
 
 def _clear_of_the_line(along: Array, towards: Array, sides: Array) -> Array:
@@ -75,15 +79,15 @@ def _clear_of_the_line(along: Array, towards: Array, sides: Array) -> Array:
     return np.linalg.norm(towards, axis=1, keepdims=True) * (np.cos(clearance) * along + np.sin(clearance) * sides)
 
 
-def _pole_angles(take: Take, channel: Channel, correction: Correction) -> Samples:
+def _pole_angles(timeline: Timeline, channel: Channel, correction: Correction) -> Samples:
     """Blender holds a pole angle to ±180°, so where it leaves that range it steps to the other end."""
     obj, frames = channel.target.object, correction.frames
 
-    def read(stage: Stage) -> tuple[float, int]:
-        twin = stage.evaluated(obj)
+    def read(sampler: SceneSampler) -> tuple[float, int]:
+        twin = sampler.evaluated_id(obj)
         return channel.value_of(twin), -1 if twin.matrix_world.is_negative else 1
 
-    keyed, signs = np.array(take.play(Pulled(targets=[channel.target]), frames, read)).T
+    keyed, signs = np.array(timeline.play(SampleRequest(targets=[channel.target]), frames, read)).T
     assert correction.rolls is not None
     angles = keyed + correction.rolls * signs
     rows = [(frames[0], angles[0], correction.stepped[0])]
@@ -105,12 +109,12 @@ def _pole_angles(take: Take, channel: Channel, correction: Correction) -> Sample
     return Samples(times, values, stepped, correction.after)
 
 
-def _around_the_line(pop: Pop, take: Take, line: Line, pole: Target) -> Iterator[Remedy]:
+def _around_the_line(pop: Pop, timeline: Timeline, line: AimLine, pole: Target) -> Iterator[CureCandidate]:
     """Lead the pole round the short way, well clear of the line, and back to its own keys."""
     first, last = span_of(pop)
 
     def played_until(last: int) -> list[Array]:
-        return _pole_played(take, line, pole, range(first, last + 1))
+        return _pole_played(timeline, line, pole, range(first, last + 1))
 
     last += frames_back(_carried_along(*played_until(last)[:2])[1], last - first)
     along, towards, locations, to_own = played_until(last)
@@ -124,7 +128,9 @@ def _around_the_line(pop: Pop, take: Take, line: Line, pole: Target) -> Iterator
     frames = np.arange(first, last + 1)
     keying = [(Channel(pole, "location", n), Samples.smooth(frames, locations[:, n], After.STAY)) for n in range(3)]
     description = f'Key the pole "{pole.name}" clear of the chain\'s line {on_frames(first, last)}'
-    yield Remedy(description, Effort.KEYS, [pole], partial(write_keying, take=take, keying=keying), (first, last))
+    yield CureCandidate(
+        description, Effort.KEYS, [pole], partial(write_keying, timeline=timeline, keying=keying), (first, last)
+    )
 
 
 def _carried_along(along: Array, towards: Array) -> tuple[Array, float]:

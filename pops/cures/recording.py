@@ -9,75 +9,74 @@ from typing import Any
 import numpy as np
 
 from ...core.flips.pops import axes_of, turn_between_axes
-from ...core.flips.rolls import Course
+from ...core.flips.rolls import LineMotion
 from ...core.rotation.forms import Array
 from ...core.rotation.motion import angles_apart
-from ...jobs.work import Steps, out_of_time
+from ...core.steps import Steps, out_of_time
 from ...scene.journal import Journal
+from ...scene.playback.sampler import SampleRequest, SceneSampler
 from ...scene.playback.scratch import editing_drivers
-from ...scene.playback.stage import Pulled, Stage
 from ...scene.playback.unkeyed import unkeyed_kept
 from ...scene.rig.blocks import Value, driven_values
-from ...scene.rig.influences import bends, parent_of, read_by
+from ...scene.rig.dependencies import parent_of, read_by
 from ...scene.rig.targets import TRANSFORMS, Target, bone_in
+from ..aim_lines import AimLine
 from ..judging import Pop
-from ..lines import Line
-from ..subjects import Driven
-from ..takes import Take
+from ..signals import DrivenValue
+from ..timelines import Timeline
 from ..visibility import shows
-from .remedy import Remedy
+from .candidate import CureCandidate
 
 _LEVER = 0.25  # Of the size of all that is watched. A shift counts as the turn of a lever this long.
 _AT_LEAST = 16  # Frames between two pauses, since each costs a new stage.
 
 
 @dataclass(frozen=True)
-class Cast:
+class WatchedNodes:
     """What is watched. The columns of a recording are the `nodes`, then the `bent`, then the `values`."""
 
     nodes: list[Target]
     bent: list[Target]
     values: list[Value]
-    line: Line | None
+    line: AimLine | None
 
     @classmethod
-    def behind(cls, pop: Pop, touched: list[Target], take: Take) -> "Cast":
-        influences, starts = take.influences, {pop.start, pop.event.target, *touched}
-        scenes = {take.scene}.union(*(each.object.users_scene for each in starts))
-        found = starts.union(*(influences.downstream(each, scene) for each in starts for scene in scenes))
-        objects = {target.object for target in found}
-        bent = [each for obj in objects for each in bends(obj) if not found.isdisjoint(influences.shaping(each))]
+    def behind(cls, pop: Pop, touched: list[Target], timeline: Timeline) -> "WatchedNodes":
+        dependencies, starts = timeline.dependencies, {pop.start, pop.event.target, *touched}
+        scenes = {timeline.scene}.union(*(each.object.users_scene for each in starts))
+        found = starts.union(*(dependencies.moved_by(starts, scene) for scene in scenes))
+        bent = dependencies.bent_by(found)
 
         def reads_one(fcurve: Any) -> bool:
             path, kind = fcurve.data_path, fcurve.id_data.id_type
             is_of_a_pose = kind == "ARMATURE" or (kind == "OBJECT" and (bone_in(path) or path.endswith(TRANSFORMS)))
             return not (fcurve.mute or is_of_a_pose or found.isdisjoint(read_by(fcurve.driver)))
 
-        values = driven_values(take.uses.blocks, reads_one)
-        subject = pop.event.subject
-        own = [subject.value] if isinstance(subject, Driven) and subject.value not in values else []
+        values = driven_values(timeline.uses.blocks, reads_one)
+        signal = pop.event.signal
+        own = [signal.value] if isinstance(signal, DrivenValue) and signal.value not in values else []
         # The parent tells its own motion from what only carries it.
         parents = {parent_of(pop.event.target), parent_of(pop.start)} - {None, *found}
         nodes = [*sorted(found, key=lambda each: each.label), *parents]
         return cls(list(filter(None, nodes)), sorted(bent, key=lambda each: each.label), values + own, pop.line)
 
     @cached_property
-    def pulled(self) -> Pulled:
-        of_the_line = self.line.pulled.targets if self.line else []
-        return Pulled(values=self.values, targets=[*self.nodes, *self.bent, *of_the_line])
+    def request(self) -> SampleRequest:
+        of_the_line = self.line.request.targets if self.line else []
+        return SampleRequest(values=self.values, targets=[*self.nodes, *self.bent, *of_the_line])
 
     @cached_property
     def shown(self) -> Array:
         return np.array([*map(shows, self.nodes), *map(shows, self.bent), *[True] * len(self.values)])
 
-    def read(self, stage: Stage) -> tuple[Any, ...]:
-        matrices = [*map(stage.matrix, self.nodes), *map(stage.segment, self.bent)]
-        return matrices, stage.values(), self.line.read(stage) if self.line else None
+    def read(self, sampler: SceneSampler) -> tuple[Any, ...]:
+        matrices = [*map(sampler.matrix, self.nodes), *map(sampler.segment, self.bent)]
+        return matrices, sampler.values(), self.line.read(sampler) if self.line else None
 
 
 @dataclass(frozen=True)
 class Recording:
-    cast: Cast
+    watched: WatchedNodes
     frames: Array
     matrices: Array
     values: Array
@@ -94,13 +93,13 @@ class Recording:
         return np.hstack([turns, np.nan_to_num(np.abs(np.diff(self.values, axis=0)))])
 
     @cached_property
-    def course(self) -> Course | None:
-        return self.cast.line.course(self.line_readings) if self.cast.line else None
+    def course(self) -> LineMotion | None:
+        return self.watched.line.course(self.line_readings) if self.watched.line else None
 
     def on(self, rows: Any) -> "Recording":
         """Return the recording of only these rows."""
         readings = [self.line_readings[row] for row in np.arange(len(self.frames))[rows]]
-        return Recording(self.cast, self.frames[rows], self.matrices[rows], self.values[rows], readings)
+        return Recording(self.watched, self.frames[rows], self.matrices[rows], self.values[rows], readings)
 
     def turns_from(self, other: "Recording") -> Array:
         """Return (frames, columns): how far each is turned from the other's in radians, or a value differs."""
@@ -114,7 +113,7 @@ class Recording:
 
     def displacements_from(self, other: "Recording") -> Array:
         """Return (frames, columns): the change of location or scale, as the radians of a turn that shows as much."""
-        places = np.nan_to_num(other.matrices[:, : len(self.cast.nodes), 3, :3], posinf=0, neginf=0)
+        places = np.nan_to_num(other.matrices[:, : len(self.watched.nodes), 3, :3], posinf=0, neginf=0)
         size = np.linalg.norm(np.ptp(places, axis=1), axis=-1).clip(1, 10)[:, None]
         rounding = 2e-5 * np.abs(places).max(axis=(1, 2))[:, None]
         shifts = np.maximum(self.distances_from(other) - rounding, 0) / (_LEVER * size)
@@ -137,13 +136,13 @@ class Recording:
 
 
 @contextmanager
-def on_trial(remedy: Remedy, take: Take) -> Iterator[None]:
+def on_trial(candidate: CureCandidate, timeline: Timeline) -> Iterator[None]:
     """The remedy is written meanwhile. Raises `Unsafe` if it cannot be."""
-    objects = {each.object for each in remedy.touched} | set(take.objects)
+    objects = {each.object for each in candidate.touched} | set(timeline.objects)
     journal = Journal()
-    with unkeyed_kept(objects, set(), take.uses):
+    with unkeyed_kept(objects, set(), timeline.uses):
         try:
-            remedy.write(journal)
+            candidate.write(journal)
             yield
         finally:
             with editing_drivers():
@@ -151,17 +150,24 @@ def on_trial(remedy: Remedy, take: Take) -> Iterator[None]:
 
 
 def recorded(
-    cast: Cast, take: Take, frames: Any, remedy: Remedy | None = None, home: Take | None = None
+    watched: WatchedNodes,
+    timeline: Timeline,
+    frames: Any,
+    candidate: CureCandidate | None = None,
+    home: Timeline | None = None,
 ) -> Steps[Recording]:
     """`home` is the take that the remedy is for, if that is another. Nothing is written during a pause."""
     frames = np.asarray(frames, float)
     rows: list[tuple[Any, ...]] = []
     while len(rows) < len(frames):
-        with on_trial(remedy, home or take) if remedy else nullcontext(), take.stage(cast.pulled) as stage:
+        with (
+            on_trial(candidate, home or timeline) if candidate else nullcontext(),
+            timeline.sampler(watched.request) as sampler,
+        ):
             for frame in frames[len(rows) :]:
-                rows += take.visit(stage, [frame], cast.read)
+                rows += timeline.visit(sampler, [frame], watched.read)
                 if out_of_time() and len(rows) % _AT_LEAST == 0:
                     break
         yield
     matrices, values, line_readings = zip(*rows)
-    return Recording(cast, frames, np.array(matrices, np.float32), np.array(values), line_readings)
+    return Recording(watched, frames, np.array(matrices, np.float32), np.array(values), line_readings)

@@ -7,12 +7,12 @@ from typing import Any
 import bpy
 
 from ...scene.journal import Journal
-from ...scene.rig.influences import path_of
+from ...scene.rig.dependencies import path_of
 from ...scene.rig.targets import Target
 from ..judging import Pop
-from ..takes import Take
+from ..timelines import Timeline
+from .candidate import CureCandidate, Effort, require_editable
 from .corrections import Correction
-from .remedy import Effort, Remedy, require_editable
 
 # These switch it off, point it elsewhere, or are no part of how it acts.
 _NOT_TRIED = {"mute", "enabled", "active", "show_expanded", "is_override_data", "set_inverse_pending", "ik_type"}
@@ -21,7 +21,7 @@ _NOT_TRIED |= {"owner_space", "target_space"}
 _AXES = ("_x", "_y", "_z")  # Switches of single axes only drop the motion that pops.
 
 
-def propose(pop: Pop, _take: Take, _corrections: list[Correction]) -> Iterator[Remedy]:
+def propose(pop: Pop, _timeline: Timeline, _corrections: list[Correction]) -> Iterator[CureCandidate]:
     if pop.cause is None:
         return
     constraint, start = pop.cause.constraint, pop.start
@@ -36,7 +36,7 @@ def propose(pop: Pop, _take: Take, _corrections: list[Correction]) -> Iterator[R
             yield from _choices(constraint, name, f'"{constraint.name}"', [start])
 
 
-def _choices(holder: Any, name: str, title: str, touched: list[Target]) -> Iterator[Remedy]:
+def _choices(holder: Any, name: str, title: str, touched: list[Target]) -> Iterator[CureCandidate]:
     item, now = holder.bl_rna.properties[name], getattr(holder, name)
     if item.type == "BOOLEAN":
         options = {not now: f"Switch {item.name} of {title} {'off' if now else 'on'}"}
@@ -44,7 +44,9 @@ def _choices(holder: Any, name: str, title: str, touched: list[Target]) -> Itera
         others = (each for each in item.enum_items if each.identifier != now)
         options = {each.identifier: f"Set {item.name} of {title} to {each.name}" for each in others}
     for value, description in options.items():
-        yield Remedy(description, Effort.SETTING, touched, partial(_set, holder, name, value), changes_setup=True)
+        yield CureCandidate(
+            description, Effort.SETTING, touched, partial(_set, holder, name, value), changes_setup=True
+        )
 
 
 def _set(holder: Any, name: str, value: Any, journal: Journal) -> None:

@@ -12,7 +12,7 @@ from ...scene.animation.keys import read_places
 from ...scene.animation.timing import shown_span
 from ...scene.animation.uses import Use
 from ...scene.rig.targets import Target, bone_in
-from ..takes import Take
+from ..timelines import Timeline
 
 _PLAYED_BEYOND = 1000  # Frames on either side of the take that are played one by one, if keys reach so far.
 _MOST_SPOT_CHECKS = 40  # Of each kind, farther away.
@@ -48,52 +48,52 @@ class ShotFrames:
         return np.unique(np.concatenate([*far, self.far_poses, *self.other_scenes.values(), np.ravel(seams)]))
 
 
-def shot_frames(nodes: Iterable[Target], take: Take, around: tuple[int, int]) -> ShotFrames:
+def shot_frames(nodes: Iterable[Target], timeline: Timeline, around: tuple[int, int]) -> ShotFrames:
     """Return the frames for a cure that can move these nodes, and that acts on the frames `around` a pop."""
-    curves = list(_curves_behind(nodes, take))
-    keyed = _keyed_frames(curves, take)
-    cycles = {cycle for fcurve, use in curves if (cycle := _cycle_of(fcurve, use, take))}
-    start, end = min(take.frames[0] - 1, around[0]), max(take.frames[-1], around[1])
+    curves = list(_curves_behind(nodes, timeline))
+    keyed = _keyed_frames(curves, timeline)
+    cycles = {cycle for fcurve, use in curves if (cycle := _cycle_of(fcurve, use, timeline))}
+    start, end = min(timeline.frames[0] - 1, around[0]), max(timeline.frames[-1], around[1])
     reach = [start, end, *keyed, *(last + (last - first) for first, last in cycles)]  # With a second cycle.
     whole = np.arange(max(round(min(reach)), start - _PLAYED_BEYOND), min(round(max(reach)), end + _PLAYED_BEYOND) + 1)
     is_near = (whole[0] <= keyed) & (keyed <= whole[-1])
 
-    seams = {seam for use in {use for _, use in curves} for seam in _seams_of(use, take)}
+    seams = {seam for use in {use for _, use in curves} for seam in _seams_of(use, timeline)}
     for first, last in cycles:
         seams.update(Seam(frame, frame + last - first, False) for frame in (first, *np.linspace(*around, 5)))
     return ShotFrames(
         whole,
         np.union1d(keyed[is_near], whole[[0, -1]]),
-        np.union1d(_keyed_frames(curves, take, by_hand=True), whole[[0, -1]]),
+        np.union1d(_keyed_frames(curves, timeline, by_hand=True), whole[[0, -1]]),
         _thinned(keyed[~is_near]),
-        dict(_only_in_other_scenes(nodes, take)),
+        dict(_only_in_other_scenes(nodes, timeline)),
         sorted(seams, key=lambda seam: (seam.first, seam.last)),
     )
 
 
-def keyed_frames(nodes: Iterable[Target], take: Take, by_hand: bool = False) -> Array:
+def keyed_frames(nodes: Iterable[Target], timeline: Timeline, by_hand: bool = False) -> Array:
     """Return the whole frames on which these nodes, or anything that they follow, have a key.
 
     With `by_hand`, keys in the middle of a baked run do not count.
     """
-    return _keyed_frames(list(_curves_behind(nodes, take)), take, by_hand)
+    return _keyed_frames(list(_curves_behind(nodes, timeline)), timeline, by_hand)
 
 
-def _curves_behind(nodes: Iterable[Target], take: Take) -> Iterator[tuple[Any, Use]]:
+def _curves_behind(nodes: Iterable[Target], timeline: Timeline) -> Iterator[tuple[Any, Use]]:
     """Yield each F-Curve that plays on these nodes or on what they follow, with the use of its action."""
     bones: dict[Any, set[str | None]] = {}
-    for node in set(nodes).union(*map(take.influences.upstream, nodes)):
+    for node in set(nodes).union(*map(timeline.dependencies.upstream, nodes)):
         bones.setdefault(node.object, set()).add(node.bone)
         if node.object.type == "CURVE":  # For its Evaluation Time.
             bones[node.object.data] = {None}
     for block, names in bones.items():
-        for use in take.playing(block):
+        for use in timeline.playing(block):
             for path, fcurves in use.clip.by_path.items():
                 if bone_in(path) in names:
                     yield from ((fcurve, use) for fcurve in fcurves.values() if not fcurve.mute)
 
 
-def _keyed_frames(curves: list[tuple[Any, Use]], take: Take, by_hand: bool = False) -> Array:
+def _keyed_frames(curves: list[tuple[Any, Use]], timeline: Timeline, by_hand: bool = False) -> Array:
     in_actions: dict[Use, list[Array]] = {}
     for fcurve, use in curves:
         frames = read_places(fcurve)[:, 0]
@@ -101,11 +101,11 @@ def _keyed_frames(curves: list[tuple[Any, Use]], take: Take, by_hand: bool = Fal
         is_baked = np.maximum(gaps[:-1], gaps[1:]) <= _BAKED
         in_actions.setdefault(use, []).append(frames[~is_baked] if by_hand else frames)
     times = [use.timing.all_times(np.unique(np.concatenate(frames))) for use, frames in in_actions.items()]
-    frames = np.concatenate([np.empty(0), *times]) * take.stretch
+    frames = np.concatenate([np.empty(0), *times]) * timeline.stretch
     return np.unique(frames[np.isfinite(frames)].round())
 
 
-def _cycle_of(fcurve: Any, use: Use, take: Take) -> tuple[float, float] | None:
+def _cycle_of(fcurve: Any, use: Use, timeline: Timeline) -> tuple[float, float] | None:
     """Return the first and last frame of what a strip or a Cycles modifier repeats, or None."""
     if use.strip and use.strip.repeat >= 2:
         ends = use.strip.action_frame_start, use.strip.action_frame_end
@@ -113,30 +113,30 @@ def _cycle_of(fcurve: Any, use: Use, take: Take) -> tuple[float, float] | None:
         ends = fcurve.range()
     else:
         return None
-    first, last = sorted(use.timing.along_line(frame) * take.stretch for frame in ends)
+    first, last = sorted(use.timing.along_line(frame) * timeline.stretch for frame in ends)
     return (first, last) if last > first else None
 
 
-def _seams_of(use: Use, take: Take) -> Iterator[Seam]:
+def _seams_of(use: Use, timeline: Timeline) -> Iterator[Seam]:
     """Yield the ends of the action or strip, and those of the take."""
     strip, action = use.strip, use.clip.action
     ends = (strip.action_frame_start, strip.action_frame_end) if strip else action.frame_range
-    first, last = sorted(use.timing.along_line(frame) * take.stretch for frame in ends)
+    first, last = sorted(use.timing.along_line(frame) * timeline.stretch for frame in ends)
     repeats = strip is not None and strip.repeat > 1
     # At the very end of a repeat, the next one plays already.
     yield Seam(first, last - 0.01 * repeats, repeats or action.use_cyclic)
-    yield Seam(take.frames[0] - 1, take.frames[-1], False)
+    yield Seam(timeline.frames[0] - 1, timeline.frames[-1], False)
 
 
-def _only_in_other_scenes(nodes: Iterable[Target], take: Take) -> Iterator[tuple[str, Array]]:
+def _only_in_other_scenes(nodes: Iterable[Target], timeline: Timeline) -> Iterator[tuple[str, Array]]:
     """Yield the name of each other scene that holds one of the nodes, and some frames that only it shows."""
-    if take.solos or len(bpy.data.scenes) == 1:
+    if timeline.solos or len(bpy.data.scenes) == 1:
         return
-    scenes = {scene for obj in {node.object for node in nodes} for scene in obj.users_scene} - {take.scene}
+    scenes = {scene for obj in {node.object for node in nodes} for scene in obj.users_scene} - {timeline.scene}
     for scene in sorted(scenes, key=lambda each: each.name):
-        first, last = (round(time * take.stretch) for time in shown_span(scene))
+        first, last = (round(time * timeline.stretch) for time in shown_span(scene))
         frames = np.arange(first, last + 1)
-        yield scene.name, _thinned(frames[(frames < take.frames[0] - 1) | (frames > take.frames[-1])])
+        yield scene.name, _thinned(frames[(frames < timeline.frames[0] - 1) | (frames > timeline.frames[-1])])
 
 
 def _thinned(frames: Array) -> Array:

@@ -15,7 +15,7 @@ from ..animation.actions import clip_of
 from ..animation.timing import stretch_of
 from ..animation.uses import Uses
 from ..rig.blocks import animated_blocks, drivers_of
-from .unnoticed import reading_from
+from .temporary_edits import reading_from
 
 _FRAME = ("frame_current", "frame_current_final", "frame_float", "frame_subframe")
 _COPIED = ("frame_start", "frame_end", "render.fps", "render.fps_base")

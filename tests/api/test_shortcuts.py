@@ -64,7 +64,7 @@ def require_the_same(build, actions="USED"):
 
 @pytest.fixture
 def frames_played(monkeypatch):
-    stage, played = module("scene.playback.stage").Stage, []
+    stage, played = module("scene.playback.sampler").SceneSampler, []
     go = stage.go
     monkeypatch.setattr(stage, "go", lambda self, time: played.append(time) or go(self, time))
     return played

@@ -74,7 +74,7 @@ class Tripwire:
 
     def __init__(self, patch, step, error):
         self.steps, self._step, self._error = 0, step, error
-        self._trip_after(patch, module("pops.takes").Take, "stage")
+        self._trip_after(patch, module("pops.timelines").Timeline, "sampler")
         self._trip_after(patch, module("scene.journal").Journal, "on_error")
 
     def __call__(self, *_):

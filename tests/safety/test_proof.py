@@ -331,7 +331,7 @@ def test_a_plain_rig_is_not_played(monkeypatch):
     rig = rigs.rig_from(rigs.wrapping_tracks(3, 200), chain=True)
     rigs.empty("Skin", data=bpy.data.meshes.new("Skin")).modifiers.new("Armature", "ARMATURE").object = rig
     rigs.empty("Prop").parent = rig
-    monkeypatch.setattr(module("safety.takes"), "staged", None)
+    monkeypatch.setattr(module("safety.sample_times"), "staged", None)
     assert len(api.fix([rig]).changes) == len(api.convert(rig.pose.bones, "QUATERNION").changes) == 3
 
 
@@ -370,7 +370,7 @@ def test_an_error_in_the_proof_leaves_nothing_behind(monkeypatch, count, frame):
     for obj in objects:
         obj.constraints.new("LIMIT_SCALE")
     blocks, handlers = set(bpy.data.user_map()), list(bpy.app.handlers.depsgraph_update_post)
-    with unchanged(), fails_on_call(monkeypatch, module("scene.playback.stage").Stage, "go", frame):
+    with unchanged(), fails_on_call(monkeypatch, module("scene.playback.sampler").SceneSampler, "go", frame):
         api.fix(objects)
     assert (set(bpy.data.user_map()), list(bpy.app.handlers.depsgraph_update_post)) == (blocks, handlers)
 

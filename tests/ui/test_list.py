@@ -174,7 +174,7 @@ def test_an_edit_plays_only_the_frames_that_it_can_have_changed(monkeypatch):
     rig, frames = leg(), np.arange(1, 250, 10)
     place(rig.pose.bones["foot"], [(0.02, 0, 0.1)] * len(frames), frames)
     ops.check()
-    stage, played = module("scene.playback.stage").Stage, set()
+    stage, played = module("scene.playback.sampler").SceneSampler, set()
     go = stage.go
     monkeypatch.setattr(stage, "go", lambda own, frame: played.add(frame) or go(own, frame))
     rest = rig.pose.bones["foot"].bone.matrix_local.inverted()

@@ -1,11 +1,11 @@
-"""What turns an object or a bone, other than its own keys."""
+"""What turns an object or a bone besides its own keys: parents, constraints, drivers and B-bone handles."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from ...core.graph import reachable
 from .blocks import drivers_of
 from .targets import Target, bone_in, constraints_of, expand
 
@@ -13,7 +13,7 @@ SOLVERS = ("IK", "SPLINE_IK")
 
 
 @dataclass(frozen=True)
-class Suspect:
+class ConstraintOrDriver:
     """A constraint or a driver of `owner`. `name` is the constraint's name, or the driver's path."""
 
     owner: Target
@@ -26,11 +26,11 @@ class Suspect:
 
     @property
     def fcurve(self) -> Any:
-        """Of a driver."""
+        """The driver's F-Curve."""
         return self.owner.object.animation_data.drivers.find(self.name, index=self.channel)
 
 
-def chain_of(solver: Suspect) -> list[Target]:
+def chain_of(solver: ConstraintOrDriver) -> list[Target]:
     """The bones that an IK or Spline IK constraint turns, its first bone last."""
     bone, constraint = solver.owner.owner, solver.constraint
     if solver.owner.bone is None:
@@ -61,7 +61,7 @@ def path_of(target: Target) -> Any:
 
 
 def bends(obj: Any) -> list[Target]:
-    """Its B-bones."""
+    """Return the object's B-bones."""
     return _posed(obj, (bone for bone in obj.data.bones if bone.bbone_segments > 1)) if obj.pose else []
 
 
@@ -79,7 +79,7 @@ def handles_of(bend: Target) -> list[Target]:
 
 
 def _posed(obj: Any, bones: Iterable[Any]) -> list[Target]:
-    """A bone that is renamed in Edit Mode has its old name in the armature, and its new one in the pose."""
+    """Return the pose bones of these bones. One that has just been renamed in Edit Mode has none."""
     return [target for bone in bones if (target := Target(obj, bone.name)).owner]
 
 
@@ -89,26 +89,32 @@ def read_by(driver: Any) -> Iterator[Target]:
 
 
 def followed_by(targets: Iterable[Target]) -> list[Any]:
-    """The targets' objects, and all objects that those follow."""
-    found: dict[Any, None] = {}
-    waiting = deque(dict.fromkeys(target.object for target in targets))
-    while waiting:
-        if (obj := waiting.popleft()) not in found:
-            found[obj] = None
-            holders = [
-                each for constraint in constraints_of(obj) for each in getattr(constraint, "targets", [constraint])
-            ]
-            others = [
-                obj.parent,
-                *(getattr(each, name, None) for each in holders for name in ("target", "pole_target")),
-            ]
-            others += [source.object for fcurve in drivers_of(obj) for source in read_by(fcurve.driver)]
-            waiting += [other for other in dict.fromkeys(others) if other and other.id_type == "OBJECT"]
-    return list(found)
+    """Return the targets' objects, and all objects that those follow."""
+    return reachable((target.object for target in targets), _leaders_of)
 
 
-class Influences:
-    """Answers for one call of the API."""
+def _leaders_of(obj: Any) -> list[Any]:
+    """Return the objects that an object or any of its bones follows directly. This is quicker than bone by bone."""
+    found = [obj.parent]
+    for constraint in constraints_of(obj):
+        found += [block for block, _ in _targets_of(constraint)]
+    for fcurve in drivers_of(obj):
+        found += [source.object for source in read_by(fcurve.driver)]
+    return [block for block in found if block and block.id_type == "OBJECT"]
+
+
+def _targets_of(constraint: Any) -> Iterator[tuple[Any, str]]:
+    """Yield each object that a constraint points at, with the name of its bone or vertex group."""
+    for holder in getattr(constraint, "targets", [constraint]):
+        yield getattr(holder, "target", None), getattr(holder, "subtarget", "")
+    yield getattr(constraint, "pole_target", None), getattr(constraint, "pole_subtarget", "")
+
+
+class Dependencies:
+    """The graph of which objects and bones follow which, by parents, constraints and drivers.
+
+    It remembers its answers, so make a new one after any edit.
+    """
 
     def __init__(self) -> None:
         self._rigs: dict[Any, _Rig] = {}
@@ -116,54 +122,62 @@ class Influences:
         self._upstream: dict[Target, set[Target]] = {}
         self._followers: dict[Any, dict[Target, set[Target]]] = {}
 
-    def suspects(self, target: Target) -> list[Suspect]:
-        """Those that act last come first."""
+    def mechanisms(self, target: Target) -> list[ConstraintOrDriver]:
+        """Return the constraints, solvers and drivers that act on the target, the last to act first."""
         rig = self._rig(target.object)
-        own = [Suspect(target, c.name) for c in reversed(target.constraints) if c.type not in SOLVERS]
+        own = [ConstraintOrDriver(target, c.name) for c in reversed(target.constraints) if c.type not in SOLVERS]
         return rig.solvers.get(target, []) + own + rig.drivers.get(target, [])
 
     def solved(self, obj: Any) -> list[Target]:
-        """Its bones that IK or Spline IK turns."""
+        """Return the object's bones that IK or Spline IK turns."""
         return list(self._rig(obj).solvers)
 
     def sources(self, target: Target) -> set[Target]:
-        """All that the target follows directly."""
+        """Return all that the target follows directly."""
         if target not in self._sources:
-            self._sources[target] = self._find_sources(target)
+            found = {parent_of(target)}
+            for mechanism in self.mechanisms(target):
+                if constraint := mechanism.constraint:
+                    found.update(target_at(block, bone) for block, bone in _targets_of(constraint))
+                else:
+                    found.update(read_by(mechanism.fcurve.driver))
+            self._sources[target] = {source for source in found if source and source != target}
         return self._sources[target]
 
-    def _find_sources(self, target: Target) -> set[Target]:
-        found = {parent_of(target)}
-        for suspect in self.suspects(target):
-            if constraint := suspect.constraint:
-                found |= {
-                    target_at(getattr(constraint, "pole_target", None), getattr(constraint, "pole_subtarget", ""))
-                }
-                holders = getattr(constraint, "targets", [constraint])
-                found |= {target_at(getattr(each, "target", None), getattr(each, "subtarget", "")) for each in holders}
-            else:
-                found |= set(read_by(suspect.fcurve.driver))
-        return {source for source in found if source and source != target}
-
     def upstream(self, target: Target) -> set[Target]:
-        """All that the target follows, directly or not."""
+        """Return all that the target follows, directly or not."""
         if target not in self._upstream:
-            self._upstream[target] = _reached(target, self.sources)
+            self._upstream[target] = set(reachable([target], self.sources)[1:])
         return self._upstream[target]
 
     def shaping(self, bend: Target) -> set[Target]:
-        """A B-bone itself, its handles, and all that those follow."""
+        """Return all that shapes a B-bone: itself, its handles, and all that those follow."""
         direct = {bend, *handles_of(bend)}
         return direct.union(*map(self.upstream, direct))
 
-    def downstream(self, target: Target, scene: Any) -> set[Target]:
-        """All in the scene that follows the target, directly or not."""
+    def needed_to_play(self, targets: Iterable[Target]) -> set[Target]:
+        """Return the targets, all that they follow, the handles that shape those, and the owners of their solvers."""
+
+        def needs(node: Target) -> list[Target]:
+            solvers = (mechanism.owner for mechanism in self.mechanisms(node))
+            return [*self.sources(node), *solvers, *(handles_of(node) if node.bone else ())]
+
+        return set(reachable(targets, needs))
+
+    def moved_by(self, targets: Iterable[Target], scene: Any) -> set[Target]:
+        """Return the targets, and all in the scene that follows one of them, directly or not."""
+        targets = list(targets)
         if scene not in self._followers:
             followers = self._followers[scene] = {}
-            for node in expand(dict.fromkeys([*scene.objects, target.object])):
+            for node in expand(dict.fromkeys([*scene.objects, *(target.object for target in targets)])):
                 for source in self.sources(node):
                     followers.setdefault(source, set()).add(node)
-        return _reached(target, lambda node: self._followers[scene].get(node, set()))
+        return set(reachable(targets, lambda node: self._followers[scene].get(node, ())))
+
+    def bent_by(self, moved: set[Target]) -> list[Target]:
+        """Return the B-bones that these shape, in the same objects. Give it the result of `moved_by`."""
+        objects = {target.object for target in moved}
+        return [bone for obj in objects for bone in bends(obj) if not moved.isdisjoint([bone, *handles_of(bone)])]
 
     def _rig(self, obj: Any) -> "_Rig":
         if obj not in self._rigs:
@@ -171,33 +185,23 @@ class Influences:
         return self._rigs[obj]
 
 
-def _reached(start: Target, neighbours: Callable[[Target], set[Target]]) -> set[Target]:
-    found: set[Target] = set()
-    waiting = [start]
-    while waiting:
-        new = neighbours(waiting.pop()) - found
-        found |= new
-        waiting += new
-    return found - {start}
-
-
 @dataclass(frozen=True)
 class _Rig:
     obj: Any
 
     @cached_property
-    def solvers(self) -> dict[Target, list[Suspect]]:
-        found: dict[Target, list[Suspect]] = {}
+    def solvers(self) -> dict[Target, list[ConstraintOrDriver]]:
+        found: dict[Target, list[ConstraintOrDriver]] = {}
         for constraint in (each for each in constraints_of(self.obj) if each.type in SOLVERS):
-            solver = Suspect(Target(self.obj, bone_in(constraint.path_from_id())), constraint.name)
+            solver = ConstraintOrDriver(Target(self.obj, bone_in(constraint.path_from_id())), constraint.name)
             for bone in chain_of(solver):
                 found.setdefault(bone, []).append(solver)
         return found
 
     @cached_property
-    def drivers(self) -> dict[Target, list[Suspect]]:
-        found: dict[Target, list[Suspect]] = {}
+    def drivers(self) -> dict[Target, list[ConstraintOrDriver]]:
+        found: dict[Target, list[ConstraintOrDriver]] = {}
         for fcurve in drivers_of(self.obj):
             if target := target_at(self.obj, bone_in(fcurve.data_path)):
-                found.setdefault(target, []).append(Suspect(target, fcurve.data_path, fcurve.array_index))
+                found.setdefault(target, []).append(ConstraintOrDriver(target, fcurve.data_path, fcurve.array_index))
         return found

@@ -12,10 +12,10 @@ from ..core.rotation.forms import TURN, Array, angle_between, identity, quaterni
 from ..core.rotation.motion import NOISE, nodes_moved, values_changed, what_motion
 from ..scene.animation.timing import scene_of
 from ..scene.rig.targets import expand, rotation_property
+from .allowed_error import AllowedError
 from .dependents import Watched
-from .leeway import Leeway
 from .plans import Job
-from .takes import Moments, Showing
+from .sample_times import PlayedRewrite, SampleTimes
 
 _SHARP = np.radians(0.005)  # With no more leeway than this, nothing at all may differ.
 # What follows a target adds up the errors of a chain, and may enlarge them: by this factor, up to so many tolerances.
@@ -36,15 +36,15 @@ class Snapshot(NamedTuple):
     rotations: Array  # (4, targets, 2): what each target's own channels hold, and its delta.
 
 
-class Witness:
+class Baseline:
     """Make it before any of `jobs` is written."""
 
-    def __init__(self, jobs: Sequence[Job], watched: Watched, moments: Moments) -> None:
+    def __init__(self, jobs: Sequence[Job], watched: Watched, moments: SampleTimes) -> None:
         self._moments, self._watched = moments, watched
         self._targets = list(dict.fromkeys(target for job in jobs for target in job.targets))
         self._rows = {target: row for row, target in enumerate(self._targets)}
         self._nodes, self._scene = expand(watched.objects), scene_of(self._targets[0].object)
-        self._leeways: dict[Job, list[tuple[Showing, Leeway]]] = {}
+        self._allowed_errors: dict[Job, list[tuple[PlayedRewrite, AllowedError]]] = {}
         self._measured: dict[Job, list[Array]] = {}
         for job in jobs:
             self.expect(job)
@@ -55,8 +55,8 @@ class Witness:
     def expect(self, job: Job) -> None:
         """Call it while the job is not written."""
         showings = self._moments.showings(job)
-        self._leeways[job] = [
-            (each, Leeway(each.rewrite, each.use, self._moments.times[each.when]))
+        self._allowed_errors[job] = [
+            (each, AllowedError(each.rewrite, each.use, self._moments.times[each.when]))
             for each in showings
             if each.when.any()
         ]
@@ -67,48 +67,48 @@ class Witness:
             self._steady_nodes &= ~nodes_moved(before.matrices, after.matrices, 0)
             self._steady_values &= ~values_changed(before.values, after.values)
 
-    def only(self, moments: Array | slice, jobs: Sequence[Job]) -> "Witness":
+    def only(self, moments: Array | slice, jobs: Sequence[Job]) -> "Baseline":
         """One that looks at some of these moments. Nothing may be written."""
-        narrow = Witness(jobs, self._watched, self._moments.only(moments))
+        narrow = Baseline(jobs, self._watched, self._moments.only(moments))
         narrow._scales = self._scales
         narrow._steady_nodes, narrow._steady_values = self._steady_nodes, self._steady_values
         return narrow
 
     def sharp(self, jobs: Sequence[Job]) -> Array:
         """The moments at which these written jobs are meant to change nothing."""
-        return self._leeway(jobs).sum(axis=0) <= _SHARP
+        return self._allowed_error(jobs).sum(axis=0) <= _SHARP
 
     def what_moved(self, written: Sequence[Job]) -> Moved | None:
         """The first thing that differs by more than these jobs account for."""
-        leeway = self._leeway(written)
+        allowed_error = self._allowed_error(written)
         tolerance = max((rewrite.tolerance for job in written for rewrite in job.rewrites), default=0)
-        total = leeway.sum(axis=0)
+        total = allowed_error.sum(axis=0)
         # Inside a repair, or where a conversion is allowed to drift, what follows the target goes anywhere.
-        free = (total > _SHARP) & (leeway.max(axis=0) > _MOST_TOLERANCES * tolerance)
+        free = (total > _SHARP) & (allowed_error.max(axis=0) > _MOST_TOLERANCES * tolerance)
         exact = total <= POSE_TOLERANCE
         slack = np.where(exact, 0, np.clip(_GAIN * total, tolerance, max(_MOST_TOLERANCES * tolerance, _GAIN * _SHARP)))
         with closing(self._play()) as played:
             for moment, (before, after) in enumerate(zip(self._before, played)):
-                text = self._own_channels(before, after, leeway[:, moment])
+                text = self._own_channels(before, after, allowed_error[:, moment])
                 if not text and not free[moment]:
                     text = self._followers(before, after, slack[moment]) or self._driven(before, after, slack[moment])
                 if text:
                     return Moved(f"{text} {self._moments.place(moment, self._scene)}", moment, bool(exact[moment]))
         return None
 
-    def _leeway(self, written: Sequence[Job]) -> Array:
+    def _allowed_error(self, written: Sequence[Job]) -> Array:
         """(targets, moments)"""
         result = np.zeros((len(self._targets), len(self._moments)))
         for job in written:
             if job not in self._measured:
-                self._measured[job] = [leeway.measure() for _, leeway in self._leeways[job]]
-            for (showing, _), measured in zip(self._leeways[job], self._measured[job]):
+                self._measured[job] = [allowed_error.measure() for _, allowed_error in self._allowed_errors[job]]
+            for (showing, _), measured in zip(self._allowed_errors[job], self._measured[job]):
                 result[self._rows[showing.target], showing.when] += measured
         return result
 
-    def _own_channels(self, before: Snapshot, after: Snapshot, leeway: Array) -> str | None:
+    def _own_channels(self, before: Snapshot, after: Snapshot, allowed_error: Array) -> str | None:
         turned = angle_between(before.rotations, after.rotations).sum(axis=1)
-        over = turned > 1.5 * leeway + NOISE
+        over = turned > 1.5 * allowed_error + NOISE
         if not over.any():
             return None
         return f"{self._targets[over.argmax()].label} would turn {degrees(turned[over.argmax()]):.3g}°"
@@ -133,10 +133,10 @@ class Witness:
 
     def _play(self) -> Generator[Snapshot, None, None]:
         modes = [target.mode for target in self._targets]
-        with closing(self._moments.play(self._scene, self._watched)) as stages:
-            for stage in stages:
-                owners = [stage.twin(target) for target in self._targets]
-                yield Snapshot(stage.matrices(), stage.values(), _rotations(owners, modes))
+        with closing(self._moments.play(self._scene, self._watched)) as samplers:
+            for sampler in samplers:
+                owners = [sampler.evaluated(target) for target in self._targets]
+                yield Snapshot(sampler.matrices(), sampler.values(), _rotations(owners, modes))
 
 
 def _scales(values: Array) -> Array:

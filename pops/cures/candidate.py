@@ -21,7 +21,7 @@ class Effort(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Remedy:
+class CureCandidate:
     """`write` may run any number of times, and raises `Unsafe` if the edit cannot be made."""
 
     description: str

@@ -7,22 +7,22 @@ import numpy as np
 
 from ..core.flips.pops import axes_of, turn_between_axes
 from ..core.rotation.forms import Array
-from ..scene.playback.stage import Pulled, Stage
+from ..scene.playback.sampler import SampleRequest, SceneSampler
 from ..scene.rig.blocks import Value
-from ..scene.rig.influences import Suspect
+from ..scene.rig.dependencies import ConstraintOrDriver
 from ..scene.rig.targets import Target
 
 
 @dataclass(frozen=True)
-class Turn:
+class Rotation:
     target: Target
 
     @property
-    def pulled(self) -> Pulled:
-        return Pulled(targets=[self.target])
+    def request(self) -> SampleRequest:
+        return SampleRequest(targets=[self.target])
 
-    def read(self, stage: Stage) -> Array:
-        return axes_of(stage.matrix(self.target))
+    def read(self, sampler: SceneSampler) -> Array:
+        return axes_of(sampler.matrix(self.target))
 
     def steps(self, readings: Any) -> Array:
         rows = np.asarray(readings)
@@ -30,40 +30,40 @@ class Turn:
 
 
 @dataclass(frozen=True)
-class Bend(Turn):
+class BendyBone(Rotation):
     """The middle segment against its bone. A whole turn more of twist turns that one farthest."""
 
-    def read(self, stage: Stage) -> Array:
-        return axes_of(stage.segment(self.target))
+    def read(self, sampler: SceneSampler) -> Array:
+        return axes_of(sampler.segment(self.target))
 
 
 @dataclass(frozen=True)
-class Driven:
+class DrivenValue:
     """`target` is what its driver reads."""
 
     value: Value
     target: Target
 
     @property
-    def pulled(self) -> Pulled:
-        return Pulled(values=[self.value])
+    def request(self) -> SampleRequest:
+        return SampleRequest(values=[self.value])
 
-    def read(self, stage: Stage) -> Array:
-        return np.array([stage.value(self.value)])
+    def read(self, sampler: SceneSampler) -> Array:
+        return np.array([sampler.value(self.value)])
 
     def steps(self, readings: Any) -> Array:
         return np.nan_to_num(np.abs(np.diff(np.asarray(readings)[:, 0])))
 
 
 @dataclass(frozen=True)
-class Geared(Driven):
+class GearedValue(DrivenValue):
     """A location or scale of `target`, which a Transformation makes from an angle."""
 
-    suspect: Suspect
+    mechanism: ConstraintOrDriver
 
     @property
     def moves(self) -> str:
-        return str(self.suspect.constraint.map_to.lower())
+        return str(self.mechanism.constraint.map_to.lower())
 
 
-Subject = Turn | Driven
+Signal = Rotation | DrivenValue

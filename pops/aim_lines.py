@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.flips.pops import axes_of
-from ..core.flips.rolls import Course, clearances, clearances_of_steps, rides_along, rolls_about, unit
+from ..core.flips.rolls import LineMotion, clearances, clearances_of_steps, rides_along, rolls_about, unit
 from ..core.rotation.forms import Array
-from ..scene.playback.stage import Pulled, Stage
-from ..scene.rig.influences import Suspect, chain_of, parent_of, path_of, target_at
+from ..scene.playback.sampler import SampleRequest, SceneSampler
+from ..scene.rig.dependencies import ConstraintOrDriver, chain_of, parent_of, path_of, target_at
 from ..scene.rig.targets import Target
 
 READING_SIZE = 38  # Two directions and two matrices.
 _UP = np.array([0.0, 0.0, 1.0])
 TURN_NOTHING = ("COPY_LOCATION", "COPY_SCALE", "LIMIT_LOCATION", "LIMIT_SCALE", "LIMIT_DISTANCE", "FLOOR")
 
-Directions = Callable[[Stage], tuple[Array, Array]]
+Directions = Callable[[SceneSampler], tuple[Array, Array]]
 
 
 class Swing(NamedTuple):
@@ -29,11 +29,11 @@ class Swing(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
-    """`directions` gives the line and its singular direction. `suspect` is None where the parent is a path."""
+class AimLine:
+    """`directions` gives the line and its singular direction. `mechanism` is None where the parent is a path."""
 
     rolling: Target
-    suspect: Suspect | None
+    mechanism: ConstraintOrDriver | None
     inputs: list[Target]
     carrier: Target | None
     directions: Directions
@@ -43,22 +43,22 @@ class Line:
     swing: Swing | None = None
 
     @property
-    def pulled(self) -> Pulled:
-        return Pulled(targets=[self.rolling, *self.inputs, *filter(None, [self.carrier])])
+    def request(self) -> SampleRequest:
+        return SampleRequest(targets=[self.rolling, *self.inputs, *filter(None, [self.carrier])])
 
-    def read(self, stage: Stage) -> Array:
-        carrier = stage.matrix(self.carrier) if self.carrier else np.eye(4)
-        return np.concatenate([*self.directions(stage), stage.matrix(self.rolling).ravel(), carrier.ravel()])
+    def read(self, sampler: SceneSampler) -> Array:
+        carrier = sampler.matrix(self.carrier) if self.carrier else np.eye(4)
+        return np.concatenate([*self.directions(sampler), sampler.matrix(self.rolling).ravel(), carrier.ravel()])
 
     def axes(self, readings: Any) -> Array:
         """Of what rolls."""
         return axes_of(np.asarray(readings)[:, 6:22].reshape(-1, 4, 4))
 
-    def course(self, readings: Any) -> Course:
+    def course(self, readings: Any) -> LineMotion:
         rows = np.nan_to_num(np.asarray(readings))
         line, singular = unit(rows[:, :3]), unit(rows[:, 3:6])
         own, carrier = self.axes(rows), axes_of(rows[:, 22:].reshape(-1, 4, 4))
-        return Course(
+        return LineMotion(
             rolls_about(line, own),
             rolls_about(line, carrier),
             rides_along(np.stack([line, singular], axis=1), carrier),
@@ -68,13 +68,13 @@ class Line:
         )
 
 
-def lines_of(target: Target) -> Iterator[Line]:
+def lines_of(target: Target) -> Iterator[AimLine]:
     if (path := path_of(target)) and _twists_to_z(path):
         yield _on_path(target, None, Target(path), target.object.track_axis)
     for constraint in target.constraints:
         goal = target_at(getattr(constraint, "target", None), getattr(constraint, "subtarget", ""))
         make = _MAKERS.get(constraint.type)
-        if goal and make and (line := make(Suspect(target, constraint.name), goal)):
+        if goal and make and (line := make(ConstraintOrDriver(target, constraint.name), goal)):
             yield line
 
 
@@ -83,8 +83,8 @@ def axis_named(name: str) -> Array:
     return np.eye(3)["XYZ".index(name[-1])] * (-1 if "NEG" in name else 1)
 
 
-def _place(stage: Stage, target: Target) -> Array:
-    return stage.matrix(target)[3, :3]
+def _place(sampler: SceneSampler, target: Target) -> Array:
+    return sampler.matrix(target)[3, :3]
 
 
 def reach_along(aim: Any, goal: Target) -> float:
@@ -92,51 +92,55 @@ def reach_along(aim: Any, goal: Target) -> float:
     return float(aim.head_tail * goal.owner.bone.length) if goal.bone else 0.0
 
 
-def _line_to(stage: Stage, aim: Suspect, goal: Target) -> Array:
-    point = np.array([0, reach_along(aim.constraint, goal), 0, 1]) @ stage.matrix(goal)
-    return point[:3] - _place(stage, aim.owner)
+def _line_to(sampler: SceneSampler, aim: ConstraintOrDriver, goal: Target) -> Array:
+    point = np.array([0, reach_along(aim.constraint, goal), 0, 1]) @ sampler.matrix(goal)
+    return point[:3] - _place(sampler, aim.owner)
 
 
-def _chain(solver: Suspect, goal: Target) -> Line | None:
+def _chain(solver: ConstraintOrDriver, goal: Target) -> AimLine | None:
     bones, constraint = chain_of(solver), solver.constraint
     if len(bones) < 2:
         return None
     root, pole = bones[-1], target_at(constraint.pole_target, constraint.pole_subtarget)
 
-    def with_pole(stage: Stage) -> tuple[Array, Array]:
+    def with_pole(sampler: SceneSampler) -> tuple[Array, Array]:
         assert pole
-        return _place(stage, goal) - _place(stage, root), _place(stage, pole) - _place(stage, root)
+        return _place(sampler, goal) - _place(sampler, root), _place(sampler, pole) - _place(sampler, root)
 
-    def without_pole(stage: Stage) -> tuple[Array, Array]:
-        tip = np.array([0, bones[0].owner.bone.length, 0, 1]) @ stage.unconstrained(bones[::-1])
-        return _place(stage, goal) - _place(stage, root), _place(stage, root) - tip[:3]
+    def without_pole(sampler: SceneSampler) -> tuple[Array, Array]:
+        tip = np.array([0, bones[0].owner.bone.length, 0, 1]) @ sampler.unconstrained(bones[::-1])
+        return _place(sampler, goal) - _place(sampler, root), _place(sampler, root) - tip[:3]
 
     if pole:
-        return Line(root, solver, [goal, pole], parent_of(root), with_pole, "its goal passes {} from the pole's line")
+        return AimLine(
+            root, solver, [goal, pole], parent_of(root), with_pole, "its goal passes {} from the pole's line"
+        )
     passing = "its goal passes {} from straight behind the chain's keyed pose"
-    return Line(root, solver, [goal], parent_of(root), without_pole, passing, both_ways=False, rolls_freely=True)
+    return AimLine(root, solver, [goal], parent_of(root), without_pole, passing, both_ways=False, rolls_freely=True)
 
 
-def _track_to(aim: Suspect, goal: Target) -> Line:
+def _track_to(aim: ConstraintOrDriver, goal: Target) -> AimLine:
     own_up = aim.constraint.use_target_z
 
-    def directions(stage: Stage) -> tuple[Array, Array]:
-        return _line_to(stage, aim, goal), stage.matrix(goal)[2, :3] if own_up else _UP
+    def directions(sampler: SceneSampler) -> tuple[Array, Array]:
+        return _line_to(sampler, aim, goal), sampler.matrix(goal)[2, :3] if own_up else _UP
 
     passing = "its aim passes {} from " + ("its target's Z axis" if own_up else "the vertical")
-    return Line(aim.owner, aim, [goal], goal if own_up else None, directions, passing)
+    return AimLine(aim.owner, aim, [goal], goal if own_up else None, directions, passing)
 
 
-def _locked_track(aim: Suspect, goal: Target) -> Line:
+def _locked_track(aim: ConstraintOrDriver, goal: Target) -> AimLine:
     locked = axis_named(aim.constraint.lock_axis)
 
-    def directions(stage: Stage) -> tuple[Array, Array]:
-        return _line_to(stage, aim, goal), locked @ stage.matrix(aim.owner)[:3, :3]
+    def directions(sampler: SceneSampler) -> tuple[Array, Array]:
+        return _line_to(sampler, aim, goal), locked @ sampler.matrix(aim.owner)[:3, :3]
 
-    return Line(aim.owner, aim, [goal], parent_of(aim.owner), directions, "its target passes {} from the locked axis")
+    return AimLine(
+        aim.owner, aim, [goal], parent_of(aim.owner), directions, "its target passes {} from the locked axis"
+    )
 
 
-def _swing(aim: Suspect, goal: Target) -> Line | None:
+def _swing(aim: ConstraintOrDriver, goal: Target) -> AimLine | None:
     """These start from the owner's keyed pose, which is known only if no constraint has turned it before."""
     constraint, stack = aim.constraint, aim.owner.constraints
     if any(each.type not in TURN_NOTHING and not each.mute for each in stack[: stack.index(constraint)]):
@@ -145,15 +149,15 @@ def _swing(aim: Suspect, goal: Target) -> Line | None:
     swings = plane == "SWING_Y"
     axis = -axis_named(getattr(constraint, "track_axis", "Y")) if swings else axis_named(plane)
 
-    def directions(stage: Stage) -> tuple[Array, Array]:
-        return _line_to(stage, aim, goal), axis @ stage.unconstrained([aim.owner])[:3, :3]
+    def directions(sampler: SceneSampler) -> tuple[Array, Array]:
+        return _line_to(sampler, aim, goal), axis @ sampler.unconstrained([aim.owner])[:3, :3]
 
     passing = "its target passes {} from " + ("straight behind it" if swings else f"its {plane[-1]} axis")
-    line = Line(aim.owner, aim, [goal], parent_of(aim.owner), directions, passing)
+    line = AimLine(aim.owner, aim, [goal], parent_of(aim.owner), directions, passing)
     return replace(line, both_ways=False, swing=Swing(goal, reach_along(constraint, goal), axis)) if swings else line
 
 
-def _follow_path(follower: Suspect, goal: Target) -> Line | None:
+def _follow_path(follower: ConstraintOrDriver, goal: Target) -> AimLine | None:
     constraint = follower.constraint
     if constraint.use_curve_follow and _twists_to_z(goal.object):
         return _on_path(follower.owner, follower, goal, constraint.forward_axis)
@@ -164,21 +168,21 @@ def _twists_to_z(curve: Any) -> bool:
     return bool(curve.type == "CURVE" and curve.data.twist_mode == "Z_UP" and curve.data.dimensions == "3D")
 
 
-def _on_path(rider: Target, follower: Suspect | None, path: Target, forward: str) -> Line:
-    def directions(stage: Stage) -> tuple[Array, Array]:
-        own = stage.unconstrained([rider]) if follower else stage.basis(rider) @ _parent_inverse(rider)
-        of_path = np.linalg.pinv(np.nan_to_num(own[:3, :3])) @ stage.matrix(rider)[:3, :3]
-        return axis_named(forward) @ of_path, stage.matrix(path)[2, :3]
+def _on_path(rider: Target, follower: ConstraintOrDriver | None, path: Target, forward: str) -> AimLine:
+    def directions(sampler: SceneSampler) -> tuple[Array, Array]:
+        own = sampler.unconstrained([rider]) if follower else sampler.basis(rider) @ _parent_inverse(rider)
+        of_path = np.linalg.pinv(np.nan_to_num(own[:3, :3])) @ sampler.matrix(rider)[:3, :3]
+        return axis_named(forward) @ of_path, sampler.matrix(path)[2, :3]
 
     passing = "the path, whose twist is Z-Up, passes {} from its own Z axis"
-    return Line(rider, follower, [path], path, directions, passing)
+    return AimLine(rider, follower, [path], path, directions, passing)
 
 
 def _parent_inverse(target: Target) -> Array:
     return np.array(target.object.matrix_parent_inverse).T
 
 
-_MAKERS: dict[str, Callable[[Suspect, Target], Line | None]] = {
+_MAKERS: dict[str, Callable[[ConstraintOrDriver, Target], AimLine | None]] = {
     "IK": _chain,
     "TRACK_TO": _track_to,
     "LOCKED_TRACK": _locked_track,

@@ -9,12 +9,12 @@ from ...core.flips.pops import CONTEXT, LEAST_TURN, axes_of, out_of_line, sudden
 from ...core.flips.rolls import MOST_OF_A_HALF_TURN, angle_of, turn_overs
 from ...core.rotation.forms import Array
 from ...core.rotation.motion import NOISE
-from ...scene.rig.influences import chain_of, parent_of
+from ...scene.rig.dependencies import chain_of, parent_of
 from ...scene.rig.targets import Target
-from ..events import Shape
-from ..evidence import UNASKED_ROLL
+from ..events import EventKind
 from ..judging import Pop
-from ..subjects import Bend, Driven
+from ..quiet_rules import UNASKED_ROLL
+from ..signals import BendyBone, DrivenValue
 from .recording import Recording
 
 KEPT = float(np.radians(0.5))
@@ -61,8 +61,8 @@ class Comparison:
     @property
     def posed(self) -> Array:
         """The columns that make up a pose: what pops and what shows, but no pole or other input."""
-        cast, found = self.before.cast, self.judged.copy()
-        found[: len(cast.nodes)] &= [node not in self.inputs for node in cast.nodes]
+        watched, found = self.before.watched, self.judged.copy()
+        found[: len(watched.nodes)] &= [node not in self.inputs for node in watched.nodes]
         found[self.own] = True
         return found
 
@@ -77,17 +77,17 @@ class Comparison:
     @property
     def own(self) -> int:
         """The column of what pops."""
-        subject, cast = self.pop.event.subject, self.before.cast
-        if isinstance(subject, Driven):
-            return len(cast.nodes) + len(cast.bent) + cast.values.index(subject.value)
-        if isinstance(subject, Bend):
-            return len(cast.nodes) + cast.bent.index(subject.target)
-        return cast.nodes.index(subject.target)
+        signal, watched = self.pop.event.signal, self.before.watched
+        if isinstance(signal, DrivenValue):
+            return len(watched.nodes) + len(watched.bent) + watched.values.index(signal.value)
+        if isinstance(signal, BendyBone):
+            return len(watched.nodes) + watched.bent.index(signal.target)
+        return watched.nodes.index(signal.target)
 
     @property
     def judged(self) -> Array:
         """The columns that show. A mechanism bone may go on popping behind a control that turns back."""
-        shown = self.before.cast.shown
+        shown = self.before.watched.shown
         return shown if shown.any() else np.arange(len(shown)) == self.own
 
     @property
@@ -107,7 +107,7 @@ class Comparison:
     def is_gone(self, first: float, last: float, may_ease: bool = False) -> bool:
         """From between these frames, over which the remedy acts. If it `may_ease`, a roll need only be spread out."""
         event, steps = self.pop.event, self.after.steps_within(first, last)
-        if event.shape in (Shape.BREAK, Shape.SPIN):  # Only the frames between can tell.
+        if event.shape in (EventKind.BREAK, EventKind.SPIN):  # Only the frames between can tell.
             return True
         own_steps = self.before.steps_within(*event.span)
         old, new = self.before.speeds[own_steps], self.after.speeds[steps]
@@ -181,7 +181,7 @@ class Comparison:
         had = np.where(old < min(_POPS_TOO * self.pop.event.size, LEAST_TURN), old, 0).sum(axis=0)
         judged = np.append(self.judged, self.judged[self.own] and self.pop.line is None)
         least = np.full(len(had), _MOVES)
-        least[len(self.before.cast.nodes) : self.before.axes.shape[1]] = _BENDS
+        least[len(self.before.watched.nodes) : self.before.axes.shape[1]] = _BENDS
         return bool(((had > least) & (new.sum(axis=0) < _FROZEN * had) & judged).any())
 
     def last_before_a_cure(self) -> float:
@@ -191,9 +191,9 @@ class Comparison:
         return float(self.before.frames[slower[0]]) if len(slower) else np.inf
 
     def _against_its_parent(self, recording: Recording) -> Array:
-        nodes, target = recording.cast.nodes, self.pop.event.target
+        nodes, target = recording.watched.nodes, self.pop.event.target
         parent = parent_of(target)
-        if parent not in nodes or isinstance(self.pop.event.subject, Bend | Driven):
+        if parent not in nodes or isinstance(self.pop.event.signal, BendyBone | DrivenValue):
             return recording.speeds[:, self.own]
         own, above = (
             np.nan_to_num(recording.axes[:, nodes.index(each)]).reshape(-1, 3, 3) for each in (target, parent)
@@ -209,8 +209,8 @@ class Comparison:
 
     def miss(self) -> float:
         """The most by which an aim is off, or an IK tip as seen from the length of its chain."""
-        line, course, nodes = self.pop.line, self.before.course, self.before.cast.nodes
-        solver = self.pop.cause and self.pop.cause.suspect
+        line, course, nodes = self.pop.line, self.before.course, self.before.watched.nodes
+        solver = self.pop.cause and self.pop.cause.mechanism
         if solver and solver.constraint.type == "IK":
             chain = chain_of(solver)
             tail = np.array([0, chain[0].owner.bone.length, 0, 1])
@@ -229,7 +229,7 @@ class Comparison:
     def is_smooth_between_frames(self, left: float) -> bool:
         """No part of a frame holds much of what a whole one is left with."""
         allowed = np.maximum(_GONE * left + _SLACK, np.where(self.popping, 0, 1.05 * self.before.speeds.max(axis=0)))
-        if isinstance(self.pop.event.subject, Driven):
+        if isinstance(self.pop.event.signal, DrivenValue):
             allowed[self.own] = _GONE * left + 0.05 * self.pop.event.size
         return bool((self.after.speeds <= allowed)[:, self.judged | self.popping].all())
 

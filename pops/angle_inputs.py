@@ -7,19 +7,19 @@ import numpy as np
 
 from ..core.flips.pops import LEAST_TURN
 from ..scene.animation.uses import Uses
-from ..scene.playback.stage import Placement, Probe, Pulled, Stage
+from ..scene.playback.sampler import Placement, Probe, SampleRequest, SceneSampler
 from ..scene.rig.blocks import driven_values, driver_at
-from ..scene.rig.influences import Suspect, target_at
+from ..scene.rig.dependencies import ConstraintOrDriver, target_at
 from ..scene.rig.targets import Target
-from .subjects import Driven, Geared, Turn
-from .takes import Take
+from .signals import DrivenValue, GearedValue, Rotation
+from .timelines import Timeline
 
 _SMOOTH = 0.4  # The rotation turns at most this share of what its angle jumps.
 _PLACEMENTS = {"LOCATION": range(3), "SCALE": range(3, 6)}
 _SPACES = {"WORLD": "WORLD_SPACE"}
 
 
-class Reading(NamedTuple):
+class AngleInput(NamedTuple):
     """`variable` is the name of a driver's variable, or None for a constraint."""
 
     probe: Probe
@@ -29,24 +29,24 @@ class Reading(NamedTuple):
 class Wrap(NamedTuple):
     """The angle goes from `before` to `after`, while its rotation `turns` only a little."""
 
-    reading: Reading
+    reading: AngleInput
     before: float
     after: float
     turns: float
 
 
-def readings_of_driver(driver: Any) -> list[Reading]:
+def readings_of_driver(driver: Any) -> list[AngleInput]:
     found = []
     for variable in driver.variables:
         source = variable.targets[0]
         turns = variable.type == "TRANSFORMS" and source.transform_type.startswith("ROT_")
         if turns and (target := target_at(source.id, source.bone_target)):
             probe = Probe(target, source.transform_type, source.transform_space, source.rotation_mode)
-            found.append(Reading(probe, variable.name))
+            found.append(AngleInput(probe, variable.name))
     return found
 
 
-def readings_of_constraint(constraint: Any) -> list[Reading]:
+def readings_of_constraint(constraint: Any) -> list[AngleInput]:
     """As near as a driver's variable comes to what the constraint reads."""
     target = target_at(getattr(constraint, "target", None), getattr(constraint, "subtarget", ""))
     if target is None:
@@ -59,7 +59,7 @@ def readings_of_constraint(constraint: Any) -> list[Reading]:
     elif constraint.type == "ACTION" and constraint.transform_channel.startswith("ROTATION"):
         axes = [] if constraint.use_eval_time else [constraint.transform_channel[-1]]
     space = _SPACES.get(constraint.target_space, "LOCAL_SPACE")
-    return [Reading(Probe(target, f"ROT_{axis}", space, mode)) for axis in axes]
+    return [AngleInput(Probe(target, f"ROT_{axis}", space, mode)) for axis in axes]
 
 
 def _range_read(constraint: Any, axis: str) -> float:
@@ -67,39 +67,41 @@ def _range_read(constraint: Any, axis: str) -> float:
     return float(getattr(constraint, f"from_max_{name}_rot") - getattr(constraint, f"from_min_{name}_rot"))
 
 
-def values_reading(targets: set[Target], uses: Uses) -> list[Driven]:
+def values_reading(targets: set[Target], uses: Uses) -> list[DrivenValue]:
     """The driven values whose drivers take an angle from one of the targets."""
     found = []
     for value in driven_values(uses.blocks, _is_no_turn):
         read = (reading.probe.target for reading in readings_of_driver(driver_at(value).driver))
         if source := next((target for target in read if target in targets), None):
-            found.append(Driven(value, source))
+            found.append(DrivenValue(value, source))
     return found
 
 
-def geared_values(targets: list[Target]) -> Iterator[Geared]:
+def geared_values(targets: list[Target]) -> Iterator[GearedValue]:
     for target in targets:
         for gear in (each for each in target.constraints if each.type == "TRANSFORM"):
             for number in _PLACEMENTS.get(gear.map_to, ()) if readings_of_constraint(gear) else ():
-                yield Geared(Placement(target.object, target.bone or "", number), target, Suspect(target, gear.name))
+                yield GearedValue(
+                    Placement(target.object, target.bone or "", number), target, ConstraintOrDriver(target, gear.name)
+                )
 
 
-def drivers_among(values: list[Driven]) -> list[Any]:
+def drivers_among(values: list[DrivenValue]) -> list[Any]:
     """Their F-Curves."""
-    return [driver_at(each.value) for each in values if not isinstance(each, Geared)]
+    return [driver_at(each.value) for each in values if not isinstance(each, GearedValue)]
 
 
-def wrap_among(readings: list[Reading], take: Take, frame: int) -> Wrap | None:
+def wrap_among(readings: list[AngleInput], timeline: Timeline, frame: int) -> Wrap | None:
     """The first of them that jumps on the way to this frame."""
     if not readings:
         return None
-    turns = [Turn(reading.probe.target) for reading in readings]
+    turns = [Rotation(reading.probe.target) for reading in readings]
 
-    def read(stage: Stage) -> tuple[Any, list[Any]]:
-        return stage.probed(), [turn.read(stage) for turn in turns]
+    def read(sampler: SceneSampler) -> tuple[Any, list[Any]]:
+        return sampler.probed(), [turn.read(sampler) for turn in turns]
 
-    pulled = Pulled(probes=[reading.probe for reading in readings], targets=[turn.target for turn in turns])
-    (before, poses_before), (after, poses_after) = take.play(pulled, [frame - 1, frame], read)
+    request = SampleRequest(probes=[reading.probe for reading in readings], targets=[turn.target for turn in turns])
+    (before, poses_before), (after, poses_after) = timeline.play(request, [frame - 1, frame], read)
     for number, reading in enumerate(readings):
         jump = np.abs(after[number] - before[number])
         turned = float(turns[number].steps([poses_before[number], poses_after[number]])[0])

@@ -8,14 +8,14 @@ from math import ceil, floor
 from typing import Any, TypeVar
 
 from ..core.names import matches
-from ..safety.takes import Solo
+from ..safety.sample_times import Solo
 from ..scene.animation.cuts import Cuts, unmuted_uses
 from ..scene.animation.timing import Span, scene_of, stretch_of
 from ..scene.animation.uses import Use, Uses
-from ..scene.playback.stage import Pulled, Stage, staged
-from ..scene.playback.unnoticed import can_play_alone, playing_alone
+from ..scene.playback.sampler import SampleRequest, SceneSampler, staged
+from ..scene.playback.temporary_edits import can_play_alone, playing_alone
 from ..scene.playback.unplayable import in_edit_mode
-from ..scene.rig.influences import Influences, followed_by
+from ..scene.rig.dependencies import Dependencies, followed_by
 from ..scene.rig.targets import Target
 
 T = TypeVar("T")
@@ -23,14 +23,14 @@ _FAR = 1e6  # Blender has no frames beyond.
 
 
 @dataclass(frozen=True, eq=False)
-class Take:
+class Timeline:
     """`frames` are those on which a pop may end: the scene's, or with `solos` their action's."""
 
     scene: Any
     frames: range
     targets: list[Target]
     uses: Uses
-    influences: Influences
+    dependencies: Dependencies
     solos: tuple[Solo, ...] = ()
 
     @property
@@ -61,36 +61,38 @@ class Take:
         return alone or unmuted_uses(block, self.uses)
 
     @contextmanager
-    def stage(self, pulled: Pulled) -> Iterator[Stage]:
+    def sampler(self, request: SampleRequest) -> Iterator[SceneSampler]:
         """It has to be gone before a pause."""
         with ExitStack() as cleanup:
             for solo in self.solos:
                 cleanup.enter_context(playing_alone(*solo))
-            yield cleanup.enter_context(staged(self.scene, (), *pulled))
+            yield cleanup.enter_context(staged(self.scene, (), *request))
 
-    def visit(self, stage: Stage, frames: Iterable[float], read: Callable[[Stage], T]) -> list[T]:
+    def visit(self, sampler: SceneSampler, frames: Iterable[float], read: Callable[[SceneSampler], T]) -> list[T]:
         found = []
         for frame in frames:
-            stage.go(float(frame) / self.stretch)
-            found.append(read(stage))
+            sampler.go(float(frame) / self.stretch)
+            found.append(read(sampler))
         return found
 
-    def play(self, pulled: Pulled, frames: Iterable[float], read: Callable[[Stage], T]) -> list[T]:
-        with self.stage(pulled) as stage:
-            return self.visit(stage, frames, read)
+    def play(self, request: SampleRequest, frames: Iterable[float], read: Callable[[SceneSampler], T]) -> list[T]:
+        with self.sampler(request) as sampler:
+            return self.visit(sampler, frames, read)
 
 
-def timelines(targets: list[Target], frame_range: Span | None, uses: Uses) -> Iterator[Take]:
+def scene_timelines(targets: list[Target], frame_range: Span | None, uses: Uses) -> Iterator[Timeline]:
     """One for each scene that the targets are in. The bones of a rig in Edit Mode do not play."""
     edited = in_edit_mode(list({target.object for target in targets}))
     targets = [target for target in targets if target.bone is None or target.object not in edited]
     scenes = {obj: scene_of(obj) for obj in dict.fromkeys(target.object for target in targets)}
     for scene in dict.fromkeys(scenes.values()):
         own = [target for target in targets if scenes[target.object] == scene]
-        yield Take(scene, _whole(*frame_range or (scene.frame_start + 1, scene.frame_end)), own, uses, Influences())
+        yield Timeline(
+            scene, _whole(*frame_range or (scene.frame_start + 1, scene.frame_end)), own, uses, Dependencies()
+        )
 
 
-def actions_alone(timeline: Take, frame_range: Span | None, names: Sequence[str] | None) -> Iterator[Take]:
+def action_timelines(timeline: Timeline, frame_range: Span | None, names: Sequence[str] | None) -> Iterator[Timeline]:
     """One for each action of the targets' objects. Other objects that have a slot in it play theirs."""
     chosen = {target.object for target in timeline.targets}
     solos: dict[Any, dict[Any, list[Solo]]] = {}
@@ -106,7 +108,7 @@ def actions_alone(timeline: Take, frame_range: Span | None, names: Sequence[str]
             continue
         for slot in range(max(map(len, by_object.values()))):
             together = tuple(found[min(slot, len(found) - 1)] for found in by_object.values())
-            yield Take(timeline.scene, frames, own, timeline.uses, timeline.influences, together)
+            yield Timeline(timeline.scene, frames, own, timeline.uses, timeline.dependencies, together)
 
 
 def _whole(first: float, last: float) -> range:

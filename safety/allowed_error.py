@@ -17,7 +17,7 @@ _ON_KEY = 2e-3  # Frames.
 _BESIDE_A_FLIP = np.radians(1)  # What a flip turns in the time by which Blender may miss its key.
 
 
-class Leeway:
+class AllowedError:
     """For one use of the rewritten curves. Make it before they are written."""
 
     def __init__(self, rewrite: Rewrite, use: Use, times: Array) -> None:

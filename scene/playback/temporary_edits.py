@@ -17,7 +17,7 @@ from ...core.curves.keys import VALUES, copy_keys
 from ...core.errors import UnflipError
 from ..animation.actions import Clip, clip_of
 from ..animation.keys import read_keys, write_keys
-from ..rig.influences import Suspect
+from ..rig.dependencies import ConstraintOrDriver
 
 
 class _Assignment(ctypes.Structure):
@@ -46,12 +46,12 @@ def set_in(collection: Any, items: list[Any], name: str, value: float) -> Iterat
 
 
 @contextmanager
-def switched_off(suspect: Suspect) -> Iterator[None]:
-    if suspect.constraint is None:
-        with set_in(suspect.owner.object.animation_data.drivers, [suspect.fcurve], "mute", True):
+def switched_off(mechanism: ConstraintOrDriver) -> Iterator[None]:
+    if mechanism.constraint is None:
+        with set_in(mechanism.owner.object.animation_data.drivers, [mechanism.fcurve], "mute", True):
             yield
         return
-    stack, own = suspect.owner.owner.constraints, [suspect.constraint]
+    stack, own = mechanism.owner.owner.constraints, [mechanism.constraint]
     with set_in(stack, own, "mute", True), set_in(stack, own, "influence", 0):  # One of the two may be keyed.
         yield
 

@@ -14,11 +14,11 @@ import numpy as np
 from ...core import shortcuts
 from ...core.rotation.forms import Array
 from ..rig.blocks import Value
-from ..rig.influences import handles_of, parent_of
+from ..rig.dependencies import handles_of, parent_of
 from ..rig.targets import Target, expand, rotation_property
 from .scratch import Scratch, editing_drivers, scratch_like
 from .simulations import simulations_at_rest
-from .unnoticed import out_of_rest_position
+from .temporary_edits import out_of_rest_position
 
 _HANDLERS = ("frame_change_pre", "frame_change_post", "depsgraph_update_pre", "depsgraph_update_post")
 _VARIABLES_A_DRIVER = 16  # Blender's search for a free name is slow among many.
@@ -34,7 +34,7 @@ class Probe(NamedTuple):
 
 
 class Placement(NamedTuple):
-    """A `Value` that no property holds: one of the three locations and three scales of `Stage.local`."""
+    """A `Value` that no property holds: one of the three locations and three scales of `SceneSampler.local`."""
 
     object: Any
     bone: str
@@ -45,7 +45,7 @@ class Placement(NamedTuple):
         return Target(self.object, self.bone or None)
 
 
-class Pulled(NamedTuple):
+class SampleRequest(NamedTuple):
     """What a stage plays besides whole objects."""
 
     values: Sequence[Value] = ()
@@ -53,89 +53,96 @@ class Pulled(NamedTuple):
     targets: Sequence[Target] = ()
 
 
-class Stage:
+class SceneSampler:
     """Objects have a row each, an armature's followed by those of its bones. Matrices have their columns first."""
 
     def __init__(
         self, scratch: Scratch, objects: Sequence[Any], values: Sequence[Value], probes: Sequence[Value]
     ) -> None:
         self._scratch, self._objects, self._values, self._probes = scratch, objects, values, probes
-        self._twins: dict[Any, Any] = {}
+        self._evaluated: dict[Any, Any] = {}
 
     def go(self, time: float) -> None:
         """To a moment of animation time, which is a scene frame without Time Stretching."""
         self._scratch.go(time)
-        self._twins.clear()
+        self._evaluated.clear()
 
-    def evaluated(self, block: Any) -> Any:
-        if block not in self._twins:
-            self._twins[block] = block.evaluated_get(self._scratch.scene.view_layers[0].depsgraph)
-        return self._twins[block]
+    def evaluated_id(self, block: Any) -> Any:
+        if block not in self._evaluated:
+            self._evaluated[block] = block.evaluated_get(self._scratch.scene.view_layers[0].depsgraph)
+        return self._evaluated[block]
 
-    def twin(self, target: Target) -> Any:
+    def evaluated(self, target: Target) -> Any:
         """The evaluated object or pose bone. A bone renamed in Edit Mode has none yet, and stands for itself."""
-        obj = self.evaluated(target.object)
+        obj = self.evaluated_id(target.object)
         return obj if target.bone is None else obj.pose.bones.get(target.bone) or target.owner
 
     def matrix(self, target: Target) -> Array:
         """In the world."""
-        world = self.evaluated(target.object).matrix_world
-        return np.array(world if target.bone is None else world @ self.twin(target).matrix).T
+        world = self.evaluated_id(target.object).matrix_world
+        return np.array(world if target.bone is None else world @ self.evaluated(target).matrix).T
 
     def basis(self, target: Target) -> Array:
         """What its own channels hold."""
-        return np.array(self.twin(target).matrix_basis).T
+        return np.array(self.evaluated(target).matrix_basis).T
 
     def channels(self, target: Target) -> Any:
         """The values of its rotation."""
-        return getattr(self.twin(target), rotation_property(target.mode))[:]
+        return getattr(self.evaluated(target), rotation_property(target.mode))[:]
 
     def local(self, target: Target) -> Array:
         """What its channels would have to hold for it to play the same without constraints."""
-        obj = self.evaluated(target.object)
+        obj = self.evaluated_id(target.object)
         if target.bone is None:
             return (
                 self.matrix(target) @ np.linalg.pinv(np.nan_to_num(self.unconstrained([target]))) @ self.basis(target)
             )
-        twin = self.twin(target)
-        return np.array(obj.convert_space(pose_bone=twin, matrix=twin.matrix, from_space="POSE", to_space="LOCAL")).T
+        evaluated = self.evaluated(target)
+        return np.array(
+            obj.convert_space(pose_bone=evaluated, matrix=evaluated.matrix, from_space="POSE", to_space="LOCAL")
+        ).T
 
     def bases(self, obj: Any) -> Array:
-        twin = self.evaluated(obj)
-        return _with_bones(twin, "matrix_basis", twin.matrix_basis.transposed())
+        evaluated = self.evaluated_id(obj)
+        return _with_bones(evaluated, "matrix_basis", evaluated.matrix_basis.transposed())
 
     def quaternions(self, obj: Any) -> Array:
-        twin = self.evaluated(obj)
-        return _with_bones(twin, "rotation_quaternion", twin.rotation_quaternion)
+        evaluated = self.evaluated_id(obj)
+        return _with_bones(evaluated, "rotation_quaternion", evaluated.rotation_quaternion)
 
     def segment(self, bone: Target) -> Array:
         """The middle segment of a B-bone, in the bone's space."""
         return self.segments([bone])[0].astype(float)
 
     def segments(self, bones: Sequence[Target]) -> Array:
-        twins = map(self.twin, bones)
-        matrices = (twin.bbone_segment_matrix(twin.bone.bbone_segments // 2, rest=False) for twin in twins)
+        evaluated_bones = map(self.evaluated, bones)
+        matrices = (
+            evaluated.bbone_segment_matrix(evaluated.bone.bbone_segments // 2, rest=False)
+            for evaluated in evaluated_bones
+        )
         numbers = [number for matrix in matrices for column in matrix.col for number in column[:]]
         return np.array(numbers, np.float32).reshape(-1, 4, 4)
 
     def unconstrained(self, chain: Sequence[Target]) -> Array:
         """Where the last of these, each the child of the one before, would be without their constraints."""
-        first, twin = chain[0], self.twin(chain[0])
+        first, evaluated = chain[0], self.evaluated(chain[0])
         if first.bone is None:
             parent = parent_of(first)
-            above = np.array(twin.matrix_parent_inverse).T @ self.matrix(parent) if parent else np.eye(4)
+            above = np.array(evaluated.matrix_parent_inverse).T @ self.matrix(parent) if parent else np.eye(4)
             return self.basis(first) @ above
-        obj = self.evaluated(first.object)
-        posed = obj.convert_space(pose_bone=twin, matrix=twin.matrix_basis, from_space="LOCAL", to_space="POSE")
-        for child in map(self.twin, chain[1:]):
+        obj = self.evaluated_id(first.object)
+        posed = obj.convert_space(
+            pose_bone=evaluated, matrix=evaluated.matrix_basis, from_space="LOCAL", to_space="POSE"
+        )
+        for child in map(self.evaluated, chain[1:]):
             posed = posed @ child.parent.bone.matrix_local.inverted() @ child.bone.matrix_local @ child.matrix_basis
         return np.array(obj.matrix_world @ posed).T
 
     def matrices(self, objects: Sequence[Any] | None = None) -> Array:
         """In the world, of the stage's whole objects unless others are given. Only what is played is right."""
         parts = [np.empty((0, 4, 4), np.float32)]
-        for twin in map(self.evaluated, self._objects if objects is None else objects):
-            own = _with_bones(twin, "matrix", twin.matrix_world.transposed())
+        for evaluated in map(self.evaluated_id, self._objects if objects is None else objects):
+            own = _with_bones(evaluated, "matrix", evaluated.matrix_world.transposed())
             own[1:] = (own[1:].reshape(-1, 4) @ own[0]).reshape(-1, 4, 4)
             parts.append(own)
         return np.concatenate(parts)
@@ -149,7 +156,7 @@ class Stage:
             local = self.local(value.target)
             return float(np.append(local[3, :3], np.linalg.norm(local[:3, :3], axis=1))[value.number])
         block, path, index = value
-        return _number(self.evaluated(block), path, index)
+        return _number(self.evaluated_id(block), path, index)
 
     def probed(self) -> Array:
         return np.array([self.value(probe) for probe in self._probes])
@@ -162,7 +169,7 @@ def staged(
     values: Sequence[Value] = (),
     probes: Sequence[Probe] = (),
     targets: Sequence[Target] = (),
-) -> Iterator[Stage]:
+) -> Iterator[SceneSampler]:
     """Play `objects` and the properties `values` as the scene `like` would, hidden or not.
 
     Handlers and simulations rest meanwhile, and rigid bodies follow their keys. Do not update the user's scene.
@@ -182,7 +189,7 @@ def staged(
         with editing_drivers(scratch.scene):
             _pull(scratch.puller, [*properties, *_without_parents(expand([*objects, *targets, *handles, *placed]))])
             probed = [_probe(scratch.puller, f"probe {number}", probe) for number, probe in enumerate(probes)]
-        yield Stage(scratch, objects, values, probed)
+        yield SceneSampler(scratch, objects, values, probed)
 
 
 def _with_bones(obj: Any, name: str, own: Any) -> Array:

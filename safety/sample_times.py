@@ -12,8 +12,8 @@ from ..scene.animation.actions import Clip
 from ..scene.animation.bindings import users_of
 from ..scene.animation.timing import stretch_of
 from ..scene.animation.uses import Use
-from ..scene.playback.stage import Stage, staged
-from ..scene.playback.unnoticed import can_play_alone, playing_alone
+from ..scene.playback.sampler import SceneSampler, staged
+from ..scene.playback.temporary_edits import can_play_alone, playing_alone
 from ..scene.rig.targets import Target
 from .dependents import Watched
 from .plans import Job, Rewrite
@@ -26,7 +26,7 @@ class Solo(NamedTuple):
     clip: Clip
 
 
-class Showing(NamedTuple):
+class PlayedRewrite(NamedTuple):
     """One place that plays rewritten curves, and the moments at which it does."""
 
     rewrite: Rewrite
@@ -36,7 +36,7 @@ class Showing(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Moments:
+class SampleTimes:
     """Each has a time, and a take: its place in `solos`, where None is the timeline."""
 
     times: Array
@@ -44,15 +44,15 @@ class Moments:
     solos: list[Solo | None]
 
     @classmethod
-    def of(cls, times: dict[Solo | None, Array]) -> "Moments":
+    def of(cls, times: dict[Solo | None, Array]) -> "SampleTimes":
         takes = np.arange(len(times)).repeat([len(own) for own in times.values()])
         return cls(np.concatenate(list(times.values())), takes, list(times))
 
     def __len__(self) -> int:
         return len(self.times)
 
-    def only(self, chosen: Array | slice) -> "Moments":
-        return Moments(self.times[chosen], self.takes[chosen], self.solos)
+    def only(self, chosen: Array | slice) -> "SampleTimes":
+        return SampleTimes(self.times[chosen], self.takes[chosen], self.solos)
 
     def find(self, solo: Solo | None, times: Array) -> Array:
         """The places of these moments of one take."""
@@ -66,22 +66,22 @@ class Moments:
             return f'on frame {round(time, 2):g} of "{solo.clip.name}"'
         return f"on frame {round(time * stretch_of(scene), 2):g}"
 
-    def showings(self, job: Job) -> Iterator[Showing]:
+    def showings(self, job: Job) -> Iterator[PlayedRewrite]:
         for rewrite, target, use in job.played:
             silenced = [n for n, solo in enumerate(self.solos) if solo and solo.object == target.object]
-            yield Showing(rewrite, target, use, ~np.isin(self.takes, silenced) | use.in_constraint)
+            yield PlayedRewrite(rewrite, target, use, ~np.isin(self.takes, silenced) | use.in_constraint)
         for rewrite, target, solo in solos_of(job):
             if solo in self.solos:
-                yield Showing(rewrite, target, Use(solo.clip), self.takes == self.solos.index(solo))
+                yield PlayedRewrite(rewrite, target, Use(solo.clip), self.takes == self.solos.index(solo))
 
-    def play(self, scene: Any, watched: Watched) -> Generator[Stage, None, None]:
+    def play(self, scene: Any, watched: Watched) -> Generator[SceneSampler, None, None]:
         """The stage at each moment in turn. Close it before anything is written."""
         for take in dict.fromkeys(self.takes.tolist()):
             solo = self.solos[take]
-            with playing_alone(*solo) if solo else nullcontext(), staged(scene, *watched) as stage:
+            with playing_alone(*solo) if solo else nullcontext(), staged(scene, *watched) as sampler:
                 for time in self.times[self.takes == take].tolist():
-                    stage.go(time)
-                    yield stage
+                    sampler.go(time)
+                    yield sampler
 
 
 def solos_of(job: Job) -> Iterable[tuple[Rewrite, Target, Solo]]:

@@ -5,21 +5,22 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...core.flips.pops import CONTEXT
-from ...jobs.work import Steps, Work
-from ...safety.takes import Solo
+from ...core.steps import Steps
+from ...jobs.work import Work
+from ...safety.sample_times import Solo
 from ...scene.animation.actions import Clip
 from ...scene.animation.uses import Uses
-from ...scene.rig.influences import Influences
+from ...scene.rig.dependencies import Dependencies
 from ...scene.rig.targets import Target
 from ..judging import Pop, pops_in
-from ..takes import Take
+from ..timelines import Timeline
+from .candidate import CureCandidate
 from .recording import on_trial
-from .remedy import Remedy
 
 _PIECE = 120  # Frames that are searched between two pauses. A cure on trial cannot stay written during one.
 
 
-class Sighting(NamedTuple):
+class PopSummary(NamedTuple):
     """What is known of a pop once the cure that was on trial has been taken back."""
 
     start: Target
@@ -28,18 +29,18 @@ class Sighting(NamedTuple):
     is_loud: bool
 
     @classmethod
-    def of(cls, pop: Pop) -> "Sighting":
+    def of(cls, pop: Pop) -> "PopSummary":
         return cls(pop.start, pop.cause.text if pop.cause else None, pop.event.frame, not pop.quiet)
 
-    def is_like(self, other: "Sighting") -> bool:
+    def is_like(self, other: "PopSummary") -> bool:
         return (self.start, self.cause) == (other.start, other.cause) and abs(self.frame - other.frame) <= 1
 
 
-class Recheck:
+class SecondSearch:
     """Searches some nodes of a take in pieces, of which one holds the frames `around` a pop with room to spare."""
 
-    def __init__(self, take: Take, nodes: list[Target], around: tuple[int, int]) -> None:
-        self._take = replace(take, targets=nodes)
+    def __init__(self, timeline: Timeline, nodes: list[Target], around: tuple[int, int]) -> None:
+        self._timeline = replace(timeline, targets=nodes)
         room = 2 * CONTEXT + around[1] - around[0]
         self._middle = range(around[0] - room, around[1] + room + 1)
         self._before: dict[range, list[Pop]] = {}
@@ -49,17 +50,17 @@ class Recheck:
         found = []
         for piece in self._pieces(first, last):
             if piece not in self._before:
-                self._before[piece] = yield from _pops_on(piece, self._take)
+                self._before[piece] = yield from _pops_on(piece, self._timeline)
             found += self._before[piece]
         return found
 
-    def after(self, remedy: Remedy, home: Take, first: float, last: float) -> Steps[list[Sighting]]:
+    def after(self, candidate: CureCandidate, home: Timeline, first: float, last: float) -> Steps[list[PopSummary]]:
         """Return the pops that are seen there with the remedy in place. `home` is the take that it is for."""
         found = []
         for piece in self._pieces(first, last):
-            with on_trial(remedy, home):
-                pops = Work(_pops_on(piece, _read_afresh(self._take))).finish()
-                found += [Sighting.of(pop) for pop in pops if not pop.is_unseen]
+            with on_trial(candidate, home):
+                pops = Work(_pops_on(piece, _read_afresh(self._timeline))).finish()
+                found += [PopSummary.of(pop) for pop in pops if not pop.is_unseen]
             yield
         return found
 
@@ -72,14 +73,14 @@ class Recheck:
             yield range(start, start + _PIECE)
 
 
-def _pops_on(frames: range, take: Take) -> Steps[list[Pop]]:
+def _pops_on(frames: range, timeline: Timeline) -> Steps[list[Pop]]:
     """Return the pops on these frames. The search starts earlier and ends later, to see a slow turn-over whole."""
     room = _PIECE // 4
-    wider = replace(take, frames=range(frames.start - room, frames.stop + room))
+    wider = replace(timeline, frames=range(frames.start - room, frames.stop + room))
     return pops_in(wider, only=(frames[0], frames[-1]))
 
 
-def _read_afresh(take: Take) -> Take:
+def _read_afresh(timeline: Timeline) -> Timeline:
     """Return the take without what it remembers of curves and constraints, to which a remedy may have added."""
-    solos = tuple(Solo(solo.object, Clip(solo.clip.action, solo.clip.slot)) for solo in take.solos)
-    return replace(take, uses=Uses(), influences=Influences(), solos=solos)
+    solos = tuple(Solo(solo.object, Clip(solo.clip.action, solo.clip.slot)) for solo in timeline.solos)
+    return replace(timeline, uses=Uses(), dependencies=Dependencies(), solos=solos)

@@ -9,16 +9,16 @@ from math import degrees
 
 import numpy as np
 
-from ..core.flips.rolls import NEAR, Course, angle_of
+from ..core.flips.rolls import NEAR, LineMotion, angle_of
 from ..core.rotation.forms import TURN, Array
-from ..scene.playback.stage import Pulled
+from ..scene.playback.sampler import SampleRequest
 from ..scene.rig.blocks import driver_at
 from ..scene.rig.targets import Target, expand
-from .causes import Cause, Mechanism
-from .events import Event, Shape
-from .lines import Line
-from .surroundings import OWN_STEP, Motion, Surroundings, steps_around
-from .takes import Take
+from .aim_lines import AimLine
+from .causes import Cause, CauseKind
+from .close_up import OWN_STEP, CloseUp, StepSizes, steps_around
+from .events import EventKind, PopEvent
+from .timelines import Timeline
 
 _WHOLE_FLIP = np.radians(120)  # Over four frames. A solver that turns less, and smoothly, only follows a fast move.
 _ABRUPT = 0.6  # The share of a frame's turn that falls into a quarter of it.
@@ -40,44 +40,46 @@ _READ_PLACES = ("FOLLOW_PATH", "CLAMP_TO", "SHRINKWRAP", "SPLINE_IK", "FOLLOW_TR
 # What it takes to be listed at all.
 
 
-def is_instant(event: Event, around: Surroundings) -> bool:
+def is_instant(event: PopEvent, around: CloseUp) -> bool:
     return around.instant.size > _INSTANT * event.size
 
 
-def is_jump_or_flip(event: Event, around: Surroundings) -> bool:
+def is_jump_or_flip(event: PopEvent, around: CloseUp) -> bool:
     """Rather than a fast move."""
     abrupt = around.fastest_quarter > _ABRUPT * event.size
-    return event.shape is not Shape.SUDDEN or abrupt or max(event.size, around.in_four_frames) > _WHOLE_FLIP
+    return event.shape is not EventKind.SUDDEN or abrupt or max(event.size, around.in_four_frames) > _WHOLE_FLIP
 
 
-def own_channels_turn(event: Event, around: Surroundings) -> bool:
+def own_channels_turn(event: PopEvent, around: CloseUp) -> bool:
     return bool(around.own.turns[OWN_STEP] > _OWN_SHARE * event.size)
 
 
 # Quiet pops in the keys.
 
 
-def divides_a_turn(around: Surroundings) -> str | None:
+def divides_a_turn(around: CloseUp) -> str | None:
     """A turntable goes by exact halves, thirds, quarters, fifths or sixths."""
     turn = around.own.turns[OWN_STEP]
     exact = np.abs(turn - TURN / np.arange(2, 7)) < (_EXACT + 0.002 * (turn > 3))
     return f"it turns by exactly {degrees(turn):.0f}°, like a turntable" if exact.any() else None
 
 
-def is_between_clips(event: Event, take: Take) -> str | None:
+def is_between_clips(event: PopEvent, timeline: Timeline) -> str | None:
     """Its location or scale jumps on the same frame, or that of a parent does, or several unrelated bones do."""
     target, nodes = event.target, expand(event.target.object)
-    bases = take.play(Pulled(targets=nodes), steps_around(event), lambda stage: stage.bases(target.object))
-    motion = Motion.of(np.array(bases))
+    bases = timeline.play(
+        SampleRequest(targets=nodes), steps_around(event), lambda sampler: sampler.bases(target.object)
+    )
+    motion = StepSizes.of(np.array(bases))
     shifts = _leaps(motion.distances, _LEAP, _LEAST_SHIFT) | _leaps(motion.growths, _LEAP, _LEAST_SHIFT)
-    above = {target, *take.influences.upstream(target)}
+    above = {target, *timeline.dependencies.upstream(target)}
     for node in (nodes[column] for column in np.flatnonzero(shifts)):
         if node in above:
             return f'the location or scale of "{node.name}" jumps too, as at a cut between clips'
     leaping = [
         nodes[column] for column in np.flatnonzero(shifts | _leaps(motion.turns, _LEAP_AMONG_OTHERS, _LEAST_LEAP))
     ]
-    unrelated = [node for node in leaping if node not in above and target not in take.influences.upstream(node)]
+    unrelated = [node for node in leaping if node not in above and target not in timeline.dependencies.upstream(node)]
     return (
         f"{len(unrelated)} unrelated bones jump too, as at a cut between clips" if len(unrelated) >= _SEVERAL else None
     )
@@ -86,15 +88,15 @@ def is_between_clips(event: Event, take: Take) -> str | None:
 # Quiet pops that a constraint, a driver or a path makes.
 
 
-def line_leaps(event: Event, take: Take, line: Line) -> bool:
+def line_leaps(event: PopEvent, timeline: Timeline, line: AimLine) -> bool:
     """Rather than taking one more small step, as it does on twos."""
-    before, after = take.play(line.pulled, [event.frame - 1, event.frame], line.directions)
+    before, after = timeline.play(line.request, [event.frame - 1, event.frame], line.directions)
     return bool(angle_of(np.array(before), np.array(after)).max() > _LEAP_OF_A_LINE)
 
 
-def input_jumps(event: Event, take: Take, around: Surroundings, line: Line | None) -> str | None:
+def input_jumps(event: PopEvent, timeline: Timeline, around: CloseUp, line: AimLine | None) -> str | None:
     """Something that it aims from or at is somewhere else from one frame to the next."""
-    if line is None or (event.turn_over and not line_leaps(event, take, line)):
+    if line is None or (event.turn_over and not line_leaps(event, timeline, line)):
         return None
     for target, motion in around.inputs.items():
         is_input = target in line.inputs or target == line.rolling
@@ -115,7 +117,7 @@ def goes_in_steps(cause: Cause) -> str | None:
     return "its curve is stepped" if is_stepped else None
 
 
-def follows_its_line(course: Course, line: Line) -> str | None:
+def follows_its_line(course: LineMotion, line: AimLine) -> str | None:
     """The line stays clear of its singular direction, and there is no roll that nothing asked for."""
     own = slice(OWN_STEP - 1, OWN_STEP + 2)
     if course.in_steps[own].min() < NEAR or (line.rolls_freely and unasked_roll(course) > UNASKED_ROLL):
@@ -124,26 +126,26 @@ def follows_its_line(course: Course, line: Line) -> str | None:
     return f"it smoothly follows its inputs, while its line swings {degrees(swing):.0f}° in this frame"
 
 
-def unasked_roll(course: Course) -> float:
+def unasked_roll(course: LineMotion) -> float:
     return float(np.abs(course.unasked(slice(OWN_STEP - 1, OWN_STEP + 2))).sum())
 
 
-def swing_of(event: Event, take: Take) -> float:
+def swing_of(event: PopEvent, timeline: Timeline) -> float:
     """How far a bone's direction changes in the step."""
-    before, after = take.play(event.subject.pulled, [event.frame - 1, event.frame], event.subject.read)
+    before, after = timeline.play(event.signal.request, [event.frame - 1, event.frame], event.signal.read)
     return float(angle_of(before[3:6], after[3:6]))
 
 
-def rolls_on_its_spline(event: Event, take: Take, cause: Cause) -> bool:
+def rolls_on_its_spline(event: PopEvent, timeline: Timeline, cause: Cause) -> bool:
     is_on_a_spline = cause.constraint is not None and cause.constraint.type == "SPLINE_IK"
-    return is_on_a_spline and swing_of(event, take) < _BENDS_AT_LEAST * event.size
+    return is_on_a_spline and swing_of(event, timeline) < _BENDS_AT_LEAST * event.size
 
 
-def follows_its_input(event: Event, around: Surroundings, cause: Cause) -> str | None:
+def follows_its_input(event: PopEvent, around: CloseUp, cause: Cause) -> str | None:
     """It goes by a shape, such as a path with a corner; or what it follows speeds up on this frame too."""
-    if cause.mechanism is Mechanism.PATH or (cause.constraint and cause.constraint.type in _READ_PLACES):
+    if cause.kind is CauseKind.PATH or (cause.constraint and cause.constraint.type in _READ_PLACES):
         return "it smoothly follows a tight bend"
-    others: dict[Target, Motion] = {each: m for each, m in around.inputs.items() if each != event.target}
+    others: dict[Target, StepSizes] = {each: m for each, m in around.inputs.items() if each != event.target}
     for target, motion in others.items():
         if _surges(motion.turns, np.radians(1)) or _surges(motion.distances, _LEAST_SHIFT):
             return f'it smoothly follows "{target.name}", which speeds up on this frame too'
