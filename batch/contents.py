@@ -1,6 +1,5 @@
 """Inside a worker: what the open file holds and plays, to compare with the same file after saving."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import bpy
@@ -8,10 +7,10 @@ import numpy as np
 
 from ..core.errors import UnflipError
 from ..core.report import count
-from ..core.rotation.forms import Array
 from ..core.rotation.motion import nodes_moved, values_changed, what_motion
+from ..core.steps import finished
 from ..scene.animation.timing import shown_span, stretch_of
-from ..scene.playback.sampler import staged
+from ..scene.playback.sampler import SampleRequest, SceneSampler, Table
 from ..scene.rig.blocks import animated_blocks, driven_values
 from ..scene.rig.targets import expand
 from .missing import placeholders
@@ -23,12 +22,6 @@ _BONE_FRAMES = 200_000  # A converted library may spoil single frames, so then a
 _NOT_WORK = ("Screen", "WorkSpace", "WindowManager", "Brush", "ID")
 
 
-class Played(NamedTuple):
-    frame: float
-    matrices: Array
-    values: Array
-
-
 class BrokenLink(NamedTuple):
     id_type: str
     name: str
@@ -36,6 +29,8 @@ class BrokenLink(NamedTuple):
 
 
 class Contents:
+    """The open file's data-blocks, links and poses. With `closely`, many frames are played and not only a few."""
+
     def __init__(self, closely: bool, may_be_random: bool) -> None:
         self._blocks = _blocks()
         self._broken_links = _broken_links()
@@ -49,14 +44,16 @@ class Contents:
         self._times = np.union1d(
             np.linspace(first, last, int(min(most, last - first + 1))).round(), scene.frame_current_final
         )
-        self._played = list(self._play())
+        self._played = played = self._play()
         self._steady_nodes, self._steady_values = np.ones(len(self._nodes), bool), np.ones(len(self._values), bool)
-        for before, again in zip(self._played, list(self._play())) if may_be_random else ():
-            self._steady_nodes &= ~nodes_moved(before.matrices, again.matrices, 0)
-            self._steady_values &= ~values_changed(before.values, again.values)
+        if may_be_random:
+            again = self._play()
+            for old, new in zip(played.matrices, again.matrices):
+                self._steady_nodes &= ~nodes_moved(old, new, 0)
+            self._steady_values &= ~values_changed(played.values, again.values).any(axis=0)
 
     def require_links(self) -> None:
-        """No link broke, and those that were broken will hold once their library is back."""
+        """Raise `UnflipError` if a link broke, or one that was broken would not hold once its library is back."""
         now = _broken_links()
         if broken := sorted(now - self._broken_links):
             raise UnflipError(f'"{broken[0].user}" cannot find the linked "{broken[0].name}"')
@@ -71,24 +68,25 @@ class Contents:
         return [f"Blender's saving dropped {_listed(lost)}"] if lost else []
 
     def require_poses(self, allowed: float) -> None:
-        """`allowed` is in radians."""
+        """Raise `UnflipError` if the open file plays differently now, by more than `allowed` radians."""
         same_objects = sorted(obj.name_full for obj in bpy.data.objects) == self._objects
         if not same_objects or len(expand(bpy.data.objects)) != len(self._nodes) or len(_driven()) != len(self._values):
             raise UnflipError("it has other objects, bones or drivers")
-        for before, after in zip(self._played, list(self._play())):
+        now = self._play()
+        for row, time in enumerate(self._times.tolist()):
+            before, after = self._played.rows(row), now.rows(row)
+            frame = round(time * stretch_of(bpy.context.scene), 2)
             if (moved := nodes_moved(before.matrices, after.matrices, allowed) & self._steady_nodes).any():
                 node = moved.argmax()
                 motion = what_motion(before.matrices[node], after.matrices[node], allowed)
-                raise UnflipError(f"{self._nodes[node]} would {motion} on frame {before.frame:g}")
+                raise UnflipError(f"{self._nodes[node]} would {motion} on frame {frame:g}")
             if (changed := values_changed(before.values, after.values, allowed) & self._steady_values).any():
-                raise UnflipError(f"{self._values[changed.argmax()]} would change on frame {before.frame:g}")
+                raise UnflipError(f"{self._values[changed.argmax()]} would change on frame {frame:g}")
 
-    def _play(self) -> Iterator[Played]:
-        scene = bpy.context.scene
-        with staged(scene, sorted(bpy.data.objects, key=lambda obj: obj.name_full), _driven()) as sampler:
-            for time in self._times.tolist():
-                sampler.go(time)
-                yield Played(round(time * stretch_of(scene), 2), sampler.matrices(), sampler.values())
+    def _play(self) -> Table:
+        nodes = expand(sorted(bpy.data.objects, key=lambda obj: obj.name_full))
+        with SceneSampler(bpy.context.scene, SampleRequest(nodes, values=_driven())) as sampler:
+            return finished(sampler.table(self._times))
 
 
 def _driven() -> list:

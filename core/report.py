@@ -109,6 +109,7 @@ class Finding(Entry):
     quiet: bool = False  # It is probably meant, or too small to see. A flip never is.
     control: tuple[str, str | None] | None = None  # The keyed object and bone whose motion brings a pop about.
     span: Any = field(default=None, repr=False, compare=False)  # Of a played pop: the frames before and after it.
+    cause_id: str | None = field(default=None, repr=False, compare=False)  # Of a played pop: finds its cause again.
 
     @property
     def is_played(self) -> bool:
@@ -141,6 +142,7 @@ class Cure:
     finding: Finding = field(repr=False)
     paths: Any = field(default=None, repr=False, compare=False)  # (2, n, 3): a point's way in the world, now and cured.
     in_radians: bool = field(default=True, repr=False)  # False for a driven value.
+    id: str = field(default="", repr=False)  # Tells it from the other cures of its finding.
     edit: str = field(default="", repr=False)  # What it writes.
     drawback: str | None = field(default=None, repr=False)  # What else it changes, if it does not keep.
 

@@ -59,12 +59,12 @@ class EULER_UNFLIP_OT_cure_finding(OnRow, Long, bpy.types.Operator):
     bl_description = "Make the best cure that keeps the good poses, the loops, and the aim or the IK tip"
 
     __annotations__ = definitions("force") | {
-        "cure": StringProperty(name="Cure", description="The description of the cure to make", options=HIDDEN)
+        "cure": StringProperty(name="Cure", description="The id or the description of the cure to make", options=HIDDEN)
     }
 
     @classmethod
     def description(cls, _context: Any, properties: Any) -> str:
-        return str(properties.cure or cls.bl_description)
+        return "Make the cure that is chosen above" if properties.cure else str(cls.bl_description)
 
     def steps(self: Any, _context: Any) -> Steps:
         assert now.checked
@@ -86,7 +86,7 @@ class EULER_UNFLIP_OT_cure_finding(OnRow, Long, bpy.types.Operator):
         """The one that was shown, so that it is skipped if the scene has changed since."""
         cures = now.chosen.cures if now.chosen and now.chosen.finding == finding else None
         cures = cures or (yield from api.steps_of(api.cures, finding, progress=self.on_progress))
-        return next((cure for cure in cures if cure.description == self.cure), None)
+        return next((cure for cure in cures if self.cure in (cure.id, cure.description)), None)
 
 
 CLASSES = (EULER_UNFLIP_OT_find_cures, EULER_UNFLIP_OT_show_cure, EULER_UNFLIP_OT_cure_finding)

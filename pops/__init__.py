@@ -1,1 +1,1 @@
-"""What plays: the search for pops, their causes, and the controls to blame."""
+"""Pops: jumps in what plays that no key shows. They go sample, find, explain; `cures/` then mends them."""

@@ -1,4 +1,4 @@
-"""Chains and aims: each points along a line, and has a direction in which its roll about that line is undefined."""
+"""IK chains, aims and Z-Up paths. Each points along a line, and has a direction in which its roll is undefined."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ Directions = Callable[[SceneSampler], tuple[Array, Array]]
 
 
 class Swing(NamedTuple):
-    """The shortest turn to a point `along` the goal's Y axis. `behind` is the singular axis of the keyed pose."""
+    """An aim by the shortest turn, at a point `along` its goal's Y axis. `behind` is its own singular axis."""
 
     goal: Target
     along: float
@@ -30,7 +30,10 @@ class Swing(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class AimLine:
-    """`directions` gives the line and its singular direction. `mechanism` is None where the parent is a path."""
+    """The line about which the node `rolling` can turn over. `carrier` is the node that its roll is measured against.
+
+    `directions` reads the line and its singular direction. `mechanism` is None where the parent is a path.
+    """
 
     rolling: Target
     mechanism: ConstraintOrDriver | None
@@ -47,14 +50,16 @@ class AimLine:
         return SampleRequest(targets=[self.rolling, *self.inputs, *filter(None, [self.carrier])])
 
     def read(self, sampler: SceneSampler) -> Array:
+        """Return READING_SIZE numbers for the current frame: the two directions, and two matrices."""
         carrier = sampler.matrix(self.carrier) if self.carrier else np.eye(4)
         return np.concatenate([*self.directions(sampler), sampler.matrix(self.rolling).ravel(), carrier.ravel()])
 
     def axes(self, readings: Any) -> Array:
-        """Of what rolls."""
+        """Return (frames, 9): the axes of the rolling node, from results of `read`."""
         return axes_of(np.asarray(readings)[:, 6:22].reshape(-1, 4, 4))
 
     def course(self, readings: Any) -> LineMotion:
+        """Return how the line moves and rolls, from results of `read` on frames in a row."""
         rows = np.nan_to_num(np.asarray(readings))
         line, singular = unit(rows[:, :3]), unit(rows[:, 3:6])
         own, carrier = self.axes(rows), axes_of(rows[:, 22:].reshape(-1, 4, 4))
@@ -69,6 +74,7 @@ class AimLine:
 
 
 def lines_of(target: Target) -> Iterator[AimLine]:
+    """Yield the line of each constraint of the target that has one, and that of its parent path."""
     if (path := path_of(target)) and _twists_to_z(path):
         yield _on_path(target, None, Target(path), target.object.track_axis)
     for constraint in target.constraints:
@@ -79,7 +85,7 @@ def lines_of(target: Target) -> Iterator[AimLine]:
 
 
 def axis_named(name: str) -> Array:
-    """Of a name such as TRACK_NEGATIVE_Z or LOCK_X."""
+    """Return the unit vector for a name such as TRACK_NEGATIVE_Z or LOCK_X."""
     return np.eye(3)["XYZ".index(name[-1])] * (-1 if "NEG" in name else 1)
 
 
@@ -88,7 +94,7 @@ def _place(sampler: SceneSampler, target: Target) -> Array:
 
 
 def reach_along(aim: Any, goal: Target) -> float:
-    """How far along its goal's Y axis a constraint aims, by its Head/Tail."""
+    """Return how far along its goal's Y axis a constraint aims, by its Head/Tail."""
     return float(aim.head_tail * goal.owner.bone.length) if goal.bone else 0.0
 
 
@@ -141,7 +147,7 @@ def _locked_track(aim: ConstraintOrDriver, goal: Target) -> AimLine:
 
 
 def _swing(aim: ConstraintOrDriver, goal: Target) -> AimLine | None:
-    """These start from the owner's keyed pose, which is known only if no constraint has turned it before."""
+    """Return the line of a Damped Track or a Stretch To; None if an earlier constraint has turned its owner."""
     constraint, stack = aim.constraint, aim.owner.constraints
     if any(each.type not in TURN_NOTHING and not each.mute for each in stack[: stack.index(constraint)]):
         return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.flips.pops import LEAST_TURN
 from ..scene.animation.uses import Uses
-from ..scene.playback.sampler import Placement, Probe, SampleRequest, SceneSampler
+from ..scene.playback.sampler import LocalChannel, Probe, SampleRequest, SceneSampler
 from ..scene.rig.blocks import driven_values, driver_at
 from ..scene.rig.dependencies import ConstraintOrDriver, target_at
 from ..scene.rig.targets import Target
@@ -20,14 +20,14 @@ _SPACES = {"WORLD": "WORLD_SPACE"}
 
 
 class AngleInput(NamedTuple):
-    """`variable` is the name of a driver's variable, or None for a constraint."""
+    """One angle that a driver or a constraint reads. `variable` names a driver's variable, and is None otherwise."""
 
     probe: Probe
     variable: str | None = None
 
 
 class Wrap(NamedTuple):
-    """The angle goes from `before` to `after`, while its rotation `turns` only a little."""
+    """An input angle that jumps from `before` to `after`, while its rotation `turns` only a little. All are radians."""
 
     reading: AngleInput
     before: float
@@ -36,6 +36,7 @@ class Wrap(NamedTuple):
 
 
 def readings_of_driver(driver: Any) -> list[AngleInput]:
+    """Return the angles that a driver's Transform Channel variables read."""
     found = []
     for variable in driver.variables:
         source = variable.targets[0]
@@ -47,7 +48,7 @@ def readings_of_driver(driver: Any) -> list[AngleInput]:
 
 
 def readings_of_constraint(constraint: Any) -> list[AngleInput]:
-    """As near as a driver's variable comes to what the constraint reads."""
+    """Return the angles that a Transformation or an Action constraint reads, as a driver's variable would."""
     target = target_at(getattr(constraint, "target", None), getattr(constraint, "subtarget", ""))
     if target is None:
         return []
@@ -68,7 +69,7 @@ def _range_read(constraint: Any, axis: str) -> float:
 
 
 def values_reading(targets: set[Target], uses: Uses) -> list[DrivenValue]:
-    """The driven values whose drivers take an angle from one of the targets."""
+    """Return the driven values whose drivers take an angle from one of the targets."""
     found = []
     for value in driven_values(uses.blocks, _is_no_turn):
         read = (reading.probe.target for reading in readings_of_driver(driver_at(value).driver))
@@ -78,21 +79,24 @@ def values_reading(targets: set[Target], uses: Uses) -> list[DrivenValue]:
 
 
 def geared_values(targets: list[Target]) -> Iterator[GearedValue]:
+    """Yield each location and scale of the targets that a Transformation makes from an angle."""
     for target in targets:
         for gear in (each for each in target.constraints if each.type == "TRANSFORM"):
             for number in _PLACEMENTS.get(gear.map_to, ()) if readings_of_constraint(gear) else ():
                 yield GearedValue(
-                    Placement(target.object, target.bone or "", number), target, ConstraintOrDriver(target, gear.name)
+                    LocalChannel(target.object, target.bone or "", number),
+                    target,
+                    ConstraintOrDriver(target, gear.name),
                 )
 
 
 def drivers_among(values: list[DrivenValue]) -> list[Any]:
-    """Their F-Curves."""
+    """Return the F-Curves of the drivers that set these values."""
     return [driver_at(each.value) for each in values if not isinstance(each, GearedValue)]
 
 
 def wrap_among(readings: list[AngleInput], timeline: Timeline, frame: int) -> Wrap | None:
-    """The first of them that jumps on the way to this frame."""
+    """Return the first of these angles that wraps on the way to a frame, or None."""
     if not readings:
         return None
     turns = [Rotation(reading.probe.target) for reading in readings]
@@ -111,6 +115,6 @@ def wrap_among(readings: list[AngleInput], timeline: Timeline, frame: int) -> Wr
 
 
 def _is_no_turn(fcurve: Any) -> bool:
-    """A driven rotation is judged by how its object or bone turns, after all constraints."""
+    """Return whether a driver sets no rotation. One that does is judged by how its owner turns in the end."""
     is_a_turn = fcurve.id_data.id_type == "OBJECT" and fcurve.data_path.endswith("rotation_euler")
     return not (fcurve.mute or is_a_turn)

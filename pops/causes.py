@@ -5,8 +5,6 @@ from enum import Enum, auto
 from math import radians
 from typing import Any
 
-import bpy
-
 from ..scene.playback.temporary_edits import switched_off
 from ..scene.rig.blocks import Value, driver_at
 from ..scene.rig.dependencies import SOLVERS, ConstraintOrDriver, chain_of, path_of
@@ -21,6 +19,8 @@ _DIFFERS = radians(20)
 
 
 class CauseKind(Enum):
+    """What can make a pop besides keys."""
+
     CONSTRAINT = auto()
     DRIVER = auto()
     PATH = auto()  # The parent is a curve that carries it along.
@@ -29,7 +29,7 @@ class CauseKind(Enum):
 
 @dataclass(frozen=True)
 class Cause:
-    """`start` is where the pop starts. A constraint has its `mechanism`, and a driver its `value`."""
+    """What makes a pop, and the node where it starts. A constraint is its `mechanism`; a driver sets its `value`."""
 
     kind: CauseKind
     start: Target
@@ -47,21 +47,18 @@ class Cause:
         return readings_of_constraint(self.constraint) if self.constraint else []
 
     @property
-    def text(self) -> str:
+    def id(self) -> str:
+        """Tells this cause from any other, by names alone. The channels of one driven property are one cause."""
         if self.value:
-            return f'the driver on {self.value[1]} of "{self.value[0].name}"'
-        if self.mechanism:
-            kind = bpy.types.Constraint.bl_rna.properties["type"].enum_items[self.constraint.type].name
-            text = f'the {kind} constraint "{self.constraint.name}" of {self.mechanism.owner.label}'
-            cache = getattr(self.constraint, "cache_file", None)
-            return f'{text}, which plays the cache "{cache.name}"' if cache else text
-        if self.kind is CauseKind.PATH:
-            return f'the path "{self.start.object.parent.name}", which is the parent of {self.start.label}'
-        return f"the B-bone segments of {self.start.label}"
+            names = [self.value[0].name, self.value[1]]
+        else:
+            owner = self.mechanism.owner if self.mechanism else self.start
+            names = [owner.object.name, owner.bone, self.mechanism and self.mechanism.name]
+        return repr([self.kind.name, *names])
 
 
 def cause_of(event: PopEvent, timeline: Timeline) -> Cause | None:
-    """A path cannot be switched off, so it is named last, for what its child's own keys do not explain."""
+    """Return the constraint, driver or B-bone that makes an event, or None. For a parent path, see `path_cause`."""
     signal, target = event.signal, event.target
     if isinstance(signal, GearedValue):
         with switched_off(signal.mechanism):
@@ -84,11 +81,12 @@ def cause_of(event: PopEvent, timeline: Timeline) -> Cause | None:
 
 
 def path_cause(event: PopEvent) -> Cause | None:
+    """Return the event's parent path as its cause, if it has one. A path cannot be switched off, so ask this last."""
     return Cause(CauseKind.PATH, event.target) if path_of(event.target) else None
 
 
 def _has_a_say(mechanism: ConstraintOrDriver, event: PopEvent, timeline: Timeline) -> bool:
-    """A chain in FK mode has its goal and its pole too, but plays the same without its solver."""
+    """Return whether a constraint changes what plays at the event. An IK chain in FK mode plays the same without."""
     signal = event.signal
     played = timeline.play(signal.request, event.span, signal.read)
     with switched_off(mechanism):

@@ -17,7 +17,7 @@ _WITHIN = np.array([-2.5, -1, -0.75, -0.5, -0.25, 0, 1.5])
 
 @dataclass(frozen=True)
 class StepSizes:
-    """Of one matrix, in each step."""
+    """How far some nodes turn (radians), move (units) and grow in each step."""
 
     turns: Array
     distances: Array
@@ -32,6 +32,8 @@ class StepSizes:
 
 @dataclass(frozen=True)
 class CloseUp:
+    """What happens within and around an event's frame. The turns are radians."""
+
     instant: Instant
     fastest_quarter: float
     in_four_frames: float
@@ -40,10 +42,12 @@ class CloseUp:
 
 
 def steps_around(event: PopEvent) -> range:
+    """Return the frames of the seven steps around an event."""
     return range(event.frame - OWN_STEP - 1, event.frame + OWN_STEP + 1)
 
 
 def close_up_of(event: PopEvent, timeline: Timeline) -> CloseUp:
+    """Play the frames around an event, and parts of its own frame."""
     signal, target = event.signal, event.target
     inputs = [target, *sorted(timeline.dependencies.sources(target), key=lambda each: each.label)]
 
@@ -51,9 +55,9 @@ def close_up_of(event: PopEvent, timeline: Timeline) -> CloseUp:
         return [sampler.basis(target), *map(sampler.matrix, inputs)]
 
     with timeline.sampler(SampleRequest(values=signal.request.values, targets=inputs)) as sampler:
-        own, *others = np.array(timeline.visit(sampler, steps_around(event), read)).swapaxes(0, 1)
-        within = timeline.visit(sampler, event.frame + _WITHIN, signal.read)
-        instant = event.instant or instant_in(timeline, sampler, signal, event.frame)
+        own, *others = np.array(sampler.read(steps_around(event), read)).swapaxes(0, 1)
+        within = sampler.read(event.frame + _WITHIN, signal.read)
+        instant = event.instant or instant_in(sampler, signal, event.frame)
     return CloseUp(
         instant,
         float(signal.steps(within[1:-1]).max()),

@@ -18,7 +18,10 @@ _LEFT = 0.6  # Of a pop, with its control held.
 
 
 def control_of(event: PopEvent, timeline: Timeline) -> Target | None:
-    """Holding a control that only helps just delays the pop, so it is looked for on the frames around too."""
+    """Return the keyed node that leaves least of the event when it is held still, or None.
+
+    Holding a control that only helps just delays the pop, so that is looked for on the frames around too.
+    """
     target = event.target
     inputs = (
         timeline.dependencies.shaping(target)
@@ -43,7 +46,7 @@ def control_of(event: PopEvent, timeline: Timeline) -> Target | None:
 
 
 def curves_of(target: Target, timeline: Timeline) -> list[tuple[Any, Use]]:
-    """All that is keyed on it: also its constraints and custom properties, and a path's evaluation time."""
+    """Return all F-Curves that play on a target: also those of its constraints, properties and Evaluation Time."""
     obj = target.object
     blocks = [obj, obj.data] if obj.type == "CURVE" else [obj]
     return [

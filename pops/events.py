@@ -1,4 +1,4 @@
-"""What the search notices, and how much of it is left when something is changed."""
+"""What the search notices, before it is judged to be a pop; and how much of it is left when something is changed."""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -26,7 +26,7 @@ class EventKind(Enum):
 
 
 class TurnOver(NamedTuple):
-    """From frame `first` to `last`, the line rolls by `angle`."""
+    """A line that rolls by `angle` radians from frame `first` to frame `last`."""
 
     line: AimLine
     first: int
@@ -35,7 +35,7 @@ class TurnOver(NamedTuple):
 
 
 class Instant(NamedTuple):
-    """The small part of a frame in which most happens, and how much does."""
+    """The tiny part of a frame in which most of a step happens, and the `size` of the change in it."""
 
     start: float
     end: float
@@ -44,7 +44,7 @@ class Instant(NamedTuple):
 
 @dataclass(eq=False)
 class PopEvent:
-    """On the way to `frame`. `around` are the speeds from CONTEXT frames before to as many after."""
+    """A jump of one signal on the way to `frame`. `around` are its speeds, with CONTEXT frames on either side."""
 
     signal: Signal
     shape: EventKind
@@ -67,13 +67,13 @@ class PopEvent:
 
     @property
     def span(self) -> tuple[int, int]:
-        """From the last frame before it to the first after."""
+        """The last frame before the event, and the first after it."""
         if self.turn_over:
             return min(self.turn_over.first, self.frame - 1), max(self.turn_over.last, self.frame)
         return self.frame - 1, self.frame
 
     def share_left(self, timeline: Timeline, reach: int = 0) -> float:
-        """Play it as things stand. With `reach`, also if it has only moved by up to so many frames."""
+        """Play the event again, and return what share of it is left. It may have moved by up to `reach` frames."""
         first, last = self.span[0] - reach, self.span[1] + reach
         if self.turn_over:
             line = self.turn_over.line
@@ -84,24 +84,27 @@ class PopEvent:
         with timeline.sampler(self.signal.request) as sampler:
             if self.shape is EventKind.BREAK:
                 nearby = range(first + 1, last + 1)
-                return max(instant_in(timeline, sampler, self.signal, frame).size for frame in nearby) / self.size
+                return max(instant_in(sampler, self.signal, frame).size for frame in nearby) / self.size
             frames = np.arange(first, last + 0.25, 0.5 if self.shape is EventKind.SPIN else 1)
-            return float(self.signal.steps(timeline.visit(sampler, frames, self.signal.read)).max() / self.size)
+            return float(self.signal.steps(sampler.read(frames, self.signal.read)).max() / self.size)
 
 
-def instant_in(timeline: Timeline, sampler: SceneSampler, signal: Signal, frame: int, least: float = 0) -> Instant:
-    """Halve the step to `frame`, keeping the half that is less like the steps beside it, while that is over `least`."""
+def instant_in(sampler: SceneSampler, signal: Signal, frame: int, least: float = 0) -> Instant:
+    """Return the instant of the step to `frame`. Its size is 0 if no more than `least` happens in one.
+
+    The step is halved again and again, keeping the half that is less like the steps beside it.
+    """
 
     def change(a: Array, b: Array) -> Array:
         return np.nan_to_num(b - a) if isinstance(signal, DrivenValue) else turn_vectors(a, b)
 
-    earlier, before, after, later = timeline.visit(sampler, range(frame - 2, frame + 2), signal.read)
+    earlier, before, after, later = sampler.read(range(frame - 2, frame + 2), signal.read)
     beside = change(earlier, before), change(after, later)
     usual = min(beside, key=lambda step: float(np.linalg.norm(step)))
     start, end = frame - 1.0, float(frame)
     for _ in range(HALVINGS):
         middle = (start + end) / 2
-        (halfway,) = timeline.visit(sampler, [middle], signal.read)
+        (halfway,) = sampler.read([middle], signal.read)
         expected = usual * (middle - start)
         early, late = (np.linalg.norm(step - expected) for step in (change(before, halfway), change(halfway, after)))
         if early > late:

@@ -16,14 +16,15 @@ from ..scene.animation.verdict_storage import Verdict
 from ..scene.rig.targets import Target, rotation_property
 from .events import EventKind, PopEvent
 from .judging import Pop, pops_in
-from .reasons import angle
-from .signals import DrivenValue, GearedValue
+from .signals import DrivenValue
 from .timelines import Timeline, action_timelines, scene_timelines
+from .wording import cause_text, message_of
 
 
 def add_pops(
     report: Report, targets: list[Target], options: FixOptions, uses: Uses, progress: Progress | None
 ) -> Steps[None]:
+    """Play the targets' timelines, and add each pop to the report that it does not tell of already."""
     timelines = list(scene_timelines(targets, options.frame_range, uses))
     if options.actions == "ALL":
         timelines[:0] = [
@@ -62,9 +63,10 @@ def finding_of(pop: Pop, timeline: Timeline) -> Finding:
         event.frame,
         Kind.POP,
         min(size, pi),
-        cause=pop.cause.text if pop.cause else _strip_of(pop, timeline),
+        cause_id=pop.cause.id if pop.cause else None,
+        cause=cause_text(pop.cause) if pop.cause else _strip_of(pop, timeline),
         verdict=Verdict(Kind.POP, marks_of(event)),
-        detail=_message(pop),
+        detail=message_of(pop),
         quiet=pop.quiet,
         control=(pop.control.object.name, pop.control.bone) if pop.control else None,
         span=event.span,
@@ -72,32 +74,18 @@ def finding_of(pop: Pop, timeline: Timeline) -> Finding:
 
 
 def marks_of(event: PopEvent) -> tuple[float, ...]:
-    """The speeds around a pop tell it from others, whenever it happens and whatever things are called."""
+    """Return the speeds around a pop, which tell it from others whenever it happens and whatever things are called."""
     return tuple(event.around.astype(float).round(5).tolist())
 
 
 def verdict_on(pop: Pop) -> Verdict | None:
-    """Also one that was given on a part of it, where that had a row of its own."""
+    """Return the "I Meant This" verdict on a pop, or on a part of it that once had a row of its own."""
     found = (verdicts.on_pop(pop.start.object, marks_of(event)) for event in pop.events)
     return next(filter(None, found), None)
 
 
-def _message(pop: Pop) -> str:
-    event = pop.event
-    if pop.is_keyed:
-        return "; ".join(filter(None, (f"Its keys turn it {angle(event.size)} in one frame", pop.reason)))
-    if isinstance(event.signal, GearedValue):
-        what = f"Its {event.signal.moves} jumps by {event.size:.2g}"
-    elif isinstance(event.signal, DrivenValue):
-        what = f"A value jumps by {event.size:.2g}"
-    elif event.turn_over and not pop.quiet:
-        what = "It turns over"
-    else:
-        what = "It spins" if event.shape is EventKind.SPIN else f"It jumps {angle(event.size)}"
-    return f"{what} because of {pop.cause.text}: {pop.reason}" if pop.cause else f"{what}; {pop.reason}"
-
-
 def _strip_of(pop: Pop, timeline: Timeline) -> str | None:
+    """Return words for the NLA strip whose keys make a pop, or None."""
     time = pop.event.frame / timeline.stretch
     uses = [binding.use for binding in bindings_of(pop.start, timeline.playing(pop.start.object))]
     strips = [use.strip for use in uses if use.strip and use.strip.frame_start <= time <= use.strip.frame_end]
@@ -105,7 +93,7 @@ def _strip_of(pop: Pop, timeline: Timeline) -> str | None:
 
 
 def _is_in_the_keys(pop: Pop, timeline: Timeline, in_keys: Sequence[Finding]) -> bool:
-    """Whether its control's next key has a finding that is this turn. Behind a mechanism, only a flip can be."""
+    """Return whether a finding in its control's keys is this same turn. Behind a constraint, only a flip can be."""
     if pop.control is None:
         return False
     control, frame, slack = pop.control, pop.event.frame, 2 * timeline.stretch
@@ -125,13 +113,13 @@ def _is_in_the_keys(pop: Pop, timeline: Timeline, in_keys: Sequence[Finding]) ->
 
 
 def _shared_by(control: Target, timeline: Timeline) -> set[tuple[str, str]]:
-    """The names of other objects and actions under which the keys that it plays, outside the NLA, may be listed."""
+    """Return the names of other objects and actions under which a control's shared keys may be listed."""
     clips = [use.clip for use in timeline.playing(control.object) if not use.strip and use.clip.action.users > 1]
     return {(obj.name, clip.name) for clip in clips for obj in timeline.uses.users(clip) if obj != control.object}
 
 
 def _is_in_an_action(finding: Finding, pop: Pop, timeline: Timeline, listed: list[Finding]) -> bool:
-    """Whether the timeline only shows a pop that an action has alone. That finding gets the scene's frame."""
+    """Return whether the scene only shows a pop that is listed for an action. That one gets the scene's frame."""
     if timeline.action:
         return False
     time = np.array([finding.frame / timeline.stretch])
@@ -139,7 +127,7 @@ def _is_in_an_action(finding: Finding, pop: Pop, timeline: Timeline, listed: lis
         frame = use.timing.to_action(time)[0]
         for other in listed:
             same = (other.target, other.action) == (finding.target, use.clip.name) and abs(other.frame - frame) <= 1
-            if same and (other.cause == finding.cause or pop.is_keyed):
+            if same and (other.cause_id == finding.cause_id or pop.is_keyed):
                 other.scene_frame = finding.scene_frame
                 return True
     return False

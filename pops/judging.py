@@ -1,4 +1,4 @@
-"""From the events of a take to its pops: one for each thing that happens, where it starts."""
+"""From the events of a timeline to its pops: one for each thing that happens, where it starts."""
 
 from dataclasses import dataclass, field
 from math import inf
@@ -26,7 +26,7 @@ _CUT_SHARE = 0.5  # Of a roll. A cut explains it only if this much of it falls o
 
 @dataclass(eq=False)
 class Pop:
-    """Without a `cause`, it is the keys of its target if that is also its `control`, and otherwise unknown."""
+    """An event that is worth a row. Without a `cause`, its keys make it if it is its own `control`."""
 
     event: PopEvent
     cause: Cause | None
@@ -45,7 +45,7 @@ class Pop:
 
     @property
     def events(self) -> list[PopEvent]:
-        """A finding or a verdict may have been made from any of them."""
+        """All its events, from any of which a finding or a verdict may have been made."""
         return list(filter(None, (self.event, self.event.as_played, *self.parts)))
 
     @property
@@ -54,7 +54,7 @@ class Pop:
 
 
 def pops_in(timeline: Timeline, progress: Progress | None = None, only: Span | None = None) -> Steps[list[Pop]]:
-    """With `only`, those on these frames, and without their controls."""
+    """Return the timeline's pops. With `only`, just those on these frames, and without looking for their controls."""
     events = yield from events_in(timeline, part_of(progress, 0, _SEARCH_SHARE))
     first, last = only or (-inf, inf)
     starts = [event for event in events if first <= event.frame <= last and _is_a_start(event, timeline)]
@@ -79,7 +79,7 @@ def pops_in(timeline: Timeline, progress: Progress | None = None, only: Span | N
 
 
 def _is_a_start(event: PopEvent, timeline: Timeline) -> bool:
-    """It follows no other, and concerns one of the take's targets."""
+    """Return whether the event concerns one of the timeline's targets, and follows no other event."""
     if isinstance(event.signal, DrivenValue):
         return True
     targets, upstream = timeline.target_set, timeline.dependencies.upstream
@@ -89,6 +89,7 @@ def _is_a_start(event: PopEvent, timeline: Timeline) -> bool:
 
 
 def _is_cut(event: PopEvent, timeline: Timeline) -> bool:
+    """Return whether the event falls on a cut, where things are meant to jump."""
     if event.turn_over and event.size < _CUT_SHARE * event.turn_over.angle:
         return False
     span = (event.frame - 1) / timeline.stretch, event.frame / timeline.stretch
@@ -99,7 +100,7 @@ def _is_cut(event: PopEvent, timeline: Timeline) -> bool:
 
 
 def _takes_in(pop: Pop, event: PopEvent, timeline: Timeline) -> bool:
-    """Whether the event is a part of a turn-over, or only follows it."""
+    """Return whether the event is a part of this pop's turn-over, or only follows it."""
     turn_over = pop.event.turn_over
     if turn_over is None or not turn_over.first < event.frame <= turn_over.last + 1:
         return False
@@ -112,7 +113,7 @@ def _takes_in(pop: Pop, event: PopEvent, timeline: Timeline) -> bool:
 
 
 def _merge(pop: Pop, event: PopEvent) -> None:
-    """A turn-over that has a sudden step is listed on that step."""
+    """Make the event a part of the pop. A turn-over that has a sudden step is listed on that step."""
     own = pop.event
     if own.shape is EventKind.ROLL and event.shape is EventKind.SUDDEN and event.signal == own.signal:
         own.shape, own.frame, own.around = EventKind.SUDDEN, event.frame, event.around
@@ -121,9 +122,8 @@ def _merge(pop: Pop, event: PopEvent) -> None:
 
 
 def _is_same(first: Pop, second: Pop) -> bool:
-    if first.cause is None or second.cause is None or first.cause.text != second.cause.text:
-        return False
-    if first.cause.value and second.cause.value and first.cause.value[:2] != second.cause.value[:2]:
+    """Return whether two pops have one cause, and are at the same moment."""
+    if first.cause is None or second.cause is None or first.cause.id != second.cause.id:
         return False
     reach = 1 if first.line is None else CONTEXT - 1
     return abs(first.event.frame - second.event.frame) <= reach and not (
@@ -132,6 +132,7 @@ def _is_same(first: Pop, second: Pop) -> bool:
 
 
 def _judge(event: PopEvent, timeline: Timeline) -> Pop | None:
+    """Return the pop that an event is, with its cause and whether it is quiet; or None if it is not worth a row."""
     around = close_up_of(event, timeline)
     has_mechanism = not isinstance(event.signal, Rotation) or isinstance(event.signal, BendyBone)
     has_mechanism = has_mechanism or bool(timeline.dependencies.mechanisms(event.target) or path_cause(event))
@@ -164,6 +165,7 @@ def _judge(event: PopEvent, timeline: Timeline) -> Pop | None:
 
 
 def _of_mechanism(event: PopEvent, timeline: Timeline, cause: Cause, around: CloseUp) -> Pop | None:
+    """Return the pop that a constraint, a driver or a path makes, after asking the quiet rules; or None."""
     if wrap := wrap_among(cause.readings, timeline, event.frame):
         if isinstance(event.signal, DrivenValue) and cause.value:
             event.signal = DrivenValue(event.signal.value, wrap.reading.probe.target)
@@ -183,7 +185,8 @@ def _of_mechanism(event: PopEvent, timeline: Timeline, cause: Cause, around: Clo
         meant = quiet_rules.follows_its_line(course, line) if smooth and not event.turn_over else None
         reason = None if meant else reasons.of_line(event, timeline, line, course)
     elif not meant and quiet_rules.rolls_on_its_spline(event, timeline, cause):
-        reason = f"it rolls about its length, while its direction changes {reasons.angle(quiet_rules.swing_of(event, timeline))}"
+        swing = reasons.angle(quiet_rules.swing_of(event, timeline))
+        reason = f"it rolls about its length, while its direction changes {swing}"
     elif smooth and not meant:
         meant = quiet_rules.follows_its_input(event, around, cause)
     reason = meant or reason or reasons.of_mechanism(event, timeline, cause, around)

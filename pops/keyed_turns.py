@@ -21,13 +21,14 @@ _CALM = 0.9 * LEAST_TURN
 
 
 def events_in_keys(target: Target, timeline: Timeline) -> Iterator[PopEvent]:
+    """Yield the sudden turns that a target's own rotation curves make."""
     for binding in bindings_of(target, timeline.playing(target.object)):
         if not (_is_a_calm_bake(binding, timeline) or binding.looks_clean()):
             yield from _sudden_turns(binding, timeline)
 
 
 def only_keyed(timeline: Timeline) -> list[Target]:
-    """The targets on such objects, if those follow only such objects."""
+    """Return the targets whose objects play nothing but their keys, and follow only such objects."""
     plain = {obj for obj in timeline.objects if _plays_only_keys(obj, timeline)}
     chosen = {target.object: target for target in timeline.targets if target.object in plain}
     wholly = {obj for obj, target in chosen.items() if plain.issuperset(followed_by([target]))}
@@ -43,7 +44,7 @@ def _plays_only_keys(obj: Any, timeline: Timeline) -> bool:
 
 
 def _is_a_calm_bake(binding: Binding, timeline: Timeline) -> bool:
-    """Every frame shows a key, and its Euler angles, wraps aside, change too little in all for a sudden turn."""
+    """Return whether every frame has a key, and the Euler angles, wraps aside, change too little for a pop."""
     fcurves = list(binding.keyed.values())
     if not shortcuts.allowed() or binding.mode not in ORDERS or timeline.stretch != 1:
         return False

@@ -1,7 +1,7 @@
-"""Which events are pops, and which pops are quiet.
+"""The rules for which events are listed as pops, and which pops are quiet because they look meant.
 
-Each piece of evidence is a function, named as in the table under "Pops" in docs/how-it-works.md; keep the two in step.
-Those that make a pop quiet return what they measured, as a clause for its message.
+Each rule is a function that `judging.py` calls, and a row of the table under "Pops" in docs/how-it-works.md. One that
+makes a pop quiet returns what it measured, as a clause for the message; otherwise None.
 """
 
 import re
@@ -10,8 +10,9 @@ from math import degrees
 import numpy as np
 
 from ..core.flips.rolls import NEAR, LineMotion, angle_of
+from ..core.flips.standing_out import Ratio, stands_out
 from ..core.rotation.forms import TURN, Array
-from ..scene.playback.sampler import SampleRequest
+from ..scene.playback.sampler import SampleRequest, SceneSampler
 from ..scene.rig.blocks import driver_at
 from ..scene.rig.targets import Target, expand
 from .aim_lines import AimLine
@@ -24,14 +25,12 @@ _WHOLE_FLIP = np.radians(120)  # Over four frames. A solver that turns less, and
 _ABRUPT = 0.6  # The share of a frame's turn that falls into a quarter of it.
 _INSTANT = 0.3  # The share that falls into an instant.
 _OWN_SHARE = 0.5
-_LEAP, _LEAP_AMONG_OTHERS = 4, 2.5  # Times the steps on either side.
 _LEAST_LEAP = np.radians(10)
 _LEAP_OF_A_LINE = np.radians(35)
 _LEAST_SHIFT = 0.01  # Units, or a share of the scale.
 _SEVERAL = 2  # Bones besides its own.
 _EXACT = np.radians(0.02)
 UNASKED_ROLL = np.radians(55)  # In three frames.
-_SURGE = 2.5  # Times the speed three frames away.
 _ROUNDING = re.compile(r"\b(?:floor|ceil|round|trunc|int)(?=\s*\()|//")
 _BENDS_AT_LEAST = 0.5  # Of its turn, a bone on a spline changes direction by this share, if the bend explains that.
 _READ_PLACES = ("FOLLOW_PATH", "CLAMP_TO", "SHRINKWRAP", "SPLINE_IK", "FOLLOW_TRACK")
@@ -41,16 +40,18 @@ _READ_PLACES = ("FOLLOW_PATH", "CLAMP_TO", "SHRINKWRAP", "SPLINE_IK", "FOLLOW_TR
 
 
 def is_instant(event: PopEvent, around: CloseUp) -> bool:
+    """Return whether a good share of the event happens in a tiny part of a frame."""
     return around.instant.size > _INSTANT * event.size
 
 
 def is_jump_or_flip(event: PopEvent, around: CloseUp) -> bool:
-    """Rather than a fast move."""
+    """Return whether the event is abrupt or very large, and so is more than a fast move."""
     abrupt = around.fastest_quarter > _ABRUPT * event.size
     return event.shape is not EventKind.SUDDEN or abrupt or max(event.size, around.in_four_frames) > _WHOLE_FLIP
 
 
 def own_channels_turn(event: PopEvent, around: CloseUp) -> bool:
+    """Return whether the target's own rotation channels make most of the event."""
     return bool(around.own.turns[OWN_STEP] > _OWN_SHARE * event.size)
 
 
@@ -58,27 +59,23 @@ def own_channels_turn(event: PopEvent, around: CloseUp) -> bool:
 
 
 def divides_a_turn(around: CloseUp) -> str | None:
-    """A turntable goes by exact halves, thirds, quarters, fifths or sixths."""
+    """Quiet if the keys turn it by exactly a half, third, quarter, fifth or sixth, as a turntable's do."""
     turn = around.own.turns[OWN_STEP]
     exact = np.abs(turn - TURN / np.arange(2, 7)) < (_EXACT + 0.002 * (turn > 3))
     return f"it turns by exactly {degrees(turn):.0f}°, like a turntable" if exact.any() else None
 
 
 def is_between_clips(event: PopEvent, timeline: Timeline) -> str | None:
-    """Its location or scale jumps on the same frame, or that of a parent does, or several unrelated bones do."""
+    """Quiet if its location or scale jumps on the same frame, or that of a parent, or several unrelated bones."""
     target, nodes = event.target, expand(event.target.object)
-    bases = timeline.play(
-        SampleRequest(targets=nodes), steps_around(event), lambda sampler: sampler.bases(target.object)
-    )
+    bases = timeline.play(SampleRequest(targets=nodes), steps_around(event), SceneSampler.bases)
     motion = StepSizes.of(np.array(bases))
-    shifts = _leaps(motion.distances, _LEAP, _LEAST_SHIFT) | _leaps(motion.growths, _LEAP, _LEAST_SHIFT)
+    shifts = _leaps(motion.distances, Ratio.SUDDEN, _LEAST_SHIFT) | _leaps(motion.growths, Ratio.SUDDEN, _LEAST_SHIFT)
     above = {target, *timeline.dependencies.upstream(target)}
     for node in (nodes[column] for column in np.flatnonzero(shifts)):
         if node in above:
             return f'the location or scale of "{node.name}" jumps too, as at a cut between clips'
-    leaping = [
-        nodes[column] for column in np.flatnonzero(shifts | _leaps(motion.turns, _LEAP_AMONG_OTHERS, _LEAST_LEAP))
-    ]
+    leaping = [nodes[column] for column in np.flatnonzero(shifts | _leaps(motion.turns, Ratio.SURGE, _LEAST_LEAP))]
     unrelated = [node for node in leaping if node not in above and target not in timeline.dependencies.upstream(node)]
     return (
         f"{len(unrelated)} unrelated bones jump too, as at a cut between clips" if len(unrelated) >= _SEVERAL else None
@@ -89,24 +86,24 @@ def is_between_clips(event: PopEvent, timeline: Timeline) -> str | None:
 
 
 def line_leaps(event: PopEvent, timeline: Timeline, line: AimLine) -> bool:
-    """Rather than taking one more small step, as it does on twos."""
+    """Return whether an aim's line leaps in this step, and does not just take one more small step, as on twos."""
     before, after = timeline.play(line.request, [event.frame - 1, event.frame], line.directions)
     return bool(angle_of(np.array(before), np.array(after)).max() > _LEAP_OF_A_LINE)
 
 
 def input_jumps(event: PopEvent, timeline: Timeline, around: CloseUp, line: AimLine | None) -> str | None:
-    """Something that it aims from or at is somewhere else from one frame to the next."""
+    """Quiet if what it aims from or at is somewhere else from one frame to the next."""
     if line is None or (event.turn_over and not line_leaps(event, timeline, line)):
         return None
     for target, motion in around.inputs.items():
         is_input = target in line.inputs or target == line.rolling
-        if is_input and _leaps(motion.distances, _LEAP, _LEAST_SHIFT):
+        if is_input and _leaps(motion.distances, Ratio.SUDDEN, _LEAST_SHIFT):
             return f'"{target.name}" jumps {motion.distances[OWN_STEP]:.3g} units in this frame, as at a cut'
     return None
 
 
 def goes_in_steps(cause: Cause) -> str | None:
-    """Its driver rounds, or has a stepped curve, as that of a ratchet or a clock's hand does."""
+    """Quiet if its driver rounds or has a stepped curve, as that of a ratchet or a clock's hand does."""
     if cause.value is None:
         return None
     fcurve = driver_at(cause.value)
@@ -118,7 +115,7 @@ def goes_in_steps(cause: Cause) -> str | None:
 
 
 def follows_its_line(course: LineMotion, line: AimLine) -> str | None:
-    """The line stays clear of its singular direction, and there is no roll that nothing asked for."""
+    """Quiet if the line stays clear of its singular direction, and has no roll that nothing asked for."""
     own = slice(OWN_STEP - 1, OWN_STEP + 2)
     if course.in_steps[own].min() < NEAR or (line.rolls_freely and unasked_roll(course) > UNASKED_ROLL):
         return None
@@ -127,22 +124,24 @@ def follows_its_line(course: LineMotion, line: AimLine) -> str | None:
 
 
 def unasked_roll(course: LineMotion) -> float:
+    """Return the radians that a line rolls by itself in the three steps around the event."""
     return float(np.abs(course.unasked(slice(OWN_STEP - 1, OWN_STEP + 2))).sum())
 
 
 def swing_of(event: PopEvent, timeline: Timeline) -> float:
-    """How far a bone's direction changes in the step."""
+    """Return the radians by which a bone's direction changes in the event's step."""
     before, after = timeline.play(event.signal.request, [event.frame - 1, event.frame], event.signal.read)
     return float(angle_of(before[3:6], after[3:6]))
 
 
 def rolls_on_its_spline(event: PopEvent, timeline: Timeline, cause: Cause) -> bool:
+    """Return whether a bone of a Spline IK chain rolls in this step, rather than following a bend."""
     is_on_a_spline = cause.constraint is not None and cause.constraint.type == "SPLINE_IK"
     return is_on_a_spline and swing_of(event, timeline) < _BENDS_AT_LEAST * event.size
 
 
 def follows_its_input(event: PopEvent, around: CloseUp, cause: Cause) -> str | None:
-    """It goes by a shape, such as a path with a corner; or what it follows speeds up on this frame too."""
+    """Quiet if it goes by a shape, such as a path with a corner, or what it follows speeds up on this frame too."""
     if cause.kind is CauseKind.PATH or (cause.constraint and cause.constraint.type in _READ_PLACES):
         return "it smoothly follows a tight bend"
     others: dict[Target, StepSizes] = {each: m for each, m in around.inputs.items() if each != event.target}
@@ -152,10 +151,11 @@ def follows_its_input(event: PopEvent, around: CloseUp, cause: Cause) -> str | N
     return None
 
 
-def _leaps(steps: Array, times: float, least: float) -> Array:
-    own = steps[OWN_STEP]
-    return (own > least) & (own > times * np.maximum(steps[OWN_STEP - 1], steps[OWN_STEP + 1]))
+def _leaps(steps: Array, ratio: Ratio, least: float) -> Array:
+    """Return whether the event's own step stands out from the two beside it."""
+    return stands_out(steps[OWN_STEP], steps[OWN_STEP - 1], steps[OWN_STEP + 1], ratio, least)
 
 
 def _surges(steps: Array, least: float) -> bool:
-    return bool(steps[OWN_STEP] > max(least, _SURGE * steps[0], _SURGE * steps[-1]))
+    """Return whether the event's own step stands out from those three frames away."""
+    return bool(stands_out(steps[OWN_STEP], steps[0], steps[-1], Ratio.SURGE, least))

@@ -1,4 +1,4 @@
-"""Why a cause makes its pop: each clause gives the figure behind it, and none is said that was not measured."""
+"""Why a cause makes its pop, as a clause for the message. Each gives a figure that was measured for it."""
 
 from math import degrees
 from typing import Any
@@ -32,6 +32,7 @@ def angle(radians: float) -> str:
 
 
 def of_wrap(found: Wrap) -> str:
+    """Return the clause for an input angle that wraps."""
     probe, variable = found.reading
     read = f'{probe.channel[-1]} angle of "{probe.target.name}"'
     signal = f'its variable "{variable}", the {read},' if variable else f"it reads the {read}, which"
@@ -39,17 +40,18 @@ def of_wrap(found: Wrap) -> str:
 
 
 def nearest_pass(event: PopEvent, timeline: Timeline, line: AimLine) -> float:
-    """The least clearance during the event, between frames too."""
+    """Return the radians by which a line misses its singular direction during the event, between frames too."""
     first, last = event.span[0] - 1.0, event.span[1] + 1.0
     with timeline.sampler(line.request) as sampler:
         for _ in range(2):
             frames = np.linspace(first, last, _SAMPLES)
-            steps = line.course(timeline.visit(sampler, frames, line.read)).in_steps
+            steps = line.course(sampler.read(frames, line.read)).in_steps
             first, last = frames.take(steps.argmin() + np.array([-1, 2]), mode="clip")
     return float(steps.min())
 
 
 def of_line(event: PopEvent, timeline: Timeline, line: AimLine, course: LineMotion) -> str | None:
+    """Return the clause for a line that passes its singular direction or rolls freely, or None."""
     nearest = nearest_pass(event, timeline, line)
     if event.turn_over:
         first, last = event.span
@@ -65,6 +67,7 @@ def of_line(event: PopEvent, timeline: Timeline, line: AimLine, course: LineMoti
 
 
 def of_mechanism(event: PopEvent, timeline: Timeline, cause: Cause, around: CloseUp) -> str:
+    """Return the clause for any other cause, or UNKNOWN."""
     if cause.kind is CauseKind.BEND:
         return _of_bend(event, timeline) or UNKNOWN
     if event.shape is EventKind.SPIN:
@@ -80,7 +83,7 @@ def of_mechanism(event: PopEvent, timeline: Timeline, cause: Cause, around: Clos
 
 
 def influences_on(timeline: Timeline, mechanism: ConstraintOrDriver, frames: list[int]) -> list[float]:
-    """The constraint itself holds only that of the current frame."""
+    """Return a constraint's influence on each of these frames, as it plays."""
 
     def read(sampler: SceneSampler) -> float:
         return float(sampler.evaluated(mechanism.owner).constraints[mechanism.name].influence)
@@ -128,7 +131,7 @@ def _of_single_axes(event: PopEvent, timeline: Timeline, mechanism: ConstraintOr
 
 
 def _nearest_to_zero(angles: Any, order: str) -> Euler:
-    """The solution that a constraint takes, if its owner is not turned."""
+    """Return the Euler solution that a constraint takes for these angles, if its owner is not turned."""
     return Euler(angles, order).to_matrix().to_euler(order, Euler((0, 0, 0), order))
 
 
@@ -142,7 +145,7 @@ def _of_bend(event: PopEvent, timeline: Timeline) -> str | None:
 
 
 def twists(timeline: Timeline, bone: Target, handle: Target, frames: Any) -> list[float]:
-    """How far the handle is twisted about the bone, from how they rest."""
+    """Return the radians that a B-bone's handle is twisted about it on these frames, from how they rest."""
     rests = [np.array(each.owner.bone.matrix_local).T for each in (bone, handle)]
 
     def read(sampler: SceneSampler) -> float:

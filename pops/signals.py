@@ -1,4 +1,7 @@
-"""What can jump: the turn of an object or a bone, the bend of a B-bone, or a driven or geared value."""
+"""Signals are what the search measures: a rotation, the bend of a B-bone, or a driven or geared value.
+
+Each has a `request` that plays it, `read` for the current frame, and `steps` for the changes between readings.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +18,8 @@ from ..scene.rig.targets import Target
 
 @dataclass(frozen=True)
 class Rotation:
+    """The rotation of an object or a bone in the world."""
+
     target: Target
 
     @property
@@ -31,7 +36,7 @@ class Rotation:
 
 @dataclass(frozen=True)
 class BendyBone(Rotation):
-    """The middle segment against its bone. A whole turn more of twist turns that one farthest."""
+    """The middle segment of a B-bone, against its bone. A whole turn more of twist turns that segment farthest."""
 
     def read(self, sampler: SceneSampler) -> Array:
         return axes_of(sampler.segment(self.target))
@@ -39,7 +44,7 @@ class BendyBone(Rotation):
 
 @dataclass(frozen=True)
 class DrivenValue:
-    """`target` is what its driver reads."""
+    """A property that a driver sets from an angle of `target`."""
 
     value: Value
     target: Target
@@ -57,7 +62,7 @@ class DrivenValue:
 
 @dataclass(frozen=True)
 class GearedValue(DrivenValue):
-    """A location or scale of `target`, which a Transformation makes from an angle."""
+    """A location or scale of `target` that a Transformation constraint makes from an angle."""
 
     mechanism: ConstraintOrDriver
 

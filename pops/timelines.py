@@ -1,19 +1,18 @@
-"""What is played: a scene's timeline, or one action alone."""
+"""What the search for pops plays: the timeline of a scene, or one action alone."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil, floor
 from typing import Any, TypeVar
 
 from ..core.names import matches
-from ..safety.sample_times import Solo
 from ..scene.animation.cuts import Cuts, unmuted_uses
 from ..scene.animation.timing import Span, scene_of, stretch_of
 from ..scene.animation.uses import Use, Uses
-from ..scene.playback.sampler import SampleRequest, SceneSampler, staged
-from ..scene.playback.temporary_edits import can_play_alone, playing_alone
+from ..scene.playback.sampler import SampleRequest, SceneSampler, Solo
+from ..scene.playback.temporary_edits import can_play_alone
 from ..scene.playback.unplayable import in_edit_mode
 from ..scene.rig.dependencies import Dependencies, followed_by
 from ..scene.rig.targets import Target
@@ -24,7 +23,10 @@ _FAR = 1e6  # Blender has no frames beyond.
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """`frames` are those on which a pop may end: the scene's, or with `solos` their action's."""
+    """Some targets as they play in a scene, or with `solos` in one action alone.
+
+    `frames` are the scene's or the action's, less the first: those on which a pop may end.
+    """
 
     scene: Any
     frames: range
@@ -39,6 +41,7 @@ class Timeline:
 
     @cached_property
     def stretch(self) -> float:
+        """Frames of this timeline for each frame of animation time."""
         return 1.0 if self.solos else stretch_of(self.scene)
 
     @cached_property
@@ -47,41 +50,30 @@ class Timeline:
 
     @cached_property
     def objects(self) -> list[Any]:
+        """The targets' objects, and all that those follow."""
         return followed_by(self.targets)
 
     @cached_property
     def cuts(self) -> Cuts:
         return Cuts(None if self.solos else self.scene, self.playing)
 
-    def plays_alone(self, block: Any) -> bool:
-        return any(solo.object == block for solo in self.solos)
-
     def playing(self, block: Any) -> list[Use]:
+        """Return the actions and strips that a data-block plays here."""
         alone = [Use(solo.clip) for solo in self.solos if solo.object == block]
         return alone or unmuted_uses(block, self.uses)
 
-    @contextmanager
-    def sampler(self, request: SampleRequest) -> Iterator[SceneSampler]:
-        """It has to be gone before a pause."""
-        with ExitStack() as cleanup:
-            for solo in self.solos:
-                cleanup.enter_context(playing_alone(*solo))
-            yield cleanup.enter_context(staged(self.scene, (), *request))
-
-    def visit(self, sampler: SceneSampler, frames: Iterable[float], read: Callable[[SceneSampler], T]) -> list[T]:
-        found = []
-        for frame in frames:
-            sampler.go(float(frame) / self.stretch)
-            found.append(read(sampler))
-        return found
+    def sampler(self, request: SampleRequest, edits: Callable[[], Any] = nullcontext) -> SceneSampler:
+        """Return a sampler that takes this timeline's frames."""
+        return SceneSampler(self.scene, request, self.solos, self.stretch, edits)
 
     def play(self, request: SampleRequest, frames: Iterable[float], read: Callable[[SceneSampler], T]) -> list[T]:
+        """Play a few frames in a sampler of their own, and return what `read` gives on each."""
         with self.sampler(request) as sampler:
-            return self.visit(sampler, frames, read)
+            return sampler.read(frames, read)
 
 
 def scene_timelines(targets: list[Target], frame_range: Span | None, uses: Uses) -> Iterator[Timeline]:
-    """One for each scene that the targets are in. The bones of a rig in Edit Mode do not play."""
+    """Yield a timeline for each scene that the targets are in. The bones of a rig in Edit Mode do not play."""
     edited = in_edit_mode(list({target.object for target in targets}))
     targets = [target for target in targets if target.bone is None or target.object not in edited]
     scenes = {obj: scene_of(obj) for obj in dict.fromkeys(target.object for target in targets)}
@@ -93,7 +85,7 @@ def scene_timelines(targets: list[Target], frame_range: Span | None, uses: Uses)
 
 
 def action_timelines(timeline: Timeline, frame_range: Span | None, names: Sequence[str] | None) -> Iterator[Timeline]:
-    """One for each action of the targets' objects. Other objects that have a slot in it play theirs."""
+    """Yield a timeline for each action of the targets' objects, alone. Other objects play their slots in it."""
     chosen = {target.object for target in timeline.targets}
     solos: dict[Any, dict[Any, list[Solo]]] = {}
     for obj in filter(can_play_alone, timeline.objects):

@@ -1,4 +1,4 @@
-"""Following lines through a take, for where they turn over."""
+"""Following IK chains and aims through a timeline, for where they roll over about their own line."""
 
 from collections.abc import Iterator
 
@@ -6,24 +6,26 @@ import numpy as np
 
 from ..core import shortcuts
 from ..core.flips.pops import CONTEXT
-from ..core.flips.rolls import NEAR, LineMotion, turn_overs
+from ..core.flips.rolls import NEAR, LineMotion, angle_of, turn_overs
 from ..core.rotation.forms import Array
 from .aim_lines import AimLine
 from .events import EventKind, PopEvent, TurnOver
 from .signals import Rotation
 from .timelines import Timeline
-from .troupe import Troupe
 
 _PARTS_OF_A_PASS = 33
 _WELL_CLEAR = 2 * NEAR
 
 
-def turn_overs_in(timeline: Timeline, troupe: Troupe, played: Array, readings: Array) -> Iterator[PopEvent]:
-    """`readings` are of the frames `played`. In a gap, a line stands still or does not get near singular."""
+def turn_overs_in(timeline: Timeline, lines: list[AimLine], played: Array, readings: Array) -> Iterator[PopEvent]:
+    """Yield an event for each turn-over. `readings` are of the frames `played`; on the others, all stands still."""
     directions = readings[..., :6].reshape(*readings.shape[:2], 2, 3)
-    steps = np.arange(len(played) - 1)
-    nearest = troupe.least_clearances(directions, np.array([steps, steps + 1])).min(axis=0)
-    for column, line in enumerate(troupe.lines):
+    clearances = angle_of(directions[:, :, 0], directions[:, :, 1])
+    clearances = np.where([line.both_ways for line in lines], np.minimum(clearances, np.pi - clearances), clearances)
+    # How near a line can get to singular between two frames, if both directions move evenly.
+    moved = angle_of(directions[:-1], directions[1:]).sum(axis=-1)
+    nearest = ((clearances[:-1] + clearances[1:] - moved) / 2).min(axis=0)
+    for column, line in enumerate(lines):
         if not (nearest[column] > _WELL_CLEAR and shortcuts.allowed()):
             yield from _turn_overs_of(line, timeline, played, readings[:, column])
 
@@ -32,9 +34,6 @@ def _turn_overs_of(line: AimLine, timeline: Timeline, played: Array, readings: A
     first = int(played[0])
     rows = readings[np.searchsorted(played, np.arange(first, played[-1] + 1), side="right") - 1]
     course = line.course(rows)
-    gap_ends = played[1:][np.diff(played) > 1] - first
-    moved = (rows[gap_ends] != rows[gap_ends - 1]).any(axis=1)
-    course.in_steps[gap_ends[moved] - 1] = np.pi
     if not line.both_ways:
         _count_whole_turns(line, timeline, first, course)
     signal = Rotation(line.rolling)
@@ -47,7 +46,7 @@ def _turn_overs_of(line: AimLine, timeline: Timeline, played: Array, readings: A
 
 
 def _count_whole_turns(line: AimLine, timeline: Timeline, first: int, course: LineMotion) -> None:
-    """Passing straight behind, a line rolls a whole turn. Much of it may fall between two frames."""
+    """Measure the rolls near straight behind between frames too, since most of a whole turn may fall in one step."""
     moves = np.abs(np.diff(course.at_frames)) + 2 * (
         np.minimum(course.at_frames[:-1], course.at_frames[1:]) - course.in_steps
     )
@@ -57,4 +56,4 @@ def _count_whole_turns(line: AimLine, timeline: Timeline, first: int, course: Li
     with timeline.sampler(line.request) as sampler:
         for step in steps.tolist():
             frames = first + step + np.linspace(0, 1, _PARTS_OF_A_PASS)
-            course.rolls[step] = line.course(timeline.visit(sampler, frames, line.read)).rolls.sum()
+            course.rolls[step] = line.course(sampler.read(frames, line.read)).rolls.sum()

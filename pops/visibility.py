@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.flips.standing_out import Ratio, stands_out
 from ..scene.playback.sampler import SampleRequest, SceneSampler
 from ..scene.rig.blocks import drivers_of
 from ..scene.rig.dependencies import read_by, target_at
@@ -14,15 +15,16 @@ from .signals import BendyBone, DrivenValue
 from .timelines import Timeline
 
 _SHARE = 0.4  # Of the pop's turn.
-_JUMP = 2  # Times the usual step.
 _LEAST_TURN, _LEAST_DISTANCE, _LEAST_GROWTH = np.radians(2), 2e-3, 0.02
 
 
 def shows(target: Target) -> bool:
+    """Return whether a node shows in a render: an object, or a bone that deforms."""
     return target.bone is None or bool(target.owner.bone.use_deform)
 
 
 def reaches_nothing_visible(event: PopEvent, timeline: Timeline) -> str | None:
+    """Return a clause that says so if nothing that shows jumps with the event; otherwise None."""
     if type(event.signal) is DrivenValue or shows(event.target):
         return None
     behind = timeline.dependencies.moved_by([event.target], timeline.scene)
@@ -45,7 +47,7 @@ def reaches_nothing_visible(event: PopEvent, timeline: Timeline) -> str | None:
 
 
 def _read_elsewhere(timeline: Timeline) -> list[Target]:
-    """By a modifier, or by a driver that sets no transform, such as that of a shape key."""
+    """Return the nodes that a modifier reads, or a driver that sets no transform, such as that of a shape key."""
     fcurves = (fcurve for block in timeline.uses.blocks for fcurve in drivers_of(block))
     others = (each for each in fcurves if not each.data_path.endswith(TRANSFORMS) and each.id_data.id_type != "OBJECT")
     found = [target for fcurve in others for target in read_by(fcurve.driver)]
@@ -54,5 +56,5 @@ def _read_elsewhere(timeline: Timeline) -> list[Target]:
 
 
 def _jumps(steps: Any, least: float) -> Any:
-    usual = np.maximum(steps[:2].min(axis=0), steps[-2:].min(axis=0))
-    return steps[OWN_STEP] > _JUMP * usual + least
+    """Return, for each node, whether the event's own step stands out by more than the noise `least`."""
+    return stands_out(steps[OWN_STEP] - least, steps[:2].min(axis=0), steps[-2:].min(axis=0), Ratio.VISIBLE)

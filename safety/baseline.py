@@ -1,7 +1,6 @@
 """Records what Blender plays, and says later what has moved."""
 
-from collections.abc import Generator, Sequence
-from contextlib import closing
+from collections.abc import Sequence
 from math import degrees
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ from ..core.flips.edits import POSE_TOLERANCE
 from ..core.rotation.forms import TURN, Array, angle_between, identity, quaternion_from
 from ..core.rotation.motion import NOISE, nodes_moved, values_changed, what_motion
 from ..scene.animation.timing import scene_of
+from ..scene.playback.sampler import SampleRequest, SceneSampler, Table
 from ..scene.rig.targets import expand, rotation_property
 from .allowed_error import AllowedError
 from .dependents import Watched
@@ -23,21 +23,15 @@ _GAIN, _MOST_TOLERANCES = 2, 4
 
 
 class Moved(NamedTuple):
-    """`exact` if the curves played the same poses at that moment, so that no closer fit would help."""
+    """What the proof saw move, and when. It is `exact` if the curves played the same poses, so no closer fit helps."""
 
     text: str
     moment: int
     exact: bool
 
 
-class Snapshot(NamedTuple):
-    matrices: Array
-    values: Array
-    rotations: Array  # (4, targets, 2): what each target's own channels hold, and its delta.
-
-
 class Baseline:
-    """Make it before any of `jobs` is written."""
+    """What the watched objects and values played before some jobs. Make it before any of them is written."""
 
     def __init__(self, jobs: Sequence[Job], watched: Watched, moments: SampleTimes) -> None:
         self._moments, self._watched = moments, watched
@@ -48,12 +42,12 @@ class Baseline:
         self._measured: dict[Job, list[Array]] = {}
         for job in jobs:
             self.expect(job)
-        self._before = list(self._play())
-        self._scales = _scales(np.array([snapshot.values for snapshot in self._before]))
+        self._before = self._play()
+        self._scales = _scales(self._before.values)
         self._steady_nodes, self._steady_values = np.ones(len(self._nodes), bool), np.ones(len(watched.values), bool)
 
     def expect(self, job: Job) -> None:
-        """Call it while the job is not written."""
+        """Note how far a job is allowed to turn its targets at each moment. The job must not be written yet."""
         showings = self._moments.showings(job)
         self._allowed_errors[job] = [
             (each, AllowedError(each.rewrite, each.use, self._moments.times[each.when]))
@@ -62,24 +56,25 @@ class Baseline:
         ]
 
     def ignore_what_is_random(self) -> None:
-        """With nothing written, play again. What differs from itself proves nothing."""
-        for before, after in zip(self._before, self._play(), strict=True):
-            self._steady_nodes &= ~nodes_moved(before.matrices, after.matrices, 0)
-            self._steady_values &= ~values_changed(before.values, after.values)
+        """Play again with nothing written, and from now on ignore whatever differs from itself."""
+        before, again = self._before, self._play()
+        for old, new in zip(before.matrices, again.matrices, strict=True):
+            self._steady_nodes &= ~nodes_moved(old, new, 0)
+        self._steady_values &= ~values_changed(before.values, again.values).any(axis=0)
 
     def only(self, moments: Array | slice, jobs: Sequence[Job]) -> "Baseline":
-        """One that looks at some of these moments. Nothing may be written."""
+        """Return a baseline of only some of the moments. No job may be written."""
         narrow = Baseline(jobs, self._watched, self._moments.only(moments))
         narrow._scales = self._scales
         narrow._steady_nodes, narrow._steady_values = self._steady_nodes, self._steady_values
         return narrow
 
     def sharp(self, jobs: Sequence[Job]) -> Array:
-        """The moments at which these written jobs are meant to change nothing."""
+        """Return, for each moment, whether these written jobs are meant to change nothing then."""
         return self._allowed_error(jobs).sum(axis=0) <= _SHARP
 
     def what_moved(self, written: Sequence[Job]) -> Moved | None:
-        """The first thing that differs by more than these jobs account for."""
+        """Play again, and return the first thing that differs by more than these jobs account for."""
         allowed_error = self._allowed_error(written)
         tolerance = max((rewrite.tolerance for job in written for rewrite in job.rewrites), default=0)
         total = allowed_error.sum(axis=0)
@@ -87,17 +82,18 @@ class Baseline:
         free = (total > _SHARP) & (allowed_error.max(axis=0) > _MOST_TOLERANCES * tolerance)
         exact = total <= POSE_TOLERANCE
         slack = np.where(exact, 0, np.clip(_GAIN * total, tolerance, max(_MOST_TOLERANCES * tolerance, _GAIN * _SHARP)))
-        with closing(self._play()) as played:
-            for moment, (before, after) in enumerate(zip(self._before, played)):
-                text = self._own_channels(before, after, allowed_error[:, moment])
-                if not text and not free[moment]:
-                    text = self._followers(before, after, slack[moment]) or self._driven(before, after, slack[moment])
-                if text:
-                    return Moved(f"{text} {self._moments.place(moment, self._scene)}", moment, bool(exact[moment]))
+        played = self._play()
+        for moment in range(len(self._moments)):
+            before, after = self._before.rows(moment), played.rows(moment)
+            text = self._own_channels(before, after, allowed_error[:, moment])
+            if not text and not free[moment]:
+                text = self._followers(before, after, slack[moment]) or self._driven(before, after, slack[moment])
+            if text:
+                return Moved(f"{text} {self._moments.place(moment, self._scene)}", moment, bool(exact[moment]))
         return None
 
     def _allowed_error(self, written: Sequence[Job]) -> Array:
-        """(targets, moments)"""
+        """Return (targets, moments): the radians by which these jobs may turn each target."""
         result = np.zeros((len(self._targets), len(self._moments)))
         for job in written:
             if job not in self._measured:
@@ -106,21 +102,21 @@ class Baseline:
                 result[self._rows[showing.target], showing.when] += measured
         return result
 
-    def _own_channels(self, before: Snapshot, after: Snapshot, allowed_error: Array) -> str | None:
-        turned = angle_between(before.rotations, after.rotations).sum(axis=1)
+    def _own_channels(self, before: Table, after: Table, allowed_error: Array) -> str | None:
+        turned = angle_between(*before.extra, *after.extra).sum(axis=1)
         over = turned > 1.5 * allowed_error + NOISE
         if not over.any():
             return None
         return f"{self._targets[over.argmax()].label} would turn {degrees(turned[over.argmax()]):.3g}°"
 
-    def _followers(self, before: Snapshot, after: Snapshot, slack: float) -> str | None:
+    def _followers(self, before: Table, after: Table, slack: float) -> str | None:
         moved = nodes_moved(before.matrices, after.matrices, slack) & self._steady_nodes
         if not moved.any():
             return None
         node = int(moved.argmax())
         return f"{self._nodes[node].label} would {what_motion(before.matrices[node], after.matrices[node], slack)}"
 
-    def _driven(self, before: Snapshot, after: Snapshot, slack: float) -> str | None:
+    def _driven(self, before: Table, after: Table, slack: float) -> str | None:
         beyond_slack = ~(np.abs(after.values - before.values) <= slack * self._scales)
         changed = values_changed(before.values, after.values) & beyond_slack & self._steady_values
         if not changed.any():
@@ -131,21 +127,23 @@ class Baseline:
             f'the driven value {path} of "{block.name}" would go from {before.values[at]:.3g} to {after.values[at]:.3g}'
         )
 
-    def _play(self) -> Generator[Snapshot, None, None]:
+    def _play(self) -> Table:
         modes = [target.mode for target in self._targets]
-        with closing(self._moments.play(self._scene, self._watched)) as samplers:
-            for sampler in samplers:
-                owners = [sampler.evaluated(target) for target in self._targets]
-                yield Snapshot(sampler.matrices(), sampler.values(), _rotations(owners, modes))
+
+        def own_rotations(sampler: SceneSampler) -> tuple[Array]:
+            return (_rotations([*map(sampler.evaluated, self._targets)], modes),)
+
+        return self._moments.play(self._scene, SampleRequest(self._nodes, values=self._watched.values), own_rotations)
 
 
 def _scales(values: Array) -> Array:
-    """How much of each driven value (moments, values) counts as a radian: 1, unless it ranges over a turn."""
+    """Return how much of each driven value (moments, values) counts as a radian: 1, unless it ranges over a turn."""
     finite = np.nan_to_num(values, posinf=0, neginf=0)
     return np.maximum(np.ptp(finite, axis=0) / TURN, 1)
 
 
 def _rotations(owners: list[Any], modes: list[str]) -> Array:
+    """Return (4, owners, 2): the quaternions of each owner's own rotation channels, and of its delta rotation."""
     result = np.empty((4, len(owners), 2))
     for mode in set(modes):
         own = [n for n, other in enumerate(modes) if other == mode]

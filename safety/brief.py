@@ -6,17 +6,18 @@ only say yes: whatever it doubts goes to the full proof.
 
 from collections.abc import Callable
 from itertools import islice
+from typing import Any
 
 import bpy
 import numpy as np
 
 from ..core import shortcuts
-from ..core.rotation.forms import Array
 from ..core.rotation.motion import nodes_moved
+from ..core.steps import finished
 from ..scene.animation.bindings import Binding
 from ..scene.animation.timing import scene_of
 from ..scene.animation.uses import Uses
-from ..scene.playback.sampler import SceneSampler, staged
+from ..scene.playback.sampler import SampleRequest, SceneSampler
 from ..scene.rig.blocks import drivers_of
 from ..scene.rig.scripts import is_python
 from ..scene.rig.targets import Target, bone_in, constraints_of
@@ -26,6 +27,7 @@ _MOST_REPAIRS, _LATER_KEYS, _MOST_FOLLOWERS = 4, 2, 8
 
 
 def can_be_brief(job: Job, uses: Uses) -> bool:
+    """Return whether the job is one repair in the active action, whose numbers nothing but its target reads."""
     if not shortcuts.allowed() or len(job.targets) != 1 or len(job.rewrites) != 1 or job.has_modifiers:
         return False
     (target,), (rewrite,) = job.targets, job.rewrites
@@ -36,24 +38,26 @@ def can_be_brief(job: Job, uses: Uses) -> bool:
 
 
 def holds_briefly(job: Job, write: Callable[[], None]) -> bool:
-    """It calls `write` once. One stage serves before and after, since building it costs more than all the frames."""
+    """Call `write`, and return whether the target and a few followers play as before on some of its keys.
+
+    One sampler serves before and after, since setting it up costs more than all the frames.
+    """
     (target,), (rewrite,) = job.targets, job.rewrites
-    watched, times = [target, *_followers(target)], _moments(rewrite)
-    with staged(scene_of(target.object), (), targets=watched) as sampler:
-        before = []
-        for time in times:
-            sampler.go(time)
-            before.append(_matrices(sampler, watched))
+    binding, times = rewrite.binding, _moments(rewrite)
+
+    def channels(sampler: SceneSampler) -> tuple[Any]:
+        return (getattr(sampler.evaluated(target), binding.name)[:],)
+
+    with SceneSampler(scene_of(target.object), SampleRequest([target, *_followers(target)])) as sampler:
+        before = finished(sampler.table(times))
         write()
-        rewrite.binding.clip.action.update_tag()
-        for time, old in zip(times, before):
-            sampler.go(time)
-            if (
-                not _shows_the_curves(sampler, rewrite.binding, time)
-                or nodes_moved(old, _matrices(sampler, watched), 0).any()
-            ):
-                return False
-    return True
+        binding.clip.action.update_tag()
+        after = finished(sampler.table(times, channels))
+    # If the sampler has not taken up the new keys, it has proven nothing.
+    for time, held in zip(times, *after.extra):
+        if any(abs(held[channel] - fcurve.evaluate(time)) >= 1e-4 for channel, fcurve in binding.keyed.items()):
+            return False
+    return not any(nodes_moved(old, new, 0).any() for old, new in zip(before.matrices, after.matrices))
 
 
 def _plays_as_keyed(binding: Binding) -> bool:
@@ -66,7 +70,7 @@ def _plays_as_keyed(binding: Binding) -> bool:
 
 
 def _may_be_read(target: Target, uses: Uses) -> bool:
-    """Whether any driver might see its raw numbers. This goes by references, and knows no rules."""
+    """Return whether any driver might see the target's raw angles. This goes by references, and knows no rules."""
     for driver in (fcurve.driver for block in uses.blocks for fcurve in drivers_of(block, muted=True)):
         if is_python(driver):
             return True
@@ -81,8 +85,7 @@ def _may_be_read(target: Target, uses: Uses) -> bool:
 
 
 def _followers(target: Target) -> list[Target]:
-    """The first few that a constraint ties to it."""
-
+    """Return the first few objects and bones that have a constraint on the target."""
     tied = (
         constraint
         for obj in bpy.data.objects
@@ -93,20 +96,10 @@ def _followers(target: Target) -> list[Target]:
 
 
 def _moments(rewrite: Rewrite) -> list[float]:
-    """Keys, where no pose may move."""
+    """Return the times of the keys around the first repairs, and of a few later ones. No pose may move there."""
     times = rewrite.before.times
     repaired = np.concatenate([edit.before.times[edit.steps] for edit in rewrite.edits])
     steps = np.unique(np.searchsorted(times, repaired, side="right") - 1)[:_MOST_REPAIRS]
     later = np.linspace(steps.max(initial=0), len(times) - 1, _LATER_KEYS + 1).round().astype(int)
     keys = np.unique(np.concatenate([steps, steps + 1, later]).clip(0, len(times) - 1))
     return list(times[keys].tolist())
-
-
-def _matrices(sampler: SceneSampler, targets: list[Target]) -> Array:
-    return np.array([sampler.matrix(target) for target in targets])
-
-
-def _shows_the_curves(sampler: SceneSampler, binding: Binding, time: float) -> bool:
-    """Otherwise the stage has not taken up the new keys, and has proven nothing."""
-    held = getattr(sampler.evaluated(binding.target), binding.name)
-    return all(abs(held[channel] - fcurve.evaluate(time)) < 1e-4 for channel, fcurve in binding.keyed.items())

@@ -24,17 +24,19 @@ class Watched(NamedTuple):
 
 
 class Dependents:
+    """Finds what the proof has to watch. Its net is wider than that of `Dependencies`, which knows only poses."""
+
     def __init__(self, uses: Uses) -> None:
         self._owners = uses.blocks
 
     def is_plain(self, obj: Any) -> bool:
-        """Its action plays straight into its matrices, and all else only follows those."""
+        """Return whether the object's action plays straight into its matrices, and all else only follows those."""
         if (obj.animation_data and obj.animation_data.nla_tracks) or any(constraints_of(obj)):
             return False
         return self.of({obj}) == ([obj], [])
 
     def of(self, objects: set[Any]) -> Watched:
-        """The objects, and all that reaches them. A mere child is left out: it moves only if its parent does."""
+        """Return the objects and all that refers to them. A mere child is left out: it moves only with its parent."""
         reached = self._reaching(objects | self._roaming) if self._drivers or self._constrained else objects
         values = driven_values({block: owner for block, owner in self._owners.items() if owner in reached})
         moving = objects | {
@@ -43,7 +45,7 @@ class Dependents:
         return Watched(sorted(moving, key=lambda obj: obj.name_full), values)
 
     def blind_spot(self, obj: Any) -> str | None:
-        """What playback cannot show, although it decides what follows from a change to this object."""
+        """Return words for something that cannot be played, and that a change to this object could act on."""
         if self.is_plain(obj):
             return None
         reached = [block for block in self._reaching({obj}) if block.id_type == "OBJECT"]

@@ -1,49 +1,50 @@
 """The proof of a mend. It moves poses on purpose, but only of what jumps now and is the smoother for it."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from math import degrees
 from typing import Any
 
 import numpy as np
 
 from ..core.flips.pops import axes_of, turn_between_axes
+from ..core.flips.standing_out import Ratio, stands_out
 from ..core.rotation.forms import Array, angle_between
 from ..core.rotation.motion import nodes_moved, what_motion
 from ..scene.animation.timing import Timing, scene_of
+from ..scene.playback.sampler import SampleRequest, Solo
 from ..scene.rig.targets import expand
 from .baseline import Moved
 from .dependents import Watched
 from .plans import Job, Rewrite
-from .sample_times import SampleTimes, Solo, solos_of
+from .sample_times import SampleTimes, solos_of
 
 _CHANGED = np.radians(5)  # A step whose turn changes by more is one that the mend is about.
 _SPREAD = 24  # Keys that are looked at besides, since a turned stretch goes on long after its jump.
-_JUMP = 2  # Times as far as in the steps on either side.
 _SMOOTHER = 0.75  # Of a jump, at most this share may be left.
 _SHOWS = np.array([np.radians(1), 1e-3])[:, None]  # The least turn, and the least distance.
 
 
 class MendBaseline:
-    """Make it before any of `jobs` is written."""
+    """What the watched objects played around some mends. Make it before any of them is written."""
 
     def __init__(self, jobs: Sequence[Job], watched: Watched) -> None:
         followers = (child for obj in watched.objects for child in obj.children_recursive)
-        self._watched = Watched(list(dict.fromkeys([*watched.objects, *followers])), [])
-        self._nodes = expand(self._watched.objects)
+        self._nodes = expand([*watched.objects, *followers])
         self._scene = scene_of(jobs[0].targets[0].object)
         self._moments, self._runs = _moments_of(jobs)
         self._before = self._play()
 
     def what_moved(self, _written: Sequence[Job]) -> Moved | None:
+        """Play again, and return the first node that has a new jump, or has moved and is no smoother for it."""
         before, after = self._before, self._play()
         helped = np.zeros(len(self._nodes), bool)
         for run in self._runs:
             old, new = _steps(before[run]), _steps(after[run])
-            usual = np.maximum(old[0], old[-1])
             was, becomes = old[1:-1].max(axis=0), new[1:-1].max(axis=0)
-            helped |= ((was > _JUMP * usual + _SHOWS) & (becomes < _SMOOTHER * was)).any(axis=0)
-            new_jump = becomes[0] > _JUMP * np.maximum(was[0], usual[0]) + _CHANGED
+            helped |= (stands_out(was - _SHOWS, old[0], old[-1], Ratio.VISIBLE) & (becomes < _SMOOTHER * was)).any(
+                axis=0
+            )
+            new_jump = stands_out(becomes[0] - _CHANGED, was[0], old[[0, -1], 0].max(axis=0), Ratio.VISIBLE)
             if new_jump.any():
                 node = int((becomes[0] * new_jump).argmax())
                 return self._blame(node, f"jump {degrees(becomes[0, node]):.0f}°", run[2])
@@ -60,19 +61,18 @@ class MendBaseline:
         )
 
     def _play(self) -> Array:
-        with closing(self._moments.play(self._scene, self._watched)) as samplers:
-            return np.array([sampler.matrices() for sampler in samplers])
+        return self._moments.play(self._scene, SampleRequest(self._nodes)).matrices
 
 
 def _steps(matrices: Array) -> Array:
-    """(steps, 2, nodes): how far each node turns, and how far it goes."""
+    """Return (steps, 2, nodes): how far each node turns, and how far it goes."""
     axes = axes_of(matrices)
     distances = np.linalg.norm(np.diff(matrices[..., 3, :3], axis=0), axis=-1)
     return np.stack([turn_between_axes(axes[:-1], axes[1:]), distances], axis=1)
 
 
 def _moments_of(jobs: Sequence[Job]) -> tuple[SampleTimes, list[Array]]:
-    """The moments, and for each run of mended steps its own among them, with one more on either side."""
+    """Return the moments to play, and for each run of mended steps its rows, with one more on either side."""
     times: dict[Solo | None, list[Array]] = {None: [np.empty(0)]}
     runs: list[tuple[Solo | None, Array]] = []
     for rewrite, solo, timing in _showings(jobs):
@@ -97,7 +97,7 @@ def _showings(jobs: Sequence[Job]) -> Iterator[tuple[Rewrite, Solo | None, Timin
 
 
 def _runs_of_jumps(rewrite: Rewrite) -> Iterator[Array]:
-    """The frames of the keys of each run, from the one before it to the one after."""
+    """Yield the frames of the keys of each run of mended steps, from the one before it to the one after."""
     times = rewrite.before.times
     old, new = rewrite.before.poses, rewrite.after.poses_at(times)
     change = angle_between(old[:, :-1], old[:, 1:]) - angle_between(new[:, :-1], new[:, 1:])

@@ -10,8 +10,8 @@ from .baseline import Baseline, Moved
 from .brief import can_be_brief, holds_briefly
 from .dependents import Dependents
 from .mends import MendBaseline
-from .moments import moments
 from .plans import Job
+from .sample_times import times_to_prove
 
 _RUN_UP = 2  # Moments played before the one in question, for switches that act late.
 
@@ -97,7 +97,7 @@ class Proof:
     def _witness(self, jobs: Sequence[Job]) -> Baseline:
         watched = self._dependents.of(_objects(jobs))
         nodes = len(expand(watched.objects)) + len(watched.values)
-        return Baseline(jobs, watched, moments(jobs, watched.objects, nodes, self._uses))
+        return Baseline(jobs, watched, times_to_prove(jobs, watched.objects, nodes, self._uses))
 
     def _weed(self, baseline: Baseline, moved: Moved | None) -> None:
         """Until nothing moves, find the jobs that are to blame at the first moment at which something does."""

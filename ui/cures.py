@@ -32,7 +32,7 @@ def draw_cures(layout: Any, context: Any) -> None:
         paragraph(figures, context, _figures(cure, context), "BLANK1")
     if shown:
         apply = layout.operator("euler_unflip.cure_finding", text="Apply This Cure", icon="MODIFIER")
-        apply.index, apply.cure = listing.place_of(now.chosen.finding), shown.description
+        apply.index, apply.cure = listing.place_of(now.chosen.finding), shown.id
 
 
 def _figures(cure: Cure, context: Any) -> str:

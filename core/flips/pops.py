@@ -1,19 +1,18 @@
-"""Sudden changes in what plays, frame by frame. Speeds are (frames, nodes): the change on the way to each frame."""
+"""Sudden changes in what plays. Speeds are (frames, nodes): how much each node changes on the way to each frame."""
 
 import numpy as np
 
 from ..rotation.forms import Array
+from .standing_out import Ratio, stands_out
 
 CONTEXT = 4  # Frames on either side that say what is usual.
 LEAST_TURN = float(np.radians(30))
-_ODD = 3  # Times what the steps on either side differ by.
-_SUDDEN = 4  # Times the usual speed.
 # Keys that an animator set are meant to be snappy, so it takes more: this much in one frame, or there and back in two.
 _KEYED_TURN = np.radians(60)
 
 
 def sudden(speeds: Array, least: Array | float) -> tuple[Array, Array]:
-    """The frames and nodes at which a speed of over `least` peaks, with calm before and after.
+    """Return the frames and nodes at which a speed of over `least` peaks, with calm before and after.
 
     A fast, steady spin has no calm. The first and last `CONTEXT` frames are only context.
     """
@@ -25,21 +24,22 @@ def sudden(speeds: Array, least: Array | float) -> tuple[Array, Array]:
     highest = (peak > 1.001 * around[CONTEXT - 2 : CONTEXT].max(axis=0)) & (
         1.001 * peak >= around[CONTEXT : CONTEXT + 3].max(axis=0)
     )
-    usual = np.maximum(np.median(around[: CONTEXT - 1], axis=0), np.median(around[CONTEXT + 2 :], axis=0))
-    found = highest & (peak > _SUDDEN * usual)
+    before, after = np.median(around[: CONTEXT - 1], axis=0), np.median(around[CONTEXT + 2 :], axis=0)
+    found = highest & stands_out(peak, before, after, Ratio.SUDDEN)
     return frames[found], nodes[found]
 
 
 def is_keyed_pop(around: Array) -> bool:
-    """For the speeds (2 * CONTEXT + 1,) around a sudden turn that nothing but keys explains."""
+    """Return whether the speeds (2 * CONTEXT + 1,) around a sudden turn make it a pop even if keys explain it."""
     peak, beside = around[CONTEXT], np.sort(around[[CONTEXT - 1, CONTEXT + 1]])
-    calm = peak / _SUDDEN
-    there_and_back = beside[1] > 0.75 * peak and max(beside[0], around[CONTEXT - 2], around[CONTEXT + 2]) < calm
-    return bool(peak >= _KEYED_TURN and (beside[1] < calm or there_and_back))
+    is_one_step = stands_out(peak, beside[0], beside[1], Ratio.SUDDEN)
+    farther = around[[CONTEXT - 2, CONTEXT + 2]].max()
+    is_there_and_back = beside[1] > 0.75 * peak and stands_out(peak, beside[0], farther, Ratio.SUDDEN)
+    return bool(peak >= _KEYED_TURN and (is_one_step or is_there_and_back))
 
 
 def axes_of(matrices: Array) -> Array:
-    """(..., 9): the unit axes of matrices (..., 4, 4), columns first. NaN where there is no rotation to speak of."""
+    """Return (..., 9): the three unit axes of matrices (..., 4, 4). NaN where a scale of zero leaves no rotation."""
     axes = matrices[..., :3, :3]
     lengths = np.sqrt(np.einsum("...ij,...ij->...i", axes, axes))
     with np.errstate(all="ignore"):
@@ -47,13 +47,13 @@ def axes_of(matrices: Array) -> Array:
 
 
 def turn_between_axes(a: Array, b: Array) -> Array:
-    """Radians; zero where either has no rotation."""
+    """Return the radians between two results of `axes_of`; zero where either has no rotation."""
     apart = a - b
     return 2 * np.arcsin(np.sqrt(np.fmin(np.nan_to_num(np.einsum("...i,...i->...", apart, apart)) / 8, 1)))
 
 
 def turn_vectors(a: Array, b: Array) -> Array:
-    """(..., 3): the axis of the turn, in its own axes, as long as its angle. A steady spin keeps it."""
+    """Return (..., 3): the axis of the turn from `a` to `b`, in their own space, as long as its angle in radians."""
     before, after = (np.nan_to_num(each).reshape(*each.shape[:-1], 3, 3) for each in (a, b))
     turn = before @ np.swapaxes(after, -1, -2)
     sines = turn[..., [2, 0, 1], [1, 2, 0]] - turn[..., [1, 2, 0], [2, 0, 1]] + 1e-9
@@ -61,16 +61,16 @@ def turn_vectors(a: Array, b: Array) -> Array:
 
 
 def out_of_line(vectors: Array) -> tuple[Array, Array]:
-    """How far each step but the first and last differs from those beside it; and whether those agree much better.
+    """Return how far each turn vector but the first and last is from those beside it, and whether that stands out.
 
-    If the next step takes a jump back, it is the one after that which has to agree.
+    If the next step takes a jump back, it is compared with the one after that.
     """
     odd = _lengths(vectors[1:-1] - (vectors[:-2] + vectors[2:]) / 2)
-    stands_out = odd > _ODD * _lengths(vectors[2:] - vectors[:-2])
+    is_odd = stands_out(odd, _lengths(vectors[2:] - vectors[:-2]), 0, Ratio.ODD)
     before, there, back, after = vectors[:-3], vectors[1:-2], vectors[2:-1], vectors[3:]
     unexplained = _lengths(after - before) + _lengths(there + back - before - after)
-    stands_out[:-1] |= _lengths(there - back) / 2 > _ODD * unexplained
-    return odd, stands_out
+    is_odd[:-1] |= stands_out(_lengths(there - back) / 2, unexplained, 0, Ratio.ODD)
+    return odd, is_odd
 
 
 def _lengths(vectors: Array) -> Array:

@@ -1,6 +1,7 @@
-"""Turning over: a chain or an aim rolls about its own line as that passes a singular direction, at any speed.
+"""Turn-overs: an IK chain or an aim rolls about its own line as that line passes a singular direction.
 
-Arrays are (frames, ...), and those of steps have one row less. `axes` are those of `pops.axes_of`.
+The singular direction is the one in which the roll is undefined, such as straight up for a Track To. A line's clearance
+is its angle from that. Arrays are (frames, ...), and those of steps have one row less.
 """
 
 from collections.abc import Iterator
@@ -20,7 +21,7 @@ _CORE = 0.04  # Of the roll. This much at either end is not counted as its frame
 
 
 class Roll(NamedTuple):
-    """The steps `first` to `last` turn it over by `angle`."""
+    """One turn-over: the steps `first` to `last` roll the line by `angle` radians."""
 
     first: int
     last: int
@@ -32,12 +33,12 @@ def unit(vectors: Array) -> Array:
 
 
 def angle_of(a: Array, b: Array) -> Array:
-    """Between directions (..., 3)."""
+    """Return the radians between directions (..., 3)."""
     return np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), (a * b).sum(axis=-1))
 
 
 def rolls_about(lines: Array, axes: Array) -> Array:
-    """How far each step twists about the unit line that it starts from, with sign."""
+    """Return how far each step rolls the axes (frames, 9) about the unit line that it starts from, with sign."""
     triads = np.nan_to_num(axes).reshape(-1, 3, 3)
     before, after, line = triads[:-1], triads[1:], lines[:-1, None]
     sine = (np.cross(before, after) * line).sum(axis=(1, 2))
@@ -51,27 +52,27 @@ def twists(rotations: Array) -> Array:
 
 
 def clearances(lines: Array, singular: Array, both_ways: bool) -> Array:
-    """The angle from each unit line to its singular direction; or to the nearer of that and its opposite."""
+    """Return the angle from each unit line to its singular direction, or with `both_ways` also to its opposite."""
     angles = angle_of(lines, singular)
     return np.minimum(angles, np.pi - angles) if both_ways else angles
 
 
 def clearances_of_steps(lines: Array, singular: Array, both_ways: bool) -> Array:
-    """The least clearance in each step, if both directions move evenly."""
+    """Return the least clearance within each step, if both directions move evenly."""
     shares = np.linspace(0, 1, 17)[:, None, None]
     lines, singular = (each[:-1] + shares * np.diff(each, axis=0) for each in (lines, singular))
     return clearances(lines, singular, both_ways).min(axis=0)
 
 
 def rides_along(directions: Array, carrier: Array) -> Array:
-    """For each step: how much less the directions (frames, n, 3) move against the carrier's axes than in the world."""
+    """Return how much less directions (frames, n, 3) move against the carrier's axes than in the world, each step."""
     carried = np.einsum("fij,fnj->fni", np.nan_to_num(carrier).reshape(-1, 3, 3), directions)
     in_world, on_carrier = (angle_of(each[:-1], each[1:]).sum(axis=1) for each in (directions, carried))
     return in_world - on_carrier
 
 
 class LineMotion(NamedTuple):
-    """A line as it plays. The first four are of steps."""
+    """How a line moves and rolls as it plays. The first four fields are of steps, the others of frames."""
 
     rolls: Array
     carried: Array  # The roll of what it hangs on.
@@ -81,11 +82,12 @@ class LineMotion(NamedTuple):
     directions: Array
 
     def unasked(self, steps: Array | slice = slice(None)) -> Array:
-        """The rolls that its inputs did not ask for: against its parent if they go with that, or else in the world."""
+        """Return the rolls that the line's inputs did not ask for: against its parent if they go along with that."""
         return (self.rolls - self.carried * (self.rides[steps].sum() > 0))[steps]
 
 
 def turn_overs(course: LineMotion) -> Iterator[Roll]:
+    """Yield each pass of the line near its singular direction in which it rolls most of a half turn or more."""
     for start, stop in _stretches(course.in_steps < AROUND):
         total = np.append(0, np.cumsum(course.unasked(slice(start, stop))))
         clearance = course.at_frames[start : stop + 1]
@@ -100,7 +102,7 @@ def turn_overs(course: LineMotion) -> Iterator[Roll]:
 
 
 def _each_pass(total: Array, clearance: Array, in_steps: Array, first: int, end: int) -> Iterator[tuple[int, int]]:
-    """A line that gets well away and comes back passes twice, even if it rolls the same way each time."""
+    """Split a one-way roll wherever the line gets well away and comes back, and yield the ends of each part."""
     rolled = np.abs(total[first:end] - total[first])
     to_go = np.abs(total[end] - total[first:end])
     between = first + np.flatnonzero(np.minimum(rolled, to_go) >= MOST_OF_A_HALF_TURN)
@@ -115,6 +117,7 @@ def _each_pass(total: Array, clearance: Array, in_steps: Array, first: int, end:
 
 
 def _passes(total: Array, clearance: Array, step: int, nearest: float) -> bool:
+    """Return whether the line comes from afar and leaves again around this step. One that orbits does neither."""
     before = clearance[: step + 1][np.abs(total[: step + 1] - total[step]) < _WITHIN].max()
     after = clearance[step + 1 :][np.abs(total[step + 1 :] - total[step + 1]) < _WITHIN].max()
     return bool(max(before, after) > _FAR_SIDE * nearest and min(before, after) > _NEAR_SIDE * nearest)
@@ -125,7 +128,7 @@ def _stretches(wanted: Array) -> list[list[int]]:
 
 
 def _one_way(total: Array) -> Iterator[tuple[int, int]]:
-    """From each extreme of a running total to the next, where they are most of a half turn apart."""
+    """Yield the places of each extreme of a running total and the next, where they are most of a half turn apart."""
     lowest = highest = 0
     leg: tuple[int, int] | None = None
     for place, value in enumerate(total.tolist()):

@@ -1,1 +1,1 @@
-"""One module for each kind of cure, and the trial that they share."""
+"""Cures for pops. To add a kind, write a module with `propose`, as `poles.py` has, and list it in `trial.py`."""

@@ -1,4 +1,4 @@
-"""What a cure has to meet, judged by recordings of before and after."""
+"""A comparison of what plays before and after a cure, and the first tests that a cure has to pass."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -30,6 +30,8 @@ _MOVES, _FROZEN = np.radians(5), 0.3  # A motion of at least this much has to ke
 
 @dataclass(frozen=True)
 class Comparison:
+    """The same frames recorded without a cure and with it. Its columns are those of `WatchedNodes`."""
+
     pop: Pop
     before: Recording
     after: Recording
@@ -92,7 +94,7 @@ class Comparison:
 
     @property
     def popping(self) -> Array:
-        """Those of them that take part in the pop."""
+        """The columns that show and take part in the pop."""
         is_own = np.arange(len(self.caused)) == self.own
         found = self.judged & (self.caused | is_own)
         return found if found.any() else is_own
@@ -105,7 +107,7 @@ class Comparison:
         return float(self.after.speeds[self.after.steps_within(first, last)][:, columns].max())
 
     def is_gone(self, first: float, last: float, may_ease: bool = False) -> bool:
-        """From between these frames, over which the remedy acts. If it `may_ease`, a roll need only be spread out."""
+        """Return whether the pop has gone from these frames. If the cure `may_ease`, a roll need only be slower."""
         event, steps = self.pop.event, self.after.steps_within(first, last)
         if event.shape in (EventKind.BREAK, EventKind.SPIN):  # Only the frames between can tell.
             return True
@@ -134,12 +136,12 @@ class Comparison:
         return bool(self.pop.event.around[[CONTEXT - 1, CONTEXT + 1]].max() > _GONE * self.pop.event.size)
 
     def _gain(self, steps: Array) -> float:
-        """How much faster the fastest of these steps is now."""
+        """Return how much faster the fastest of these steps is with the cure."""
         old, new = (each.speeds[steps][:, self.popping].max() for each in (self.before, self.after))
         return float(new - old)
 
     def has_a_new_pop(self, first: float, last: float, may_ease: bool = False) -> bool:
-        """A sudden turn, a spike or a turn-over that was not there; or, away from these frames, a much faster turn."""
+        """Return whether there is a new jump, spike or turn-over; or away from these frames a much faster turn."""
         old, new = self.before.speeds[:, self.judged], self.after.speeds[:, self.judged]
         nearby = np.maximum.reduce([old, np.roll(old, 1, axis=0), np.roll(old, -1, axis=0)])
         rows, columns = sudden(np.pad(new, ((CONTEXT, CONTEXT), (0, 0)), "edge"), LEAST_TURN)
@@ -150,17 +152,17 @@ class Comparison:
         if (new > 2 * nearby + _MUCH_FASTER)[is_away].any():
             return True
         turning = self.judged[: self.after.axes.shape[1]]
-        (was, _), (spike, stands_out) = (_spikes(each.axes[:, turning]) for each in (self.before, self.after))
+        (was, _), (spike, is_odd) = (_spikes(each.axes[:, turning]) for each in (self.before, self.after))
         # A step that is as fast as it was can only stand out because its neighbour has been calmed.
         has_changed = np.abs(new - old)[1:-1, : turning.sum()] > _SLACK
-        if (stands_out & has_changed & (spike > 2 * was + _LEAST_SPIKE)).any():
+        if (is_odd & has_changed & (spike > 2 * was + _LEAST_SPIKE)).any():
             return True
         broke = np.isfinite(self.before.axes).all(axis=-1) & ~np.isfinite(self.after.axes).all(axis=-1)
         earlier = _turned_over(self.before) | set(np.flatnonzero(~is_away & may_ease).tolist())
         return bool(broke.any()) or any(not earlier & steps for steps in _each_turn_over(self.after))
 
     def pops_left(self) -> int:
-        """Of the same kind as this one, anywhere in the take."""
+        """Return how many pops of this one's kind are left on the recorded frames."""
         speeds = self.after.speeds[:, self.popping].max(axis=1)
         size = min(_GONE * self.pop.event.size, LEAST_TURN)
         jumps = len(sudden(np.pad(speeds, CONTEXT, "edge")[:, None], size)[0])
@@ -171,7 +173,7 @@ class Comparison:
         return self.stands_still(~self.before.steps_within(*self.pop.event.span))
 
     def stands_still(self, steps: Array | slice = slice(None)) -> bool:
-        """The fastest steps do not count, since a cure may take out other jumps and rolls too."""
+        """Return whether anything has lost most of its motion in these steps, its jumps and rolls aside."""
         old, new = (
             np.column_stack([each.speeds, self._against_its_parent(each)]) for each in (self.before, self.after)
         )
@@ -185,7 +187,7 @@ class Comparison:
         return bool(((had > least) & (new.sum(axis=0) < _FROZEN * had) & judged).any())
 
     def last_before_a_cure(self) -> float:
-        """The frame from which something that shows is first much slower than it was."""
+        """Return the frame from which something that shows is first much slower than it was."""
         old, new = self.before.speeds[:, self.judged], self.after.speeds[:, self.judged]
         slower = np.flatnonzero((old > 2 * new + _SLACK).any(axis=1))
         return float(self.before.frames[slower[0]]) if len(slower) else np.inf
@@ -208,7 +210,7 @@ class Comparison:
         return float(self.changes[self.before.frames <= frame].max(initial=0))
 
     def miss(self) -> float:
-        """The most by which an aim is off, or an IK tip as seen from the length of its chain."""
+        """Return the most radians by which an aim is off, or by what share of its chain's length an IK tip is."""
         line, course, nodes = self.pop.line, self.before.course, self.before.watched.nodes
         solver = self.pop.cause and self.pop.cause.mechanism
         if solver and solver.constraint.type == "IK":
@@ -227,7 +229,7 @@ class Comparison:
     # Between frames.
 
     def is_smooth_between_frames(self, left: float) -> bool:
-        """No part of a frame holds much of what a whole one is left with."""
+        """Return whether no sub-frame step holds much of the turn that is `left` in a whole frame."""
         allowed = np.maximum(_GONE * left + _SLACK, np.where(self.popping, 0, 1.05 * self.before.speeds.max(axis=0)))
         if isinstance(self.pop.event.signal, DrivenValue):
             allowed[self.own] = _GONE * left + 0.05 * self.pop.event.size
@@ -239,7 +241,7 @@ def _spikes(axes: Array) -> tuple[Array, Array]:
 
 
 def _each_turn_over(recording: Recording) -> list[set[int]]:
-    """The steps of each."""
+    """Return the steps of each turn-over in a recording."""
     course = recording.course
     rolls = turn_overs(course) if course else ()
     return [set(range(roll.first, roll.last + 1)) for roll in rolls]

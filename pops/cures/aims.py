@@ -31,11 +31,11 @@ def propose(pop: Pop, timeline: Timeline, _corrections: list[Correction]) -> Ite
     for first, last in _stretches(pop, pop.line, timeline):
         description = f'Spread its roll evenly {on_frames(first, last)}, with a Damped Track in place of "{aim.name}"'
         write = partial(_hand_over, timeline=timeline, aim=aim, frames=np.arange(first, last + 1.0), after=After.STAY)
-        yield CureCandidate(description, Effort.KEYS, [aim.owner], write, (first, last), eases=True)
+        yield CureCandidate("spread the roll", description, Effort.KEYS, [aim.owner], write, (first, last), eases=True)
     frame = span_of(pop)[0]
     description = f'Aim with a Damped Track from frame {frame} on, and key "{aim.name}" off'
     write = partial(_hand_over, timeline=timeline, aim=aim, frames=np.array([float(frame)]), after=After.HOLD)
-    yield CureCandidate(description, Effort.SETTING, [aim.owner], write)
+    yield CureCandidate("hand over the aim", description, Effort.SETTING, [aim.owner], write)
 
 
 def _stretches(pop: Pop, line: AimLine, timeline: Timeline) -> list[tuple[int, int]]:

@@ -33,4 +33,4 @@ def propose(pop: Pop, timeline: Timeline, _corrections: list[Correction]) -> Ite
         samples = Samples(frames, np.add(played(name), (0, sign * TURN)), np.array([True, False]), After.SHIFT)
         write = partial(write_keying, timeline=timeline, keying=[(Channel(bone, name), samples)])
         description = f'Key {360 * sign:+}° into {label} of "{bone.name}" from frame {pop.event.frame} on'
-        yield CureCandidate(description, Effort.KEYS, [bone], write)
+        yield CureCandidate(f"{name} {sign}", description, Effort.KEYS, [bone], write)

@@ -18,7 +18,7 @@ from .candidate import CureCandidate, Effort, on_frames
 from .corrections import Correction
 from .keying import After, Channel, Samples, rotation_keying, write_keying
 
-_REACHES = np.append(0, 2 ** np.arange(13))  # Frames past the take on which the cache is looked at.
+_REACHES = np.append(0, 2 ** np.arange(13))  # Frames past the timeline on which the cache is looked at.
 
 
 def propose(pop: Pop, timeline: Timeline, _corrections: list[Correction]) -> Iterator[CureCandidate]:
@@ -27,16 +27,16 @@ def propose(pop: Pop, timeline: Timeline, _corrections: list[Correction]) -> Ite
         frames = _while_it_moves(cause.start, timeline)
         description = f"Bake the cache to keys {on_frames(frames[0], frames[-1])}, and mute its constraint"
         write = partial(_bake, timeline=timeline, cache=cause.mechanism, frames=frames)
-        yield CureCandidate(description, Effort.KEYS, [cause.start], write, changes_setup=True)
+        yield CureCandidate("bake the cache", description, Effort.KEYS, [cause.start], write, changes_setup=True)
 
 
 def _while_it_moves(owner: Target, timeline: Timeline) -> Array:
-    """Return the take's frames, and those before and after it up to where the cache stands still."""
+    """Return the timeline's frames, and those before and after it up to where the cache stands still."""
     ends = []
     with timeline.sampler(SampleRequest(targets=[owner])) as sampler:
         for end, way in ((timeline.frames[0] - 1, -1), (timeline.frames[-1], 1)):
             frames = end + way * _REACHES
-            poses = np.array(timeline.visit(sampler, frames, lambda sampler: sampler.local(owner)))
+            poses = np.array(sampler.read(frames, lambda sampler: sampler.local(owner)))
             moves = np.flatnonzero(~np.isclose(poses, poses[-1], atol=1e-5).all(axis=(1, 2)))
             ends.append(frames[moves.max(initial=-1) + 1])
     return np.arange(ends[0], ends[1] + 1.0)

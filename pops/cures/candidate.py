@@ -12,7 +12,7 @@ from ...scene.rig.targets import Target
 
 
 class Effort(IntEnum):
-    """What an animator would do first comes first."""
+    """How far a cure is from what an animator would do first. Cures are ranked by it."""
 
     KEYS = 0
     SETTING = 1
@@ -22,8 +22,9 @@ class Effort(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class CureCandidate:
-    """`write` may run any number of times, and raises `Unsafe` if the edit cannot be made."""
+    """An edit to try. `write` may run any number of times, and raises `Unsafe` if the edit cannot be made."""
 
+    kind: str  # Of several candidates of one kind, only the best is offered.
     description: str
     effort: Effort
     touched: list[Target]  # All that changes follows one of these.
@@ -31,6 +32,11 @@ class CureCandidate:
     window: tuple[float, float] | None = None  # The frames over which it is meant to change speeds.
     changes_setup: bool = False  # It acts in every action.
     eases: bool = False  # It spreads a roll over more frames, where others take the roll out.
+    variant: Any = None  # With its window, this tells it from the others of its kind.
+
+    @property
+    def id(self) -> str:
+        return repr((self.kind, self.window, self.variant))
 
 
 def on_frames(first: float, last: float) -> str:
@@ -38,7 +44,7 @@ def on_frames(first: float, last: float) -> str:
 
 
 def require_editable(block: Any, new_drivers: bool = False) -> None:
-    """An override keeps settings, constraints and keys when it is saved, but no change to its drivers."""
+    """Raise `Unsafe` for a linked data-block. An override keeps settings and keys when saved, but no new drivers."""
     override = block.override_library
     if block.library or (override and (override.is_system_override or new_drivers)):
         raise Unsafe(f'"{block.name}" is linked from a library')

@@ -31,30 +31,44 @@ def propose(pop: Pop, timeline: Timeline, corrections: list[Correction]) -> Iter
         return
     chain = chain_of(solver)
 
-    def candidate(description: str, keying: Keying, window: tuple[float, float] | None) -> CureCandidate:
-        return CureCandidate(
-            description, Effort.KEYS, chain, partial(write_keying, timeline=timeline, keying=keying), window
-        )
+    def candidate(
+        kind: str, description: str, keying: Keying, window: Any = None, variant: Any = None
+    ) -> CureCandidate:
+        write = partial(write_keying, timeline=timeline, keying=keying)
+        return CureCandidate(kind, description, Effort.KEYS, chain, write, window, variant=variant)
 
     for correction in (each for each in corrections if each.rolls is not None and each.returns):
         keying = _solved(timeline, chain, correction.frames, correction.stepped, correction.turns, After.STAY)
-        yield candidate(f"Key the chain without its roll {correction.wording}", keying, correction.window)
+        yield candidate(
+            "unroll the chain", f"Key the chain without its roll {correction.wording}", keying, correction.window
+        )
     first, last = span_of(pop)
     for end in (last + margin for margin in (0, *_MARGINS)):
         description = f"Key an even turn into the chain {on_frames(first, end)}, for the solver to start from"
-        yield candidate(description, _evenly(timeline, chain, np.arange(first, end + 1.0)), (first, end))
+        yield candidate(
+            "turn the chain evenly", description, _evenly(timeline, chain, np.arange(first, end + 1.0)), (first, end)
+        )
     for frame in (first, first - 3):
         keying = _solved(timeline, chain, np.array([float(frame)]), np.array([True]), [Quaternion()], After.HOLD)
-        yield candidate(f"Key the chain in its pose of frame {frame}, for the solver to start from", keying, None)
+        yield candidate(
+            "hold the chain",
+            f"Key the chain in its pose of frame {frame}, for the solver to start from",
+            keying,
+            variant=frame,
+        )
     for axis, degrees in ((axis, degrees) for axis in _hinge_axes(chain) for degrees in _BENDS):
         turn = Quaternion(np.eye(3)["XYZ".index(axis)], np.radians(degrees))
-        yield candidate(f"Key a bend of {degrees}° about {axis} into the chain", _bent(timeline, chain, turn), None)
+        yield candidate(
+            f"bend {axis} {degrees}",
+            f"Key a bend of {degrees}° about {axis} into the chain",
+            _bent(timeline, chain, turn),
+        )
 
 
 def _solved(
     timeline: Timeline, chain: list[Target], frames: Array, stepped: Array, turns: list[Any], after: After
 ) -> Keying:
-    """The poses that the solver gives, with its first bone then turned."""
+    """Return keys for the poses that the solver gives, with the chain's first bone then turned by `turns`."""
 
     def read(sampler: SceneSampler) -> list[tuple[Quaternion, Any]]:
         return [(rotation_of(sampler.local(bone)), sampler.channels(bone)) for bone in chain]
@@ -68,7 +82,7 @@ def _solved(
 
 
 def _evenly(timeline: Timeline, chain: list[Target], frames: Array) -> Keying:
-    """Each bone turns evenly from the solver's pose on the first frame to that on the last."""
+    """Return keys that turn each bone evenly from the solver's pose on the first frame to that on the last."""
 
     def read(sampler: SceneSampler) -> list[tuple[Quaternion, Any]]:
         return [(rotation_of(sampler.local(bone)), sampler.channels(bone)) for bone in chain]
@@ -82,7 +96,7 @@ def _evenly(timeline: Timeline, chain: list[Target], frames: Array) -> Keying:
 
 
 def _eased_across(pop: Pop, timeline: Timeline, solver: ConstraintOrDriver, margin: int) -> CureCandidate:
-    """With the solver off, so the tip leaves its goal."""
+    """Return the cure that keys the solver off and eases the chain across. The tip leaves its goal meanwhile."""
     chain, (first, last) = chain_of(solver), span_of(pop)
     frames = np.arange(first, last + margin + 1.0)
 
@@ -92,7 +106,7 @@ def _eased_across(pop: Pop, timeline: Timeline, solver: ConstraintOrDriver, marg
         write_keying(journal, timeline, [(influence, off), *_evenly(timeline, chain, frames)])
 
     description = f'Key "{solver.name}" off {on_frames(first, frames[-1])}, and ease the chain across'
-    return CureCandidate(description, Effort.LAST_RESORT, chain, write, (first, frames[-1]))
+    return CureCandidate("ease the chain", description, Effort.LAST_RESORT, chain, write, (first, frames[-1]))
 
 
 def _bent(timeline: Timeline, chain: list[Target], turn: Quaternion) -> Keying:

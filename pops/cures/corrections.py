@@ -10,6 +10,7 @@ from mathutils import Matrix, Quaternion, Vector
 
 from ...core.flips.pops import CONTEXT
 from ...core.flips.rolls import MOST_OF_A_HALF_TURN, turn_overs
+from ...core.flips.standing_out import Ratio, stands_out
 from ...core.rotation.forms import Array, wrap
 from ...scene.animation import verdicts
 from ...scene.playback.sampler import SceneSampler
@@ -31,12 +32,11 @@ _BACK = np.radians(10)  # A frame, on the way back to the keyed pose.
 _FEWEST_BACK, _MOST_BACK = 3, 24
 _AS_LARGE = 0.7
 _FADE = 0.05
-_CALM = 2  # Times the usual speed.
 
 
 @dataclass(frozen=True)
 class Correction:
-    """`turns` follow the popping node's own rotation. About a line, they are the `rolls`."""
+    """The `turns` that undo a pop on some frames, each applied after the node's own rotation. About a line, `rolls`."""
 
     frames: Array
     stepped: Array
@@ -52,6 +52,11 @@ class Correction:
     @property
     def after(self) -> After:
         return After.STAY if self.returns else After.SHIFT
+
+    @property
+    def ending(self) -> str:
+        """A part of the kind of the cures that key it."""
+        return "returns" if self.returns else "stays"
 
     @property
     def wording(self) -> str:
@@ -71,7 +76,7 @@ def corrections_of(pop: Pop, timeline: Timeline) -> Iterator[Correction]:
 
 
 def corrections_of_two_passes(pop: Pop, timeline: Timeline) -> Iterator[Correction]:
-    """With the pop after it, or the one before. What goes out and back is then in its keyed pose again."""
+    """Yield corrections that also undo the pop after this one, or the one before, and so end in the keyed pose."""
     if verdicts.on_pops(pop.start.object):  # The other one may be meant.
         return
     if pop.line is None:
@@ -87,37 +92,37 @@ def corrections_of_two_passes(pop: Pop, timeline: Timeline) -> Iterator[Correcti
 
 
 def span_of(pop: Pop) -> tuple[int, int]:
-    """With the fast steps beside a sudden one."""
+    """Return the pop's span, widened by any fast steps beside a sudden one."""
     event = pop.event
     if event.turn_over:
         return event.span
-    fast = event.around > _CALM * min(event.around[:2].min(), event.around[-2:].min()) + _FINE
+    fast = stands_out(event.around - _FINE, event.around[[0, 1, -2, -1]].min(), 0, Ratio.VISIBLE)
     earlier, later = fast[:CONTEXT][::-1], fast[CONTEXT + 1 :]
     before, after = (int(np.append(side[:2], False).argmin()) for side in (earlier, later))
     return event.frame - 1 - before, event.frame + after
 
 
-def step_time(timeline: Timeline, sampler: SceneSampler, signal: Signal, start: float, end: float) -> float:
-    """When a key has to step, to undo a jump that lies between these frames."""
-    before, after = timeline.visit(sampler, [start, end], signal.read)
+def step_time(sampler: SceneSampler, signal: Signal, start: float, end: float) -> float:
+    """Return the time at which a key has to step, to undo a jump that lies between these frames."""
+    before, after = sampler.read([start, end], signal.read)
     while end - start > 2.0**-_HALVINGS:
         middle = (start + end) / 2
-        (halfway,) = timeline.visit(sampler, [middle], signal.read)
+        (halfway,) = sampler.read([middle], signal.read)
         early, late = signal.steps([before, halfway, after])
         start, end, before, after = (start, middle, before, halfway) if early > late else (middle, end, halfway, after)
     return end + _PAST if start % MOMENT == 0 else end
 
 
 def jump_time(pop: Pop, timeline: Timeline, signal: Signal | None = None) -> float:
-    """Of a pop that is instant."""
+    """Return the time at which a key has to step, to undo a pop that is instant."""
     signal = signal or pop.event.signal
     with timeline.sampler(signal.request) as sampler:
-        instant = instant_in(timeline, sampler, signal, pop.event.frame)
-        return step_time(timeline, sampler, signal, instant.start, instant.end)
+        instant = instant_in(sampler, signal, pop.event.frame)
+        return step_time(sampler, signal, instant.start, instant.end)
 
 
 def frames_back(angle: float, taken: float = 0) -> int:
-    """How many more frames it takes to turn that far without a hurry."""
+    """Return how many more frames it takes to turn this many radians without a hurry."""
     return int(np.clip(ceil(abs(angle) / _BACK - taken), 0 if taken else _FEWEST_BACK, _MOST_BACK))
 
 
@@ -127,26 +132,26 @@ def eased(shares: Array) -> Array:
 
 
 def _sampled(timeline: Timeline, signal: Rotation, first: int, last: int) -> tuple[Array, Array]:
-    """Frames that are closer where it turns faster, and which of them end in a step."""
+    """Return frames that lie closer where the node turns faster, and which of them end in a step."""
     frames, stepped = [float(first)], []
     with timeline.sampler(signal.request) as sampler:
         readings: dict[float, Any] = dict(
-            zip(range(first, last + 1), timeline.visit(sampler, range(first, last + 1), signal.read))
+            zip(range(first, last + 1), sampler.read(range(first, last + 1), signal.read))
         )
         waiting: list[float] = list(range(last, first, -1))
         while waiting:
             start, end = frames[-1], waiting[-1]
             for frame in {start, end} - set(readings):
-                (readings[frame],) = timeline.visit(sampler, [frame], signal.read)
+                (readings[frame],) = sampler.read([frame], signal.read)
             turn = signal.steps([readings[start], readings[end]])[0]
             if turn > _FINE and end - start > MOMENT:
                 waiting.append((start + end) / 2)
                 continue
             waiting.pop()
             if turn > _STEP and end - start == MOMENT:
-                halfway = signal.steps(timeline.visit(sampler, [start, (start + end) / 2, end], signal.read))
+                halfway = signal.steps(sampler.read([start, (start + end) / 2, end], signal.read))
                 if halfway.max() > 0.8 * turn:
-                    frames.append(step_time(timeline, sampler, signal, start, end))
+                    frames.append(step_time(sampler, signal, start, end))
                     stepped.append(True)
                     if end - frames[-1] < MOMENT and end % 1:
                         continue
@@ -157,7 +162,7 @@ def _sampled(timeline: Timeline, signal: Rotation, first: int, last: int) -> tup
 
 
 def _about_a_line(pop: Pop, line: AimLine, timeline: Timeline, spans: list[tuple[int, int]]) -> Iterator[Correction]:
-    """It takes out the roll within these spans of frames."""
+    """Yield corrections that take a line's roll out within these spans of frames."""
     first, last = spans[0][0], spans[-1][1]
     signal = Rotation(line.rolling)
     frames, stepped = _sampled(timeline, signal, first, last)
@@ -223,12 +228,12 @@ def _until_it_jumps_back(pop: Pop, timeline: Timeline) -> Iterator[Correction]:
     if type(signal) is not Rotation or not pop.is_instant or frame >= timeline.frames[-1]:
         return
     with timeline.sampler(signal.request) as sampler:
-        steps = signal.steps(timeline.visit(sampler, range(frame, timeline.frames[-1] + 1), signal.read))
+        steps = signal.steps(sampler.read(range(frame, timeline.frames[-1] + 1), signal.read))
         later = np.flatnonzero(steps > _AS_LARGE * pop.event.size)
         if not len(later):
             return
-        instant = instant_in(timeline, sampler, signal, frame + 1 + int(later[0]))
-        end = step_time(timeline, sampler, signal, instant.start, instant.end)
+        instant = instant_in(sampler, signal, frame + 1 + int(later[0]))
+        end = step_time(sampler, signal, instant.start, instant.end)
     (carried_on,) = (each for each in _across_a_jump(pop, timeline, may_stay=True) if not each.returns)
     between = np.arange(np.floor(carried_on.frames[-1] + MOMENT) + 1, end - MOMENT)
     frames = np.concatenate([carried_on.frames, between, [end]])
@@ -237,7 +242,7 @@ def _until_it_jumps_back(pop: Pop, timeline: Timeline) -> Iterator[Correction]:
 
 
 def _fades_later(pop: Pop, timeline: Timeline) -> bool:
-    """Its constraint's influence goes on to another value. A turn that stays would then miss the pose it fades to."""
+    """Return whether the pop's constraint fades to another influence, so that a turn that stays would end wrong."""
     mechanism = pop.cause and pop.cause.mechanism
     if not mechanism or mechanism.constraint is None:
         return False

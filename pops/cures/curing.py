@@ -14,10 +14,9 @@ from ...core.errors import Unsafe
 from ...core.flips.pops import CONTEXT
 from ...core.report import CURE_MADE, Change, Cure, Finding, Report, Skip
 from ...core.rotation.forms import Array
-from ...core.steps import Steps
+from ...core.steps import Steps, finished
 from ...jobs.arguments import Progress
 from ...jobs.findings import CHANGED
-from ...jobs.work import Work
 from ...scene.animation.uses import Uses
 from ...scene.journal import Journal
 from ...scene.playback.scratch import editing_drivers
@@ -62,7 +61,7 @@ def cure_all(items: Iterable[Finding | Cure], force: bool, progress: Progress | 
             finding = _finding_of(item)
             steps = _chosen(item, force, bool(report.changes), share)
             try:
-                tested, timeline = Work(steps).finish() if report.changes else (yield from steps)
+                tested, timeline = finished(steps) if report.changes else (yield from steps)
             except Unsafe as reason:
                 cured_too = isinstance(reason, Gone) and any(_also_cures(each, finding) for each in made)
                 if not cured_too:
@@ -103,9 +102,9 @@ def _finding_of(item: Finding | Cure) -> Finding:
 
 
 def _also_cures(tested: TestedCure, gone: Finding) -> bool:
-    """One setting may cure several pops, and keys those that followed from theirs. One given twice is cured once."""
+    """Return whether a cure explains why another pop is gone: it had the same cause, or followed the cured one."""
     pop, nodes = tested.comparison.pop, tested.comparison.before.watched.nodes
-    has_the_cause = (pop.cause and pop.cause.text) == gone.cause
+    has_the_cause = pop.cause is not None and pop.cause.id == gone.cause_id
     is_behind = any((node.object.name, node.bone) == (gone.object, gone.bone) for node in nodes)
     return has_the_cause or (is_behind and tested.frames[0] <= gone.frame <= tested.frames[1] + 1)
 
@@ -113,10 +112,13 @@ def _also_cures(tested: TestedCure, gone: Finding) -> bool:
 def _chosen(
     item: Finding | Cure, force: bool, others_cured: bool, progress: Progress | None
 ) -> Steps[tuple[TestedCure, Timeline]]:
-    """Raises `Unsafe`. An earlier cure of the same call may have changed the motion around this pop a little."""
+    """Return the cure to make for a finding or a chosen cure, and its timeline. Raises `Unsafe` if there is none.
+
+    An earlier cure of the same call may have changed the motion around this pop a little.
+    """
     pop, timeline = yield from _found_again(_finding_of(item), exactly=not others_cured)
     if isinstance(item, Cure):
-        tested_cures = yield from try_cures(pop, timeline, progress, only=item.edit or item.description)
+        tested_cures = yield from try_cures(pop, timeline, progress, only=item.id)
         if not tested_cures or not (others_cured or _has_figures(tested_cures[0], item)):
             raise Unsafe("the scene has changed since this cure was tried; ask for the cures again")
         return tested_cures[0], timeline
@@ -144,7 +146,7 @@ def _why_not(pop: Pop, obstacles: list[str]) -> str:
 
 
 def _found_again(finding: Finding, exactly: bool) -> Steps[tuple[Pop, Timeline]]:
-    """The pop, and the whole take that it is in. Raises `Unsafe`."""
+    """Return the pop that a finding tells of, and the timeline that it is in. Raises `Unsafe` if it is gone."""
     if not finding.is_played:
         raise Unsafe(_NOT_PLAYED)
     obj = bpy.data.objects.get(finding.object)
@@ -171,7 +173,7 @@ def _found_again(finding: Finding, exactly: bool) -> Steps[tuple[Pop, Timeline]]
 def _is_of(pop: Pop, finding: Finding, exactly: bool) -> bool:
     if (pop.start.object.name, pop.start.bone) != (finding.object, finding.bone):
         return False
-    if pop.cause and pop.cause.text != finding.cause:
+    if pop.cause and finding.cause_id not in (None, pop.cause.id):
         return False
     if not exactly:
         return not pop.quiet or finding.quiet
@@ -196,13 +198,14 @@ def _cure_of(tested: TestedCure, finding: Finding, timeline: Timeline) -> Cure:
         finding,
         _paths(tested),
         in_radians=not isinstance(tested.comparison.pop.event.signal, DrivenValue),
+        id=candidate.id,
         edit=candidate.description,
         drawback=tested.drawback.text if tested.drawback else None,
     )
 
 
 def _paths(tested: TestedCure) -> Array:
-    """Of the point that the cure moves most, among the tips of the axes of what shows."""
+    """Return (2, frames, 3): the way of the point that a cure moves most, as it is and as it would be."""
     pop, before, after = tested.comparison.pop, tested.comparison.before, tested.comparison.after
     first, last = span_of(pop)
     shown = (before.frames >= first - _MARGIN) & (before.frames <= last + _MARGIN)

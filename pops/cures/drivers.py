@@ -31,7 +31,7 @@ _ABOUT = 0.3
 
 
 class Source(NamedTuple):
-    """An Euler channel. Its target is converted to `order` first, if it has none."""
+    """An Euler channel for a driver to read. A target that has no Euler angles is converted to `order` first."""
 
     target: Target
     axis: int
@@ -39,7 +39,7 @@ class Source(NamedTuple):
 
     @classmethod
     def of(cls, target: Target, axis: int) -> "Source":
-        """The first axis of an order may turn on and on, and never locks."""
+        """Return the channel of this axis. A new order starts with it, since a first axis never locks."""
         letter = "XYZ"[axis]
         return cls(target, axis, target.mode if target.mode in ORDERS else letter + "XYZ".replace(letter, ""))
 
@@ -77,19 +77,23 @@ def _of_a_variable(pop: Pop, value: Value, name: str) -> Iterator[CureCandidate]
     assert pop.wrap
     probe, variable = pop.wrap.reading.probe, f'the driver variable "{name}" of "{value[0].name}"'
 
-    def candidate(description: str, edit: Callable[[Journal, Any], None]) -> CureCandidate:
+    def candidate(kind: str, description: str, edit: Callable[[Journal, Any], None]) -> CureCandidate:
         def write(journal: Journal) -> None:
             require_editable(value[0], new_drivers=True)
             edit(journal, driver_at(value).driver.variables[name])
 
-        return CureCandidate(description, Effort.SETTING, [pop.start, probe.target], write, changes_setup=True)
+        return CureCandidate(kind, description, Effort.SETTING, [pop.start, probe.target], write, changes_setup=True)
 
     if probe.channel != "ROT_W":
         source = Source.of(probe.target, "XYZ".index(probe.channel[-1]))
-        yield candidate(f"Have {variable} read {source.wording}", partial(_read_channel, source))
+        yield candidate("read the channel", f"Have {variable} read {source.wording}", partial(_read_channel, source))
     modes = driver_at(value).driver.variables[name].targets[0].bl_rna.properties["rotation_mode"].enum_items
     for mode in (each for each in modes if each.identifier not in (probe.rotation_mode, "QUATERNION")):
-        yield candidate(f"Set the rotation mode of {variable} to {mode.name}", partial(_set_mode, mode.identifier))
+        yield candidate(
+            f"read as {mode.identifier}",
+            f"Set the rotation mode of {variable} to {mode.name}",
+            partial(_set_mode, mode.identifier),
+        )
 
 
 def _set_mode(mode: str, journal: Journal, variable: Any) -> None:
@@ -109,7 +113,7 @@ def _read_channel(source: Source, journal: Journal, variable: Any) -> None:
 
 
 def _in_place_of(mechanism: ConstraintOrDriver, pop: Pop, timeline: Timeline) -> Iterator[CureCandidate]:
-    """The ratio is measured just before the pop, and the offset on the first frame."""
+    """Yield a driver in place of a constraint, with the ratio of just before the pop and the first frame's offset."""
     constraint, owner = mechanism.constraint, mechanism.owner
     leader = target_at(constraint.target, constraint.subtarget)
     if leader is None:
@@ -141,23 +145,23 @@ def _in_place_of(mechanism: ConstraintOrDriver, pop: Pop, timeline: Timeline) ->
         offset = round(float(followed[0] - ratio * led[0]), 4)
         description = f'Mute "{constraint.name}", and drive {"XYZ"[result.axis]} by {ratio:.3g} × {source.wording}'
         write = partial(_drive, mechanism=mechanism, source=source, result=result, ratio=ratio, offset=offset)
-        yield CureCandidate(description, Effort.PARTS, [owner, leader], write, changes_setup=True)
+        yield CureCandidate("drive the channel", description, Effort.PARTS, [owner, leader], write, changes_setup=True)
         return
 
 
 def _is_a_share(ratio: float, mechanism: ConstraintOrDriver, pop: Pop, timeline: Timeline) -> bool:
-    """A constraint that copies passes on about its influence. Any other ratio is a coincidence of these frames."""
+    """Return whether a ratio is about the influence of a constraint that copies. Any other is a coincidence."""
     (influence,) = influences_on(timeline, mechanism, [pop.event.frame])
     return abs(abs(ratio) - influence) < _ABOUT * influence
 
 
 def _turning_axis(poses: Array) -> int:
-    """Of its own axes, the one that it turns about most between its last two poses."""
+    """Return which of its own axes a node turns about most between its last two poses."""
     return int(np.abs(product(poses[:, 1] * (1, -1, -1, -1), poses[:, 2])[1:]).argmax())
 
 
 def _angles(poses: Array, channel: Source, start: Array) -> Array:
-    """Each in the solution that keeps the other two channels nearest to how they start."""
+    """Return one channel's angle in each pose, in the solution that keeps the other two nearest to their start."""
     first = nearest(poses[:, :1], start[:, None], channel.order)
     around = np.linspace(-np.pi, np.pi, 9) * (np.arange(3) == channel.axis)[:, None] + first
     angles = []

@@ -11,7 +11,6 @@ from ...scene.rig.dependencies import SOLVERS, parent_of
 from ...scene.rig.targets import Target
 from ..judging import Pop
 from ..signals import BendyBone
-from ..sitting import Sitting
 from ..timelines import Timeline
 from .recording import Recording
 
@@ -75,8 +74,8 @@ def past_a_keyed_wrap(pop: Pop, timeline: Timeline, frames: Array) -> Steps[Arra
         influence = sampler.evaluated(mechanism.owner).constraints[mechanism.name].influence if mechanism else 1.0
         return [*map(sampler.basis, turning)], influence
 
-    with Sitting(timeline, SampleRequest(targets=[*turning, pop.start])) as sitting:
-        bases, strengths = zip(*(yield from sitting.play(frames, read)))
+    with timeline.sampler(SampleRequest(also=[*turning, pop.start])) as sampler:
+        bases, strengths = (yield from sampler.table(frames, read)).extra
     axes = axes_of(np.array(bases))
     steps = np.einsum("fci,ci->cf", turn_vectors(axes[:-1], axes[1:]), np.array([*turning.values()]))
     row = int(np.searchsorted(frames, pop.event.frame))

@@ -36,7 +36,7 @@ class Drawback(NamedTuple):
 
 @dataclass(frozen=True)
 class Effect:
-    """What a cure does to one take: on its `whole` frames, and on the `spots` that are checked besides.
+    """What a cure does to one timeline: on its `whole` frames, and on the `spots` that are checked besides.
 
     `pops` are all those of the cured cause. `past_the_wrap` is `faults.past_a_keyed_wrap` for the whole frames.
     `window` is the frames that the cure sets out to reshape, if it names any. If it `eases`, it spreads an aim's
@@ -61,7 +61,7 @@ class Effect:
 
     @cached_property
     def closes_a_loop(self) -> bool:
-        """Whether the take was a loop before the cure."""
+        """Whether the timeline was a loop before the cure."""
         return any(True for _ in self._closed_seams())
 
     def _in_the_shot(self) -> Iterator[Drawback]:

@@ -64,7 +64,7 @@ class Channel(NamedTuple):
 
 @dataclass(frozen=True)
 class Samples:
-    """Linear keys on a take's frames. A `stepped` one holds until the next."""
+    """Values to key linearly on a timeline's frames. A `stepped` one holds until the next."""
 
     frames: Array
     values: Array
@@ -80,7 +80,7 @@ Keying = list[tuple[Channel, Samples]]
 
 
 def rotation_keying(target: Target, frames: Array, poses: Any, old: Any, stepped: Array, after: After) -> Keying:
-    """Quaternions (n, 4) as keys of the target's mode, on the channels in which they differ from the `old` values."""
+    """Return keys for quaternions (n, 4) in the target's mode, on the channels where they differ from `old`."""
     played = np.array(old, float).T
     values = lift(np.array(poses, float).T, played[:, 0], target.mode, AT_LOCK)
     changed = np.flatnonzero(np.abs(values - played).max(axis=1) > _SAME).tolist()
@@ -91,7 +91,7 @@ def rotation_keying(target: Target, frames: Array, poses: Any, old: Any, stepped
 
 
 def _may_shift(target: Target, new: Array, old: Array) -> bool:
-    """Keys that end in the old pose, spelled another way, must not step back to the old spelling: that is a flip."""
+    """Return whether later keys must follow the new ones, which end in the old pose but with other angles."""
     path = target.prefix + rotation_property(target.mode)
     if any(path in use.clip.by_path for use in Uses().of(target.object, "USED")):
         return target.mode in ORDERS and bool(np.abs(wrap(new - old)).max() < _SAME)
@@ -100,7 +100,7 @@ def _may_shift(target: Target, new: Array, old: Array) -> bool:
 
 
 def write_keying(journal: Journal, timeline: Timeline, keying: Keying) -> None:
-    """Raises `Unsafe` if the keys cannot be made, or would reach another object or action."""
+    """Write the keys. Raises `Unsafe` if they cannot be made, or would reach another object or action."""
     homes: dict[Any, Use] = {}
     for channel, samples in keying:
         obj = channel.target.object
@@ -110,7 +110,7 @@ def write_keying(journal: Journal, timeline: Timeline, keying: Keying) -> None:
 
 
 def _home_of(journal: Journal, timeline: Timeline, obj: Any, frames: Array) -> Use:
-    """The active action, or else the top strip that plays these frames, or else a new action. Layers come last."""
+    """Return where an object's new keys go: its active action, the top strip on these frames, or a new action."""
     require_editable(obj)
     if timeline.solos and obj not in {solo.object for solo in timeline.solos}:
         raise Unsafe(f'"{obj.name}" has no part in "{timeline.action}"')
@@ -135,7 +135,7 @@ def _plays_straight_through(use: Use, first: float, last: float) -> bool:
 
 
 def _is_a_layer(obj: Any, use: Use) -> bool:
-    """Whether its keys are mixed with those below, and so do not play as they are written."""
+    """Return whether an action's keys are mixed with those below, and so do not play as they are written."""
     if use.strip:
         return bool(use.strip.blend_type != "REPLACE")
     animation = obj.animation_data
@@ -219,7 +219,7 @@ def _new_fcurve(journal: Journal, clip: Clip, channel: Channel) -> Any:
 
 
 def _spliced(old: Curve, times: Array, samples: Samples) -> Array:
-    """Where the samples do not meet the old curve, it steps to them a moment outside."""
+    """Return the old curve's keys with the samples in. Where they do not meet it, it steps to them just outside."""
     new = new_keys(times, samples.values, LINEAR)
     new["interpolation"][samples.stepped] = CONSTANT
     gap_in, gap_out = samples.values[[0, -1]] - old.evaluate(times[[0, -1]])
@@ -243,7 +243,7 @@ def _spliced(old: Curve, times: Array, samples: Samples) -> Array:
 
 
 def _thinned(samples: Samples) -> Samples:
-    """Without those that a straight line between their neighbours comes close to."""
+    """Return the samples without those that a straight line between their neighbours comes close to."""
     frames, values = samples.frames, samples.values
     kept = samples.stepped | np.roll(samples.stepped, 1)
     kept[[0, -1]] = True

@@ -34,17 +34,19 @@ def propose(pop: Pop, timeline: Timeline, corrections: list[Correction]) -> Iter
         description = (
             f'Add a keyed offset to the variable "{pop.wrap.reading.variable}" from frame {pop.event.frame} on'
         )
-        yield CureCandidate(description, Effort.LAST_RESORT, [node], write)
+        yield CureCandidate("offset the variable", description, Effort.LAST_RESORT, [node], write)
     constraint = pop.cause and pop.cause.constraint
     is_solved = constraint and constraint.type in SOLVERS  # A solver acts after every constraint.
     for correction in () if is_solved else corrections:
         description = f'Add a correction to "{node.name}", keyed {correction.wording}'
         write = partial(_correct, timeline=timeline, node=node, correction=correction)
-        yield CureCandidate(description, Effort.LAST_RESORT, [node], write, correction.window)
+        yield CureCandidate(
+            f"correct, {correction.ending}", description, Effort.LAST_RESORT, [node], write, correction.window
+        )
 
 
 def _correct(journal: Journal, timeline: Timeline, node: Target, correction: Correction) -> None:
-    """A Transformation that reads no range gives its lowest values, whatever its target does. But it needs one."""
+    """Add a Transformation whose keyed lowest values turn the node. It reads no range, so its target has no say."""
     anchor = _anchor_for(journal, timeline, node)
     constraint = new_constraint(journal, node, "TRANSFORM", CORRECTION)
     constraint.target, constraint.subtarget, constraint.map_to = anchor.object, anchor.bone or "", "ROTATION"
@@ -58,7 +60,7 @@ def _correct(journal: Journal, timeline: Timeline, node: Target, correction: Cor
 
 
 def _anchor_for(journal: Journal, timeline: Timeline, node: Target) -> Target:
-    """Something that the node follows already, or else a new empty. A bone may not name its own armature."""
+    """Return a target for that constraint: something that the node follows already, or else a new empty."""
     require_editable(node.object)
     upstream = timeline.dependencies.upstream(node)
     followed = [each for each in upstream if each.object != node.object or (each.bone and node.bone)]

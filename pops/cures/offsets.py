@@ -34,4 +34,10 @@ def propose(pop: Pop, timeline: Timeline, _corrections: list[Correction]) -> Ite
         samples = Samples(np.array([time - MOMENT, time]), values, np.array([True, False]), After.SHIFT)
         keying.append((Channel(owner, "location", axis), samples))
     description = f'Key an offset on the location of "{owner.name}" from frame {pop.event.frame} on'
-    yield CureCandidate(description, Effort.KEYS, [owner], partial(write_keying, timeline=timeline, keying=keying))
+    yield CureCandidate(
+        "offset the location",
+        description,
+        Effort.KEYS,
+        [owner],
+        partial(write_keying, timeline=timeline, keying=keying),
+    )

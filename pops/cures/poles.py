@@ -33,7 +33,12 @@ def propose(pop: Pop, timeline: Timeline, corrections: list[Correction]) -> Iter
         samples = _pole_angles(timeline, channel, correction)
         write = partial(write_keying, timeline=timeline, keying=[(channel, samples)])
         yield CureCandidate(
-            f"Key the pole angle {correction.wording}", Effort.KEYS, [line.rolling], write, correction.window
+            f"pole angle, {correction.ending}",
+            f"Key the pole angle {correction.wording}",
+            Effort.KEYS,
+            [line.rolling],
+            write,
+            correction.window,
         )
         if _is_driven(channel) and not correction.returns:
             yield _carried_round(timeline, line, correction)
@@ -44,7 +49,7 @@ def _is_driven(channel: Channel) -> bool:
 
 
 def _carried_round(timeline: Timeline, line: AimLine, correction: Correction) -> CureCandidate:
-    """The pole goes round the line by the roll, from then on, and is kept clear of it."""
+    """Return the cure that carries the pole round the line by the roll, clear of it, and leaves it there."""
     assert correction.rolls is not None
     pole, (first, last) = line.inputs[1], correction.window
     frames = np.arange(first, max(timeline.frames[-1], last) + 1)
@@ -59,12 +64,17 @@ def _carried_round(timeline: Timeline, line: AimLine, correction: Correction) ->
         f'Key the pole "{pole.name}" round the chain\'s line from frame {first:g} on, so that the motion carries on'
     )
     return CureCandidate(
-        description, Effort.KEYS, [pole], partial(write_keying, timeline=timeline, keying=keying), correction.window
+        "carry the pole round",
+        description,
+        Effort.KEYS,
+        [pole],
+        partial(write_keying, timeline=timeline, keying=keying),
+        correction.window,
     )
 
 
 def _pole_played(timeline: Timeline, line: AimLine, pole: Target, frames: Any) -> list[Array]:
-    """The line, the way to the pole, the pole's location, and the matrices from the world to that location."""
+    """Return for each frame the line, the way to the pole, its location, and the matrix from the world to that."""
 
     def read(sampler: SceneSampler) -> tuple[Array, Array, Array, Array]:
         along, towards = line.directions(sampler)
@@ -80,7 +90,7 @@ def _clear_of_the_line(along: Array, towards: Array, sides: Array) -> Array:
 
 
 def _pole_angles(timeline: Timeline, channel: Channel, correction: Correction) -> Samples:
-    """Blender holds a pole angle to ±180°, so where it leaves that range it steps to the other end."""
+    """Return the pole angles of a correction. Blender holds them to ±180°, so they step where they would leave that."""
     obj, frames = channel.target.object, correction.frames
 
     def read(sampler: SceneSampler) -> tuple[float, int]:
@@ -110,7 +120,7 @@ def _pole_angles(timeline: Timeline, channel: Channel, correction: Correction) -
 
 
 def _around_the_line(pop: Pop, timeline: Timeline, line: AimLine, pole: Target) -> Iterator[CureCandidate]:
-    """Lead the pole round the short way, well clear of the line, and back to its own keys."""
+    """Yield the cure that leads the pole round the short way, well clear of the line, and back to its own keys."""
     first, last = span_of(pop)
 
     def played_until(last: int) -> list[Array]:
@@ -129,12 +139,17 @@ def _around_the_line(pop: Pop, timeline: Timeline, line: AimLine, pole: Target) 
     keying = [(Channel(pole, "location", n), Samples.smooth(frames, locations[:, n], After.STAY)) for n in range(3)]
     description = f'Key the pole "{pole.name}" clear of the chain\'s line {on_frames(first, last)}'
     yield CureCandidate(
-        description, Effort.KEYS, [pole], partial(write_keying, timeline=timeline, keying=keying), (first, last)
+        "clear the pole",
+        description,
+        Effort.KEYS,
+        [pole],
+        partial(write_keying, timeline=timeline, keying=keying),
+        (first, last),
     )
 
 
 def _carried_along(along: Array, towards: Array) -> tuple[Array, float]:
-    """The pole's first side of the line, carried on without a roll; and the roll from there to its last side."""
+    """Return the pole's first side of the line, carried on without a roll; and the roll from there to its last side."""
     sides = unit(towards - along * (along * towards).sum(axis=1, keepdims=True))
     carried = [Vector(sides[0])]
     for before, after in pairwise(along):

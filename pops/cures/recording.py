@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,9 @@ from ...core.flips.pops import axes_of, turn_between_axes
 from ...core.flips.rolls import LineMotion
 from ...core.rotation.forms import Array
 from ...core.rotation.motion import angles_apart
-from ...core.steps import Steps, out_of_time
+from ...core.steps import Steps
 from ...scene.journal import Journal
-from ...scene.playback.sampler import SampleRequest, SceneSampler
+from ...scene.playback.sampler import SampleRequest, SceneSampler, Table
 from ...scene.playback.scratch import editing_drivers
 from ...scene.playback.unkeyed import unkeyed_kept
 from ...scene.rig.blocks import Value, driven_values
@@ -28,12 +28,11 @@ from ..visibility import shows
 from .candidate import CureCandidate
 
 _LEVER = 0.25  # Of the size of all that is watched. A shift counts as the turn of a lever this long.
-_AT_LEAST = 16  # Frames between two pauses, since each costs a new stage.
 
 
 @dataclass(frozen=True)
 class WatchedNodes:
-    """What is watched. The columns of a recording are the `nodes`, then the `bent`, then the `values`."""
+    """All that a cure can move. The columns of a recording are the `nodes`, then the `bent`, then the `values`."""
 
     nodes: list[Target]
     bent: list[Target]
@@ -62,25 +61,34 @@ class WatchedNodes:
 
     @cached_property
     def request(self) -> SampleRequest:
-        of_the_line = self.line.request.targets if self.line else []
-        return SampleRequest(values=self.values, targets=[*self.nodes, *self.bent, *of_the_line])
+        return SampleRequest(self.nodes, self.bent, self.values, also=self.line.request.targets if self.line else ())
 
     @cached_property
     def shown(self) -> Array:
         return np.array([*map(shows, self.nodes), *map(shows, self.bent), *[True] * len(self.values)])
 
-    def read(self, sampler: SceneSampler) -> tuple[Any, ...]:
-        matrices = [*map(sampler.matrix, self.nodes), *map(sampler.segment, self.bent)]
-        return matrices, sampler.values(), self.line.read(sampler) if self.line else None
+    def read_line(self, sampler: SceneSampler) -> tuple[Array, ...]:
+        return (self.line.read(sampler),) if self.line else ()
 
 
 @dataclass(frozen=True)
 class Recording:
+    """A table of the watched nodes, with the measures that cures are judged by."""
+
     watched: WatchedNodes
-    frames: Array
-    matrices: Array
-    values: Array
-    line_readings: Any
+    table: Table
+
+    @property
+    def frames(self) -> Array:
+        return self.table.frames
+
+    @property
+    def matrices(self) -> Array:
+        return self.table.matrices
+
+    @property
+    def values(self) -> Array:
+        return self.table.values
 
     @cached_property
     def axes(self) -> Array:
@@ -88,18 +96,17 @@ class Recording:
 
     @cached_property
     def speeds(self) -> Array:
-        """(steps, columns)"""
+        """(steps, columns): how far each turns in radians, or a value changes."""
         turns = turn_between_axes(self.axes[:-1], self.axes[1:])
         return np.hstack([turns, np.nan_to_num(np.abs(np.diff(self.values, axis=0)))])
 
     @cached_property
     def course(self) -> LineMotion | None:
-        return self.watched.line.course(self.line_readings) if self.watched.line else None
+        return self.watched.line.course(*self.table.extra) if self.watched.line else None
 
     def on(self, rows: Any) -> "Recording":
         """Return the recording of only these rows."""
-        readings = [self.line_readings[row] for row in np.arange(len(self.frames))[rows]]
-        return Recording(self.watched, self.frames[rows], self.matrices[rows], self.values[rows], readings)
+        return Recording(self.watched, self.table.rows(rows))
 
     def turns_from(self, other: "Recording") -> Array:
         """Return (frames, columns): how far each is turned from the other's in radians, or a value differs."""
@@ -137,7 +144,7 @@ class Recording:
 
 @contextmanager
 def on_trial(candidate: CureCandidate, timeline: Timeline) -> Iterator[None]:
-    """The remedy is written meanwhile. Raises `Unsafe` if it cannot be."""
+    """Write a candidate, and take it back when the context ends. Raises `Unsafe` if it cannot be written."""
     objects = {each.object for each in candidate.touched} | set(timeline.objects)
     journal = Journal()
     with unkeyed_kept(objects, set(), timeline.uses):
@@ -156,18 +163,9 @@ def recorded(
     candidate: CureCandidate | None = None,
     home: Timeline | None = None,
 ) -> Steps[Recording]:
-    """`home` is the take that the remedy is for, if that is another. Nothing is written during a pause."""
-    frames = np.asarray(frames, float)
-    rows: list[tuple[Any, ...]] = []
-    while len(rows) < len(frames):
-        with (
-            on_trial(candidate, home or timeline) if candidate else nullcontext(),
-            timeline.sampler(watched.request) as sampler,
-        ):
-            for frame in frames[len(rows) :]:
-                rows += timeline.visit(sampler, [frame], watched.read)
-                if out_of_time() and len(rows) % _AT_LEAST == 0:
-                    break
-        yield
-    matrices, values, line_readings = zip(*rows)
-    return Recording(watched, frames, np.array(matrices, np.float32), np.array(values), line_readings)
+    """Play these frames, with a candidate in place if one is given. `home` is its timeline, if that is another."""
+    edits = partial(on_trial, candidate, home or timeline) if candidate else nullcontext
+    with timeline.sampler(watched.request, edits) as sampler:
+        table = yield from sampler.table(frames, watched.read_line)
+    yield
+    return Recording(watched, table)

@@ -5,11 +5,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...core.flips.pops import CONTEXT
-from ...core.steps import Steps
-from ...jobs.work import Work
-from ...safety.sample_times import Solo
+from ...core.steps import Steps, finished
 from ...scene.animation.actions import Clip
 from ...scene.animation.uses import Uses
+from ...scene.playback.sampler import Solo
 from ...scene.rig.dependencies import Dependencies
 from ...scene.rig.targets import Target
 from ..judging import Pop, pops_in
@@ -30,14 +29,14 @@ class PopSummary(NamedTuple):
 
     @classmethod
     def of(cls, pop: Pop) -> "PopSummary":
-        return cls(pop.start, pop.cause.text if pop.cause else None, pop.event.frame, not pop.quiet)
+        return cls(pop.start, pop.cause.id if pop.cause else None, pop.event.frame, not pop.quiet)
 
     def is_like(self, other: "PopSummary") -> bool:
         return (self.start, self.cause) == (other.start, other.cause) and abs(self.frame - other.frame) <= 1
 
 
 class SecondSearch:
-    """Searches some nodes of a take in pieces, of which one holds the frames `around` a pop with room to spare."""
+    """Searches some nodes of a timeline in pieces, of which one holds the frames `around` a pop with room to spare."""
 
     def __init__(self, timeline: Timeline, nodes: list[Target], around: tuple[int, int]) -> None:
         self._timeline = replace(timeline, targets=nodes)
@@ -55,11 +54,11 @@ class SecondSearch:
         return found
 
     def after(self, candidate: CureCandidate, home: Timeline, first: float, last: float) -> Steps[list[PopSummary]]:
-        """Return the pops that are seen there with the remedy in place. `home` is the take that it is for."""
+        """Return the pops that are seen there with the candidate in place. `home` is the timeline that it is for."""
         found = []
         for piece in self._pieces(first, last):
             with on_trial(candidate, home):
-                pops = Work(_pops_on(piece, _read_afresh(self._timeline))).finish()
+                pops = finished(_pops_on(piece, _read_afresh(self._timeline)))
                 found += [PopSummary.of(pop) for pop in pops if not pop.is_unseen]
             yield
         return found
@@ -81,6 +80,6 @@ def _pops_on(frames: range, timeline: Timeline) -> Steps[list[Pop]]:
 
 
 def _read_afresh(timeline: Timeline) -> Timeline:
-    """Return the take without what it remembers of curves and constraints, to which a remedy may have added."""
+    """Return the timeline without what it remembers of curves and constraints, to which a candidate may have added."""
     solos = tuple(Solo(solo.object, Clip(solo.clip.action, solo.clip.slot)) for solo in timeline.solos)
     return replace(timeline, uses=Uses(), dependencies=Dependencies(), solos=solos)

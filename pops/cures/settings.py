@@ -45,7 +45,12 @@ def _choices(holder: Any, name: str, title: str, touched: list[Target]) -> Itera
         options = {each.identifier: f"Set {item.name} of {title} to {each.name}" for each in others}
     for value, description in options.items():
         yield CureCandidate(
-            description, Effort.SETTING, touched, partial(_set, holder, name, value), changes_setup=True
+            f"set {name} to {value}",
+            description,
+            Effort.SETTING,
+            touched,
+            partial(_set, holder, name, value),
+            changes_setup=True,
         )
 
 

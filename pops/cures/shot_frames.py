@@ -1,4 +1,4 @@
-"""The frames on which a cure is compared with what played before. All are frames of the take that is played."""
+"""The frames on which a cure is compared with what played before. All are frames of the timeline that is played."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from ...scene.animation.uses import Use
 from ...scene.rig.targets import Target, bone_in
 from ..timelines import Timeline
 
-_PLAYED_BEYOND = 1000  # Frames on either side of the take that are played one by one, if keys reach so far.
+_PLAYED_BEYOND = 1000  # Frames on either side of the timeline that are played one by one, if keys reach so far.
 _MOST_SPOT_CHECKS = 40  # Of each kind, farther away.
 _BAKED = 2  # Frames between keys, at most.
 _FAR = np.array([2, 7, 23, 101, 997])  # Frames past the first and the last key, where curves may still move.
@@ -31,7 +31,7 @@ class Seam:
 
 @dataclass(frozen=True)
 class ShotFrames:
-    """`whole` runs from the first key to the last, and covers the take. `poses` are its ends and its keyed frames."""
+    """`whole` runs from the first key to the last, and covers the range. `poses` are its ends and its keyed frames."""
 
     whole: Array
     poses: Array
@@ -118,7 +118,7 @@ def _cycle_of(fcurve: Any, use: Use, timeline: Timeline) -> tuple[float, float] 
 
 
 def _seams_of(use: Use, timeline: Timeline) -> Iterator[Seam]:
-    """Yield the ends of the action or strip, and those of the take."""
+    """Yield the ends of the action or strip, and those of the timeline."""
     strip, action = use.strip, use.clip.action
     ends = (strip.action_frame_start, strip.action_frame_end) if strip else action.frame_range
     first, last = sorted(use.timing.along_line(frame) * timeline.stretch for frame in ends)

@@ -1,6 +1,5 @@
-"""The trial: play each remedy, drop those that fail, and rank the rest by how little else they change."""
+"""The trial: play each candidate, drop those that fail, and rank the rest by how little else they change."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +12,7 @@ from ...core.errors import Unsafe
 from ...core.flips.pops import CONTEXT, axes_of, turn_between_axes
 from ...core.rotation.forms import Array
 from ...core.rotation.motion import NOISE
-from ...core.steps import Steps
+from ...core.steps import Steps, finished
 from ...jobs.arguments import Progress, with_progress
 from ...scene.playback.temporary_edits import switched_off
 from ...scene.rig.targets import Target
@@ -43,7 +42,7 @@ _MOST_OFFERED = 3  # Of the cures that keep, and again of those that do not.
 
 @dataclass(frozen=True)
 class TestedCure:
-    """A remedy that took its pop out. It keeps the shot if it has no `drawback`."""
+    """A candidate that took its pop out. It keeps the shot if it has no `drawback`."""
 
     candidate: CureCandidate
     drawback: Drawback | None
@@ -74,16 +73,16 @@ class TestedCure:
 def try_cures(
     pop: Pop, timeline: Timeline, progress: Progress | None, obstacles: list[str] | None = None, only: str | None = None
 ) -> Steps[list[TestedCure]]:
-    """Best first. With `only`, just that of the remedy with this description.
+    """Return the cures that take a pop out, best first. With `only`, just the one with this id.
 
-    `obstacles` gets the reasons why remedies could not be written.
+    `obstacles` gets the reasons why candidates could not be written.
     """
     trial, tested_cures, known = _Trial(pop, timeline), list[TestedCure](), set[str]()
     for corrections in (corrections_of(pop, timeline), corrections_of_two_passes(pop, timeline)):
         candidates = _candidates_for(pop, timeline, list(corrections))
-        new = [each for each in candidates if each.description not in known and only in (None, each.description)]
+        new = [each for each in candidates if each.id not in known and only in (None, each.id)]
         yield from _try_each(trial, new, tested_cures, None if known else progress, obstacles)
-        known.update(each.description for each in candidates)
+        known.update(each.id for each in candidates)
         if any(only or _is_better_than_a_last_resort(each) for each in tested_cures):
             break
     return _best_of(tested_cures)
@@ -100,7 +99,7 @@ def _try_each(
     progress: Progress | None,
     obstacles: list[str] | None,
 ) -> Steps[None]:
-    """Adds to `tested_cures`. Last resorts are tried if nothing else keeps."""
+    """Add the candidates that work to `tested_cures`. Last resorts are tried only if nothing better keeps."""
     for candidate in with_progress(sorted(candidates, key=lambda each: each.effort), progress):
         if candidate.effort is Effort.LAST_RESORT and any(_is_better_than_a_last_resort(each) for each in tested_cures):
             break
@@ -115,9 +114,9 @@ def _try_each(
 
 
 def _best_of(tested_cures: list[TestedCure]) -> list[TestedCure]:
-    """One of those that differ only in their numbers."""
+    """Return the best cure of each kind, best first, and no more than are worth offering."""
     tested_cures.sort(key=lambda tested: tested.rank)
-    best_of_each = {re.sub(r"\d+", "", each.candidate.description): each for each in reversed(tested_cures)}.values()
+    best_of_each = {each.candidate.kind: each for each in reversed(tested_cures)}.values()
     tested_cures = [each for each in tested_cures if any(each is best for best in best_of_each)]
     keeping, moving = ([each for each in tested_cures if each.keeps == keeps] for keeps in (True, False))
     return keeping[:_MOST_OFFERED] + moving[:_MOST_OFFERED]
@@ -128,7 +127,7 @@ def _is_better_than_a_last_resort(tested: TestedCure) -> bool:
 
 
 def _plays_the_same(tested: TestedCure, other: TestedCure) -> bool:
-    """Two ways to one result are both worth offering only if one is keys and the other edits the rig."""
+    """Return whether two cures give one result by the same means: both by keys, or both by editing the rig."""
     mine, theirs = tested.comparison.after, other.comparison.after
     comparable = mine.watched == theirs.watched and np.array_equal(mine.frames, theirs.frames)
     alike = comparable and tested.candidate.changes_setup == other.candidate.changes_setup
@@ -136,11 +135,11 @@ def _plays_the_same(tested: TestedCure, other: TestedCure) -> bool:
 
 
 class _NoCure(Exception):
-    """With the remedy in place, the pop is still there or another has appeared."""
+    """With the candidate in place, the pop is still there or another has appeared."""
 
 
 class _Trial:
-    """It plays as little as it takes to drop a remedy: the pop, the frames between, the take, the other actions."""
+    """Tries candidates for one pop. It plays as little as it takes to drop one: the pop, sub-frames, the whole shot."""
 
     def __init__(self, pop: Pop, timeline: Timeline) -> None:
         self._pop, self._timeline = pop, timeline
@@ -149,7 +148,10 @@ class _Trial:
         self._searches: dict[tuple[int, object], SecondSearch] = {}
 
     def of(self, candidate: CureCandidate, has_a_rival: bool) -> Steps[TestedCure | None]:
-        """Beside a rival that keeps, an edit of the rig that gives other poses is not worth playing to the end."""
+        """Return what a candidate does, or None if it is no cure.
+
+        If it has a rival that keeps, an edit of the rig that changes earlier poses is not played to the end.
+        """
         pop, timeline = self._pop, self._timeline
         if candidate.effort is Effort.SETTING and candidate.changes_setup and not self._helps(candidate):
             return None
@@ -207,7 +209,7 @@ class _Trial:
     def _drawbacks(
         self, candidate: CureCandidate, timeline: Timeline, whole: Comparison, frames: ShotFrames
     ) -> Steps[list[Drawback]]:
-        """Return why the remedy does not keep this take. Raises `_NoCure` if the search still finds a pop of its."""
+        """Return why a candidate does not keep a timeline. Raises `_NoCure` if the pop stays, or another appears."""
         is_home = timeline is self._timeline
         changed = whole.changed_frames()
         first, last = changed[[0, -1]] if len(changed) else self._pop.event.span
@@ -251,7 +253,7 @@ class _Trial:
 
     @cached_property
     def _has_no_goal(self) -> bool:
-        """At part of its influence, a constraint never reached it."""
+        """Whether the constraint has only part of its influence, and so never reached its goal."""
         mechanism = self._pop.cause and self._pop.cause.mechanism
         if not mechanism or mechanism.constraint is None:
             return False
@@ -263,7 +265,7 @@ class _Trial:
             return self._pop.event.share_left(self._timeline) < _HELPS
 
     def _between_frames(self, first: int, last: int) -> Array:
-        """Evenly, and a little to either side of where it jumps."""
+        """Return sub-frames spread evenly over these frames, and closer ones within the step that jumps."""
         event = self._pop.event
         evenly = np.linspace(first, last, min((last - first) * _PARTS_OF_A_FRAME, _MOST_PARTS) + 1)
         sudden = event.frame - np.arange(2 * _PARTS_OF_A_FRAME) / (2 * _PARTS_OF_A_FRAME)
@@ -284,7 +286,7 @@ class _Trial:
                 yield other
 
     def _drawbacks_elsewhere(self, candidate: CureCandidate, timeline: Timeline) -> Steps[tuple[list[Drawback], float]]:
-        """Return why an edit of the rig does not keep another take, and the most radians that it turns anything."""
+        """Return why an edit of the rig does not keep another timeline, and the most radians that it turns anything."""
         frames = shot_frames(self._watched_for(candidate)[0].nodes, timeline, (timeline.frames[0], timeline.frames[0]))
         whole = yield from self._compared(candidate, timeline, frames.whole)
         if whole.change_until(np.inf) < NOISE:
@@ -296,7 +298,7 @@ class _Trial:
         return [Drawback(f"{where}, {each.text}", each.size) for each in drawbacks], float(whole.turns.max())
 
     def _watched_for(self, candidate: CureCandidate) -> tuple[WatchedNodes, Array]:
-        """Return all that the remedy can move, and which of its columns take part in the pop."""
+        """Return all that the candidate can move, and which of its columns take part in the pop."""
         touched = frozenset(candidate.touched) - {self._pop.start, self._pop.event.target}
         if touched not in self._watched:
             watched = WatchedNodes.behind(self._pop, list(touched), self._timeline)
@@ -313,12 +315,13 @@ class _Trial:
         return Comparison(self._pop, self._baselines[key], after, caused, set(line.inputs if line else ()))
 
     def _caused(self, watched: WatchedNodes) -> Array:
-        """A hand may turn fast beside an elbow that pops, and that is no part of the pop."""
+        """Return the columns that take part in the pop. A hand that turns fast beside a popping elbow does not."""
         event, mechanism = self._pop.event, self._pop.cause and self._pop.cause.mechanism
 
         def turns() -> Array:
             frames = [event.frame - 1, event.frame - (0.5 if event.shape is EventKind.SPIN else 0)]
-            axes = axes_of(np.array([row[0] for row in self._timeline.play(watched.request, frames, watched.read)]))
+            with self._timeline.sampler(watched.request) as sampler:
+                axes = axes_of(finished(sampler.table(frames)).matrices)
             return turn_between_axes(axes[0], axes[1])
 
         if isinstance(event.signal, DrivenValue):

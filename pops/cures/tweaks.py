@@ -23,7 +23,7 @@ _MOST_CHILDREN = 3
 
 
 def propose(pop: Pop, timeline: Timeline, corrections: list[Correction]) -> Iterator[CureCandidate]:
-    """An ease is no cure of the cause, so it is a last resort wherever the motion can simply carry on."""
+    """Yield keys that turn against the pop. One that only eases is a last resort, since it does not cure the cause."""
     node, constraint = pop.event.target, pop.cause and pop.cause.constraint
     if constraint and constraint.type in SOLVERS:
         return
@@ -36,12 +36,17 @@ def propose(pop: Pop, timeline: Timeline, corrections: list[Correction]) -> Iter
                 eases = correction.eases and pop.cause is not None
                 write = partial(write_keying, timeline=timeline, keying=keying)
                 yield CureCandidate(
-                    description, Effort.LAST_RESORT if eases else Effort.KEYS, [control], write, correction.window
+                    f"turn {control.name}, {correction.ending}",
+                    description,
+                    Effort.LAST_RESORT if eases else Effort.KEYS,
+                    [control],
+                    write,
+                    correction.window,
                 )
 
 
 def _controls(node: Target, timeline: Timeline) -> list[Target]:
-    """A mechanism bone is the rigger's. If a control hangs on it, that is what the animator keys."""
+    """Return the bones to key for a node: itself, or if it is a hidden mechanism bone, the controls that hang on it."""
     children = [Target(node.object, child.name) for child in node.owner.children] if node.bone else []
     free = [child for child in children if not timeline.dependencies.mechanisms(child)]
     if free and not node.owner.bone.use_deform and not node.owner.custom_shape:

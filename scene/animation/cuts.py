@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core.curves.easing import CONSTANT
+from ...core.flips.standing_out import Ratio, stands_out
 from ...core.rotation.forms import Array, angle_between, quaternion_from
 from ..rig.targets import TRANSFORMS, Target, bone_in, expand
 from .bindings import Binding, bindings_of
@@ -14,7 +15,7 @@ from .timing import Span, stretch_of
 from .uses import Use, Uses
 
 _THROWN = 0.5  # A switch goes at least this share of its whole range at once.
-_LEAP, _LEAST_LEAP, _MOVES = 3, np.radians(3), np.radians(0.05)
+_LEAST_LEAP, _MOVES = np.radians(3), np.radians(0.05)
 _FEWEST_BONES = 3
 # Cures key steps into these so that nothing jumps. A pole angle steps where it wraps.
 CORRECTION, OFFSET = "Flip Correction", "unflip_offset"
@@ -22,7 +23,7 @@ _NO_SWITCHES = (f'constraints["{CORRECTION}', f'["{OFFSET}', "].pole_angle")
 
 
 class Cuts:
-    """Answers for one call of the API."""
+    """Tells cuts from pops. It remembers its answers, so make a new one after any edit."""
 
     def __init__(self, scene: Any, playing: Callable[[Any], list[Use]]) -> None:
         """Without a scene, no camera switches. `playing` gives what an object plays."""
@@ -32,7 +33,7 @@ class Cuts:
         self._cameras = [marker.frame / stretch_of(scene) for marker in markers if marker.camera]
 
     def is_cut(self, target: Target, upstream: Iterable[Target], span: Span, steps_cut: bool = True) -> bool:
-        """Whether a jump of the target, which follows `upstream`, is meant. Stepped transforms count if `steps_cut`."""
+        """Return whether a jump of the target, which follows `upstream`, is meant. `steps_cut` counts stepped keys."""
         involved: dict[Any, set[str | None]] = {}
         for each in (target, *upstream):
             involved.setdefault(each.object, set()).add(each.bone)
@@ -44,7 +45,7 @@ class Cuts:
         )
 
     def is_jump_cut(self, obj: Any, span: Span) -> bool:
-        """Whether the camera switches, or most of the object's keyed bones that move at all leap at once."""
+        """Return whether the camera switches, or most of the object's keyed bones that move at all leap at once."""
         if any(span[0] < time <= span[1] for time in self._cameras):
             return True
         if (obj, span) not in self._jumps:
@@ -57,13 +58,14 @@ class Cuts:
             turns = np.array(
                 [_turns(b, times) for target in expand(obj)[1:] for b in bindings_of(target, uses)]
             ).reshape(-1, 3)
-            leaps = (turns[:, 1] > _LEAST_LEAP) & (turns[:, 1] > _LEAP * turns[:, ::2].max(axis=1))
+            leaps = stands_out(turns[:, 1], turns[:, 0], turns[:, 2], Ratio.ODD, _LEAST_LEAP)
             moving = turns.max(axis=1) > _MOVES
             self._jumps[obj, span] = leaps.sum() >= _FEWEST_BONES and 2 * leaps.sum() > moving.sum()
         return bool(self._jumps[obj, span])
 
 
 def unmuted_uses(block: Any, uses: Uses) -> list[Use]:
+    """Return the active action and the strips of a data-block that are not muted."""
     tracks = block.animation_data.nla_tracks if block.animation_data else ()
     muted = {strip for track in tracks for strip in track.strips if track.mute or strip.mute}
     return [use for use in uses.of(block, "USED") if use.strip not in muted]
@@ -78,7 +80,7 @@ def _turns(binding: Binding, times: Array) -> Array:
 
 
 def _action_begins_or_ends(obj: Any, span: Span) -> bool:
-    """An active action that does not hold its ends has edges, as a strip has."""
+    """Return whether the span holds an end of the object's active action that is not held."""
     animation = obj.animation_data
     if not animation or not animation.action:
         return False
@@ -88,7 +90,7 @@ def _action_begins_or_ends(obj: Any, span: Span) -> bool:
 
 
 def _switches(use: Use, bones: set[str | None], span: Span) -> bool:
-    """A strip's edge, a stepped key of one of these bones, or any other property that is thrown."""
+    """Return whether the span holds a strip's edge, a stepped key of these bones, or a thrown switch."""
     if any(span[0] - 1e-3 <= edge <= span[1] + 1e-3 for edge in use.timing.edges):
         return True
     frames = use.timing.to_action(np.array(span))
@@ -103,6 +105,7 @@ def _switches(use: Use, bones: set[str | None], span: Span) -> bool:
 
 
 def _jumps(fcurve: Any, start: float, end: float) -> bool:
+    """Return whether an F-Curve changes between two frames by a step, or by most of a switch's range."""
     change = abs(fcurve.evaluate(end) - fcurve.evaluate(start))
     if change < 1e-6:
         return False

@@ -331,7 +331,7 @@ def test_a_plain_rig_is_not_played(monkeypatch):
     rig = rigs.rig_from(rigs.wrapping_tracks(3, 200), chain=True)
     rigs.empty("Skin", data=bpy.data.meshes.new("Skin")).modifiers.new("Armature", "ARMATURE").object = rig
     rigs.empty("Prop").parent = rig
-    monkeypatch.setattr(module("safety.sample_times"), "staged", None)
+    monkeypatch.setattr(module("safety.sample_times"), "SceneSampler", None)
     assert len(api.fix([rig]).changes) == len(api.convert(rig.pose.bones, "QUATERNION").changes) == 3
 
 
