@@ -10,7 +10,6 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..core import shortcuts
 from ..core.curves.tracks import Track
 from ..core.errors import UnflipError, Unsafe
 from ..core.flips.repairs import Event, Scope, plan_repair
@@ -23,7 +22,6 @@ from ..scene.animation.bindings import Binding, bindings_of, users_of
 from ..scene.animation.cuts import Cuts, unmuted_uses
 from ..scene.animation.joints import joints_of
 from ..scene.animation.leaps import place_or_size_leaps
-from ..scene.animation.screening import plainly_clean
 from ..scene.animation.stranded import only_repeats, stranded_bindings, stranded_pose
 from ..scene.animation.uses import SCOPES, Use
 from ..scene.rig.targets import Target
@@ -68,17 +66,10 @@ class Checker:
         options = self.options
         seen: set[Any] = set()
         chosen: dict[Any, list[Use]] = {}
-        by_object: dict[Any, list[Target]] = {}
-        for target in targets:
-            by_object.setdefault(target.object, []).append(target)
-        clean: set[Target] = set()
         for target in with_progress(targets, progress):
             if (uses := chosen.get(target.object)) is None:
                 uses = self.rules.uses.of(target.object, options.actions)
                 uses = chosen[target.object] = [u for u in uses if matches(u.clip.name, options.action_names)]
-                clean |= self._plainly_clean(by_object[target.object], uses)
-            if target in clean:
-                continue
             if not options.straighten:
                 with suppress(Unsafe):  # Unreadable verdicts are reported with the keys that play.
                     self._note_stranded(target, uses, seen)
@@ -117,13 +108,6 @@ class Checker:
     def finished(self) -> Report:
         self.report.findings.sort(key=lambda finding: (finding.kind not in FLIPS, finding.quiet, -finding.stray))
         return self.report
-
-    def _plainly_clean(self, targets: list[Target], uses: list[Use]) -> set[Target]:
-        """Of one object. Blends and overrides can be wrong although all keys are right."""
-        obj = targets[0].object
-        if self.options.tolerance is not None or self.rules.layers(obj) or obj.override_library:
-            return set()
-        return plainly_clean(targets, list({use.clip for use in uses})) if shortcuts.allowed() else set()
 
     def _note_stranded(self, target: Target, uses: list[Use], seen: set[Any]) -> None:
         """Keys that play on another user of the action, or under a keyed mode, are not stranded."""
