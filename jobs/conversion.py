@@ -17,8 +17,8 @@ from ..core.rotation.variants import nearest
 from ..safety.cycles import carry_offset, cycles_forever, time_modifiers
 from ..safety.plans import Job, Rewrite
 from ..safety.rules import mode_number
-from ..scene.animation import keying_sets
 from ..scene.animation.bindings import Binding
+from ..scene.animation.keyframing import repoint_keying_sets
 from ..scene.animation.keys import read_keys, write_keys
 from ..scene.animation.layers import layers_of
 from ..scene.animation.modifiers import Settings, replace_stack
@@ -185,12 +185,11 @@ class ConversionJob(Job):
                 write_keys(fcurve, keys)
 
     def _follow_keying_sets(self, journal: Journal, target: Target) -> None:
+        old_modes = {self._old_mode, *(binding.mode for binding in self._stranded)}
         for delta in (False, True)[: len(target.rotation_properties(self.mode))]:
             new = rotation_property(self.mode, delta)
-            for old in {rotation_property(m, delta) for m in (self._old_mode, *(b.mode for b in self._stranded))} - {
-                new
-            }:
-                keying_sets.follow(journal, target, old, new)
+            for old in {rotation_property(mode, delta) for mode in old_modes} - {new}:
+                repoint_keying_sets(journal, target, old, new)
 
     def _result(self, target: Target) -> Conversion:
         clips = {use.clip for use in self.uses.of(target.object, "ALL")}

@@ -16,11 +16,11 @@ from ..core.rotation.variants import Neighbours, alternate, least_travel, slide
 from ..safety.rules import Rules, require_finite, require_local, require_local_action, require_writable
 from ..scene.animation.actions import clip_of
 from ..scene.animation.bindings import Binding, bindings_of
+from ..scene.animation.keyframing import remember_keying
 from ..scene.animation.keys import read_keys, write_keys
 from ..scene.animation.modifiers import has_offset, settings_of
-from ..scene.animation.rollback import remember_keying
 from ..scene.animation.timing import stretch_of
-from ..scene.journal import Journal
+from ..scene.journal import Journal, trial
 from ..scene.rig.targets import Target, rotation_property
 from .arguments import skip
 
@@ -137,13 +137,12 @@ class Pose:
             return np.zeros(len(self.values))
         fcurves = self.binding.keyed
         offset = np.zeros(len(self.values))
-        remember_keying(self.journal, self.target, self.name)
-        before = {channel: read_keys(fcurve) for channel, fcurve in fcurves.items()}
-        for channel in fcurves:
-            self._insert(channel, self.time, set())
-        for channel, fcurve in fcurves.items():
-            offset[channel] = self.values[channel] - fcurve.evaluate(self.frame)
-            write_keys(fcurve, before[channel])
+        with trial() as journal:
+            remember_keying(journal, self.target, self.name)
+            for channel in fcurves:
+                self._insert(channel, self.time, set())
+            for channel, fcurve in fcurves.items():
+                offset[channel] = self.values[channel] - fcurve.evaluate(self.frame)
         return offset
 
     def _neighbours(self, offset: Array) -> Neighbours:

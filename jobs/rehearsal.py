@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from ..core.steps import Steps, out_of_time
 from ..safety.plans import Job
 from ..scene.animation.uses import Uses
-from ..scene.journal import Journal
+from ..scene.journal import trial
 from ..scene.playback.unkeyed import unkeyed_kept
 from ..scene.rig.targets import Target
 
@@ -26,13 +26,10 @@ class Rehearsal:
     @contextmanager
     def repaired(self, targets: Iterable[Target]) -> Iterator[None]:
         """Their repairs are written meanwhile."""
-        journal = Journal()
-        try:
+        with trial() as journal:
             for job in self._repairs_of(targets):
                 job.write(journal)
             yield
-        finally:
-            journal.take_back()
 
     def gathered(self, planned: Iterator[Job | None], uses: Uses) -> Steps[list[Job]]:
         """The jobs, with pauses. Writing keys makes Blender drop unkeyed poses, so those are back before each."""

@@ -22,11 +22,10 @@ def store(findings: Iterable[Finding], verb: str, change: Callable[[Journal, Fin
     with Journal() as journal:
         for finding in findings:
             names = finding.object, finding.bone, finding.action
-            part = journal.part()
             try:
-                change(part, finding, uses)
+                with journal.part() as part:
+                    change(part, finding, uses)
             except Unsafe as reason:
-                part.take_back()
                 report.skips.append(Skip(*names, str(reason)[0].upper() + str(reason)[1:]))
                 continue
             report.changes.append(Change(*names, f"Frame {finding.scene_frame:g} {verb}"))

@@ -1,6 +1,11 @@
-"""Whole or not at all: every write leaves a way back."""
+"""The one way to take writes back: each write notes in a journal how it is undone.
 
-from collections.abc import Callable
+`with Journal()` keeps its writes unless an error leaves the block. `Journal.part()` groups writes that can be taken
+back alone. `with trial()` always takes its writes back.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import partial
 from typing import Any, Self
 
@@ -12,26 +17,29 @@ from .busy import require_idle
 class Journal:
     """A context that takes its writes back, last first, if an error or an interrupt leaves it.
 
-    Either way it then tells Blender what has changed. None opens during a render or a bake.
+    Either way it then tags what was `touch`ed for an update. Entering it raises during a render or a bake.
     """
 
     def __init__(self) -> None:
-        self._undo: list[Callable[[], Any]] = []
+        self._undo = ExitStack()
         self._final: list[Callable[[], Any]] = []
         self._is_a_part = False
         # By `session_uid`, because taking back may remove an action or an object.
         self._outdated: set[int] = set()
 
     def on_error(self, function: Callable[..., Any], *arguments: Any) -> None:
-        self._undo.append(partial(function, *arguments))
+        """Note the call that undoes a write. It runs whenever the journal is taken back, after a trial too."""
+        self._undo.callback(function, *arguments)
 
     def on_success(self, function: Callable[..., Any], *arguments: Any) -> None:
         """Put off what cannot be taken back, such as removing a curve, until all else has worked."""
         self._final.append(partial(function, *arguments))
 
     def remember(self, owner: Any, name: str) -> None:
+        """Note an attribute's present value, to restore it when the journal is taken back."""
         old = getattr(owner, name)
-        self.on_error(setattr, owner, name, old if isinstance(old, str | int | float) else tuple(old))
+        is_array = hasattr(old, "__len__") and not isinstance(old, str)
+        self.on_error(setattr, owner, name, tuple(old) if is_array else old)
 
     def set(self, owner: Any, name: str, value: Any) -> None:
         self.remember(owner, name)
@@ -54,9 +62,9 @@ class Journal:
         return part
 
     def take_back(self) -> None:
+        """Undo the writes so far, last first. A step that raises does not stop the others."""
         self._final.clear()
-        while self._undo:
-            self._undo.pop()()
+        self._undo.close()
 
     def close(self, has_worked: bool) -> None:
         """Finish the writes or take them back, and tell Blender. Leaving the context does this."""
@@ -84,3 +92,14 @@ class Journal:
 
     def __exit__(self, error_type: type | None, *_: Any) -> None:
         self.close(has_worked=error_type is None)
+
+
+@contextmanager
+def trial(undo_context: Callable[[], AbstractContextManager[Any]] = nullcontext) -> Iterator[Journal]:
+    """Yield a journal whose writes are always taken back, inside `undo_context()`. Nothing is tagged for an update."""
+    journal = Journal()
+    try:
+        yield journal
+    finally:
+        with undo_context():
+            journal.take_back()

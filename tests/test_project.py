@@ -71,7 +71,7 @@ def test_the_api_holds_only_public_calls():
 
 
 def test_the_fronts_change_data_only_through_the_public_api():
-    writers = {"journal", "keys", "handles", "rollback", "keying_sets", "unkeyed"}
+    writers = {"journal", "keys", "handles", "keyframing", "unkeyed"}
     for path in (path for front in ("operators", "ui", "batch") for path in (INSTALLED / front).rglob("*.py")):
         source = path.read_text(encoding="utf-8")
         assert not re.search(rf"from \.\.(safety|jobs|pops|api\.|scene\.(\w+\.)?({'|'.join(writers)}) )", source), path

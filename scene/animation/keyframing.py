@@ -1,4 +1,4 @@
-"""The way back from `keyframe_insert`, which may make curves, a slot, an action and animation data."""
+"""Blender's own keying, with a journal: what `keyframe_insert` changes, and the paths of keying sets."""
 
 from typing import Any
 
@@ -52,3 +52,15 @@ def _unassign(obj: Any, path: str, known: dict[Clip, Any], actions: set[Any], ac
         obj.animation_data.action = action
         if action and SLOTTED:
             obj.animation_data.action_slot = None
+
+
+def repoint_keying_sets(journal: Journal, target: Target, old: str, new: str) -> None:
+    """One channel means something else in the new property, so the set keys all of it."""
+    for keying_set in (found for scene in bpy.data.scenes if not scene.library for found in scene.keying_sets):
+        paths = [p for p in keying_set.paths if p.id == target.object and p.data_path == target.prefix + old]
+        for path in paths[:1]:
+            journal.set(path, "data_path", target.prefix + new)
+            journal.set(path, "use_entire_array", True)
+            journal.set(path, "array_index", 0)
+        for path in paths[1:]:
+            journal.on_success(keying_set.paths.remove, path)
