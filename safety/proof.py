@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ..scene.animation.actions import Clip, clip_of
 from ..scene.animation.uses import Uses
 from ..scene.journal import Journal
+from ..scene.raw_memory import can_assign_action
 from ..scene.rig.targets import expand
 from .baseline import Baseline, Moved
 from .brief import can_be_brief, holds_briefly
@@ -31,10 +33,7 @@ class Proof:
         if not force:
             jobs = self._without_blind_spots(jobs)
         jobs, forced = self._vet_mends(jobs, force)
-        plain = {obj: self._dependents.is_plain(obj) for obj in _objects(jobs)}
-        unproven = [
-            j for j in jobs if j.wakes_keys or (not j.has_modifiers and all(plain[t.object] for t in j.targets))
-        ]
+        unproven = self._needing_no_proof(jobs)
         for job in unproven:
             self.written[job] = self._write(job)
         jobs = [job for job in jobs if job not in self.written]
@@ -64,10 +63,19 @@ class Proof:
         self._take_back(jobs)
         return False
 
+    def _needing_no_proof(self, jobs: Sequence[Job]) -> list[Job]:
+        """Return the jobs that wake stranded keys, and those whose curves play straight into their objects."""
+        plain = {obj for obj in _objects(jobs) if self._dependents.is_plain(obj)}
+        return [job for job in jobs if job.wakes_keys or (not job.has_modifiers and _objects([job]) <= plain)]
+
     def _without_blind_spots(self, jobs: Sequence[Job]) -> list[Job]:
+        """Refuse the jobs whose effect playback cannot show, and return the others."""
         blind = {obj: self._dependents.blind_spot(obj) for obj in _objects(jobs)}
         for job in jobs:
-            if reason := next(filter(None, (blind[target.object] for target in job.targets)), None):
+            reasons = [blind[target.object] for target in job.targets]
+            if (clip := _unplayable_clip(job)) and not self._needing_no_proof([job]):
+                reasons.append(f'"{clip.name}" cannot be played on its own in this version of Blender')
+            if reason := next(filter(None, reasons), None):
                 self.refused[job] = f"it cannot be proven: {reason}"
         return [job for job in jobs if job not in self.refused]
 
@@ -168,3 +176,14 @@ class Proof:
 
 def _objects(jobs: Sequence[Job]) -> set[Any]:
     return {target.object for job in jobs for target in job.targets}
+
+
+def _unplayable_clip(job: Job) -> Clip | None:
+    """Return a rewritten clip that has to be played on its own, if this Blender's memory layout forbids that."""
+    for obj in _objects([job]):
+        inactive = {use.clip for use in job.uses.of(obj, "ALL") if not use.in_constraint}
+        inactive -= {clip_of(obj.animation_data)}
+        for rewrite in job.rewrites:
+            if rewrite.binding.clip in inactive and not can_assign_action():
+                return rewrite.binding.clip
+    return None

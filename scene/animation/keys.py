@@ -1,12 +1,9 @@
 """Bulk access to the keys of an F-Curve.
 
-`foreach_get` goes through a callback per key for `co`, the handles and the selection. In Blender 5.3
-reading `co` alone takes longer than a whole fix may. So long curves are read and written in place, through
-a numpy view of the key array. The view is bounded by the addresses that Blender gives for the first and
-last key, and is used only after its layout has matched `foreach_get`, field by field, in this process.
+Long curves are read and written in place, through a numpy view of Blender's key array. The view is used only
+after it has matched `foreach_get`, field by field, in this process.
 """
 
-import ctypes
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -17,6 +14,7 @@ import numpy as np
 from ...core.curves.easing import LINEAR
 from ...core.curves.keys import KEY, POINTS, SELECTED, SELECTION, copy_keys, new_keys, place
 from ...core.rotation.forms import Array
+from ..raw_memory import array_view
 
 FIELDS: tuple[str, ...] = KEY.names or ()
 _PAIRS = {
@@ -136,14 +134,10 @@ def write_keys(fcurve: Any, keys: Array) -> None:
 def _view(points: Any) -> Array | None:
     """The keys in Blender's own memory; valid only until their number changes."""
     global _layout_matches
-    count = len(points)
-    if count < _LONG_CURVE or _layout_matches is False:
+    if len(points) < _LONG_CURVE or _layout_matches is False:
         return None
-    address = points[0].as_pointer()
-    if points[count - 1].as_pointer() - address != (count - 1) * KEY.itemsize:
-        return None
-    view = np.ndarray(count, KEY, memoryview((ctypes.c_char * (count * KEY.itemsize)).from_address(address)))
-    if _layout_matches is None:
+    view = array_view(points, KEY)
+    if view is not None and _layout_matches is None:
         expected = _get(points)
         _layout_matches = all(_column(expected, name).tobytes() == _column(view, name).tobytes() for name in FIELDS)
     return view if _layout_matches else None

@@ -1,8 +1,6 @@
 """The scratch scene, which stands in for the user's towards the drivers that read it."""
 
-import ctypes
 import re
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from enum import Enum, auto
@@ -14,8 +12,9 @@ import bpy
 from ..animation.actions import clip_of
 from ..animation.timing import stretch_of
 from ..animation.uses import Uses
+from ..journal import Journal, trial
+from ..raw_memory import can_retarget, retarget, temp_data
 from ..rig.blocks import animated_blocks, drivers_of
-from .temporary_edits import reading_from
 
 _FRAME = ("frame_current", "frame_current_final", "frame_float", "frame_subframe")
 _COPIED = ("frame_start", "frame_end", "render.fps", "render.fps_base")
@@ -49,11 +48,12 @@ class SceneReads:
         path = _without_index(source.data_path)
         if path in self._in_strips or (from_context and source.context_property != "ACTIVE_SCENE"):
             return Read.NOT_AT_ALL
+        imitated = Read.IMITATED if from_context or can_retarget(source) else Read.NOT_AT_ALL
         if path in _FRAME or path.startswith("camera."):
-            return Read.IMITATED
+            return imitated
         if path in self._keyed or path in self._driven:
             in_a_list = "[" in path[1:] and not path.startswith("[")  # A new scene has no such item.
-            return Read.NOT_AT_ALL if in_a_list else Read.IMITATED
+            return Read.NOT_AT_ALL if in_a_list else imitated
         if not from_context:
             return Read.AS_IT_IS
         return Read.IMITATED if path in _COPIED or path.startswith("[") else Read.NOT_AT_ALL
@@ -101,8 +101,7 @@ def scratch_like(like: Any) -> Iterator[Scratch]:
         if reads.how(variable) is Read.IMITATED
     ]
     paths = {variable.targets[0].data_path for variable in variables}
-    with ExitStack() as cleanup:
-        data = cleanup.enter_context(_outside_the_file())
+    with temp_data() as data, trial() as journal:
         scene = data.scenes.new("Euler Unflip")
         scene.world = data.worlds.new("Euler Unflip")
         scene.render.fps = like.render.fps
@@ -111,13 +110,12 @@ def scratch_like(like: Any) -> Iterator[Scratch]:
         scene.frame_start = like.frame_start
         scene.camera = like.camera
         # What counts its users is let go of by hand, since freeing data outside the file counts nothing down.
-        scene.active_clip = like.active_clip
-        cleanup.callback(setattr, scene, "active_clip", None)
+        journal.set(scene, "active_clip", like.active_clip)
         for variable in variables:
             if variable.type == "SINGLE_PROP":
-                cleanup.enter_context(reading_from(variable.targets[0], scene))
+                retarget(journal, variable.targets[0], scene)
         if variables:
-            cleanup.enter_context(_animated_like(scene, like, paths))
+            _animate_like(journal, scene, like, paths)
         yield Scratch(scene, like, paths)
 
 
@@ -128,23 +126,13 @@ def editing_drivers(scene: Any = None) -> Iterator[None]:
     So another is the context's meanwhile: this scratch `scene`, or an empty one.
     """
     with ExitStack() as cleanup:
-        scene = scene or cleanup.enter_context(_outside_the_file()).scenes.new("Euler Unflip")
+        scene = scene or cleanup.enter_context(temp_data()).scenes.new("Euler Unflip")
         cleanup.enter_context(bpy.context.temp_override(scene=scene))
         yield
 
 
-@contextmanager
-def _outside_the_file() -> Iterator[Any]:
-    """Removing a data-block from the file counts as an edit of every collection, and drops simulations' caches."""
-    with bpy.data.temp_data() as data:
-        # This name, the argument and the context each hold it. Up to 4.3 at least, Blender counts one too few.
-        if sys.getrefcount(data) < 3:
-            ctypes.pythonapi.Py_IncRef(ctypes.py_object(data))
-        yield data
-
-
-@contextmanager
-def _animated_like(scene: Any, like: Any, paths: set[str]) -> Iterator[None]:
+def _animate_like(journal: Journal, scene: Any, like: Any, paths: set[str]) -> None:
+    """Give the scratch `scene` the custom properties, drivers and action of the user's scene `like`."""
     for name, value in like.items():
         if isinstance(value, int | float) or hasattr(value, "to_list"):
             scene[name] = value
@@ -155,13 +143,9 @@ def _animated_like(scene: Any, like: Any, paths: set[str]) -> Iterator[None]:
         for fcurve in drivers_of(like):
             animation.drivers.from_existing(src_driver=fcurve)
     if clip := clip_of(like.animation_data):
-        animation.action = clip.action
+        journal.set(animation, "action", clip.action)
         if clip.slot:
             animation.action_slot = clip.slot
-    try:
-        yield
-    finally:
-        animation.action = None
 
 
 def _touch(scene: Any, path: str) -> None:

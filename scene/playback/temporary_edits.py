@@ -1,36 +1,86 @@
-"""Passing changes for a stage, which the user's scene does not notice.
+"""Temporary edits that a sampler plays, and that the user's scene does not notice.
 
 Setting a property tells every scene to evaluate its owner again. That drops unkeyed poses, and the caches of the
-simulations behind it. A stage is built anew from the data as it stands, so it needs no telling. Each change here is
+simulations behind it. A sampler is built anew from the data as it stands, so it needs no telling. Each edit here is
 taken back when its context ends, and the user's scene must not be updated before then.
 """
 
-import ctypes
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 import bpy
 import numpy as np
 
 from ...core.curves.keys import VALUES, copy_keys
-from ...core.errors import UnflipError
-from ..animation.actions import Clip, clip_of
+from ..animation.actions import Clip
 from ..animation.keys import read_keys, write_keys
+from ..journal import Journal, trial
+from ..raw_memory import assign_action, can_assign_action
 from ..rig.dependencies import ConstraintOrDriver
 
 
-class _Assignment(ctypes.Structure):
-    """How Blender's animation data begins. Only slotted actions have the handle."""
-
-    _fields_ = (("action", ctypes.c_void_p), ("slot_handle", ctypes.c_int32))
+@contextmanager
+def switched_off(mechanism: ConstraintOrDriver) -> Iterator[None]:
+    """Mute a constraint or a driver inside the context."""
+    with trial() as journal:
+        if mechanism.constraint is None:
+            _set_silently(journal, mechanism.owner.object.animation_data.drivers, [mechanism.fcurve], "mute", True)
+        else:
+            for name, value in (("mute", True), ("influence", 0)):  # One of the two may be keyed.
+                _set_silently(journal, mechanism.owner.owner.constraints, [mechanism.constraint], name, value)
+        yield
 
 
 @contextmanager
-def set_in(collection: Any, items: list[Any], name: str, value: float) -> Iterator[None]:
-    """Set a number or a switch of some of a collection's items. Blender tells nobody of a bulk write."""
-    if not items:
+def held_still(values: dict[Any, float]) -> Iterator[None]:
+    """Make each F-Curve in `values` play that one value on every frame, inside the context."""
+    with trial() as journal:
+        for fcurve, value in values.items():
+            if not fcurve.keyframe_points:
+                continue
+            keys = read_keys(fcurve)
+            journal.on_error(write_keys, fcurve, copy_keys(keys))
+            for name in VALUES:
+                keys[name] = value
+            write_keys(fcurve, keys)
+            _set_silently(journal, fcurve.modifiers, list(fcurve.modifiers), "mute", True)
         yield
+
+
+@contextmanager
+def out_of_rest_position() -> Iterator[None]:
+    """Put all armatures in Pose Position inside the context, since Rest Position hides what a rig plays."""
+    resting = [armature for armature in bpy.data.armatures if armature.pose_position == "REST"]
+    posed = bpy.types.Armature.bl_rna.properties["pose_position"].enum_items["POSE"].value
+    with trial() as journal:
+        _set_silently(journal, bpy.data.armatures, resting, "pose_position", posed)
+        yield
+
+
+def can_play_alone(obj: Any) -> bool:
+    """Return whether `playing_alone` works on an object. Tweak mode and a soloed track override the active action."""
+    animation = obj.animation_data
+    is_overridden = animation and (animation.use_tweak_mode or any(track.is_solo for track in animation.nla_tracks))
+    return not is_overridden and can_assign_action()
+
+
+@contextmanager
+def playing_alone(obj: Any, clip: Clip) -> Iterator[None]:
+    """Make a clip the active action of an object that `can_play_alone`, and mute its NLA, inside the context."""
+    with trial() as journal:
+        if obj.animation_data is None:
+            obj.animation_data_create()
+            journal.on_error(obj.animation_data_clear)
+        animation = obj.animation_data
+        _set_silently(journal, animation.nla_tracks, list(animation.nla_tracks), "mute", True)
+        assign_action(journal, animation, clip.action, clip.slot.handle if clip.slot else None)
+        yield
+
+
+def _set_silently(journal: Journal, collection: Any, items: list[Any], name: str, value: float) -> None:
+    """Set a number or a switch on some of a collection's items, with `foreach_set`, which tags nothing."""
+    if not items:
         return
     kind = {"BOOLEAN": bool, "FLOAT": np.float32}.get(items[0].bl_rna.properties[name].type, np.int32)
     old = np.empty(len(collection), kind)
@@ -38,89 +88,5 @@ def set_in(collection: Any, items: list[Any], name: str, value: float) -> Iterat
     chosen = set(items)
     new = old.copy()
     new[[item in chosen for item in collection]] = value
+    journal.on_error(collection.foreach_set, name, old)
     collection.foreach_set(name, new)
-    try:
-        yield
-    finally:
-        collection.foreach_set(name, old)
-
-
-@contextmanager
-def switched_off(mechanism: ConstraintOrDriver) -> Iterator[None]:
-    if mechanism.constraint is None:
-        with set_in(mechanism.owner.object.animation_data.drivers, [mechanism.fcurve], "mute", True):
-            yield
-        return
-    stack, own = mechanism.owner.owner.constraints, [mechanism.constraint]
-    with set_in(stack, own, "mute", True), set_in(stack, own, "influence", 0):  # One of the two may be keyed.
-        yield
-
-
-@contextmanager
-def held_still(values: dict[Any, float]) -> Iterator[None]:
-    """Each of these F-Curves plays only its value."""
-    with ExitStack() as cleanup:
-        for fcurve, value in values.items():
-            if not fcurve.keyframe_points:
-                continue
-            keys = read_keys(fcurve)
-            cleanup.callback(write_keys, fcurve, copy_keys(keys))
-            for name in VALUES:
-                keys[name] = value
-            write_keys(fcurve, keys)
-            cleanup.enter_context(set_in(fcurve.modifiers, list(fcurve.modifiers), "mute", True))
-        yield
-
-
-@contextmanager
-def out_of_rest_position() -> Iterator[None]:
-    """Rest Position is a way to look at a rig. It hides what the rig plays."""
-    resting = [armature for armature in bpy.data.armatures if armature.pose_position == "REST"]
-    posed = bpy.types.Armature.bl_rna.properties["pose_position"].enum_items["POSE"].value
-    with set_in(bpy.data.armatures, resting, "pose_position", posed):
-        yield
-
-
-@contextmanager
-def reading_from(source: Any, block: Any) -> Iterator[None]:
-    """Point a driver variable's target at another data-block of the same type."""
-    address = ctypes.c_void_p.from_address(source.as_pointer())
-    old = address.value
-    _require_layout(old == source.id.as_pointer())
-    address.value = block.as_pointer()
-    try:
-        yield
-    finally:
-        address.value = old
-
-
-def can_play_alone(obj: Any) -> bool:
-    """In tweak mode, or beside a soloed track, Blender does not play the active action as it is."""
-    animation = obj.animation_data
-    return not animation or not (animation.use_tweak_mode or any(track.is_solo for track in animation.nla_tracks))
-
-
-@contextmanager
-def playing_alone(obj: Any, clip: Clip) -> Iterator[None]:
-    """The object plays this clip as its active action, with its NLA tracks muted."""
-    with ExitStack() as cleanup:
-        if obj.animation_data is None:
-            obj.animation_data_create()
-            cleanup.callback(obj.animation_data_clear)
-        animation = obj.animation_data
-        cleanup.enter_context(set_in(animation.nla_tracks, list(animation.nla_tracks), "mute", True))
-        raw = _Assignment.from_address(animation.as_pointer())
-        _require_layout(raw.action == (animation.action and animation.action.as_pointer()))
-        cleanup.callback(setattr, raw, "action", raw.action)
-        raw.action = clip.action.as_pointer()
-        if clip.slot:
-            _require_layout(raw.slot_handle == animation.action_slot_handle)
-            cleanup.callback(setattr, raw, "slot_handle", raw.slot_handle)
-            raw.slot_handle = clip.slot.handle
-        _require_layout(clip_of(animation) == clip)
-        yield
-
-
-def _require_layout(matches: bool) -> None:
-    if not matches:
-        raise UnflipError(f"Blender {bpy.app.version_string} lays its data out in a new way; update Euler Unflip")
