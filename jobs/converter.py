@@ -6,6 +6,7 @@ from typing import Any
 
 from ..core.curves.tracks import Track
 from ..core.errors import UnflipError, Unsafe
+from ..core.graph import reachable
 from ..core.names import matches
 from ..core.orders.ranking import OrderRank, choose_order
 from ..core.report import Report
@@ -125,13 +126,14 @@ class Converter:
     def _sharing(self, target: Target) -> dict[Target, Keys]:
         """The target and all that share curves with it, directly or not, each with its keys."""
         group: dict[Target, Keys] = {}
-        waiting, uses = [target], self.rules.uses
-        while waiting:
-            member = waiting.pop()
-            if member not in group:
-                keys = group[member] = self.keys_of(member)
-                waiting += [user.target for binding in keys.live for user in users_of(binding, uses)[1:]]
-                waiting += [user.target for b in keys.stranded for user in users_of(b, uses, dormant=True)[1:]]
+
+        def sharers_of(member: Target) -> Iterator[Target]:
+            keys = group[member] = self.keys_of(member)
+            for binding in keys.sources:
+                users = users_of(binding, self.rules.uses, dormant=binding in keys.stranded)
+                yield from (user.target for user in reversed(users))
+
+        reachable([target], sharers_of)
         return group
 
     def _plan(self, group: dict[Target, Keys], wanted: set[Target]) -> ConversionJob | None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import bpy
 
+from ..core.graph import reachable
 from ..scene.animation.uses import Uses
 from ..scene.rig.scripts import Script
 from ..scene.rig.targets import Target, expand
@@ -20,7 +21,7 @@ def reached_from(starts: Iterable[Any], script: Script, uses: Uses) -> set[Targe
     """Objects and bones whose channels it may read, directly or through their F-Curves."""
     reads_channels = script.mentions("rotation_")
     reads_curves = any(map(script.mentions, _CURVE_WORDS))
-    places = _walk(starts, script) if reads_channels or reads_curves else set()
+    places = _walk(starts, script) if reads_channels or reads_curves else []
     owners = [place for place in places if isinstance(place, bpy.types.Object | bpy.types.PoseBone)]
     targets = set(map(Target.of, owners)) if reads_channels else set()
     return targets | players_of(places, uses) if reads_curves else targets
@@ -36,16 +37,14 @@ def players_of(places: Iterable[Any], uses: Uses) -> set[Target]:
     return set(expand(players))
 
 
-def _walk(starts: Iterable[Any], script: Script) -> set[Any]:
-    places: set[Any] = set()
-    waiting = [place for start in starts for place in _places_in(start, script)]
-    while waiting:
-        place = waiting.pop()
-        if place not in places:
-            places.add(place)
-            for name in script.names:
-                waiting += _places_in(getattr(place, name, None), script)
-    return places
+def _walk(starts: Iterable[Any], script: Script) -> list[Any]:
+    """Return the structs that the script's attribute names lead to from `starts`, in any order and to any depth."""
+
+    def attributes_of(place: Any) -> Iterator[Any]:
+        for name in script.names:
+            yield from _places_in(getattr(place, name, None), script)
+
+    return reachable((place for start in starts for place in _places_in(start, script)), attributes_of)
 
 
 def _places_in(value: Any, script: Script) -> Iterator[Any]:

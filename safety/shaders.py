@@ -5,6 +5,8 @@ from typing import Any
 
 import bpy
 
+from ..core.graph import reachable
+
 
 def attribute_reads() -> Iterator[tuple[str, Any, str]]:
     """For each node that names a rotation: where it is, a data-block that its path may start from, and the path."""
@@ -24,13 +26,11 @@ def attribute_reads() -> Iterator[tuple[str, Any, str]]:
 
 def _shaded(shader: Any, users: dict[Any, set[Any]], with_instancers: bool) -> set[Any]:
     """The objects that use a shader, and if asked those that may instance them."""
-    reached, waiting = {shader}, [shader]
-    while waiting:
-        block = waiting.pop()
+
+    def users_of(block: Any) -> set[Any]:
         if block.id_type == "SCENE" or (block.id_type == "OBJECT" and not with_instancers):
-            continue
+            return set()
         parents = {block.parent} if block.id_type == "OBJECT" and block.parent else set()
-        found = (users.get(block, set()) | parents) - reached
-        reached |= found
-        waiting += found
-    return {block for block in reached if block.id_type == "OBJECT"}
+        return users.get(block, set()) | parents
+
+    return {block for block in reachable([shader], users_of) if block.id_type == "OBJECT"}
