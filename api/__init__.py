@@ -11,14 +11,11 @@ from ..core.rotation.solutions import Solutions
 from ..jobs.arguments import DEFAULT_TOLERANCE, Progress
 from ..jobs.pipeline import Preview
 from ..jobs.work import Work, steps_of
-from .accepting import accept, withdraw
-from .checking import check
+from .checking import accept, check, withdraw
 from .converting import convert, rank_orders
 from .curing import cure, cures
-from .fixing import fix, fix_findings, preview
+from .fixing import fix, fix_findings, preview, settle_keys, straighten
 from .posing import apply_alternate, key_safe, slide_lock, solutions
-from .settling import settle_keys
-from .straightening import straighten
 
 __all__ = [
     "DEFAULT_TOLERANCE",

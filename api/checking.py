@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ..core.report import Report
+from ..core.report import Finding, Report
 from ..core.steps import Steps
 from ..jobs.arguments import Progress, as_range, part_of
 from ..jobs.checker import Checker, FixOptions
 from ..jobs.pipeline import OnPreview, show
+from ..jobs.verdicts import accept_one, store, withdraw_one
 from ..jobs.work import stepwise
 from ..pops.findings import add_pops
 from ..pops.unchecked import unchecked
@@ -50,3 +51,13 @@ def check(
         yield from add_pops(checker.report, found, options, checker.rules.uses, later)
     checker.report.unchecked = unchecked(found, options, checker.rules.uses, playback)
     return checker.finished()
+
+
+def accept(findings: Iterable[Finding]) -> Report:
+    """Store in the file that these findings are meant. A verdict lapses when the values of its keys change."""
+    return store(findings, "accepted as meant", accept_one)
+
+
+def withdraw(findings: Iterable[Finding]) -> Report:
+    """Take back the verdicts on these findings of `Report.meant`."""
+    return store(findings, "no longer accepted", withdraw_one)

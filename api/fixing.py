@@ -1,17 +1,24 @@
 """Fix: write what check plans, and prove it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from ..core.errors import UnflipError, Unsafe
 from ..core.report import Finding, Kind, Report
 from ..core.steps import Steps
-from ..jobs.arguments import DEFAULT_TOLERANCE, Progress, as_range
+from ..jobs.arguments import DEFAULT_TOLERANCE, Progress, as_range, require_tolerance, skip
 from ..jobs.checker import Checker, FixOptions
+from ..jobs.new_keys import plan_new_keys
 from ..jobs.pipeline import OnPreview, Preview, carry_out, show
 from ..jobs.work import Work, stepwise
 from ..pops.unchecked import unchecked
+from ..safety.plans import Job
+from ..safety.rules import Rules
+from ..scene.animation.bindings import bindings_of
 from ..scene.busy import require_idle, require_main_thread
-from ..scene.rig.targets import expand
+from ..scene.rig.targets import Target, expand
+
+_REPAIRS = ("NONE", "PROVEN", "SURE", "ALL")
 
 
 @stepwise
@@ -73,3 +80,53 @@ def preview(finding: Finding) -> Preview | None:
     for job in checker.jobs_for([finding]):
         show(job, found.append)
     return next((each for each in found if (each.action, each.channel) == (finding.action, finding.channel)), None)
+
+
+@stepwise
+def straighten(
+    targets: Iterable[Any],
+    *,
+    frame_range: tuple[float, float] | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    actions: str = "USED",
+    force: bool = False,
+    selected_keys: bool = False,
+    action_names: Sequence[str] | None = None,
+    progress: Progress | None = None,
+    preview: OnPreview | None = None,
+) -> Steps[Report]:
+    """Hold each step within `tolerance` of the shortest arc between its keys, with its easing and few breakdowns.
+
+    Poses on keys stay. Spins, flips, stepped keys and frame-by-frame keys are left alone. The options are those of
+    `fix`, but a step counts only if both its keys are in the range, or selected.
+    """
+    require_idle()
+    require_tolerance(tolerance)
+    options = FixOptions(
+        actions, as_range(frame_range), tolerance, False, force, selected_keys, action_names, straighten=True
+    )
+    checker = Checker(options)
+    yield from carry_out(checker.jobs(expand(targets), progress), checker.rules.uses, checker.report, force, preview)
+    return checker.finished()
+
+
+def settle_keys(
+    keys: Mapping[Any, Sequence[float]], repair: str = "SURE", *, preview: OnPreview | None = None
+) -> Report:
+    """`keys` gives each target's new keys, as frames of its active action. No other key changes.
+
+    repair: "ALL" that go the long way; those that are "SURE" to be flips; only those "PROVEN" as `check` would; "NONE".
+    """
+    require_idle()
+    if repair not in _REPAIRS:
+        raise UnflipError(f"Unknown repair {repair!r}: use one of {', '.join(_REPAIRS)}")
+    report, rules, jobs = Report(), Rules(), list[Job]()
+    for item, frames in keys.items():
+        target = Target.of(item)
+        for binding in (b for b in bindings_of(target, rules.uses.of(target.object, "ACTIVE")) if not b.is_delta):
+            try:
+                jobs += plan_new_keys(binding, frames, repair, rules, report)
+            except Unsafe as reason:
+                report.skips.append(skip(target, binding.clip.name, reason))
+    Work(carry_out(jobs, rules.uses, report, False, preview)).finish()
+    return report

@@ -10,7 +10,7 @@ import bpy
 from ..core.errors import UnflipError
 from ..core.report import Report
 from ..core.rotation.solutions import Solutions
-from ..jobs.pose import Pose, for_each_pose
+from ..jobs.pose import CurrentRotation, for_each_pose
 from ..scene.busy import require_main_thread
 from ..scene.rig import transforms
 from ..scene.rig.targets import Target, expand
@@ -27,7 +27,7 @@ def solutions(target: Any, space: str = "WORLD", order: str = "XYZ") -> Solution
 
 def apply_alternate(targets: Iterable[Any]) -> Report:
     """Write the other solution, keeping whole turns. It is keyed if auto-keying is on."""
-    return for_each_pose(expand(targets), Pose.apply_alternate)
+    return for_each_pose(expand(targets), CurrentRotation.apply_alternate)
 
 
 def slide_lock(targets: Iterable[Any], angle: float) -> Report:
@@ -39,4 +39,4 @@ def slide_lock(targets: Iterable[Any], angle: float) -> Report:
 
 def key_safe(targets: Iterable[Any]) -> Report:
     """Key the current pose as the variant that travels least from the previous key and on to the next."""
-    return for_each_pose(expand(targets), Pose.key_safe)
+    return for_each_pose(expand(targets), CurrentRotation.key_safe)

@@ -19,8 +19,8 @@ from ..safety.plans import Job, Rewrite
 from ..safety.rules import Rules
 from ..scene.animation import verdicts
 from ..scene.animation.bindings import Binding, bindings_of, users_of
+from ..scene.animation.crossfades import crossfades_of
 from ..scene.animation.cuts import Cuts, unmuted_uses
-from ..scene.animation.joints import joints_of
 from ..scene.animation.leaps import place_or_size_leaps
 from ..scene.animation.stranded import only_repeats, stranded_bindings, stranded_pose
 from ..scene.animation.uses import SCOPES, Use
@@ -101,9 +101,8 @@ class Checker:
         for target, found in by_target.items():
             frames = {b: tuple(f.frame for f in group if f.kind is not Kind.BLEND) for b, group in found.items()}
             blends = [f for group in found.values() for f in group if f.kind is Kind.BLEND]
-            yield from self._plan(
-                target, {b: Scope(frames=own) for b, own in frames.items() if own}, blends.__contains__
-            )
+            scopes = {binding: Scope(frames=own) for binding, own in frames.items() if own}
+            yield from self._plan(target, scopes, blends.__contains__)
 
     def finished(self) -> Report:
         self.report.findings.sort(key=lambda finding: (finding.kind not in FLIPS, finding.quiet, -finding.stray))
@@ -195,30 +194,30 @@ class Checker:
         """The job for the clips that the target blends. It takes their own jobs out of `jobs`."""
         layers = self.rules.layers(target.object)
         bindings = list(bindings_of(target, [layer.use for layer in layers])) if len(layers) > 1 else []
-        joints = joints_of(bindings, layers)
-        joined = {b.identity: b for joint in joints for b in (joint.earlier, joint.later)}
-        if not joints or not all(binding.read().is_sound for binding in joined.values()):
+        crossfades = crossfades_of(bindings, layers)
+        joined = {b.identity: b for crossfade in crossfades for b in (crossfade.earlier, crossfade.later)}
+        if not crossfades or not all(binding.read().is_sound for binding in joined.values()):
             return None
         # A clip that is out of scope is only ever respelled as a whole.
         parts = {i: part for i, b in joined.items() if (part := jobs.get(i) or self._repair(b, Scope(frames=())))}
         if len(parts) < len(joined):
             return None
         findings = {}
-        for joint in list(joints):
-            earlier, later = (parts[binding.identity].rewrite.before for binding in (joint.earlier, joint.later))
-            if detour := detour_at(joint, earlier, later):
-                finding = findings[joint] = blend_finding(joint, later, detour)
-                if verdict := next((v for v in verdicts.about(joint.later) if v.fits(finding.verdict.marks)), None):
-                    self.report.meant.append(replace(findings.pop(joint), verdict=verdict))
-                    joints.remove(joint)
-        asked = {joint for joint, finding in findings.items() if wanted(finding)}
-        self.report.findings += [finding for joint, finding in findings.items() if joint in asked]
+        for crossfade in list(crossfades):
+            earlier, later = (
+                parts[binding.identity].rewrite.before for binding in (crossfade.earlier, crossfade.later)
+            )
+            if detour := detour_at(crossfade, earlier, later):
+                finding = findings[crossfade] = blend_finding(crossfade, later, detour)
+                if verdict := next((v for v in verdicts.about(crossfade.later) if v.fits(finding.verdict.marks)), None):
+                    self.report.meant.append(replace(findings.pop(crossfade), verdict=verdict))
+                    crossfades.remove(crossfade)
+        asked = {crossfade for crossfade, finding in findings.items() if wanted(finding)}
+        self.report.findings += [finding for crossfade, finding in findings.items() if crossfade in asked]
         if not asked and not any(part.repair.edit for part in parts.values()):
             return None
-        job, states = (
-            BlendJob([], [], self.rules.uses, parts, joints, findings),
-            [(p, p.repair) for p in parts.values()],
-        )
+        job = BlendJob([], [], self.rules.uses, parts, crossfades, findings)
+        states = [(part, part.repair) for part in parts.values()]
         try:
             if not self._planned.isdisjoint(parts):
                 raise Unsafe("one of its clips is being repaired for another object; fix again")

@@ -52,7 +52,7 @@ class ConversionJob(Job):
     """Making one plans its `rewrites`, and raises `Unsafe` if a track cannot be converted."""
 
     tracks: dict[Binding, Track]
-    doomed: list[Binding]  # Stranded curves that Force deletes.
+    to_delete: list[Binding]  # Stranded curves that Force deletes.
     poses: dict[Target, Array]  # Stranded poses of overrides.
     mode: str
     ranks: list[OrderRank]
@@ -93,7 +93,7 @@ class ConversionJob(Job):
         for rewrite, stack in zip(self.rewrites, self._stacks):
             _write_track(journal, rewrite, stack)
         filled = {rewrite.binding.in_mode(self.mode).identity for rewrite in self.rewrites}
-        for binding in self.doomed:
+        for binding in self.to_delete:
             if binding.identity not in filled:
                 _remove(journal, binding)
         for target in self.targets:
@@ -207,7 +207,7 @@ class ConversionJob(Job):
         ]
         parts += [
             f'{count(len(binding.read().times), "stranded key")} in "{binding.clip.name}" deleted'
-            for binding in self.doomed
+            for binding in self.to_delete
             if binding.clip in clips
         ]
         parts += ["its stranded pose brought back"] if target in self.poses else []

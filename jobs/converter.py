@@ -19,12 +19,12 @@ from ..scene.animation.bindings import Binding, bindings_of, users_of
 from ..scene.animation.stranded import live_twin, only_repeats, stranded_bindings, stranded_pose
 from ..scene.journal import Journal
 from ..scene.rig.targets import Target, rotation_property
-from .arguments import Progress, require_tolerance, skip, with_progress
+from .arguments import Progress, part_of, require_tolerance, skip, with_progress
 from .checker import Checker, FixOptions
 from .conversion import ConversionJob, ConvertOptions, ranks_of
 from .findings import Clock, stranded_event
+from .pending_repairs import PendingRepairs
 from .pipeline import OnPreview, gathered, write_proven
-from .rehearsal import Rehearsal
 
 _REPAIRS_SHARE = 0.2  # Of the progress, with `fix_first`.
 
@@ -39,12 +39,12 @@ def fix_and_convert(
 ) -> Steps[Report]:
     """Both are planned before either is written, so that no pause leaves a repair behind."""
     checker = Checker(FixOptions("ALL", action_names=options.action_names))
-    early = progress and (lambda done: progress(_REPAIRS_SHARE * done))
-    late = progress and (lambda done: progress(_REPAIRS_SHARE + (1 - _REPAIRS_SHARE) * done))
+    early = part_of(progress, 0, _REPAIRS_SHARE)
+    late = part_of(progress, _REPAIRS_SHARE, 1 - _REPAIRS_SHARE)
     repairs = yield from gathered(checker.jobs(targets, early))
-    rehearsal = Rehearsal(repairs)
-    rehearsed = Converter(options, rehearsal)
-    jobs = yield from rehearsal.gathered(rehearsed.jobs(targets, late), rehearsed.rules.uses)
+    pending = PendingRepairs(repairs)
+    planner = Converter(options, pending)
+    jobs = yield from pending.gathered(planner.jobs(targets, late), planner.rules.uses)
 
     with Journal() as journal:
         skips_before = len(checker.report.skips)
@@ -53,8 +53,8 @@ def fix_and_convert(
         if len(checker.report.skips) > skips_before:  # The proof took back a repair that the plans counted on.
             jobs, unplanned = [], targets
         else:
-            converter.report = rehearsed.report
-            unplanned = [target for target in targets if target in rehearsed.postponed]
+            converter.report = planner.report
+            unplanned = [target for target in targets if target in planner.postponed]
         jobs += filter(None, converter.jobs(unplanned))
         place = {target: number for number, target in enumerate(targets)}
         jobs.sort(key=lambda job: place[job.targets[0]])
@@ -64,7 +64,7 @@ def fix_and_convert(
 
 
 @dataclass
-class Keys:
+class TargetCurves:
     """A target's curves: those that it plays, those stranded alone in an action, and those stranded beside others."""
 
     live: list[Binding]
@@ -79,19 +79,19 @@ class Keys:
 class Converter:
     """One call of convert. Going through its jobs fills the report's skips."""
 
-    def __init__(self, options: ConvertOptions, rehearsal: Rehearsal | None = None) -> None:
+    def __init__(self, options: ConvertOptions, pending: PendingRepairs | None = None) -> None:
         if options.mode != "AUTO" and options.mode not in MODES:
             raise UnflipError(f"Unknown mode {options.mode!r}: use AUTO or one of {', '.join(MODES)}")
         require_tolerance(options.tolerance)
         self.options = options
         self.rules = Rules(options.force)
         self.report = Report()
-        self.postponed: set[Target] = set()  # Their repairs cannot be rehearsed, so they get no job.
-        self._rehearsal = rehearsal or Rehearsal()
+        self.postponed: set[Target] = set()  # Their repairs cannot be written on trial, so they get no job.
+        self._pending = pending or PendingRepairs()
 
-    def keys_of(self, target: Target) -> Keys:
+    def keys_of(self, target: Target) -> TargetCurves:
         uses = self.rules.uses.of(target.object, "ALL")
-        keys = Keys(list(bindings_of(target, uses)))
+        keys = TargetCurves(list(bindings_of(target, uses)))
         # Of two stranded properties in one action, the one that needs no conversion is taken.
         wanted = rotation_property(self.options.mode)
         for binding in sorted(stranded_bindings(target, uses), key=lambda b: not b.name.endswith(wanted)):
@@ -112,20 +112,20 @@ class Converter:
                 continue
             group = self._sharing(target)
             done.update(group)
-            if not self._rehearsal.is_possible(group):
+            if not self._pending.can_try(group):
                 self.postponed.update(group)
                 continue
             try:
-                with self._rehearsal.repaired(group):
+                with self._pending.repaired(group):
                     job = self._plan(group, wanted)
             except Unsafe as reason:
                 self.report.skips += [skip(member, None, reason) for member in group if member in wanted]
             else:
                 yield job
 
-    def _sharing(self, target: Target) -> dict[Target, Keys]:
+    def _sharing(self, target: Target) -> dict[Target, TargetCurves]:
         """The target and all that share curves with it, directly or not, each with its keys."""
-        group: dict[Target, Keys] = {}
+        group: dict[Target, TargetCurves] = {}
 
         def sharers_of(member: Target) -> Iterator[Target]:
             keys = group[member] = self.keys_of(member)
@@ -136,7 +136,7 @@ class Converter:
         reachable([target], sharers_of)
         return group
 
-    def _plan(self, group: dict[Target, Keys], wanted: set[Target]) -> ConversionJob | None:
+    def _plan(self, group: dict[Target, TargetCurves], wanted: set[Target]) -> ConversionJob | None:
         options, first = self.options, next(iter(group))
         unique = {binding.identity: binding for keys in reversed(group.values()) for binding in keys.sources}
         if options.action_names and not any(matches(b.clip.name, options.action_names) for b in unique.values()):
@@ -152,21 +152,21 @@ class Converter:
             animated = ranks[0].frame is not None  # With no motion there is nothing to judge by.
             mode = choose_order(_with_locks(ranks, group, tracks), first.mode) if animated else first.mode
 
-        doomed = self._settle_rivals(group, mode)
+        to_delete = self._settle_rivals(group, mode)
         if mode == first.mode:
             tracks = {binding: track for binding, track in tracks.items() if binding.is_stranded}
-            if not tracks and not doomed and not poses and all(member.mode == mode for member in group):
+            if not tracks and not to_delete and not poses and all(member.mode == mode for member in group):
                 return None
         for member, keys in group.items():
             self._require_group(member, keys, first, wanted, unique)
             require_convertible(self.rules, member, keys.live, keys.stranded, mode)
             if not options.force and not _keeps_locks(member, tracks, mode):
                 raise Unsafe(f"its rotation locks would hold something else in {mode}; unlock them, or use Force")
-        return ConversionJob(list(group), [], self.rules.uses, tracks, doomed, poses, mode, ranks, options)
+        return ConversionJob(list(group), [], self.rules.uses, tracks, to_delete, poses, mode, ranks, options)
 
-    def _settle_rivals(self, group: dict[Target, Keys], mode: str) -> list[Binding]:
+    def _settle_rivals(self, group: dict[Target, TargetCurves], mode: str) -> list[Binding]:
         """Where an action has keys in two modes, those that play win. Returns the others that Force deletes."""
-        doomed = []
+        to_delete = []
         for rival in {rival.identity: rival for keys in group.values() for rival in keys.rivals}.values():
             in_the_way = rival.name == rotation_property(mode, rival.is_delta)
             if users := users_of(rival, self.rules.uses)[1:]:
@@ -185,13 +185,13 @@ class Converter:
                         "delete the ones that you do not want, or use Force to keep those that play"
                     )
                 require_writable(rival, range(len(rival.fcurves)))
-                doomed.append(rival)
+                to_delete.append(rival)
             elif matters:
                 self.report.findings += Clock(rival, self.rules.uses).findings([stranded_event(track.times[0])])
-        return doomed
+        return to_delete
 
     def _require_group(
-        self, member: Target, keys: Keys, first: Target, wanted: set[Target], unique: dict[Any, Binding]
+        self, member: Target, keys: TargetCurves, first: Target, wanted: set[Target], unique: dict[Any, Binding]
     ) -> None:
         shared = f'an action is shared with "{member.object.name}"'
         if member not in wanted:
@@ -204,9 +204,8 @@ class Converter:
 
 
 def _keeps_locks(target: Target, tracks: dict[Binding, Track], mode: str) -> bool:
-    return target.mode == mode or keeps_locks(
-        target, (t for binding, t in tracks.items() if not binding.is_delta), mode
-    )
+    own = [track for binding, track in tracks.items() if not binding.is_delta]
+    return target.mode == mode or keeps_locks(target, own, mode)
 
 
 def _with_locks(ranks: list[OrderRank], targets: Iterable[Target], tracks: dict[Binding, Track]) -> list[OrderRank]:

@@ -32,13 +32,14 @@ def plan_new_keys(
     )
     if chosen := [misfit for misfit, take in zip(found, taken) if take]:
         try:
-            plan.edit = rewrite(
-                track, np.prod([m.sign for m in chosen], axis=0), np.sum([m.offset for m in chosen], axis=0)
-            )
+            sign = np.prod([misfit.sign for misfit in chosen], axis=0)
+            offset = np.sum([misfit.offset for misfit in chosen], axis=0)
+            plan.edit = rewrite(track, sign, offset)
         except Unsafe as reason:
             plan.problem = str(reason)
     clock = Clock(binding, rules.uses)
     job = RepairJob([], [Rewrite(binding, track, track)], rules.uses, plan, Scope(frames=()), None, clock, rules)
     report.findings += job.findings
     job.vet()
-    yield from [job] * bool(plan.edit)
+    if plan.edit:
+        yield job

@@ -27,13 +27,13 @@ from .arguments import skip
 _SAME_FRAME = 0.01  # Blender replaces a key this close.
 
 
-def for_each_pose(targets: list[Target], action: Callable[["Pose"], str]) -> Report:
+def for_each_pose(targets: list[Target], action: Callable[["CurrentRotation"], str]) -> Report:
     """Run `action`, which vets before it writes and returns what it did, on every target."""
     report, rules = Report(), Rules()
     with Journal() as journal:
         for target in targets:
             try:
-                description = action(Pose(target, rules, journal))
+                description = action(CurrentRotation(target, rules, journal))
             except Unsafe as reason:
                 report.skips.append(skip(target, None, reason))
             else:
@@ -42,7 +42,7 @@ def for_each_pose(targets: list[Target], action: Callable[["Pose"], str]) -> Rep
     return report
 
 
-class Pose:
+class CurrentRotation:
     """One target's rotation channels on the current frame."""
 
     def __init__(self, target: Target, rules: Rules, journal: Journal) -> None:

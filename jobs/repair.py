@@ -21,7 +21,7 @@ from .findings import Clock, Origin
 
 
 @dataclass
-class Strays:
+class StrayingSteps:
     """The steps that stray on one state of the track, and the edits that would hold them to the arc."""
 
     events: list[Event]
@@ -49,7 +49,7 @@ class RepairJob(Job):
         events = self.repair.events + strays
         origin = Origin.of(rewrite.binding, rewrite.before) if events else None
         self.findings = self.clock.findings(events, origin) if events else []
-        self._planned = self._final = Strays(strays, self.findings[len(self.repair.events) :])
+        self._planned = self._final = StrayingSteps(strays, self.findings[len(self.repair.events) :])
 
     @property
     def after(self) -> Track:
@@ -95,7 +95,7 @@ class RepairJob(Job):
                 # Blender has just recomputed the handles around the repairs, which changes what strays there.
                 rewrite.after = binding.read()
                 events = self._straying(rewrite.after)
-                self._final = Strays(events, self.clock.findings(events))
+                self._final = StrayingSteps(events, self.clock.findings(events))
                 self._refine(self._final, rewrite.after)
         for edit in self._final.edits.values():
             binding.write(journal, edit)
@@ -107,13 +107,13 @@ class RepairJob(Job):
         for finding in done:
             finding.fixed = True
         mended = [finding.stray for finding in done if finding.kind is Kind.POP]
-        parts = [f"{count(len(done) - len(mended), 'step')} repaired"] * (len(done) > len(mended))
-        parts += (
-            [f"bad keys mended in {count(len(mended), 'place')}, by up to {degrees(max(mended)):.0f}°"]
-            if mended
-            else []
-        )
-        parts += ["written the way that the clip before it ends"] * self._respelled
+        parts = []
+        if repaired := len(done) - len(mended):
+            parts.append(f"{count(repaired, 'step')} repaired")
+        if mended:
+            parts.append(f"bad keys mended in {count(len(mended), 'place')}, by up to {degrees(max(mended)):.0f}°")
+        if self._respelled:
+            parts.append("written the way that the clip before it ends")
         if strays is not self._planned:
             outdated = {id(finding) for finding in self._planned.findings}
             report.findings = [f for f in report.findings if id(f) not in outdated] + strays.findings
@@ -137,7 +137,7 @@ class RepairJob(Job):
             return events
         return [event._replace(quiet=is_unseen(track, event, self.clock.shows_a_frame)) for event in events]
 
-    def _refine(self, strays: Strays, track: Track) -> None:
+    def _refine(self, strays: StrayingSteps, track: Track) -> None:
         frames, binding = [event.frame for event in strays.events if event.repaired], self.rewrite.binding
         if not frames or self.tolerance is None:
             return

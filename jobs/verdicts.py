@@ -8,7 +8,7 @@ import bpy
 from ..core.errors import Unsafe
 from ..core.report import Change, Finding, Report, Skip
 from ..safety.rules import require_local, require_local_action
-from ..scene.animation import verdict_edits, verdicts
+from ..scene.animation import verdicts
 from ..scene.animation.bindings import Binding
 from ..scene.animation.uses import Uses
 from ..scene.animation.verdict_storage import Verdict
@@ -34,16 +34,16 @@ def store(findings: Iterable[Finding], verb: str, change: Callable[[Journal, Fin
 
 def accept_one(journal: Journal, finding: Finding, uses: Uses) -> None:
     if finding.action is None or finding.is_played:
-        verdict_edits.add_pop(journal, _popping_object(finding), finding.verdict)
+        verdicts.add_pop(journal, _popping_object(finding), finding.verdict)
     else:
-        verdict_edits.add(journal, *_on_keys(finding, uses), uses)
+        verdicts.add_to_keys(journal, *_on_keys(finding, uses), uses)
 
 
 def withdraw_one(journal: Journal, finding: Finding, uses: Uses) -> None:
     if finding.action is None or finding.is_played:
-        verdict_edits.remove_pop(journal, _popping_object(finding), finding.verdict)
+        verdicts.remove_pop(journal, _popping_object(finding), finding.verdict)
     else:
-        verdict_edits.remove(journal, *_on_keys(finding, uses), uses)
+        verdicts.remove_from_keys(journal, *_on_keys(finding, uses), uses)
 
 
 def _popping_object(finding: Finding) -> Any:

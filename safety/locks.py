@@ -37,7 +37,9 @@ def keeps_locks(target: Target, tracks: Iterable[Track], mode: str) -> bool:
 
 def _locks_order(target: Target, mode: str) -> str | None:
     """The Euler order whose channels the locks hold; None if they hold four components."""
-    return mode if mode in ORDERS else None if target.owner.lock_rotations_4d else "XYZ"
+    if mode in ORDERS:
+        return mode
+    return None if target.owner.lock_rotations_4d else "XYZ"
 
 
 def _locked_values(target: Target, values: Array, mode: str) -> Array:

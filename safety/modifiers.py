@@ -35,9 +35,8 @@ def _is_harmless(settings: Settings, channel: int, edit: Edit) -> bool:
         return False
     euler, mirrored = edit.before.mode in ORDERS, channel in edit.mirrored
     if kind in OF_TIME:
-        if not is_of_time(settings) or (
-            kind == "CYCLES" and not np.array_equal(old.times[[0, -1]], new.times[[0, -1]])
-        ):
+        cycle_changes = kind == "CYCLES" and not np.array_equal(old.times[[0, -1]], new.times[[0, -1]])
+        if cycle_changes or not is_of_time(settings):
             return False
         if not has_offset(settings):
             return True

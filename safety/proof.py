@@ -37,9 +37,9 @@ class Proof:
         for job in unproven:
             self.written[job] = self._write(job)
         jobs = [job for job in jobs if job not in self.written]
-        if not jobs or (not self.written and self._stands_briefly(jobs)):
+        if not jobs or (not self.written and self._passes_brief_proof(jobs)):
             return forced
-        baseline = self._witness(jobs)
+        baseline = self._baseline_of(jobs)
         self._try(jobs)
         moved = baseline.what_moved(jobs)
         if moved:
@@ -49,12 +49,12 @@ class Proof:
             moved = baseline.what_moved(jobs)
         if force:
             return moved.text if moved else forced
-        self._weed(baseline, moved)
+        self._refuse_culprits(baseline, moved)
         self._prove_overshadowed(baseline)
         self._prove_mends_again()
         return None
 
-    def _stands_briefly(self, jobs: Sequence[Job]) -> bool:
+    def _passes_brief_proof(self, jobs: Sequence[Job]) -> bool:
         """If not, nothing is written."""
         if len(jobs) > 1 or not can_be_brief(jobs[0], self._uses):
             return False
@@ -90,7 +90,7 @@ class Proof:
             moved = baseline.what_moved(mends)
             self._take_back(mends)
             return jobs, moved.text if moved else None
-        self._sift([baseline], mends)
+        self._bisect([baseline], mends)
         self._take_back(list(self._on_trial))
         return [job for job in jobs if job not in self.refused], None
 
@@ -102,38 +102,38 @@ class Proof:
                 self.written.pop(job).take_back()
                 self.refused[job] = moved.text
 
-    def _witness(self, jobs: Sequence[Job]) -> Baseline:
+    def _baseline_of(self, jobs: Sequence[Job]) -> Baseline:
         watched = self._dependents.of(_objects(jobs))
         nodes = len(expand(watched.objects)) + len(watched.values)
         return Baseline(jobs, watched, moments(jobs, watched.objects, nodes, self._uses))
 
-    def _weed(self, baseline: Baseline, moved: Moved | None) -> None:
+    def _refuse_culprits(self, baseline: Baseline, moved: Moved | None) -> None:
         """Until nothing moves, find the jobs that are to blame at the first moment at which something does."""
         while moved:
             suspects = list(self._on_trial)
             self._take_back(suspects)
             narrow = baseline.only(slice(max(moved.moment - _RUN_UP, 0), moved.moment + 1), suspects)
-            self._sift([narrow, baseline], suspects)
+            self._bisect([narrow, baseline], suspects)
             if self._on_trial == suspects:  # It takes a longer run-up to show.
                 self._take_back(suspects)
-                self._sift([baseline], suspects)
+                self._bisect([baseline], suspects)
                 return
             moved = baseline.what_moved(self._on_trial) if self._on_trial else None
 
-    def _sift(self, witnesses: Sequence[Baseline | MendBaseline], jobs: list[Job]) -> None:
+    def _bisect(self, baselines: Sequence[Baseline | MendBaseline], jobs: list[Job]) -> None:
         """Write those of `jobs` that move nothing for the first witness, beside what is written already."""
         self._try(jobs)
-        if not (moved := witnesses[0].what_moved(self._on_trial)):
+        if not (moved := baselines[0].what_moved(self._on_trial)):
             return
         self._take_back(jobs)
         if len(jobs) > 1:
-            self._sift(witnesses, jobs[: len(jobs) // 2])
-            self._sift(witnesses, jobs[len(jobs) // 2 :])
+            self._bisect(baselines, jobs[: len(jobs) // 2])
+            self._bisect(baselines, jobs[len(jobs) // 2 :])
         elif not moved.exact and (closer := jobs[0].closer()):
-            for baseline in witnesses:
+            for baseline in baselines:
                 if isinstance(baseline, Baseline):
                     baseline.expect(closer)
-            self._sift(witnesses, [closer])
+            self._bisect(baselines, [closer])
         else:
             self.refused[jobs[0]] = moved.text
 
@@ -151,12 +151,12 @@ class Proof:
             groups.setdefault(own.tobytes(), []).append(job)
         for group in groups.values():
             alone = baseline.only(unseen[group[0]], group)
-            self._sift([alone], group)
+            self._bisect([alone], group)
             self._take_back(list(self._on_trial))
         if unseen:
             rest = [job for job in jobs if job not in self.refused]
             self._try(rest)
-            self._weed(baseline, baseline.what_moved(rest) if rest and rest != jobs else None)
+            self._refuse_culprits(baseline, baseline.what_moved(rest) if rest and rest != jobs else None)
 
     def _write(self, job: Job) -> Journal:
         journal = self._journal.part()

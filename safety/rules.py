@@ -23,8 +23,8 @@ from ..scene.animation.timing import Span
 from ..scene.animation.uses import Uses
 from ..scene.rig.targets import Target, constraints_of
 from .blending import blended_with
-from .drivers import Drivers
 from .modifiers import acts_differently
+from .raw_reads import DriverIndex
 
 
 @cache
@@ -72,7 +72,7 @@ class Rules:
     def __init__(self, force: bool = False) -> None:
         self.force = force
         self.uses = Uses()
-        self.drivers = Drivers(self.uses)
+        self.drivers = DriverIndex(self.uses)
         self._layers: dict[tuple[Any, bool], list[Layer]] = {}
 
     def layers(self, obj: Any, muted: bool = False) -> list[Layer]:

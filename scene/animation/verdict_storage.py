@@ -35,7 +35,7 @@ class Verdict:
 
 
 @dataclass(frozen=True)
-class Spare:
+class SpareVerdict:
     """An object's copy of a verdict. Blender moves a slot's curves without the properties of their action."""
 
     verdict: Verdict
@@ -45,7 +45,7 @@ class Spare:
 
 
 @dataclass(frozen=True)
-class OverridePop:
+class OverrideVerdict:
     """A scene's verdict on a pop of a library override, which itself loses a new custom property on saving."""
 
     verdict: Verdict
@@ -54,36 +54,36 @@ class OverridePop:
 
 
 @dataclass
-class Stored:
+class StoredVerdicts:
     """All that one data-block holds. Older releases read only `meant`, and refuse new fields in its entries."""
 
     meant: list[Verdict] = field(default_factory=list)
-    spares: list[Spare] = field(default_factory=list)
-    overrides: list[OverridePop] = field(default_factory=list)
+    spares: list[SpareVerdict] = field(default_factory=list)
+    overrides: list[OverrideVerdict] = field(default_factory=list)
 
 
-def read(block: Any) -> Stored:
+def read(block: Any) -> StoredVerdicts:
     """Raises `Unsafe` if they cannot be read, since then nobody knows what was meant."""
     if (text := block.get(PROPERTY)) is None:
-        return Stored()
+        return StoredVerdicts()
     try:
         if stored := _parse(text):
-            return Stored(list(stored.meant), list(stored.spares), list(stored.overrides))
+            return StoredVerdicts(list(stored.meant), list(stored.spares), list(stored.overrides))
         problem = "are from a newer release; update Euler Unflip"
     except (ValueError, TypeError, LookupError):
         problem = f'are damaged; delete its custom property "{PROPERTY}"'
     raise Unsafe(f'the verdicts stored in "{block.name}" {problem}')
 
 
-def read_if_sound(block: Any) -> Stored:
+def read_if_sound(block: Any) -> StoredVerdicts:
     """For a block that is merely searched, and whose damage should not stop the work on others."""
     try:
         return read(block)
     except Unsafe:
-        return Stored()
+        return StoredVerdicts()
 
 
-def write(block: Any, stored: Stored) -> None:
+def write(block: Any, stored: StoredVerdicts) -> None:
     lists = {name: rows for name, rows in asdict(stored).items() if rows}
     if lists:
         block[PROPERTY] = json.dumps({"format_version": FORMAT_VERSION, "meant": [], **lists})
@@ -97,15 +97,15 @@ def is_saved(block: Any) -> bool:
 
 
 @lru_cache(maxsize=256)
-def _parse(text: str) -> Stored | None:
+def _parse(text: str) -> StoredVerdicts | None:
     """None for another version. Every track asks for the same texts, so the result is shared: never change it."""
     stored = json.loads(text)
     if stored["format_version"] != FORMAT_VERSION:
         return None
-    return Stored(
+    return StoredVerdicts(
         meant=[_verdict(row) for row in stored["meant"]],
-        spares=[_record(Spare, row) for row in stored.get("spares", ())],
-        overrides=[_record(OverridePop, row) for row in stored.get("overrides", ())],
+        spares=[_record(SpareVerdict, row) for row in stored.get("spares", ())],
+        overrides=[_record(OverrideVerdict, row) for row in stored.get("overrides", ())],
     )
 
 

@@ -2,17 +2,34 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import bpy
 import numpy as np
 
 from ...core.curves.tracks import Track
+from ...core.errors import Unsafe
+from ...core.report import Kind
 from ...core.rotation.forms import Array, matrix_from_quaternion
+from ..journal import Journal
 from ..rig.targets import Target, bone_in
 from .actions import SLOTTED, Clip, clip_of
 from .bindings import Binding, bindings_of
-from .verdict_storage import PROPERTY, SAME, OverridePop, Spare, Verdict, read, read_if_sound
+from .uses import Uses
+from .verdict_storage import (
+    PROPERTY,
+    SAME,
+    OverrideVerdict,
+    SpareVerdict,
+    StoredVerdicts,
+    Verdict,
+    is_saved,
+    read,
+    read_if_sound,
+    write,
+)
 
 _COPY_NUMBER = re.compile(r"\.\d{3,}$")
 
@@ -33,7 +50,7 @@ def in_action(obj: Any, clip: Clip) -> list[Verdict]:
     return [verdict for verdict in read(clip.action).meant if _is_for_slot(verdict, clip, obj)]
 
 
-def spares_for(obj: Any, clip: Clip) -> list[Spare]:
+def spares_for(obj: Any, clip: Clip) -> list[SpareVerdict]:
     """The object's copies of verdicts that were given on this clip, or on the one that it was made from."""
     spares = read(obj).spares
     return [spare for spare in spares if spare.action == clip.name or (SLOTTED and _descends(clip, spare))]
@@ -70,7 +87,7 @@ def pop_holders(obj: Any) -> list[Any]:
     return [obj, clip.action] if clip else [obj]
 
 
-def is_of_override(pop: OverridePop, obj: Any) -> bool:
+def is_of_override(pop: OverrideVerdict, obj: Any) -> bool:
     if pop.object == obj.name:
         return True
     was_renamed = bpy.data.objects.get((pop.object, None)) is None
@@ -155,7 +172,7 @@ def _is_for_slot(verdict: Verdict, clip: Clip, obj: Any) -> bool:
     return _stem(original.identifier) == _stem(clip.slot_name)
 
 
-def _descends(clip: Clip, spare: Spare) -> bool:
+def _descends(clip: Clip, spare: SpareVerdict) -> bool:
     if [clip.name, clip.slot_name] in spare.not_for:
         return False
     if not _is_still_at_home(spare):
@@ -165,7 +182,7 @@ def _descends(clip: Clip, spare: Spare) -> bool:
     return is_numbered or len(clip.action.slots) > 1
 
 
-def _is_still_at_home(spare: Spare) -> bool:
+def _is_still_at_home(spare: SpareVerdict) -> bool:
     """Whether an action has the verdict and the slot on which it was given. One of the two may have a new name."""
     for action in bpy.data.actions:
         slot = _slot_in(action, spare.verdict)
@@ -177,3 +194,108 @@ def _is_still_at_home(spare: Spare) -> bool:
 
 def _stem(slot_name: str) -> str:
     return _COPY_NUMBER.sub("", slot_name)
+
+
+def add_to_keys(journal: Journal, binding: Binding, verdict: Verdict, uses: Uses) -> None:
+    """The action gets the verdict, and each of the clip's users a spare."""
+    clip = binding.clip
+    verdict = replace(verdict, slot=slot_of(binding))
+    _add_meant(journal, clip.action, verdict)
+    for obj in filter(is_saved, uses.users(clip)):
+        others = _lookalikes(binding.for_user(obj), verdict, uses)
+        spare = SpareVerdict(verdict, clip.name, clip.slot_name, [[other.name, other.slot_name] for other in others])
+        with _editing(journal, obj) as stored:
+            if spare not in stored.spares:
+                stored.spares.append(spare)
+
+
+def remove_from_keys(journal: Journal, binding: Binding, verdict: Verdict, uses: Uses) -> None:
+    """A duplicated slot shares the verdict of its original, so they lose it together."""
+    clip = binding.clip
+    for obj in uses.users(clip):
+        for spare in spares_for(obj, clip):
+            if spare.verdict.is_like(verdict):
+                _remove_spare(journal, spare)
+    for own in in_action(binding.target.object, clip):
+        if own.is_like(verdict):
+            _remove_meant(journal, clip.action, own)
+    for action, left in list(left_behind(binding)):
+        if left == verdict:
+            _remove_meant(journal, action, left)
+
+
+def add_pop(journal: Journal, obj: Any, verdict: Verdict) -> None:
+    if is_saved(obj):
+        _add_meant(journal, obj, verdict)
+        return
+    # The action takes the verdict along to other files. The scene keeps it whatever the override plays.
+    clip = clip_of(obj.animation_data)
+    has_own_action = clip is not None and not clip.is_linked
+    scenes = [scene for scene in obj.users_scene or bpy.data.scenes if is_saved(scene)]
+    if not scenes and not has_own_action:
+        raise Unsafe("an override cannot save a verdict; put it in a local scene, or give it a local action")
+    if clip and has_own_action:
+        _add_meant(journal, clip.action, verdict)
+    pop = OverrideVerdict(verdict, obj.name, reference_name(obj))
+    for scene in scenes:
+        with _editing(journal, scene) as stored:
+            if pop not in stored.overrides:
+                stored.overrides.append(pop)
+
+
+def remove_pop(journal: Journal, obj: Any, verdict: Verdict) -> None:
+    for block in pop_holders(obj):
+        _remove_meant(journal, block, verdict)
+    for scene in bpy.data.scenes:
+        own = [p for p in read_if_sound(scene).overrides if p.verdict == verdict and is_of_override(p, obj)]
+        for pop in own:
+            with _editing(journal, scene) as stored:
+                stored.overrides.remove(pop)
+
+
+@contextmanager
+def _editing(journal: Journal, block: Any) -> Iterator[StoredVerdicts]:
+    if not is_saved(block):
+        raise Unsafe(f'the verdict is stored in the linked "{block.name}"; change it in its own file')
+    stored = read(block)
+    journal.on_error(write, block, read(block))
+    yield stored
+    write(block, stored)
+
+
+def _add_meant(journal: Journal, block: Any, verdict: Verdict) -> None:
+    with _editing(journal, block) as stored:
+        if verdict not in stored.meant:
+            stored.meant.append(verdict)
+
+
+def _remove_meant(journal: Journal, block: Any, verdict: Verdict) -> None:
+    if verdict in read_if_sound(block).meant:
+        with _editing(journal, block) as stored:
+            stored.meant = [each for each in stored.meant if each != verdict]
+
+
+def _remove_spare(journal: Journal, spare: SpareVerdict) -> None:
+    """With the verdict that it copies, and the other users' spares."""
+    if home := bpy.data.actions.get((spare.action, None)):
+        _remove_meant(journal, home, spare.verdict)
+    for obj in filter(is_saved, bpy.data.objects):
+        spares = read_if_sound(obj).spares
+        kept = [each for each in spares if (each.verdict, each.action) != (spare.verdict, spare.action)]
+        if len(kept) < len(spares):
+            with _editing(journal, obj) as stored:
+                stored.spares = kept
+
+
+def _lookalikes(binding: Binding, verdict: Verdict, uses: Uses) -> list[Clip]:
+    """The other slots of the action, and the target's other clips that have the same step."""
+    action = binding.clip.action
+    found = [Clip(action, slot) for slot in getattr(action, "slots", ())]
+    target = binding.target
+    for other in bindings_of(target, uses.of(target.object, "ALL")) if target.owner else ():
+        if other.clip.action == action:
+            continue
+        track = other.read()
+        if verdict.kind == Kind.BLEND or (track.is_sound and frames_of([verdict], track)):
+            found.append(other.clip)
+    return [clip for clip in found if clip != binding.clip]

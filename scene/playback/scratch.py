@@ -22,7 +22,7 @@ _INDEX = re.compile(r"\[\d+\]$|\.[xyzw]$")
 _LAST_FRAME = 1_048_574
 
 
-class Read(Enum):
+class SceneRead(Enum):
     """How a driver gets a property of the scene during playback."""
 
     AS_IT_IS = auto()  # It does not change with time, so the user's scene will do.
@@ -30,7 +30,7 @@ class Read(Enum):
     NOT_AT_ALL = auto()
 
 
-class SceneReads:
+class SceneProperties:
     """Blender plays only one scene at a time. Any other that a driver reads stands still."""
 
     def __init__(self, scene: Any) -> None:
@@ -40,23 +40,23 @@ class SceneReads:
         self._in_strips = {path for use in uses if use.strip for path in use.clip.by_path}
         self._driven = {fcurve.data_path for fcurve in drivers_of(scene)}
 
-    def how(self, variable: Any) -> Read:
+    def how(self, variable: Any) -> SceneRead:
         source = variable.targets[0]
         from_context = variable.type == "CONTEXT_PROP"
         if not from_context and not (variable.type == "SINGLE_PROP" and source.id == self._scene):
-            return Read.AS_IT_IS
+            return SceneRead.AS_IT_IS
         path = _without_index(source.data_path)
         if path in self._in_strips or (from_context and source.context_property != "ACTIVE_SCENE"):
-            return Read.NOT_AT_ALL
-        imitated = Read.IMITATED if from_context or can_retarget(source) else Read.NOT_AT_ALL
+            return SceneRead.NOT_AT_ALL
+        imitated = SceneRead.IMITATED if from_context or can_retarget(source) else SceneRead.NOT_AT_ALL
         if path in _FRAME or path.startswith("camera."):
             return imitated
         if path in self._keyed or path in self._driven:
             in_a_list = "[" in path[1:] and not path.startswith("[")  # A new scene has no such item.
-            return Read.NOT_AT_ALL if in_a_list else imitated
+            return SceneRead.NOT_AT_ALL if in_a_list else imitated
         if not from_context:
-            return Read.AS_IT_IS
-        return Read.IMITATED if path in _COPIED or path.startswith("[") else Read.NOT_AT_ALL
+            return SceneRead.AS_IT_IS
+        return SceneRead.IMITATED if path in _COPIED or path.startswith("[") else SceneRead.NOT_AT_ALL
 
 
 class Scratch:
@@ -92,13 +92,13 @@ def camera_markers(scene: Any) -> list[Any]:
 
 @contextmanager
 def scratch_like(like: Any) -> Iterator[Scratch]:
-    reads = SceneReads(like)
+    reads = SceneProperties(like)
     variables = [
         variable
         for block in animated_blocks()
         for fcurve in drivers_of(block)
         for variable in fcurve.driver.variables
-        if reads.how(variable) is Read.IMITATED
+        if reads.how(variable) is SceneRead.IMITATED
     ]
     paths = {variable.targets[0].data_path for variable in variables}
     with temp_data() as data, trial() as journal:

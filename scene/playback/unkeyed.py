@@ -75,7 +75,9 @@ def _value(block: Any, path: str) -> Any:
         value = block.path_resolve(path)
     except ValueError:
         return None
-    return value if isinstance(value, int | float | str | set) else tuple(value) if hasattr(value, "__len__") else None
+    if isinstance(value, int | float | str | set):
+        return value
+    return tuple(value) if hasattr(value, "__len__") else None
 
 
 def _read(places: Iterable[tuple[Any, str]]) -> Values:

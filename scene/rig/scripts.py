@@ -47,13 +47,13 @@ class Script:
                 self._read_code(code, {name: v for name, v in bpy.app.driver_namespace.items() if name not in own})
 
     @property
-    def leaves_the_stage(self) -> bool:
+    def reads_open_scene(self) -> bool:
         return bool(self._held) or not self._words.isdisjoint(_WAYS_OUT | _HIDE_THEIR_WORDS)
 
     @property
     def reads_raw_rotations(self) -> bool:
         mentioned = any(map(self.mentions, _CHANNELS))
-        return self.leaves_the_stage and (mentioned or not self._words.isdisjoint(_HIDE_THEIR_WORDS))
+        return self.reads_open_scene and (mentioned or not self._words.isdisjoint(_HIDE_THEIR_WORDS))
 
     @property
     def names(self) -> set[str]:

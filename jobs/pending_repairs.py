@@ -11,14 +11,14 @@ from ..scene.playback.unkeyed import unkeyed_kept
 from ..scene.rig.targets import Target
 
 
-class Rehearsal:
+class PendingRepairs:
     def __init__(self, repairs: Iterable[Job] = ()) -> None:
         self._repairs: dict[Target, list[Job]] = {}
         for job in repairs:
             for target in job.targets:
                 self._repairs.setdefault(target, []).append(job)
 
-    def is_possible(self, targets: Iterable[Target]) -> bool:
+    def can_try(self, targets: Iterable[Target]) -> bool:
         """Not if a repair adds keys. Taking those back may free curves that a plan refers to."""
         rewrites = (rewrite for job in self._repairs_of(targets) for rewrite in job.rewrites)
         return not any(edit.keys_added for rewrite in rewrites for edit in rewrite.edits)

@@ -4,20 +4,21 @@ Constraints never do: Blender hands them matrices.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import bpy
 
+from ..core.graph import reachable
 from ..scene.animation.uses import Uses
 from ..scene.rig.blocks import drivers_of, split_path
 from ..scene.rig.scripts import Script
-from ..scene.rig.targets import Target
-from .reach import players_of, reached_from
-from .shaders import attribute_reads
+from ..scene.rig.targets import Target, expand
 
+_LISTS = (bpy.types.bpy_prop_collection, tuple, list)
+_CURVE_WORDS = ("fcurves", "evaluate", "keyframe_points")
 _ROTATION = re.compile(
     r"(?P<owner>.*?)\.?(?P<name>(?:delta_)?rotation_(?:euler|quaternion|axis_angle|mode))"
     r"(?:\[(?P<index>\d)\]|\.(?P<letter>[wxyz]))?",
@@ -27,7 +28,7 @@ _Path = tuple[Any, str]  # What a variable's data path starts from, and that pat
 
 
 @dataclass(frozen=True)
-class Reader:
+class RawReader:
     """A driver or node that reads property `name` (None: possibly any) and `channel` (None: all)."""
 
     label: str
@@ -38,14 +39,14 @@ class Reader:
         return self.name in (None, name) and self.channel in (None, *channels)
 
 
-class Drivers:
+class DriverIndex:
     """The file's drivers, searched when first asked for."""
 
     def __init__(self, uses: Uses) -> None:
         self._uses = uses
         self._driven: dict[Any, set[tuple[str, int]]] = {}
 
-    def reading(self, target: Target) -> list[Reader]:
+    def reading(self, target: Target) -> list[RawReader]:
         return self._readers.get(target, []) + self._readers.get(None, [])
 
     def driven(self, target: Target, name: str) -> list[int]:
@@ -55,30 +56,32 @@ class Drivers:
         return [channel for channel in range(4) if (target.prefix + name, channel) in self._driven[target.object]]
 
     @cached_property
-    def _readers(self) -> dict[Target | None, list[Reader]]:
+    def _readers(self) -> dict[Target | None, list[RawReader]]:
         """Under None are those that may read any target."""
-        readers: dict[Target | None, list[Reader]] = {}
+        readers: dict[Target | None, list[RawReader]] = {}
         for block in self._uses.blocks:
             for fcurve in drivers_of(block):
                 label = f"a driver ({block.name}: {fcurve.data_path})"
                 variables = _used_variables(fcurve.driver)
                 paths = list(_paths_of(variables))
                 for target, name, channel in _read_by(variables, paths):
-                    readers.setdefault(target, []).append(Reader(label, name, channel))
+                    readers.setdefault(target, []).append(RawReader(label, name, channel))
                 script = Script(fcurve.driver)
-                reached = reached_from(_held_by(block, fcurve, paths), script, self._uses)
-                for target in reached | players_of(_curves_on(paths), self._uses):
-                    readers.setdefault(target, []).append(Reader(label, None, None))
+                reached = _reached_by_script(_held_by(block, fcurve, paths), script, self._uses)
+                for target in reached | _players_of(_curves_on(paths), self._uses):
+                    readers.setdefault(target, []).append(RawReader(label, None, None))
                 if script.reads_raw_rotations:
                     named = script.targets()
                     label = f"a Python driver ({block.name}: {fcurve.data_path})"
                     if named is None:
-                        readers.setdefault(None, []).append(Reader(f"{label}, which can reach any object,", None, None))
+                        readers.setdefault(None, []).append(
+                            RawReader(f"{label}, which can reach any object,", None, None)
+                        )
                     for target in named or ():
-                        readers.setdefault(target, []).append(Reader(label, None, None))
-        for shader, root, path in attribute_reads():
+                        readers.setdefault(target, []).append(RawReader(label, None, None))
+        for shader, root, path in _attribute_reads():
             for target, name, channel in _read_at(root, path):
-                readers.setdefault(target, []).append(Reader(f'an Attribute node in "{shader}"', name, channel))
+                readers.setdefault(target, []).append(RawReader(f'an Attribute node in "{shader}"', name, channel))
         return readers
 
 
@@ -158,3 +161,68 @@ def _value_at(root: Any, path: str) -> Any:
         return root.path_resolve(path) if root and path else root
     except (ValueError, TypeError):
         return None
+
+
+def _reached_by_script(starts: Iterable[Any], script: Script, uses: Uses) -> set[Target]:
+    """Objects and bones whose channels it may read, directly or through their F-Curves."""
+    reads_channels = script.mentions("rotation_")
+    reads_curves = any(map(script.mentions, _CURVE_WORDS))
+    places = _walk(starts, script) if reads_channels or reads_curves else []
+    owners = [place for place in places if isinstance(place, bpy.types.Object | bpy.types.PoseBone)]
+    targets = set(map(Target.of, owners)) if reads_channels else set()
+    return targets | _players_of(places, uses) if reads_curves else targets
+
+
+def _players_of(places: Iterable[Any], uses: Uses) -> set[Target]:
+    """All objects, with their bones, that use an action in which one of these places lies."""
+    blocks = (getattr(place, "id_data", None) for place in places)
+    actions = {block for block in blocks if isinstance(block, bpy.types.Action)}
+    if not actions:
+        return set()
+    players = [obj for obj in bpy.data.objects if any(use.clip.action in actions for use in uses.of(obj, "ALL"))]
+    return set(expand(players))
+
+
+def _walk(starts: Iterable[Any], script: Script) -> list[Any]:
+    """Return the structs that the script's attribute names lead to from `starts`, in any order and to any depth."""
+
+    def attributes_of(place: Any) -> Iterator[Any]:
+        for name in script.names:
+            yield from _places_in(getattr(place, name, None), script)
+
+    return reachable((place for start in starts for place in _places_in(start, script)), attributes_of)
+
+
+def _places_in(value: Any, script: Script) -> Iterator[Any]:
+    """Of a list, the items that the code names, or else all."""
+    items = value if isinstance(value, _LISTS) else [value]
+    structs = [item for item in items if isinstance(item, bpy.types.bpy_struct)]
+    yield from [item for item in structs if script.spells_out(getattr(item, "name", ""))] or structs
+
+
+def _attribute_reads() -> Iterator[tuple[str, Any, str]]:
+    """For each node that names a rotation: where it is, a data-block that its path may start from, and the path."""
+    users = None
+    for block in (*bpy.data.materials, *bpy.data.lights, *bpy.data.worlds, *bpy.data.node_groups):
+        tree = block if block.id_type == "NODETREE" else block.node_tree
+        for node in tree.nodes if tree and tree.type == "SHADER" else ():
+            if node.type != "ATTRIBUTE" or node.attribute_type == "GEOMETRY" or "rotation_" not in node.attribute_name:
+                continue
+            if node.attribute_type == "VIEW_LAYER":
+                roots = {root for scene in bpy.data.scenes for root in (scene, *scene.view_layers)}
+            else:
+                users = users or bpy.data.user_map()
+                roots = _shaded(block, users, node.attribute_type == "INSTANCER")
+            yield from ((block.name, root, node.attribute_name) for root in roots)
+
+
+def _shaded(shader: Any, users: dict[Any, set[Any]], with_instancers: bool) -> set[Any]:
+    """The objects that use a shader, and if asked those that may instance them."""
+
+    def users_of(block: Any) -> set[Any]:
+        if block.id_type == "SCENE" or (block.id_type == "OBJECT" and not with_instancers):
+            return set()
+        parents = {block.parent} if block.id_type == "OBJECT" and block.parent else set()
+        return users.get(block, set()) | parents
+
+    return {block for block in reachable([shader], users_of) if block.id_type == "OBJECT"}

@@ -13,7 +13,7 @@ from .timing import Span
 
 
 @dataclass(frozen=True)
-class Joint:
+class Crossfade:
     """`window` is in animation time. `fades` are the layers' `weak` spans that make it."""
 
     earlier: Binding
@@ -22,17 +22,17 @@ class Joint:
     fades: tuple[Span, ...]
 
 
-def joints_of(bindings: list[Binding], layers: list[Layer]) -> list[Joint]:
+def crossfades_of(bindings: list[Binding], layers: list[Layer]) -> list[Crossfade]:
     """In order of time. Each binding's `use` is the strip that takes part."""
-    joints = []
+    crossfades = []
     for name in {binding.name for binding in bindings} if len(layers) > 1 else ():
         own = {binding.clip: binding for binding in bindings if binding.name == name}
         stack = [layer for layer in layers if layer.use.clip in own]
         for first, second, window, fades in (*_transitions(stack), *_fades(stack)):
             first, second = sorted((first, second), key=_start)
             earlier, later = (own[each.use.clip].in_use(each.use) for each in (first, second))
-            joints.append(Joint(earlier, later, window, fades))
-    return sorted(joints, key=lambda joint: joint.window)
+            crossfades.append(Crossfade(earlier, later, window, fades))
+    return sorted(crossfades, key=lambda crossfade: crossfade.window)
 
 
 def _transitions(stack: list[Layer]) -> Iterator[tuple[Layer, Layer, Span, tuple[Span, ...]]]:
@@ -61,11 +61,9 @@ def _fades(stack: list[Layer]) -> Iterator[tuple[Layer, Layer, Span, tuple[Span,
                 ]
                 if below and below[-1].blend == "REPLACE":
                     # Where the lower one does not reach, the upper one fades from or to the rest pose.
-                    covers = (
-                        below[-1].span[0] <= max(fade[0], upper.span[0])
-                        and min(fade[1], upper.span[1]) <= below[-1].span[1]
-                    )
-                    yield below[-1], upper, window, (fade,) * covers
+                    start, end = below[-1].span
+                    covers = start <= max(fade[0], upper.span[0]) and min(fade[1], upper.span[1]) <= end
+                    yield below[-1], upper, window, (fade,) if covers else ()
 
 
 def _windows(strip: Any, fade: Span) -> list[Span]:
