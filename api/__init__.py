@@ -1,4 +1,4 @@
-"""What scripts call. Angles are radians, in X, Y, Z channel order; docs/scripting.md has examples.
+"""The public calls. Angles are radians, in X, Y, Z channel order; docs/scripting.md has examples.
 
 `targets` is any iterable of objects and pose bones; an armature object includes its bones. What cannot be
 changed safely is skipped and named in the report. An error midway leaves everything as it was.

@@ -1,4 +1,4 @@
-"""Check: what fix would do, and with playback what else the animator sees."""
+"""Check for flips and pops, and accept those that are meant."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -32,7 +32,7 @@ def check(
     mend: bool = False,
     playback: bool = False,
 ) -> Steps[Report]:
-    """The findings, worst first, and what the rules would have `fix` skip with these options. Changes nothing.
+    """Return the findings, worst first, and what `fix` would skip with these options. Changes nothing.
 
     playback: also go through what plays, over `frame_range` or the scene's, and list each pop with its cause.
         With `actions="ALL"`, each action is also played alone, over its own range.
@@ -59,5 +59,5 @@ def accept(findings: Iterable[Finding]) -> Report:
 
 
 def withdraw(findings: Iterable[Finding]) -> Report:
-    """Take back the verdicts on these findings of `Report.meant`."""
+    """Undo `accept` for these findings of `Report.meant`, so that they are listed again."""
     return store(findings, "no longer accepted", withdraw_one)

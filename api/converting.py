@@ -16,7 +16,7 @@ from ..scene.rig.targets import Target, expand
 
 
 def rank_orders(target: Any) -> list[OrderRank]:
-    """The six orders, best first, by how clear of lock all the target's actions stay, between keys too."""
+    """Return the six orders, best first, by how clear of lock all the target's actions stay, between keys too."""
     require_main_thread()
     return ranked(Target.of(target))
 

@@ -12,7 +12,7 @@ from ..scene.busy import require_idle
 
 @stepwise
 def cures(finding: Finding, *, progress: Progress | None = None) -> Steps[list[Cure]]:
-    """The cures that worked, best first. Changes nothing.
+    """Try cures for a finding of playback, and return those that worked, best first. Changes nothing.
 
     There are none for a finding in the keys, one that was called meant, or one that no longer plays.
     """
@@ -26,7 +26,7 @@ def cures(finding: Finding, *, progress: Progress | None = None) -> Steps[list[C
 def cure(
     items: Iterable[Finding | Cure] | Finding | Cure, force: bool = False, *, progress: Progress | None = None
 ) -> Steps[Report]:
-    """For a finding, its best cure that `keeps`; for a `Cure`, that one. What is stale or meant is skipped.
+    """Apply each `Cure`, and for each finding its best cure that `keeps`. What is stale or meant is skipped.
 
     force: where no cure keeps, take the best one all the same.
     """

@@ -1,4 +1,4 @@
-"""Fix: write what check plans, and prove it."""
+"""The calls that repair keys: fix, straighten, and settle keys that were just made."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -73,7 +73,7 @@ def fix_findings(findings: Iterable[Finding], *, tolerance: float = DEFAULT_TOLE
 
 
 def preview(finding: Finding) -> Preview | None:
-    """The finding's track as it is, and as `fix_findings` would leave it. None if that would change no key."""
+    """Return the finding's track before and after `fix_findings`, or None if that would change no key."""
     require_main_thread()
     checker = Checker(FixOptions(tolerance=DEFAULT_TOLERANCE if finding.kind is Kind.STRAY else None, force=True))
     found: list[Preview] = []
@@ -113,7 +113,7 @@ def straighten(
 def settle_keys(
     keys: Mapping[Any, Sequence[float]], repair: str = "SURE", *, preview: OnPreview | None = None
 ) -> Report:
-    """`keys` gives each target's new keys, as frames of its active action. No other key changes.
+    """Rewrite new keys to fit their neighbours. `keys` has frames of each target's active action; no others change.
 
     repair: "ALL" that go the long way; those that are "SURE" to be flips; only those "PROVEN" as `check` would; "NONE".
     """

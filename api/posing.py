@@ -17,7 +17,7 @@ from ..scene.rig.targets import Target, expand
 
 
 def solutions(target: Any, space: str = "WORLD", order: str = "XYZ") -> Solutions:
-    """Both solutions of the evaluated world matrix, or with `space="LOCAL"` of the target's own channels."""
+    """Return both solutions of the evaluated world matrix, or with `space="LOCAL"` of the target's channels."""
     require_main_thread()
     found = Target.of(target)
     if space == "WORLD":

@@ -1,4 +1,4 @@
-"""The checks on what callers pass, and the small helpers that all tools share."""
+"""Checks on the arguments of the public calls, and helpers for progress and skips."""
 
 from collections.abc import Callable, Iterator, Sequence
 from math import isfinite, radians
@@ -45,5 +45,5 @@ def skip(target: Target, action: str | None, reason: Unsafe | str) -> Skip:
 
 
 def part_of(progress: Progress | None, start: float, share: float) -> Progress | None:
-    """For a part of the work that begins at `start`."""
+    """Return a callback that maps 0 to 1 onto the `share` of `progress` that begins at `start`."""
     return (lambda done: progress(start + share * done)) if progress else None

@@ -1,4 +1,4 @@
-"""Blends between clips that go the long way. The later clip is written the way that the earlier one ends."""
+"""Repairing NLA blends that go the long way, by rewriting the later clip to match the end of the earlier one."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -22,7 +22,7 @@ from .repair import RepairJob
 
 
 class Detour(NamedTuple):
-    """The map (channels, 1) that writes the later clip the short way, and how far the blend strays without it."""
+    """A blend that goes the long way by `stray` radians. `sign` and `half_turns` (channels, 1) correct it."""
 
     sign: Array
     half_turns: Array
@@ -31,6 +31,7 @@ class Detour(NamedTuple):
 
 
 def detour_at(crossfade: Crossfade, earlier: Track, later: Track) -> Detour | None:
+    """Return how a crossfade between two tracks goes the long way, or None if it does not."""
     middle = np.array([sum(crossfade.window) / 2])
     sides = (crossfade.earlier, earlier), (crossfade.later, later)
     ends = np.hstack([track.values_at(binding.use.timing.to_action(middle)) for binding, track in sides])
@@ -53,7 +54,7 @@ def blend_finding(crossfade: Crossfade, later: Track, detour: Detour) -> Finding
 
 @dataclass(eq=False)
 class BlendJob(Job):
-    """The repairs of all the clips that one target blends. One that stood alone would spoil a blend."""
+    """The repairs of all the clips that one target blends, as one job: any one alone would spoil a blend."""
 
     parts: dict[Any, RepairJob]  # By the identity of their bindings.
     crossfades: list[Crossfade]
@@ -61,7 +62,7 @@ class BlendJob(Job):
     cured: list[Finding] = field(default_factory=list)
 
     def vet(self, wanted: set[Crossfade]) -> None:
-        """Plan for the `wanted` crossfades, and for those that a repair of their clips would spoil. Raises `Unsafe`."""
+        """Plan the `wanted` crossfades, and those that a repair of their clips would spoil. Raises `Unsafe`."""
         settled: set[object] = set()
         for crossfade in self.crossfades:
             earlier, later = self._parts_at(crossfade)

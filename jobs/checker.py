@@ -51,7 +51,7 @@ class FixOptions:
 
 
 class Checker:
-    """One call of check or fix. Going through its jobs fills the report's findings and skips."""
+    """Plans the repairs of one call of check or fix. Iterating its jobs fills `report` with findings and skips."""
 
     def __init__(self, options: FixOptions) -> None:
         self.options = options
@@ -62,7 +62,7 @@ class Checker:
         self._with_verdicts: set[Any] = set()
 
     def jobs(self, targets: list[Target], progress: Progress | None = None) -> Iterator[Job | None]:
-        """None comes after each target, as a place to pause."""
+        """Yield the vetted repairs of these targets, and None after each target as a place to pause."""
         options = self.options
         seen: set[Any] = set()
         chosen: dict[Any, list[Use]] = {}
@@ -82,7 +82,7 @@ class Checker:
             yield None
 
     def jobs_for(self, findings: Iterable[Finding]) -> Iterator[Job]:
-        """Exactly these findings, as long as their tracks are as they were."""
+        """Yield the vetted repairs of exactly these findings. One whose track has changed is skipped."""
         groups: dict[tuple, list[Finding]] = {}
         for f in findings:
             groups.setdefault((f.object, f.bone, f.action, f.channel, f.origin, f.origin or f.message), []).append(f)
@@ -109,7 +109,7 @@ class Checker:
         return self.report
 
     def _note_stranded(self, target: Target, uses: list[Use], seen: set[Any]) -> None:
-        """Keys that play on another user of the action, or under a keyed mode, are not stranded."""
+        """Report the target's stranded keys, unless another user of the action or a keyed mode plays them."""
         for binding in stranded_bindings(target, uses) if not self.options.selected_keys else ():
             if binding.identity in seen or users_of(binding, self.rules.uses)[1:]:
                 continue
@@ -141,7 +141,7 @@ class Checker:
         return chosen and first <= blend.scene_frame <= last and not (options.selected_keys or options.straighten)
 
     def _plan(self, target: Target, scopes: dict[Binding, Scope], wanted: Callable[[Finding], bool]) -> Iterator[Job]:
-        """One target's tracks, each in its scope, and those of its blends that are `wanted`."""
+        """Yield vetted jobs for one target's tracks, each in its scope, and for its `wanted` blends."""
         jobs = {binding.identity: job for binding, scope in scopes.items() if (job := self._repair(binding, scope))}
         for job in jobs.values():
             self.report.findings += job.findings
@@ -173,13 +173,13 @@ class Checker:
         return RepairJob([], [rewrite], self.rules.uses, repair, scope, self.options.tolerance, clock, self.rules)
 
     def _is_cut(self, binding: Binding, clock: Clock, first: float, last: float) -> bool:
-        """Whether a jump between two action frames is meant."""
+        """Return whether the jump between two action frames is a deliberate cut."""
         if place_or_size_leaps(binding, first, last):
             return True
         return self._cuts.is_jump_cut(binding.target.object, clock.span_of(first, last))
 
     def _meant(self, binding: Binding, track: Track, clock: Clock) -> tuple[float, ...]:
-        """The frames of the steps that were accepted, which also go into the report. Raises `Unsafe`."""
+        """Return the action frames of a track's accepted steps, and report them as meant. Raises `Unsafe`."""
         found = verdicts.frames_of(verdicts.about(binding), track)
         if found and binding.identity not in self._with_verdicts:
             self._with_verdicts.add(binding.identity)
@@ -191,7 +191,7 @@ class Checker:
         return (*found, *track.times[1:][np.isin(track.times[:-1], locked)].tolist()) if found else ()
 
     def _blend(self, target: Target, jobs: dict[Any, RepairJob], wanted: Callable[[Finding], bool]) -> BlendJob | None:
-        """The job for the clips that the target blends. It takes their own jobs out of `jobs`."""
+        """Return one job for the clips that the target blends, and remove their own jobs from `jobs`."""
         layers = self.rules.layers(target.object)
         bindings = list(bindings_of(target, [layer.use for layer in layers])) if len(layers) > 1 else []
         crossfades = crossfades_of(bindings, layers)

@@ -49,7 +49,7 @@ def ranks_of(target: Target, tracks: dict[Binding, Track]) -> list[OrderRank]:
 
 @dataclass(eq=False)
 class ConversionJob(Job):
-    """Making one plans its `rewrites`, and raises `Unsafe` if a track cannot be converted."""
+    """Converts targets that share curves to `mode`. The constructor plans `rewrites`, or raises `Unsafe`."""
 
     tracks: dict[Binding, Track]
     to_delete: list[Binding]  # Stranded curves that Force deletes.
@@ -140,7 +140,7 @@ class ConversionJob(Job):
         self._stacks.append(stack)
 
     def _leave_unkeyed(self) -> None:
-        """A channel that no action keyed stays unkeyed if the new order holds it still too."""
+        """Drop the new curve of each channel that no action keyed and that the new order holds still too."""
         target = self.targets[0]
         for name in target.rotation_properties():
             rewrites = [rewrite for rewrite in self.rewrites if rewrite.binding.name == name]
@@ -229,6 +229,7 @@ class ConversionJob(Job):
 
 
 def _static(values: Array, old_mode: str, mode: str) -> Array:
+    """Return unkeyed channel values in another mode: nearest to the old Euler angles, or else to no rotation."""
     reference = values if old_mode in ORDERS and mode in ORDERS else identity(mode)
     return nearest(quaternion_from(values[:, None], old_mode), reference[:, None], mode)[:, 0]
 
@@ -251,7 +252,7 @@ def _write_track(journal: Journal, rewrite: Rewrite, stack: list[Settings]) -> N
 
 
 def _remove(journal: Journal, binding: Binding) -> None:
-    """Until it is certain, the curves are only muted, which plays the same."""
+    """Mute a binding's curves, which plays as if they were gone, and remove them once the journal succeeds."""
     journal.touch(binding.clip.action)
     for fcurve in binding.fcurves:
         if fcurve is not None:

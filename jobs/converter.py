@@ -37,7 +37,7 @@ def ranked(target: Target) -> list[OrderRank]:
 def fix_and_convert(
     options: ConvertOptions, targets: list[Target], progress: Progress | None, preview: OnPreview | None
 ) -> Steps[Report]:
-    """Both are planned before either is written, so that no pause leaves a repair behind."""
+    """Repair the targets' flips, then convert them. Both are planned first, so no pause leaves a repair written."""
     checker = Checker(FixOptions("ALL", action_names=options.action_names))
     early = part_of(progress, 0, _REPAIRS_SHARE)
     late = part_of(progress, _REPAIRS_SHARE, 1 - _REPAIRS_SHARE)
@@ -65,7 +65,7 @@ def fix_and_convert(
 
 @dataclass
 class TargetCurves:
-    """A target's curves: those that it plays, those stranded alone in an action, and those stranded beside others."""
+    """A target's curves: `live` ones play, `stranded` ones are alone in their action, and `rivals` are not."""
 
     live: list[Binding]
     stranded: list[Binding] = field(default_factory=list)
@@ -77,7 +77,7 @@ class TargetCurves:
 
 
 class Converter:
-    """One call of convert. Going through its jobs fills the report's skips."""
+    """Plans the jobs of one call of convert. Iterating them fills `report` with skips."""
 
     def __init__(self, options: ConvertOptions, pending: PendingRepairs | None = None) -> None:
         if options.mode != "AUTO" and options.mode not in MODES:
@@ -124,7 +124,7 @@ class Converter:
                 yield job
 
     def _sharing(self, target: Target) -> dict[Target, TargetCurves]:
-        """The target and all that share curves with it, directly or not, each with its keys."""
+        """Return the curves of the target, and of each target that shares any with it, directly or not."""
         group: dict[Target, TargetCurves] = {}
 
         def sharers_of(member: Target) -> Iterator[Target]:
@@ -165,7 +165,7 @@ class Converter:
         return ConversionJob(list(group), [], self.rules.uses, tracks, to_delete, poses, mode, ranks, options)
 
     def _settle_rivals(self, group: dict[Target, TargetCurves], mode: str) -> list[Binding]:
-        """Where an action has keys in two modes, those that play win. Returns the others that Force deletes."""
+        """Return the curves that Force deletes where an action has keys in two modes. Raises `Unsafe`."""
         to_delete = []
         for rival in {rival.identity: rival for keys in group.values() for rival in keys.rivals}.values():
             in_the_way = rival.name == rotation_property(mode, rival.is_delta)

@@ -1,4 +1,4 @@
-"""From what `core` found on a track to findings, with the scene frames on which they play."""
+"""Turns the events that `core` found on a track into findings, with the scene frames on which they play."""
 
 from functools import cached_property
 from math import ceil, floor
@@ -22,7 +22,7 @@ _BESIDE_A_KEY = 0.02  # Of a step. A frame this near to a key shows the key, and
 
 
 class Origin(NamedTuple):
-    """With a finding's names, enough to find its track again. It holds no Blender data, so it outlives undo."""
+    """Identifies a finding's track, together with its names. It holds no Blender data, so it outlives undo."""
 
     slot: str
     fingerprint: int
@@ -33,7 +33,7 @@ class Origin(NamedTuple):
 
 
 class Clock:
-    """When the frames of one binding play, in all the strips that use it. `frames` limits the scene's."""
+    """Maps a binding's action frames to the scene's, through all its strips, within the scene range `frames`."""
 
     def __init__(self, binding: Binding, uses: Uses, frames: Span | None = None) -> None:
         obj = binding.target.object
@@ -47,12 +47,12 @@ class Clock:
         return self._span and tuple(span for use in self._uses for span in use.timing.action_spans(self._span))
 
     def span_of(self, first: float, last: float) -> Span:
-        """Two action frames in animation time."""
+        """Return the span of animation time in which the step between two action frames first plays."""
         start, end = sorted(self._uses[0].timing.along_line(frame) for frame in (first, last))
         return start, end
 
     def shows_a_frame(self, first: float, last: float) -> bool:
-        """Whether a whole frame of the scene plays what lies between two action frames."""
+        """Return whether any whole frame of the scene plays a moment between two action frames."""
         margin = _BESIDE_A_KEY * (last - first)
         first, last = first + margin, last - margin
         plays_as_it_is = any(use.timing.strip is None for use in self._uses)
@@ -72,7 +72,7 @@ class Clock:
         return np.sort(np.concatenate(shown))
 
     def findings(self, events: list[Event], origin: Origin | None = None) -> list[Finding]:
-        """Each step once, on the first scene frame that shows it."""
+        """Return a finding for each event, placed on the first scene frame that shows it."""
         binding, frames = self._binding, np.array([event.frame for event in events])
         times = np.fmin.reduce([use.timing.first_times(frames, self._span or (-np.inf, np.inf)) for use in self._uses])
         scene_frames = np.where(np.isnan(times), binding.use.timing.along_line(frames), times) * self._stretch
@@ -84,7 +84,7 @@ class Clock:
 
 
 def find_again(finding: Finding, uses: Uses) -> Binding | None:
-    """The finding's track, unless it has changed."""
+    """Return the binding that a finding is about, or None if its keys have changed since."""
     obj = bpy.data.objects.get(finding.object)
     if obj is None or not finding.origin or not (target := Target(obj, finding.bone)).owner:
         return None

@@ -21,6 +21,7 @@ from .repair import RepairJob
 def plan_new_keys(
     binding: Binding, frames: Sequence[float], repair: str, rules: Rules, report: Report
 ) -> Iterator[Job]:
+    """Report the keys on action `frames` that misfit their neighbours, and yield the job that rewrites them."""
     track = binding.read()
     track.require_sound()
     meant = verdicts.frames_of(verdicts.about(binding), track)

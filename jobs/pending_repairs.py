@@ -12,6 +12,8 @@ from ..scene.rig.targets import Target
 
 
 class PendingRepairs:
+    """Repairs that are planned but not written, which a conversion's planning writes on trial."""
+
     def __init__(self, repairs: Iterable[Job] = ()) -> None:
         self._repairs: dict[Target, list[Job]] = {}
         for job in repairs:
@@ -19,20 +21,20 @@ class PendingRepairs:
                 self._repairs.setdefault(target, []).append(job)
 
     def can_try(self, targets: Iterable[Target]) -> bool:
-        """Not if a repair adds keys. Taking those back may free curves that a plan refers to."""
+        """Return whether the targets' repairs add no keys. Taking keys back may free curves that a plan holds."""
         rewrites = (rewrite for job in self._repairs_of(targets) for rewrite in job.rewrites)
         return not any(edit.keys_added for rewrite in rewrites for edit in rewrite.edits)
 
     @contextmanager
     def repaired(self, targets: Iterable[Target]) -> Iterator[None]:
-        """Their repairs are written meanwhile."""
+        """Write the targets' repairs inside the context, and take them back at its end."""
         with trial() as journal:
             for job in self._repairs_of(targets):
                 job.write(journal)
             yield
 
     def gathered(self, planned: Iterator[Job | None], uses: Uses) -> Steps[list[Job]]:
-        """The jobs, with pauses. Writing keys makes Blender drop unkeyed poses, so those are back before each."""
+        """Collect the planned jobs, with pauses. Unkeyed poses that a trial drops are restored before each."""
         objects = {target.object for target in self._repairs}
         actions = {rewrite.binding.clip.action for job in self._repairs_of(self._repairs) for rewrite in job.rewrites}
         jobs = []

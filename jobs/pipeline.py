@@ -34,7 +34,7 @@ def carry_out(
 
 
 def gathered(planned: Iterable[Job | None]) -> Steps[list[Job]]:
-    """It may pause after each job, and at each None."""
+    """Collect the planned jobs, with a place to pause after each job and at each None."""
     jobs = []
     for job in planned:
         if job:
@@ -66,6 +66,7 @@ def write_proven(
 
 
 def show(job: Job, preview: OnPreview | None) -> None:
+    """Call `preview` with each track that a job rewrites."""
     if preview is None:
         return
     for rewrite in job.rewrites:

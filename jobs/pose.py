@@ -28,7 +28,7 @@ _SAME_FRAME = 0.01  # Blender replaces a key this close.
 
 
 def for_each_pose(targets: list[Target], action: Callable[["CurrentRotation"], str]) -> Report:
-    """Run `action`, which vets before it writes and returns what it did, on every target."""
+    """Run `action` on each target, and report it. It returns what it did, or raises `Unsafe` before it writes."""
     report, rules = Report(), Rules()
     with Journal() as journal:
         for target in targets:
@@ -43,7 +43,7 @@ def for_each_pose(targets: list[Target], action: Callable[["CurrentRotation"], s
 
 
 class CurrentRotation:
-    """One target's rotation channels on the current frame."""
+    """Edits and keys one target's rotation channels on the current frame."""
 
     def __init__(self, target: Target, rules: Rules, journal: Journal) -> None:
         self.target, self.rules, self.journal = target, rules, journal
@@ -130,7 +130,7 @@ class CurrentRotation:
         return float(animation.nla_tweak_strip_time_to_scene(frame, invert=to_action)) if animation else frame
 
     def _blend_offset(self) -> Array:
-        """What the NLA adds to the keyed values. Blender takes it off when keying, so a trial key shows it."""
+        """Return what the NLA adds to each keyed channel. Blender subtracts it when keying, so a trial key tells."""
         obj = self.target.object
         layers = self.rules.layers(obj)
         if not self.binding or not any(x.use.clip == self.binding.clip and x.blend != "REPLACE" for x in layers):
@@ -146,7 +146,7 @@ class CurrentRotation:
         return offset
 
     def _neighbours(self, offset: Array) -> Neighbours:
-        """Each channel's own keys count. An unkeyed channel holds its value on all of the others' keys."""
+        """Return each channel's previous, next and expected value. An unkeyed channel holds its present one."""
         rows = np.array([np.full(len(self.values), np.nan)] * 2 + [self.values])
         if self.binding and self.track:
             fcurves = self.binding.keyed
@@ -161,7 +161,7 @@ class CurrentRotation:
         return Neighbours(*rows)
 
     def _in_cycle(self, fcurve: Any, curve: Curve) -> tuple[float, float]:
-        """Where cycle-aware keying puts the key, and how much the current cycle is offset."""
+        """Return the frame on which cycle-aware keying puts the key, and the current cycle's offset in value."""
         stack = settings_of(fcurve) if self.scene.tool_settings.use_keyframe_cycle_aware else []
         period = curve.times[-1] - curve.times[0]
         if not stack or stack[0]["type"] != "CYCLES" or stack[0]["mute"] or not period:
@@ -189,7 +189,7 @@ class CurrentRotation:
         )
 
     def _same_pose(self, track: Track, new: Array) -> bool:
-        """Whether `new` only rewrites the pose that the curves play on this frame."""
+        """Return whether the channel values `new` are the same pose that the track plays on this frame."""
         played = track.poses_at(np.array([self.frame]))[:, 0]
         return bool(angle_between(played, quaternion_from(new, self.mode)) < 10 * POSE_TOLERANCE)
 
@@ -205,7 +205,7 @@ class CurrentRotation:
                     self._insert(channel, self._mapped(times[key], to_action=False), set())
 
     def _mirror_handles(self, binding: Binding, track: Track, new: Array) -> None:
-        """Blender shifts the handles of a key that it replaces; a change of solution also mirrors them."""
+        """Mirror this frame's handles on channels that change solution. Blender only shifts a replaced key's."""
         if not self._same_pose(track, new):
             return
         played = track.values_at(np.array([self.frame]))[:, 0]
@@ -224,12 +224,12 @@ class CurrentRotation:
 
 
 def _keys_beside(times: Array, frame: float) -> tuple[Array, Array]:
-    """The index of the previous key and of the next, each as an array that is empty if there is none."""
+    """Return the indices of the keys before and after `frame`, each as an array of one or none."""
     return np.flatnonzero(times < frame - _SAME_FRAME)[-1:], np.flatnonzero(times > frame + _SAME_FRAME)[:1]
 
 
 def _around(curve: Curve, frame: float) -> Array | None:
-    """The previous key's value, the next one's (NaN for none), and the value expected on `frame`."""
+    """Return the previous key's value, the next one's (NaN for none), and the value expected on `frame`."""
     earlier, later = _keys_beside(curve.times, frame)
     keys = np.concatenate([earlier, later])
     if not len(keys):

@@ -32,7 +32,7 @@ class StrayingSteps:
 
 @dataclass(eq=False)
 class RepairJob(Job):
-    """It has one rewrite, and no targets until it is vetted."""
+    """Repairs one track: its flips, then its straying steps. `targets` is empty until `vet` has run."""
 
     repair: Repair
     scope: Scope
@@ -66,12 +66,12 @@ class RepairJob(Job):
         self.rewrite.free_spans, self._planned.edits, self._planned.skips = [], {}, []
 
     def respell(self, sign: Array, half_turns: Array) -> None:
-        """Also map every key, the first too."""
+        """Add a change of sign and half turns (channels, 1) to the repair, for every key, the first too."""
         edit = respelled(self.rewrite.before, self.repair.edit, sign, half_turns)
         self.repair, self.rewrite.after, self._respelled = replace(self.repair, edit=edit), edit.after, True
 
     def vet(self, fades: frozenset[Span] = frozenset()) -> None:
-        """Raises `Unsafe` if the flips cannot be repaired. Keys that cannot be added are only left out.
+        """Raise `Unsafe` if the flips cannot be repaired. Extra keys that cannot be added are only left out.
 
         `fades` are blends of the NLA that the caller has seen to.
         """

@@ -18,6 +18,7 @@ from .findings import CHANGED, find_again
 
 
 def store(findings: Iterable[Finding], verb: str, change: Callable[[Journal, Finding, Uses], None]) -> Report:
+    """Apply `change` to each finding's verdict, and report it with `verb`. One that is `Unsafe` is skipped."""
     report, uses = Report(), Uses()
     with Journal() as journal:
         for finding in findings:

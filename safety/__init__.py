@@ -1,1 +1,1 @@
-"""May this plan be written? The rules, and the proof by playback."""
+"""Decides whether a plan may be written: the rules, and the proof by playback."""

@@ -18,7 +18,7 @@ _BESIDE_A_FLIP = np.radians(1)  # What a flip turns in the time by which Blender
 
 
 class AllowedError:
-    """For one use of the rewritten curves. Make it before they are written."""
+    """How far one use of a rewrite may turn its target at each of `times`. Make it before the curves are written."""
 
     def __init__(self, rewrite: Rewrite, use: Use, times: Array) -> None:
         self._rewrite, self._count = rewrite, len(times)
@@ -31,7 +31,7 @@ class AllowedError:
         self._before = _played(rewrite.binding, rewrite.before, self._frames) if use.plays else None
 
     def measure(self) -> Array:
-        """Radians at each moment, once the curves are written."""
+        """Return the allowed turn (times,) in radians. Call it while the curves are written."""
         rewrite = self._rewrite
         if self._before is None:  # An Action constraint may play any frame at any moment.
             return np.full(self._count, np.pi if rewrite.edits else rewrite.error)

@@ -1,4 +1,4 @@
-"""Where the NLA mixes a clip's numbers with others, channel by channel."""
+"""Finds where the NLA mixes a clip's channels with others, so that rewriting them would change what plays."""
 
 from math import inf
 
@@ -12,7 +12,7 @@ from ..scene.animation.timing import Span
 def blended_with(
     layers: list[Layer], binding: Binding, changed: Span = ALWAYS, *, turns_only: bool = False, converting: bool = False
 ) -> str | None:
-    """The name of an action whose blending would change if the frames `changed` of the binding were rewritten."""
+    """Return the name of an action that would blend differently if the binding's frames `changed` were rewritten."""
     layers = [layer for layer in layers if binding.path in layer.use.clip.by_path]
     sign_only = binding.mode == QUATERNION and not converting
 
@@ -48,7 +48,7 @@ def blended_with(
 
 
 def lies_over(layers: list[Layer], upper: Binding, lower: Binding) -> bool:
-    """Whether one binding's clip plays above the other's at some moment."""
+    """Return whether the clip of `upper` plays above that of `lower` at some moment."""
     return upper.is_delta == lower.is_delta and any(
         top.use.clip == upper.clip
         and below.use.clip == lower.clip
@@ -60,7 +60,7 @@ def lies_over(layers: list[Layer], upper: Binding, lower: Binding) -> bool:
 
 
 def _window(layer: Layer, changed: Span) -> Span | None:
-    """The scene frames at which the layer plays changed numbers."""
+    """Return the span of animation time in which a layer plays the action frames `changed`, if any."""
     use, strip = layer.use, layer.use.strip
     if strip is not None:
         if changed[1] < strip.action_frame_start or changed[0] > strip.action_frame_end:

@@ -12,7 +12,7 @@ from .rules import Rules, require_finite, require_local, require_local_action, r
 
 
 def require_convertible(rules: Rules, target: Target, live: list[Binding], stranded: list[Binding], mode: str) -> None:
-    """`live` are the curves that the target plays, and `stranded` those that will start to."""
+    """Raise `Unsafe` unless the target can change to `mode`. `live` curves play now; `stranded` ones will."""
     switches = target.mode != mode
     sources = (live if switches else []) + stranded
     require_local(target)
@@ -35,7 +35,7 @@ def require_convertible(rules: Rules, target: Target, live: list[Binding], stran
 
 
 def require_same_playback(rules: Rules, target: Target, live: list[Binding], sources: list[Binding], mode: str) -> None:
-    """The rules that Force lifts."""
+    """Raise `Unsafe` if a driver, constraint or blend would act differently in `mode`. Force skips this."""
     if target.mode != mode:
         rules.require_free_mode(target, mode)
     for binding in sources:

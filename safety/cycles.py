@@ -8,7 +8,7 @@ from ..scene.animation.modifiers import Settings, has_offset, is_of_time, settin
 
 
 def time_modifiers(binding: Binding, track: Track) -> tuple[Track, list[Settings]]:
-    """The one stack of modifiers that all moving channels share, and the track that it acts on."""
+    """Return the track to convert, and the modifiers that all its moving channels share. Raises `Unsafe`."""
     stacks = {channel: settings_of(fcurve) for channel, fcurve in binding.keyed.items()}
     if not any(stacks.values()):
         return track, []
@@ -32,7 +32,7 @@ def time_modifiers(binding: Binding, track: Track) -> tuple[Track, list[Settings
 
 
 def cycles_forever(stack: list[Settings]) -> bool:
-    """Then extrapolation never shows."""
+    """Return whether the modifiers repeat the curve endlessly both ways, so that extrapolation never shows."""
     return any(
         s["type"] == "CYCLES"
         and not (s["mute"] or s["use_restricted_range"] or s["cycles_before"] or s["cycles_after"])
@@ -42,7 +42,7 @@ def cycles_forever(stack: list[Settings]) -> bool:
 
 
 def carry_offset(stack: list[Settings], source: Track, result: Converted, tolerance: float) -> list[Settings]:
-    """Offset cycles stay so if the offset carries over; whole turns can also simply repeat."""
+    """Return the converted track's modifiers: with offset if that carries over, else without. Raises `Unsafe`."""
     limit = max(tolerance, result.error * 1.05)
     if not any(has_offset(settings) for settings in stack) or cycle_error(source, result.track, offset=True) <= limit:
         return stack

@@ -17,7 +17,7 @@ _HELD = np.radians(0.01)
 
 
 def keeps_locks(target: Target, tracks: Iterable[Track], mode: str) -> bool:
-    """`tracks` are those that the target plays. A lock on a channel that they move holds nothing."""
+    """Return whether the target's locks hold the same in `mode`. A lock on a channel that `tracks` move is void."""
     locked = np.array(target.owner.lock_rotation)
     if locked.all() or not locked.any():
         return True
@@ -36,14 +36,14 @@ def keeps_locks(target: Target, tracks: Iterable[Track], mode: str) -> bool:
 
 
 def _locks_order(target: Target, mode: str) -> str | None:
-    """The Euler order whose channels the locks hold; None if they hold four components."""
+    """Return the Euler order whose channels the locks hold in `mode`, or None if they hold four components."""
     if mode in ORDERS:
         return mode
     return None if target.owner.lock_rotations_4d else "XYZ"
 
 
 def _locked_values(target: Target, values: Array, mode: str) -> Array:
-    """(3, n): the X, Y and Z that the target's locks act on."""
+    """Return the X, Y and Z (3, n) that the target's locks act on, for `values` (channels, n) in `mode`."""
     order = _locks_order(target, target.mode)
     if mode == order:
         return values

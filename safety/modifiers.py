@@ -12,7 +12,7 @@ from ..scene.animation.modifiers import OF_TIME, Settings, has_offset, is_of_tim
 
 
 def acts_differently(fcurves: list[Any], edit: Edit) -> str | None:
-    """The type of a modifier that would play something else after the edit."""
+    """Return the type of an F-Curve modifier that would play something else after the edit, if any."""
     if not any(fcurve is not None and len(fcurve.modifiers) for fcurve in fcurves):
         return None
     stacks = [[] if fcurve is None else settings_of(fcurve) for fcurve in fcurves]

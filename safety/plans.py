@@ -1,4 +1,4 @@
-"""What a fix or a conversion is about to do."""
+"""The plans that fix and convert make: a `Job`, and the `Rewrite` of each of its tracks."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -29,7 +29,7 @@ class Rewrite:
 
     @property
     def result(self) -> Track:
-        """With the keys that a repair's later edits add, also before they are written."""
+        """The track with all its edits, including the keys that they add, whether or not it is written."""
         return self.edits[-1].after if self.edits and not self.written else self.after
 
 
@@ -46,19 +46,19 @@ class Job(ABC):
 
     @abstractmethod
     def record(self, report: Report) -> None:
-        """It is written, and stands."""
+        """Enter the job in the report as written and proven."""
 
     @abstractmethod
     def refuse(self, report: Report, reason: str) -> None:
-        """It was taken back."""
+        """Enter the job in the report as skipped, for this reason."""
 
     def closer(self) -> "Job | None":
-        """The same change, following the old motion more closely."""
+        """Return the same job fitted more closely to the old motion, or None if there is none."""
         return None
 
     @property
     def wakes_keys(self) -> bool:
-        """Keys that do not play now are meant to start, so there is no "before" to compare with."""
+        """Whether the job makes stranded keys play, so that the proof has no "before" to compare with."""
         return False
 
     @property

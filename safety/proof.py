@@ -19,7 +19,7 @@ _RUN_UP = 2  # Moments played before the one in question, for switches that act 
 
 
 class Proof:
-    """Afterwards `written` has the jobs that stand, and `refused` says what each of the others moved."""
+    """Writes jobs and proves them. `written` gets the jobs that stand, and `refused` the reasons of the others."""
 
     def __init__(self, journal: Journal, uses: Uses) -> None:
         self._journal, self._uses, self._dependents = journal, uses, Dependents(uses)
@@ -29,7 +29,7 @@ class Proof:
         self._mend_baseline: MendBaseline | None = None
 
     def carry_out(self, jobs: Sequence[Job], force: bool) -> str | None:
-        """With `force` every job stands, and the result says what has moved."""
+        """Write the jobs, and take back those that move something. With `force`, keep all and return what moved."""
         if not force:
             jobs = self._without_blind_spots(jobs)
         jobs, forced = self._vet_mends(jobs, force)
@@ -55,7 +55,7 @@ class Proof:
         return None
 
     def _passes_brief_proof(self, jobs: Sequence[Job]) -> bool:
-        """If not, nothing is written."""
+        """Return whether the brief proof clears a single job, which then stays written."""
         if len(jobs) > 1 or not can_be_brief(jobs[0], self._uses):
             return False
         if holds_briefly(jobs[0], lambda: self._try(jobs)):
@@ -80,7 +80,7 @@ class Proof:
         return [job for job in jobs if job not in self.refused]
 
     def _vet_mends(self, jobs: Sequence[Job], force: bool) -> tuple[Sequence[Job], str | None]:
-        """The jobs without the mends that spoil what was smooth; with `force`, all of them and what they spoil."""
+        """Return the jobs without the mends that spoil smooth motion; with `force`, all and what they spoil."""
         mends = [job for job in jobs if job.mends]
         if not mends:
             return jobs, None
@@ -95,7 +95,7 @@ class Proof:
         return [job for job in jobs if job not in self.refused], None
 
     def _prove_mends_again(self) -> None:
-        """Two mends may be right only together, and one of them may have been taken back since."""
+        """Prove the written mends once more after a refusal, since two may be right only together."""
         mends = [job for job in self.written if job.mends]
         if self._mend_baseline and mends and self.refused and (moved := self._mend_baseline.what_moved(mends)):
             for job in reversed(mends):
@@ -108,7 +108,7 @@ class Proof:
         return Baseline(jobs, watched, moments(jobs, watched.objects, nodes, self._uses))
 
     def _refuse_culprits(self, baseline: Baseline, moved: Moved | None) -> None:
-        """Until nothing moves, find the jobs that are to blame at the first moment at which something does."""
+        """Refuse the jobs to blame at the first moment at which something moves, until nothing does."""
         while moved:
             suspects = list(self._on_trial)
             self._take_back(suspects)
@@ -121,7 +121,7 @@ class Proof:
             moved = baseline.what_moved(self._on_trial) if self._on_trial else None
 
     def _bisect(self, baselines: Sequence[Baseline | MendBaseline], jobs: list[Job]) -> None:
-        """Write those of `jobs` that move nothing for the first witness, beside what is written already."""
+        """Write those `jobs` that move nothing against the first baseline, halving them to find the others."""
         self._try(jobs)
         if not (moved := baselines[0].what_moved(self._on_trial)):
             return
@@ -138,7 +138,7 @@ class Proof:
             self.refused[jobs[0]] = moved.text
 
     def _prove_overshadowed(self, baseline: Baseline) -> None:
-        """Inside one fix's repairs nothing can be said of the others. Those that this leaves unseen go alone."""
+        """Prove separately each job whose moments mostly lie inside other jobs' repairs, where anything may move."""
         jobs = list(self._on_trial)
         if len(jobs) < 2 or not any(rewrite.edits for job in jobs for rewrite in job.rewrites):
             return

@@ -1,4 +1,4 @@
-"""Which drivers and shaders read a rotation's raw numbers.
+"""Finds the drivers and shaders' Attribute nodes that read a rotation's raw numbers.
 
 Constraints never do: Blender hands them matrices.
 """
@@ -40,7 +40,7 @@ class RawReader:
 
 
 class DriverIndex:
-    """The file's drivers, searched when first asked for."""
+    """An index of what the file's drivers set and read, built when first asked for."""
 
     def __init__(self, uses: Uses) -> None:
         self._uses = uses
@@ -50,14 +50,14 @@ class DriverIndex:
         return self._readers.get(target, []) + self._readers.get(None, [])
 
     def driven(self, target: Target, name: str) -> list[int]:
-        """The channels of one of the target's properties that a driver sets."""
+        """Return the channels of the target's property `name` that a driver sets."""
         if target.object not in self._driven:
             self._driven[target.object] = {(d.data_path, d.array_index) for d in drivers_of(target.object)}
         return [channel for channel in range(4) if (target.prefix + name, channel) in self._driven[target.object]]
 
     @cached_property
     def _readers(self) -> dict[Target | None, list[RawReader]]:
-        """Under None are those that may read any target."""
+        """The drivers and nodes that read each target. Under None are those that may read any."""
         readers: dict[Target | None, list[RawReader]] = {}
         for block in self._uses.blocks:
             for fcurve in drivers_of(block):
@@ -96,7 +96,7 @@ def _read_by(variables: list[Any], paths: list[_Path]) -> Iterator[tuple[Target,
 
 
 def _held_by(block: Any, fcurve: Any, paths: list[_Path]) -> Iterator[Any]:
-    """What the expression has in `self` and in its variables, which may be whole bones, objects or actions."""
+    """Yield what a driver's expression has in `self` and its variables: numbers, bones, objects or actions."""
     if fcurve.driver.use_self:
         yield from _values_at(block, split_path(fcurve.data_path)[0])
     for root, path in paths:
@@ -104,7 +104,7 @@ def _held_by(block: Any, fcurve: Any, paths: list[_Path]) -> Iterator[Any]:
 
 
 def _curves_on(paths: list[_Path]) -> Iterator[Any]:
-    """The holders of the F-Curves that a path leads into, such as to a key's value."""
+    """Yield the owner of the F-Curves for each path that leads into one, such as to a key's value."""
     for root, path in paths:
         holder, leads_into_one, _ = path.partition("fcurves[")
         if leads_into_one:
@@ -123,7 +123,7 @@ def _used_variables(driver: Any) -> list[Any]:
 
 
 def _roots_of(variable: Any) -> list[Any]:
-    """What a variable's path starts from. The context is that of whichever scene plays."""
+    """Return what a variable's path may start from. A context property may be any scene's."""
     source = variable.targets[0]
     if variable.type == "SINGLE_PROP":
         return [source.id]
@@ -148,7 +148,7 @@ def _targets_at(root: Any, path: str) -> set[Target]:
 
 
 def _values_at(root: Any, path: str) -> list[Any]:
-    """A scene's camera is each one that a marker cuts to."""
+    """Return what a path resolves to. Through a scene's camera, it does so for each marker's camera too."""
     found = [_value_at(root, path)]
     first, _, rest = path.partition(".")
     if isinstance(root, bpy.types.Scene) and first == "camera":
@@ -164,7 +164,7 @@ def _value_at(root: Any, path: str) -> Any:
 
 
 def _reached_by_script(starts: Iterable[Any], script: Script, uses: Uses) -> set[Target]:
-    """Objects and bones whose channels it may read, directly or through their F-Curves."""
+    """Return the targets whose channels or F-Curves a driver's Python may reach from `starts`. It errs to more."""
     reads_channels = script.mentions("rotation_")
     reads_curves = any(map(script.mentions, _CURVE_WORDS))
     places = _walk(starts, script) if reads_channels or reads_curves else []
@@ -174,7 +174,7 @@ def _reached_by_script(starts: Iterable[Any], script: Script, uses: Uses) -> set
 
 
 def _players_of(places: Iterable[Any], uses: Uses) -> set[Target]:
-    """All objects, with their bones, that use an action in which one of these places lies."""
+    """Return all objects, with their bones, that use an action to which one of these structs belongs."""
     blocks = (getattr(place, "id_data", None) for place in places)
     actions = {block for block in blocks if isinstance(block, bpy.types.Action)}
     if not actions:
@@ -194,14 +194,14 @@ def _walk(starts: Iterable[Any], script: Script) -> list[Any]:
 
 
 def _places_in(value: Any, script: Script) -> Iterator[Any]:
-    """Of a list, the items that the code names, or else all."""
+    """Yield a value if it is a struct. Of a list, yield the structs that the script names, or else all."""
     items = value if isinstance(value, _LISTS) else [value]
     structs = [item for item in items if isinstance(item, bpy.types.bpy_struct)]
     yield from [item for item in structs if script.spells_out(getattr(item, "name", ""))] or structs
 
 
 def _attribute_reads() -> Iterator[tuple[str, Any, str]]:
-    """For each node that names a rotation: where it is, a data-block that its path may start from, and the path."""
+    """Yield (shader name, root, path) for each root from which an Attribute node may read a rotation."""
     users = None
     for block in (*bpy.data.materials, *bpy.data.lights, *bpy.data.worlds, *bpy.data.node_groups):
         tree = block if block.id_type == "NODETREE" else block.node_tree
@@ -217,7 +217,7 @@ def _attribute_reads() -> Iterator[tuple[str, Any, str]]:
 
 
 def _shaded(shader: Any, users: dict[Any, set[Any]], with_instancers: bool) -> set[Any]:
-    """The objects that use a shader, and if asked those that may instance them."""
+    """Return the objects that use a shader, and if asked those that may instance them."""
 
     def users_of(block: Any) -> set[Any]:
         if block.id_type == "SCENE" or (block.id_type == "OBJECT" and not with_instancers):

@@ -29,7 +29,7 @@ from .raw_reads import DriverIndex
 
 @cache
 def mode_number(mode: str) -> int:
-    """The value that stands for a rotation mode in its F-Curve."""
+    """Return the value that stands for a rotation mode in its F-Curve."""
     return int(bpy.types.Object.bl_rna.properties["rotation_mode"].enum_items[mode].value)
 
 
@@ -49,7 +49,7 @@ def require_local_action(clip: Clip) -> None:
 
 
 def require_writable(binding: Binding, written: Iterable[int], played: Iterable[int] = ()) -> None:
-    """The channels `written` must be editable, and those and `played` must play as keyed."""
+    """Raise `Unsafe` unless the channels `written` are editable, and those and `played` are unmuted."""
     require_local_action(binding.clip)
     written = set(written)
     for channel in sorted(written.union(played)):
@@ -81,7 +81,7 @@ class Rules:
         return self._layers[obj, muted]
 
     def require_edit(self, binding: Binding, edit: Edit, fades: frozenset[Span] = frozenset()) -> None:
-        """For every user of the curves, the edit changes nothing but the steps that it repairs.
+        """Raise `Unsafe` unless, for every user of the curves, the edit changes only the steps that it repairs.
 
         `fades` are weak spans of the binding's own layers in which both clips are known to be right.
         """
@@ -114,7 +114,7 @@ class Rules:
             raise Unsafe("an unkeyed channel has another value; give each its own copy of the action")
 
     def require_no_leak(self, binding: Binding, edit: Edit) -> None:
-        """A channel keeps its last value when actions are switched, so a new curve would reach into others."""
+        """Raise `Unsafe` if the edit keys a channel that another action leaves unkeyed, and so would inherit."""
         for channel in (channel for channel in edit.changed if edit.before.curves[channel] is None):
             for use in self.uses.of(binding.target.object, "ALL"):
                 if use.clip != binding.clip and channel not in use.clip.by_path.get(binding.path, (channel,)):
@@ -126,7 +126,7 @@ class Rules:
             raise Unsafe("the rotation mode is animated; keep to one mode")
 
     def mode_is_animated(self, target: Target, clips: list[Clip]) -> bool:
-        """Keys that only repeat the current mode do no harm."""
+        """Return whether a driver or a key changes the target's rotation mode. Keys that repeat it do not count."""
         path, number = target.prefix + "rotation_mode", mode_number(target.mode)
         everywhere = [*clips, *(use.clip for use in self.uses.of(target.object, "USED"))]
         fcurves = [fcurve for clip in everywhere for fcurve in clip.by_path.get(path, {}).values()]
@@ -143,7 +143,7 @@ class Rules:
                 raise Unsafe(f"{reader.label} reads the raw angles; have it read the rotation in a fixed order instead")
 
     def require_unblended(self, binding: Binding, edit: Edit | None, fades: frozenset[Span] = frozenset()) -> None:
-        """Without an edit, for a conversion. That cannot be redone for a muted track later, so those count too."""
+        """Raise `Unsafe` if the NLA blends what `edit` changes. None is a conversion, where muted tracks count."""
         obj = binding.target.object
         if not self.layers(obj, muted=edit is None):
             return
@@ -156,7 +156,7 @@ class Rules:
             raise Unsafe(f'the NLA blends "{name}" channel by channel; bake the strips, or use Force')
 
     def require_known_rest(self, binding: Binding) -> None:
-        """What an action plays in its unkeyed channels must not depend on where, or after what, it is played."""
+        """Raise `Unsafe` if the binding's unkeyed channels depend on where, or after what, its action plays."""
         unkeyed = [channel for channel in range(len(binding.fcurves)) if channel not in binding.keyed]
         uses = self.uses.of(binding.target.object, "ALL") if unkeyed else []
         own = [use for use in uses if use.clip == binding.clip]
@@ -180,7 +180,7 @@ class Rules:
             )
 
     def require_free_mode(self, target: Target, mode: str) -> None:
-        """No driver, shader or constraint depends on the target's channels or on their order.
+        """Raise `Unsafe` if a driver, shader or constraint depends on the target's channels or their order.
 
         The proof sees only the poses on the timeline. This also covers spare actions, and poses yet to be made.
         """
@@ -225,7 +225,7 @@ def _has_default_order(constraint: Any) -> bool:
 
 
 def _splits_rotation(constraint: Any) -> bool:
-    """These have no order of their own to set."""
+    """Return whether a constraint takes single axes in its owner's order, with no order setting of its own."""
     if constraint.type == "CHILD_OF":
         return len({constraint.use_rotation_x, constraint.use_rotation_y, constraint.use_rotation_z}) > 1
     return bool(constraint.type == "PIVOT" and constraint.rotation_range != "ALWAYS_ACTIVE")

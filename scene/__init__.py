@@ -1,1 +1,1 @@
-"""Blender data to arrays and back, and nothing else."""
+"""Reads Blender's data into arrays, writes it back, and plays it."""

@@ -21,7 +21,7 @@ def on_main_thread() -> bool:
 
 
 def why_busy() -> str | None:
-    """None if Blender is idle."""
+    """Return the message that says why nothing may write or play now, or None if Blender is idle."""
     if not on_main_thread():
         return _OTHER_THREAD
     if bpy.app.is_job_running("RENDER") or seen.is_inside_render() or "RENDER_OT_opengl" in modal_operators():
@@ -33,19 +33,19 @@ def why_busy() -> str | None:
 
 
 def require_idle() -> None:
-    """For all that writes or plays."""
+    """Raise `UnflipError` during a render or a bake. Call it before writing or playing."""
     if reason := why_busy():
         raise UnflipError(reason)
 
 
 def require_main_thread() -> None:
-    """For what only reads."""
+    """Raise `UnflipError` on any thread but Blender's main one. Call it before reading."""
     if not on_main_thread():
         raise UnflipError(_OTHER_THREAD)
 
 
 def main_thread_handler(function: Callable[..., None]) -> Callable[..., None]:
-    """A handler that outlasts opening a file, and does nothing on the thread of a render or a bake."""
+    """Return `function` as a persistent handler that does nothing on the thread of a render or a bake."""
 
     @wraps(function)
     def handler(*arguments: Any) -> None:
@@ -57,7 +57,7 @@ def main_thread_handler(function: Callable[..., None]) -> Callable[..., None]:
 
 
 def modal_operators() -> list[str]:
-    """The names of those that are running, in any window. One whose add-on has just been disabled is DROPPED."""
+    """Return the names of all running modal operators. One whose add-on was just disabled is `DROPPED`."""
     windows = (window for manager in bpy.data.window_managers for window in manager.windows)
     return [_name_of(operator) for window in windows for operator in window.modal_operators]
 

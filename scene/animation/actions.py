@@ -42,7 +42,7 @@ class Clip:
 
     @cached_property
     def rotation_names(self) -> set[str]:
-        """Which of the rotation properties it has curves for, on any target."""
+        """The rotation properties that the clip has curves for on any target, without "delta_"."""
         return {path[at:] for path in self.by_path if (at := path.rfind("rotation_")) >= 0}
 
     @property
@@ -50,18 +50,18 @@ class Clip:
         return bool(self.action.library or self.action.override_library)
 
     def is_named_after(self, obj: Any) -> bool:
-        """Blender names a slot after its first user, and a legacy action "<object>Action"."""
+        """Return whether the slot, or else the action, has the name that Blender gives it for this object."""
         return self.slot_name == f"OB{obj.name}" or self.name.startswith(f"{obj.name}Action")
 
     @property
     def groups(self) -> Any:
-        """Its channel groups."""
+        """The clip's channel groups, by name."""
         holder = self._holder
         return holder.groups if holder else {}
 
     @property
     def _holder(self) -> Any:
-        """What holds its curves and groups. None for a slot that was never keyed."""
+        """The channelbag or legacy action that holds the curves. None for a slot that was never keyed."""
         if not SLOTTED:
             return self.action
         bags = (strip.channelbag(self.slot) for layer in self.action.layers for strip in layer.strips)
@@ -101,7 +101,7 @@ def _remove_group(holder: Any, name: str) -> None:
 
 
 def clip_of(holder: Any) -> Clip | None:
-    """What an animation data block, NLA strip or Action constraint plays."""
+    """Return the clip that animation data, an NLA strip or an Action constraint plays, if any."""
     if holder is None or holder.action is None:
         return None
     if not SLOTTED:
@@ -136,7 +136,7 @@ def new_clip(journal: Journal, obj: Any) -> Clip:
 
 
 def parked_clip(animation: Any) -> Clip | None:
-    """The active action that tweak mode has set aside."""
+    """Return the active clip that tweak mode has set aside, if any."""
     action = getattr(animation, "action_tweak_storage", None)
     if action is None or not SLOTTED:
         return action and Clip(action)
@@ -145,7 +145,7 @@ def parked_clip(animation: Any) -> Clip | None:
 
 
 def object_clips() -> list[Clip]:
-    """Every clip in the file that could animate an object."""
+    """Return every clip in the file that could animate an object."""
     if not SLOTTED:  # An action that was never assigned has no ID type yet.
         return [Clip(action) for action in bpy.data.actions if action.id_root in ("OBJECT", "")]
     return [

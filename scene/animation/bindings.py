@@ -22,6 +22,8 @@ from .uses import Use, Uses
 
 @dataclass(frozen=True)
 class Binding:
+    """The F-Curves of one rotation property of a target, in one use of a clip."""
+
     target: Target
     use: Use
     name: str  # Of the property, such as "rotation_euler".
@@ -37,7 +39,7 @@ class Binding:
 
     @property
     def identity(self) -> tuple[Clip, str]:
-        """Equal for all users of the same curves."""
+        """A key that is equal for all users of the same curves."""
         return self.clip, self.path
 
     @cached_property
@@ -57,11 +59,11 @@ class Binding:
 
     @property
     def is_stranded(self) -> bool:
-        """The target is in a mode that does not play these curves."""
+        """Whether the target is in a rotation mode that does not play these curves."""
         return self.name != rotation_property(self.target.mode, self.is_delta)
 
     def in_mode(self, mode: str) -> "Binding":
-        """The curves that hold the same rotation in another mode."""
+        """Return the binding of the same target and clip in another rotation mode."""
         return replace(self, name=rotation_property(mode, self.is_delta), mode=mode)
 
     def in_use(self, use: Use) -> "Binding":
@@ -89,11 +91,11 @@ class Binding:
 
     @property
     def rest(self) -> Array:
-        """What unkeyed channels play. An Action constraint starts from no rotation, not from the target's."""
+        """The values (channels,) that unkeyed channels play: the target's, or zero turn in an Action constraint."""
         return identity(self.mode) if self.use.in_constraint else self.target.values(self.name)
 
     def writable(self, journal: Journal, channel: int, model: Any, old: Curve | None = None) -> Any:
-        """The channel's F-Curve, with its keys (`old`, if they were read already) noted in the journal.
+        """Return a channel's F-Curve, with its keys (`old`, if they were read already) noted in the journal.
 
         A missing one is made, with the group and looks of the F-Curve `model`.
         """
@@ -123,7 +125,7 @@ class Binding:
 
 
 def _stored(fcurve: Any, read: Curve | None) -> Array:
-    """The F-Curve's keys, twins and all."""
+    """Return all the F-Curve's keys, even two on one frame. `read` is reused if it has them all."""
     return read.keys if read and len(read.keys) == len(fcurve.keyframe_points) else read_keys(fcurve)
 
 
@@ -132,7 +134,7 @@ def _holds_keys(fcurve: Any) -> bool:
 
 
 def bindings_of(target: Target, uses: list[Use], mode: str | None = None) -> Iterator[Binding]:
-    """One for each clip and rotation property that has keys, in the target's mode unless another is given."""
+    """Yield a binding for each clip and rotation property with keys, in `mode` or else the target's."""
     if not uses:
         return
     mode = mode or target.mode
@@ -147,13 +149,13 @@ def bindings_of(target: Target, uses: list[Use], mode: str | None = None) -> Ite
 
 
 def users_of(binding: Binding, uses: Uses, dormant: bool = False) -> list[Binding]:
-    """The binding, then the same curves on every other target that plays them, or with `dormant` has them."""
+    """Return the binding, then one for each other target that plays its curves, or with `dormant` has them."""
     others = (binding.for_user(obj) for obj in uses.users(binding.clip) if obj != binding.target.object)
     return [binding, *(b for b in others if b.target.owner and (dormant or b.name in b.target.rotation_properties()))]
 
 
 def targets_of(fcurves: Iterable[Any], objects: Iterable[Any]) -> list[Target]:
-    """The targets among `objects` and their bones that these F-Curves rotate through the active action."""
+    """Return the targets among `objects` and their bones that these F-Curves rotate in the active action."""
     wanted, uses = set(fcurves), Uses()
     return [
         target

@@ -1,4 +1,4 @@
-"""Joints: where the NLA fades from one clip of a target into another, channel by channel."""
+"""Finds where the NLA fades from one clip of a target into another, channel by channel."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from .timing import Span
 
 @dataclass(frozen=True)
 class Crossfade:
-    """`window` is in animation time. `fades` are the layers' `weak` spans that make it."""
+    """A fade between two clips during `window`, in animation time. `fades` are the `Layer.weak` spans behind it."""
 
     earlier: Binding
     later: Binding
@@ -23,7 +23,7 @@ class Crossfade:
 
 
 def crossfades_of(bindings: list[Binding], layers: list[Layer]) -> list[Crossfade]:
-    """In order of time. Each binding's `use` is the strip that takes part."""
+    """Return the crossfades between these bindings in order of time, each side with the strip that takes part."""
     crossfades = []
     for name in {binding.name for binding in bindings} if len(layers) > 1 else ():
         own = {binding.clip: binding for binding in bindings if binding.name == name}
@@ -67,7 +67,7 @@ def _fades(stack: list[Layer]) -> Iterator[tuple[Layer, Layer, Span, tuple[Span,
 
 
 def _windows(strip: Any, fade: Span) -> list[Span]:
-    """Where, within a weak span, the strip's influence is neither nothing nor full."""
+    """Return the parts of the span `fade` in which the strip's influence is between 0 and 1."""
     first, last = max(fade[0], strip.frame_start), min(fade[1], strip.frame_end)
     fcurve = strip.fcurves.find("influence") if strip.use_animated_influence else None
     if fcurve is None:

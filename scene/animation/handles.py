@@ -96,7 +96,7 @@ def _recompute(fcurve: Any, reach: _Reach, staleness: dict[str, Array]) -> None:
 
 
 def _staleness(fcurve: Any, stored: Array, times: Array) -> dict[str, Array]:
-    """How far the handles at `times` are from what Blender computes for the curve as it stands, flip and all.
+    """Return, by side, how far the stored handles at `times` are in value from Blender's, before the repair.
 
     Importers, scripts and older versions leave handles that are called automatic and are not.
     """

@@ -12,7 +12,7 @@ from .keys import read_keys, write_keys
 
 
 def remember_keying(journal: Journal, target: Target, name: str) -> None:
-    """Call it before keying the target's property `name`."""
+    """Note how to undo a coming `keyframe_insert` on property `name`, with any curve, slot or action it makes."""
     obj, path = target.object, target.prefix + name
     animation = obj.animation_data
     if clip := clip_of(animation):
@@ -55,7 +55,7 @@ def _unassign(obj: Any, path: str, known: dict[Clip, Any], actions: set[Any], ac
 
 
 def repoint_keying_sets(journal: Journal, target: Target, old: str, new: str) -> None:
-    """One channel means something else in the new property, so the set keys all of it."""
+    """Make keying sets key the target's property `new` instead of `old`: all of it, since its channels differ."""
     for keying_set in (found for scene in bpy.data.scenes if not scene.library for found in scene.keying_sets):
         paths = [p for p in keying_set.paths if p.id == target.object and p.data_path == target.prefix + old]
         for path in paths[:1]:

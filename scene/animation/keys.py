@@ -28,7 +28,7 @@ _layout_matches: bool | None = None
 
 
 def read_keys(fcurve: Any) -> Array:
-    """A curve of samples is read as linear keys."""
+    """Return a copy of an F-Curve's keys as a `KEY` array. Samples are read as linear keys."""
     points = fcurve.keyframe_points
     if not len(points):
         samples = _get_pairs(fcurve.sampled_points, "co")
@@ -38,7 +38,7 @@ def read_keys(fcurve: Any) -> Array:
 
 
 def read_points(fcurve: Any) -> Array:
-    """A row a key: its time, its value, and for either side a number that changes with its shape."""
+    """Return (keys, 4): each key's time and value, and for either side a number that changes with its shape."""
     points = fcurve.keyframe_points
     view = _view(points)
     if view is None:
@@ -54,26 +54,26 @@ def read_points(fcurve: Any) -> Array:
 
 
 def read_values(fcurve: Any) -> Array:
-    """Only the keys' values; empty for a curve without keys."""
+    """Return the values (keys,) of an F-Curve's keys."""
     points = fcurve.keyframe_points
     view = _view(points)
     return _get_pairs(points, "co")[:, 1] if view is None else view["value"].copy()
 
 
 def read_places(fcurve: Any) -> Array:
-    """(keys, 2): only the keys' times and values."""
+    """Return the time and value (keys, 2) of an F-Curve's keys."""
     points = fcurve.keyframe_points
     view = _view(points)
     return _get_pairs(points, "co") if view is None else _places(view).copy().view(np.float32).reshape(-1, 2)
 
 
 def _places(keys: Array) -> Array:
-    """Each key's time and value, which lie side by side, as one number."""
+    """Return a view (keys,) of each key's time and value, which lie side by side, as one 64-bit integer."""
     return np.ndarray(len(keys), np.uint64, keys, KEY["time"].itemsize * 3, (KEY.itemsize,))
 
 
 def peek_values(fcurves: list[Any]) -> Array | None:
-    """(curves, keys) values, if all the curves have equally many keys."""
+    """Return the keys' values (curves, keys), or None unless all the curves have equally many."""
     collections = [fcurve.keyframe_points for fcurve in fcurves]
     count = len(collections[0])
     if not count or any(len(points) != count for points in collections):
@@ -86,7 +86,7 @@ def peek_values(fcurves: list[Any]) -> Array | None:
 
 
 def checksum(fcurve: Any) -> int:
-    """Of the keys' times, values and interpolation. Each is weighted by its place, so that a swap shows too."""
+    """Return a checksum of an F-Curve's key times, values and interpolation, which a swap of keys changes too."""
     points = fcurve.keyframe_points
     view = _view(points)
     keys = _get(points) if view is None else view
@@ -105,7 +105,7 @@ def _weights(count: int) -> Array:
 
 @contextmanager
 def editing(fcurve: Any) -> Iterator[Array]:
-    """The curve's keys, to change in place. Their number must stay."""
+    """Yield an F-Curve's keys as a `KEY` array, whose changes reach the curve. Their number must stay."""
     points = fcurve.keyframe_points
     view = _view(points)
     keys = _get(points) if view is None else view
@@ -132,7 +132,7 @@ def write_keys(fcurve: Any, keys: Array) -> None:
 
 
 def _view(points: Any) -> Array | None:
-    """The keys in Blender's own memory; valid only until their number changes."""
+    """Return the keys in Blender's own memory, valid until their number changes, or None to use `foreach_get`."""
     global _layout_matches
     if len(points) < _LONG_CURVE or _layout_matches is False:
         return None
@@ -144,7 +144,7 @@ def _view(points: Any) -> Array | None:
 
 
 def _column(keys: Array, name: str) -> Array:
-    """One field as `foreach_get` and `foreach_set` know it."""
+    """Return one field of the keys in the form that `foreach_get` and `foreach_set` use."""
     return keys[name] & SELECTED != 0 if name in SELECTION else np.ascontiguousarray(keys[name])
 
 

@@ -26,7 +26,7 @@ class Layer:
 
 
 def layers_of(obj: Any, uses: Uses, muted: bool = False) -> list[Layer]:
-    """Empty where the NLA plays no part. With `muted`, also what is switched off for now."""
+    """Return an object's NLA stack from the bottom up, or [] if it has none. `muted` adds what is switched off."""
     animation = obj.animation_data
     if not animation or not (animation.use_nla or muted) or not animation.nla_tracks:
         return []

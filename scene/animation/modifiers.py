@@ -11,7 +11,7 @@ OF_TIME = ("CYCLES", "STEPPED")
 
 
 def settings_of(fcurve: Any) -> list[Settings]:
-    """The plain settings of each modifier, which for Cycles and Stepped is all of them."""
+    """Return the scalar settings of each of an F-Curve's modifiers. Cycles and Stepped have no others."""
     return [
         {
             item.identifier: getattr(modifier, item.identifier)
@@ -23,7 +23,7 @@ def settings_of(fcurve: Any) -> list[Settings]:
 
 
 def is_of_time(settings: Settings) -> bool:
-    """Whether the modifier only changes which frame is played, in full."""
+    """Return whether a modifier only changes which frame is played, at full influence."""
     partial = settings["use_influence"] and settings["influence"] < 1
     fades = settings["use_restricted_range"] and (settings["blend_in"] or settings["blend_out"])
     return settings["type"] in OF_TIME and not partial and not fades
@@ -38,7 +38,7 @@ def without_offset(settings: Settings) -> Settings:
 
 
 def timing(stack: list[Settings], curve: Curve) -> Any:
-    """Equal for curves whose modifiers play the same frames at the same times."""
+    """Return a value that is equal for curves whose modifiers play the same frames at the same times."""
     active = [settings for settings in stack if settings["type"] in OF_TIME and not settings["mute"]]
     cycles = any(settings["type"] == "CYCLES" for settings in active)
     # Whether a cycle is offset changes the values played, not the frames.

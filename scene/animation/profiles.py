@@ -1,4 +1,4 @@
-"""Distance from lock along the scene's frames, from each Euler target's own middle channel."""
+"""The distance from gimbal lock along the scene's frames, read from each Euler target's middle channel."""
 
 import bpy
 import numpy as np
@@ -18,7 +18,7 @@ _LONG_BAKE = 2000  # Keys. Then a frame is less than a pixel, and its handles do
 
 
 def edges_of(targets: list[Target], uses: Uses) -> Array:
-    """The edges of bins that cover all their keys."""
+    """Return the edges (bins + 1,), in scene frames, of even bins that cover all the targets' keys."""
     spans = np.array([span for target in targets for _, span in _shown(target, uses)]).reshape(-1, 2)
     if not len(spans) or spans.max() <= spans.min():
         return np.zeros(1)
@@ -26,7 +26,7 @@ def edges_of(targets: list[Target], uses: Uses) -> Array:
 
 
 def distances_of(target: Target, edges: Array, uses: Uses) -> Array | None:
-    """The least distance in each bin; NaN where nothing is keyed. Where actions overlap, the active one counts."""
+    """Return the least distance from lock in each bin, in radians; NaN where unkeyed. The active action wins."""
     bins, result = len(edges) - 1, None
     for binding, (start, end) in _shown(target, uses) if bins else ():
         per_bin = int(np.clip(np.ceil(edges[1] - edges[0]), 1, _MOST_SAMPLES_A_BIN))

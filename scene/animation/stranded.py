@@ -26,13 +26,13 @@ def stranded_bindings(target: Target, uses: list[Use]) -> Iterator[Binding]:
 
 
 def live_twin(stranded: Binding) -> Binding | None:
-    """The keys that the same action has in the target's present mode."""
+    """Return the curves that a stranded binding's action has in the target's present mode, if any."""
     live = stranded.in_mode(stranded.target.mode)
     return live if live.keyed else None
 
 
 def only_repeats(stranded: Binding, track: Track) -> bool:
-    """Whether the target has these poses anyway: from keys in both modes, or because they are its rest."""
+    """Return whether the target has the stranded poses anyway, from keys in its own mode or as its rest."""
     live = live_twin(stranded)
     if live and np.abs(track.poses[1:]).max() < _SAME:  # Left over from keying every channel at rest.
         return True
@@ -47,7 +47,7 @@ def only_repeats(stranded: Binding, track: Track) -> bool:
 
 
 def _last_order(binding: Binding) -> str:
-    """Blender forgets the order, but leaves a trace: on the switch it converted the pose of one frame."""
+    """Guess the order of stranded Euler keys, from the pose that Blender converted when the mode was switched."""
     track, target = binding.read(), binding.target
     if binding.is_delta or not track.is_sound:
         return "XYZ"
@@ -58,7 +58,7 @@ def _last_order(binding: Binding) -> str:
 
 
 def stranded_pose(target: Target, uses: Uses) -> Array | None:
-    """The unkeyed pose, as a quaternion, that an override lost when its library changed mode."""
+    """Return the unkeyed pose, as a quaternion, that an override lost when its library changed mode, if any."""
     overridden = uses.overridden(target.object)
     if not overridden:
         return None

@@ -18,31 +18,31 @@ Span = tuple[float, float]
 
 
 def scene_of(obj: Any) -> Any:
-    """The current scene, unless the object is only in others."""
+    """Return the current scene, or the object's first if it is only in others."""
     scene = bpy.context.scene
     scenes = obj.users_scene if len(bpy.data.scenes) > 1 else ()
     return scene if not scenes or scene in scenes else scenes[0]
 
 
 def stretch_of(scene: Any) -> float:
-    """Scene frames for each frame of animation time."""
+    """Return a scene's Time Stretching, as scene frames for each frame of animation time."""
     return float(scene.render.frame_map_new / scene.render.frame_map_old)
 
 
 def shown_span(scene: Any) -> Span:
-    """The scene's range in animation time."""
+    """Return the scene's frame range in animation time."""
     return scene.frame_start / stretch_of(scene), scene.frame_end / stretch_of(scene)
 
 
 @dataclass(frozen=True)
 class Timing:
-    """Action frames against animation time, for a strip; without one they are the same."""
+    """Maps action frames to animation time and back, for a strip. Without one they are the same."""
 
     strip: Any = None
 
     @cached_property
     def line(self) -> tuple[float, float]:
-        """Time = offset + rate * action frame, in a strip's first repeat."""
+        """The (offset, rate) for which time = offset + rate * action frame, in a strip's first repeat."""
         strip = self.strip
         if strip is None or strip.use_animated_time:
             return 0.0, 1.0
@@ -57,7 +57,7 @@ class Timing:
 
     @property
     def edges(self) -> list[float]:
-        """Where a strip starts, repeats and ends. An end whose pose is held is no edge."""
+        """The times at which the strip starts, repeats and ends, without an end whose pose is held."""
         strip = self.strip
         if strip is None:
             return []
@@ -73,7 +73,7 @@ class Timing:
         return self.line[0] + self.line[1] * frames
 
     def to_action(self, times: Array) -> Array:
-        """Before and after a strip, the frame that it would hold."""
+        """Return the action frames that play at these times. Outside a strip, those that it would hold."""
         if self.strip is None:
             return times
         start, end, first, last = self._pieces
@@ -82,7 +82,7 @@ class Timing:
         return first[piece] + share * (last - first)[piece]
 
     def action_spans(self, span: Span) -> list[Span]:
-        """The action frames that play during a span of time."""
+        """Return the spans of action frames that play during a span of animation time."""
         if self.strip is None:
             return [span]
         start, end, first, last = self._pieces
@@ -91,7 +91,7 @@ class Timing:
         return sorted(set(zip(*frames[:, (shares[0] <= 1) & (shares[1] >= 0)].tolist())))
 
     def first_times(self, frames: Array, span: Span = (-np.inf, np.inf)) -> Array:
-        """When each action frame first plays within `span`; NaN if it never does."""
+        """Return the time at which each action frame first plays within `span`; NaN if it never does."""
         if self.strip is None:
             return np.where((frames >= span[0] - 1e-3) & (frames <= span[1] + 1e-3), frames, np.nan)
         result = np.full(len(frames), np.nan)

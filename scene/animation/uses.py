@@ -35,7 +35,7 @@ def strips_in(strips: Any) -> Iterator[Any]:
 
 
 class Uses:
-    """Answers for one call of the API. Each is worked out when first asked for, then kept."""
+    """An index of which objects use which clips. It caches its answers, so make one for each call of the API."""
 
     def __init__(self) -> None:
         self._clips: dict[Clip, Clip] = {}
@@ -47,11 +47,11 @@ class Uses:
         return animated_blocks()
 
     def shared(self, clip: Clip | None) -> Clip | None:
-        """One instance per clip, so that its curves are indexed once."""
+        """Return the one instance of an equal clip, so that its curves are indexed once."""
         return clip and self._clips.setdefault(clip, clip)
 
     def of(self, obj: Any, scope: str) -> list[Use]:
-        """The active action comes first. A clip appears once for each place that uses it."""
+        """Return an object's uses within one of `SCOPES`, the active action first. A clip may be used twice."""
         if (obj, scope) not in self._found:
             if scope == "ALL":
                 spare = [Use(clip, plays=False) for clip in self._unassigned.get(obj, ())]
@@ -62,14 +62,14 @@ class Uses:
         return self._found[obj, scope]
 
     def overridden(self, obj: Any) -> set[str]:
-        """The paths that a library override held when it was last saved or updated."""
+        """Return the paths that an object's library override held when it was last saved or updated."""
         if obj not in self._overridden:
             override = obj.override_library
             self._overridden[obj] = {item.rna_path for item in override.properties} if override else set()
         return self._overridden[obj]
 
     def users(self, clip: Clip) -> list[Any]:
-        """The objects that use the clip; for an unassigned one, those it may belong to."""
+        """Return the objects that use a clip, or that an unassigned one may belong to."""
         return self._assigned.get(clip) or [obj for obj, clips in self._unassigned.items() if clip in clips]
 
     def fitting(self, obj: Any) -> list[Clip]:
@@ -118,7 +118,7 @@ class Uses:
 
     @cached_property
     def _unassigned(self) -> dict[Any, list[Clip]]:
-        """A clip that nothing uses belongs to the rig that has its bones, or the object it is named after.
+        """The clips that nothing uses, by the rig that has their bones or the object that they are named after.
 
         Linked clips and objects have no part in this: they belong to their own file.
         """

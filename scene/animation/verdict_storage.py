@@ -1,4 +1,4 @@
-"""Verdicts as JSON in a custom property. docs/scripting.md gives the format."""
+"""Stores verdicts, which say that a finding is meant, as JSON in a custom property. See docs/scripting.md."""
 
 import json
 from collections.abc import Callable
@@ -17,7 +17,7 @@ SAME = 2e-4  # What float32 leaves of a mark, on angles of a few hundred turns.
 
 @dataclass(frozen=True)
 class Verdict:
-    """It names no frame. `marks` describe the motion, and it is about the `nth` place that has them."""
+    """Says that a step or a pop is meant. It names no frame, but the `nth` place whose motion has these `marks`."""
 
     kind: str
     marks: tuple[float, ...]
@@ -30,7 +30,7 @@ class Verdict:
         return len(marks) == len(self.marks) and bool(np.allclose(marks, self.marks, rtol=1e-6, atol=SAME))
 
     def is_like(self, other: "Verdict") -> bool:
-        """Whether they differ in their slots at most."""
+        """Return whether two verdicts are equal but for their slots."""
         return replace(self, slot=other.slot) == other
 
 
@@ -55,7 +55,7 @@ class OverrideVerdict:
 
 @dataclass
 class StoredVerdicts:
-    """All that one data-block holds. Older releases read only `meant`, and refuse new fields in its entries."""
+    """The verdicts in one data-block. Older releases read only `meant`, and refuse new fields in its entries."""
 
     meant: list[Verdict] = field(default_factory=list)
     spares: list[SpareVerdict] = field(default_factory=list)
@@ -63,7 +63,7 @@ class StoredVerdicts:
 
 
 def read(block: Any) -> StoredVerdicts:
-    """Raises `Unsafe` if they cannot be read, since then nobody knows what was meant."""
+    """Return the verdicts stored in a data-block. Raises `Unsafe` if they are damaged or from a newer release."""
     if (text := block.get(PROPERTY)) is None:
         return StoredVerdicts()
     try:
@@ -76,7 +76,7 @@ def read(block: Any) -> StoredVerdicts:
 
 
 def read_if_sound(block: Any) -> StoredVerdicts:
-    """For a block that is merely searched, and whose damage should not stop the work on others."""
+    """Return the verdicts stored in a data-block, or none if they cannot be read."""
     try:
         return read(block)
     except Unsafe:
@@ -92,13 +92,13 @@ def write(block: Any, stored: StoredVerdicts) -> None:
 
 
 def is_saved(block: Any) -> bool:
-    """Whether a new custom property of this block would be saved with the file."""
+    """Return whether a new custom property of this data-block would be saved with the file."""
     return not (block.library or block.override_library)
 
 
 @lru_cache(maxsize=256)
 def _parse(text: str) -> StoredVerdicts | None:
-    """None for another version. Every track asks for the same texts, so the result is shared: never change it."""
+    """Return the verdicts in a JSON text, or None for another format version. It is cached: never change it."""
     stored = json.loads(text)
     if stored["format_version"] != FORMAT_VERSION:
         return None

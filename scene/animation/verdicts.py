@@ -1,4 +1,4 @@
-"""Which stored verdicts concern a track or a pop, wherever its curves have been moved since."""
+"""Finds, adds and removes the verdicts on a track or a pop, wherever its curves have been moved since."""
 
 import re
 from collections.abc import Iterator
@@ -35,7 +35,7 @@ _COPY_NUMBER = re.compile(r"\.\d{3,}$")
 
 
 def about(binding: Binding) -> list[Verdict]:
-    """The verdicts that concern these curves. Raises `Unsafe`."""
+    """Return the verdicts on a binding's curves. Raises `Unsafe` if they cannot be read."""
     clip, obj = binding.clip, binding.target.object
     found = in_action(obj, clip)
     if SLOTTED:
@@ -46,20 +46,20 @@ def about(binding: Binding) -> list[Verdict]:
 
 
 def in_action(obj: Any, clip: Clip) -> list[Verdict]:
-    """Those that the clip's own action holds for it."""
+    """Return the verdicts that a clip's own action holds for it."""
     return [verdict for verdict in read(clip.action).meant if _is_for_slot(verdict, clip, obj)]
 
 
 def spares_for(obj: Any, clip: Clip) -> list[SpareVerdict]:
-    """The object's copies of verdicts that were given on this clip, or on the one that it was made from."""
+    """Return the object's copies of verdicts that were given on this clip, or on the one that it was made from."""
     spares = read(obj).spares
     return [spare for spare in spares if spare.action == clip.name or (SLOTTED and _descends(clip, spare))]
 
 
 def left_behind(binding: Binding) -> Iterator[tuple[Any, Verdict]]:
-    """Verdicts that may be about these curves, in an action whose slot has gone, each with that action.
+    """Yield (action, verdict) for verdicts that may be about these curves, whose slot has left that action.
 
-    Where an object has a spare it tells whose they are. These have none, as with overrides and older files.
+    Only verdicts without a spare count, as with overrides and older files: a spare would tell whose they are.
     """
     for action in bpy.data.actions if SLOTTED else ():
         if PROPERTY not in action or action == binding.clip.action:
@@ -70,7 +70,7 @@ def left_behind(binding: Binding) -> Iterator[tuple[Any, Verdict]]:
 
 
 def on_pop(obj: Any, marks: tuple[float, ...]) -> Verdict | None:
-    """The verdict on the object's pop in playback that has these marks."""
+    """Return the verdict on the object's pop that has these marks, if any."""
     return next((verdict for verdict in on_pops(obj) if verdict.fits(marks)), None)
 
 
@@ -82,7 +82,7 @@ def on_pops(obj: Any) -> list[Verdict]:
 
 
 def pop_holders(obj: Any) -> list[Any]:
-    """An override keeps such verdicts in its active action too, if that is local."""
+    """Return the data-blocks that may hold verdicts on an object's pops: itself, and its active action."""
     clip = clip_of(obj.animation_data)
     return [obj, clip.action] if clip else [obj]
 
@@ -115,14 +115,14 @@ def on_step(binding: Binding, track: Track, kind: str, frame: float) -> Verdict:
 
 
 def frames_of(verdicts: list[Verdict], track: Track) -> dict[float, Verdict]:
-    """Where the steps of those that still hold now end."""
+    """Return the verdicts that still fit a track, by the action frame on which their step ends."""
     marks = _marks(track) if verdicts else np.empty(0)
     found = ((verdict, _keys_with(verdict, marks)) for verdict in verdicts if len(verdict.marks) == marks.shape[1])
     return {float(track.times[keys[verdict.nth]]): verdict for verdict, keys in found if verdict.nth < len(keys)}
 
 
 def _marks(track: Track) -> Array:
-    """(keys, marks): each key's pose, and how far each channel moves to it. A repair elsewhere keeps both."""
+    """Return (keys, marks): each key's pose, and how far each channel moves to it. Other repairs keep both."""
     sizes = np.abs(np.diff(track.values, prepend=track.values[:, :1]))
     return np.vstack([matrix_from_quaternion(track.poses)[:2].reshape(6, -1), sizes]).T
 
@@ -132,7 +132,7 @@ def _keys_with(verdict: Verdict, marks: Array) -> Array:
 
 
 def _slot_in(action: Any, verdict: Verdict) -> Any:
-    """The slot on which the verdict was given, unless it has left the action."""
+    """Return the slot on which a verdict was given, or None if it has left the action."""
     return next((slot for slot in action.slots if verdict.slot in (0, slot.handle)), None)
 
 
@@ -146,7 +146,7 @@ def _has_spare(verdict: Verdict) -> bool:
 
 
 def _is_for_path(verdict: Verdict, binding: Binding) -> bool:
-    """By its path, or else by its place: a renamed bone's old name may be gone, or have passed to another bone."""
+    """Return whether a verdict is about the binding's property: by path, or by place if a bone was renamed."""
     paths = binding.clip.by_path
     if not verdict.path or verdict.path == binding.path:
         return bool(verdict.path)
@@ -163,7 +163,7 @@ def _holds_at_its_path(verdict: Verdict, beside: Binding) -> bool:
 
 
 def _is_for_slot(verdict: Verdict, clip: Clip, obj: Any) -> bool:
-    """Whether it was given on this slot, or on the one that Blender's name for this slot says it duplicates."""
+    """Return whether a verdict was given on the clip's slot, or on one that its name says it duplicates."""
     if clip.slot is None or verdict.slot in (0, clip.slot.handle):
         return True
     original = _slot_in(clip.action, verdict)
@@ -183,7 +183,7 @@ def _descends(clip: Clip, spare: SpareVerdict) -> bool:
 
 
 def _is_still_at_home(spare: SpareVerdict) -> bool:
-    """Whether an action has the verdict and the slot on which it was given. One of the two may have a new name."""
+    """Return whether an action still has a spare's verdict and slot. One of the two may have been renamed."""
     for action in bpy.data.actions:
         slot = _slot_in(action, spare.verdict)
         is_named = slot is not None and (action.name == spare.action or slot.identifier == spare.slot_name)
@@ -197,7 +197,7 @@ def _stem(slot_name: str) -> str:
 
 
 def add_to_keys(journal: Journal, binding: Binding, verdict: Verdict, uses: Uses) -> None:
-    """The action gets the verdict, and each of the clip's users a spare."""
+    """Store a verdict in the binding's action, and a spare in each of the clip's users. Raises `Unsafe`."""
     clip = binding.clip
     verdict = replace(verdict, slot=slot_of(binding))
     _add_meant(journal, clip.action, verdict)
@@ -210,7 +210,7 @@ def add_to_keys(journal: Journal, binding: Binding, verdict: Verdict, uses: Uses
 
 
 def remove_from_keys(journal: Journal, binding: Binding, verdict: Verdict, uses: Uses) -> None:
-    """A duplicated slot shares the verdict of its original, so they lose it together."""
+    """Remove a verdict and its spares, also for duplicates of the slot, which share it. Raises `Unsafe`."""
     clip = binding.clip
     for obj in uses.users(clip):
         for spare in spares_for(obj, clip):
@@ -276,7 +276,7 @@ def _remove_meant(journal: Journal, block: Any, verdict: Verdict) -> None:
 
 
 def _remove_spare(journal: Journal, spare: SpareVerdict) -> None:
-    """With the verdict that it copies, and the other users' spares."""
+    """Remove a spare from every object that has it, and the verdict that it copies from its action."""
     if home := bpy.data.actions.get((spare.action, None)):
         _remove_meant(journal, home, spare.verdict)
     for obj in filter(is_saved, bpy.data.objects):
@@ -288,7 +288,7 @@ def _remove_spare(journal: Journal, spare: SpareVerdict) -> None:
 
 
 def _lookalikes(binding: Binding, verdict: Verdict, uses: Uses) -> list[Clip]:
-    """The other slots of the action, and the target's other clips that have the same step."""
+    """Return the action's other slots, and the target's other clips that have the verdict's step too."""
     action = binding.clip.action
     found = [Clip(action, slot) for slot in getattr(action, "slots", ())]
     target = binding.target

@@ -1,1 +1,1 @@
-"""The stage, and what it has to keep still."""
+"""The sampler, which plays animation in a scratch scene, and what keeps the user's scene undisturbed."""

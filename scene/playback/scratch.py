@@ -1,4 +1,4 @@
-"""The scratch scene, which stands in for the user's towards the drivers that read it."""
+"""The scratch scene in which the sampler plays. Drivers that read the user's scene read this one instead."""
 
 import re
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ class SceneRead(Enum):
 
 
 class SceneProperties:
-    """Blender plays only one scene at a time. Any other that a driver reads stands still."""
+    """Says how drivers can read a scene's properties while the scratch scene plays and that one stands still."""
 
     def __init__(self, scene: Any) -> None:
         self._scene = scene
@@ -61,7 +61,7 @@ class SceneProperties:
 
 class Scratch:
     def __init__(self, scene: Any, like: Any, paths: set[str]) -> None:
-        """`paths` are what drivers read of it."""
+        """Wrap the scratch `scene`, which imitates the scene `like`. Drivers read the properties at `paths`."""
         self.scene = scene
         # Drivers on the world pull in what is to be played. On the scene, they would wait for drivers that read it.
         self.puller = scene.world
@@ -73,7 +73,7 @@ class Scratch:
         self._stretch = stretch_of(scene)
 
     def go(self, time: float) -> None:
-        """To a moment of animation time."""
+        """Evaluate the scratch scene at a moment of animation time, with the camera that the markers choose."""
         if self._markers:
             passed = [marker for marker in self._markers if marker.frame <= time]
             camera = (passed[-1] if passed else self._markers[0]).camera
@@ -85,13 +85,14 @@ class Scratch:
 
 
 def camera_markers(scene: Any) -> list[Any]:
-    """Those that switch the camera, in order of time."""
+    """Return the scene's markers that switch the camera, in order of time."""
     markers = [marker for marker in scene.timeline_markers if marker.camera and not marker.camera.hide_render]
     return sorted(markers, key=lambda marker: marker.frame)
 
 
 @contextmanager
 def scratch_like(like: Any) -> Iterator[Scratch]:
+    """Yield a scratch scene outside the file, which imitates what drivers read of the scene `like`."""
     reads = SceneProperties(like)
     variables = [
         variable
@@ -121,9 +122,9 @@ def scratch_like(like: Any) -> Iterator[Scratch]:
 
 @contextmanager
 def editing_drivers(scene: Any = None) -> Iterator[None]:
-    """Any edit of a driver has a window play the context's scene again soon after, which drops its unkeyed poses.
+    """Make the scratch `scene`, or an empty one, the context's scene while drivers are edited.
 
-    So another is the context's meanwhile: this scratch `scene`, or an empty one.
+    Any edit of a driver has a window play the context's scene again soon after, which drops its unkeyed poses.
     """
     with ExitStack() as cleanup:
         scene = scene or cleanup.enter_context(temp_data()).scenes.new("Euler Unflip")
@@ -149,7 +150,7 @@ def _animate_like(journal: Journal, scene: Any, like: Any, paths: set[str]) -> N
 
 
 def _touch(scene: Any, path: str) -> None:
-    """An add-on's group of properties comes into being when it is first asked for."""
+    """Resolve a path once, since an add-on's property group comes into being when it is first asked for."""
     with suppress(ValueError):
         scene.path_resolve(path)
 

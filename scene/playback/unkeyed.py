@@ -16,7 +16,7 @@ Values = dict[tuple[Any, str], Any]  # By data-block and path.
 
 @contextmanager
 def unkeyed_kept(objects: set[Any], actions: set[Any], uses: Uses) -> Iterator[None]:
-    """For a block that has `objects` and all users of `actions` play their keys again."""
+    """Restore unkeyed poses after a block that makes `objects` and the users of `actions` play their keys again."""
     played = {block: uses.of(block, "USED") for block in uses.blocks} if objects or actions else {}
     played = {b: found for b, found in played.items() if b in objects or any(u.clip.action in actions for u in found)}
     posed = _posed({b: found for b, found in played.items() if not _follows_keys(b, found)}, objects, actions)
@@ -30,7 +30,7 @@ def unkeyed_kept(objects: set[Any], actions: set[Any], uses: Uses) -> Iterator[N
 
 
 def _follows_keys(block: Any, uses: list[Use]) -> bool:
-    """A quick test that needs no evaluation of the scene. False proves nothing."""
+    """Return True if a data-block surely has no unkeyed pose, judged without evaluating the scene."""
     if any(use.strip for use in uses):
         return False
     frame = bpy.context.scene.frame_current_final
@@ -44,7 +44,7 @@ def _follows_keys(block: Any, uses: list[Use]) -> bool:
 
 
 def _posed(played: dict[Any, list[Use]], objects: set[Any], actions: set[Any]) -> list[tuple[Any, str]]:
-    """The animated properties that Blender changes when it plays the keys again."""
+    """Return (data-block, path) for each animated property that would change if its keys played again."""
     if not played:
         return []
     layer = bpy.context.view_layer
@@ -62,7 +62,7 @@ def _posed(played: dict[Any, list[Use]], objects: set[Any], actions: set[Any]) -
 
 
 def _forms(block: Any, path: str) -> list[str]:
-    """A conversion moves a posed rotation to another property. One of a mode that is not in use is no pose."""
+    """Return the paths to keep for a posed one: for a rotation in use, those of all modes, as it may be converted."""
     name = next((name for name in _ROTATIONS if path.endswith(name)), None)
     if name is None:
         return [path]

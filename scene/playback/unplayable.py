@@ -1,4 +1,4 @@
-"""What a stage cannot play as the user's scene does."""
+"""Finds what the sampler cannot play as the user's scene does."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from .scratch import SceneProperties, SceneRead
 
 
 def unplayable_drivers(blocks: list[Any], scene: Any) -> list[Any]:
-    """The F-Curves of those drivers of these data-blocks that would stand still."""
+    """Return the F-Curves of these data-blocks' drivers that would stand still in the scratch scene."""
     fcurves = [fcurve for block in blocks for fcurve in drivers_of(block)]
     if not fcurves:
         return []
@@ -28,5 +28,5 @@ def what_it_reads(driver: Any) -> str:
 
 
 def in_edit_mode(objects: list[Any]) -> list[Any]:
-    """The armatures among them that Blender does not pose just now."""
+    """Return the armature objects that are in Edit Mode, where Blender does not pose them."""
     return [obj for obj in objects if obj.pose and obj.data.is_editmode]

@@ -13,7 +13,7 @@ _CUSTOM = re.compile(r'(?P<owner>.*)\["(?P<key>(?:[^"\\]|\\.)*)"\]', re.DOTALL)
 
 
 def animated_blocks() -> dict[Any, Any]:
-    """Each data-block or embedded node tree that has animation data, with the data-block that it is or is in."""
+    """Map each data-block with animation data to itself, and each such embedded node tree to its owner."""
     return {h: pair[0] for pair in _with_trees() for h in pair if h is not None and h.animation_data}
 
 
@@ -36,7 +36,7 @@ def drivers_of(block: Any, muted: bool = False) -> list[Any]:
 
 
 def split_path(path: str) -> tuple[str, str, bool]:
-    """The path of what holds a property, the property's name, and whether that is a custom one."""
+    """Split a data path into its owner's path, the property's name, and whether that is a custom property."""
     if custom := _CUSTOM.fullmatch(path):
         return custom["owner"], bpy.utils.unescape_identifier(custom["key"]), True
     owner, _, name = path.rpartition(".")
@@ -44,7 +44,7 @@ def split_path(path: str) -> tuple[str, str, bool]:
 
 
 def driven_values(blocks: dict[Any, Any], wanted: Callable[[Any], bool] = bool) -> list[Value]:
-    """The properties that drivers set in these of `animated_blocks`, each by its path from a whole data-block."""
+    """Return the properties that `wanted` drivers set in these `animated_blocks`, with paths from their owners."""
     return [
         (owner, ("" if block == owner else "node_tree.") + fcurve.data_path, fcurve.array_index)
         for block, owner in blocks.items()
@@ -54,7 +54,7 @@ def driven_values(blocks: dict[Any, Any], wanted: Callable[[Any], bool] = bool) 
 
 
 def driver_at(value: Value) -> Any:
-    """The F-Curve of the driver that sets a value."""
+    """Return the F-Curve of the driver that sets a value."""
     block, path, index = value
     found = block.animation_data and block.animation_data.drivers.find(path, index=index)
     return found or block.node_tree.animation_data.drivers.find(path.removeprefix("node_tree."), index=index)

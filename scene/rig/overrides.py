@@ -15,7 +15,7 @@ def reference_of(target: Target) -> Target | None:
 
 
 def is_posed(target: Target) -> bool:
-    """Whether an override holds a rotation of its own."""
+    """Return whether the target is a library override whose rotation differs from its library's."""
     reference = reference_of(target)
     return reference is not None and (
         reference.mode != target.mode
@@ -24,7 +24,7 @@ def is_posed(target: Target) -> bool:
 
 
 def pinned(target: Target, name: str, values: Array) -> Array:
-    """Values that the override will keep. Blender drops those that equal the library's, so these differ by a hair."""
+    """Return `values`, changed by a hair if they equal the library's, since an override would not keep those."""
     reference, values = reference_of(target), values.astype(np.float32)
     if reference and (values == reference.values(name)).all():
         values[-1] += max(np.spacing(abs(values[-1])), _HAIR)

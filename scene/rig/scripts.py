@@ -1,6 +1,6 @@
-"""What a driver's Python can reach without a variable, judged by the words in it and in the functions that it calls.
+"""Judges what a driver's Python can reach without a variable, by the words in it and in the functions it calls.
 
-Such code reads the user's scene, which stands still while a stage plays. Nothing here runs it.
+Such code reads the user's scene, which stands still while the sampler plays. Nothing here runs it.
 """
 
 import dis
@@ -30,7 +30,7 @@ _MOST_VALUES = 2000
 
 
 class Script:
-    """The expression of one driver. That of any other type of driver has no words."""
+    """The names, texts and data in one driver's Python expression. Any other type of driver has none."""
 
     def __init__(self, driver: Any) -> None:
         self._words: set[str] = set()
@@ -57,18 +57,18 @@ class Script:
 
     @property
     def names(self) -> set[str]:
-        """Its words and texts, any of which may name an attribute."""
+        """The names and string constants in the code, any of which may name an attribute."""
         return self._words | {text for text in self._texts if text.isidentifier()}
 
     def mentions(self, part: str) -> bool:
         return any(part in word for word in self._words | self._texts)
 
     def spells_out(self, name: str) -> bool:
-        """Whether it has this name as a text, and makes up no others."""
+        """Return whether the code has this name as a string constant, and computes no names."""
         return name in self._texts and not self._computes_names
 
     def targets(self) -> list[Target] | None:
-        """All that it may read. None if that could be anything."""
+        """Return all the targets that the code may read, or None if that could be any."""
         if self._computes_names or self._words - self._explained:
             return None
         targets = [Target.of(item) for item in self._held if isinstance(item, bpy.types.Object | bpy.types.PoseBone)]
@@ -94,7 +94,7 @@ class Script:
                 self._read_value(scope[name], code.co_names)
 
     def _read_value(self, value: Any, words: Iterable[str]) -> None:
-        """`words` may be taken from it as attributes."""
+        """Note what a value that the code refers to holds. The code may take `words` from it as attributes."""
         if isinstance(value, str):
             self._texts.add(value)
         elif isinstance(value, ModuleType):
@@ -139,7 +139,7 @@ class Script:
 
 
 def is_python(driver: Any) -> bool:
-    """Blender works out simple expressions itself."""
+    """Return whether a driver needs Python. Blender evaluates simple expressions without it."""
     return bool(driver.type == "SCRIPTED" and not driver.is_simple_expression)
 
 
@@ -152,7 +152,7 @@ def _closed_over(function: FunctionType) -> list[Any]:
 
 
 def _attributes(value: Any, words: Iterable[str]) -> list[Any]:
-    """Of an instance or a class that was written in Python, without running its properties."""
+    """Return a Python object's attributes, and its class's members among `words`, without running properties."""
     if not hasattr(value, "__dict__"):
         return []
     found = [*vars(value).values()] if not isinstance(value, type) else []

@@ -1,4 +1,4 @@
-"""What is selected. A script that has just opened a file has no screen, and its context lacks these lists."""
+"""Reads and sets the selection, also in a context without a screen, which lacks Blender's own lists."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ def selected_objects(context: Any) -> list[Any]:
 
 
 def posed_rigs(context: Any) -> list[Any]:
-    """The armatures in Pose Mode."""
+    """Return the armature objects in Pose Mode."""
     objects = getattr(context, "objects_in_mode", context.view_layer.objects)
     return [obj for obj in objects if obj.mode == "POSE"]
 
@@ -24,7 +24,7 @@ def selected_bones(context: Any) -> list[Any]:
 
 
 def active_target(context: Any) -> Target | None:
-    """The active object or bone if it is selected, or else the first that is: Select All makes none active."""
+    """Return the active object or bone if it is selected, or else the first that is, as after Select All."""
     obj = context.view_layer.objects.active
     if obj and obj.mode == "POSE":
         bone = obj.data.bones.active
@@ -58,5 +58,5 @@ def select_only(context: Any, target: Target) -> None:
 
 
 def _selectable(pose_bone: Any) -> Any:
-    """Before Blender 5, selection was on the armature's bone."""
+    """Return what holds a pose bone's selection: itself, or before Blender 5 the armature's bone."""
     return pose_bone if bpy.app.version >= (5, 0) else pose_bone.bone

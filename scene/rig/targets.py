@@ -21,7 +21,7 @@ def rotation_property(mode: str, delta: bool = False) -> str:
 
 
 def bone_in(path: str) -> str | None:
-    """The bone that a data path from an object goes through."""
+    """Return the name of the bone that a data path from an object goes through, if any."""
     match = _BONE.match(path)
     return bpy.utils.unescape_identifier(match[1]) if match else None
 
@@ -45,7 +45,7 @@ class Target:
 
     @cached_property
     def owner(self) -> Any:
-        """What holds the rotation; None if the object has no such bone."""
+        """The object or pose bone that holds the rotation; None if the object has no such bone."""
         if self.bone is None:
             return self.object
         pose = self.object.pose
@@ -57,7 +57,7 @@ class Target:
 
     @property
     def label(self) -> str:
-        """For messages."""
+        """The quoted name for messages, such as `"Rig" / "hand"`."""
         return f'"{self.object.name}"' + ("" if self.bone is None else f' / "{self.bone}"')
 
     @property
@@ -74,11 +74,11 @@ class Target:
 
     @property
     def group(self) -> str:
-        """The channel group that Blender would key it in."""
+        """The name of the channel group that Blender would key the target in."""
         return "Object Transforms" if self.bone is None else self.bone
 
     def rotation_properties(self, mode: str | None = None) -> list[str]:
-        """The rotation, and the delta rotation where Blender offers one."""
+        """Return the names of the rotation property in `mode`, and of the delta where Blender offers one."""
         mode = mode or self.mode
         has_delta = self.bone is None and mode != AXIS_ANGLE
         return [rotation_property(mode, delta) for delta in (False, True)[: 1 + has_delta]]
@@ -88,7 +88,7 @@ class Target:
 
 
 def expand(items: Any) -> list[Target]:
-    """Each target once, an armature object followed by its bones. A single item is accepted too."""
+    """Return each item's target once, an armature object followed by its bones. A single item is accepted too."""
     single = isinstance(items, bpy.types.Object | bpy.types.PoseBone | str) or not isinstance(items, Iterable)
     targets: dict[Target, None] = {}
     for item in [items] if single else items:
@@ -100,12 +100,12 @@ def expand(items: Any) -> list[Target]:
 
 
 def is_known(constraint: Any) -> bool:
-    """A newer or much older Blender may have saved a type of constraint that this one cannot even name."""
+    """Return whether this Blender knows a constraint's type, which another version may have saved."""
     return bool(getattr(constraint, "type", ""))
 
 
 def constraints_of(obj: Any, kind: str | None = None) -> Iterator[Any]:
-    """The object's own, and those of its bones."""
+    """Yield the constraints of an object and its bones, all or those of one type."""
     return (
         constraint
         for owner in (obj, *(obj.pose.bones if obj.pose else ()))
@@ -115,5 +115,5 @@ def constraints_of(obj: Any, kind: str | None = None) -> Iterator[Any]:
 
 
 def armature_of(obj: Any) -> Any:
-    """The rig that deforms a skinned object, or None."""
+    """Return the armature object that deforms a skinned object, or None."""
     return next((m.object for m in obj.modifiers if m.type.endswith("ARMATURE") and m.object and m.object.pose), None)

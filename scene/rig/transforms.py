@@ -29,13 +29,13 @@ def quaternion_of(values: Any, mode: str) -> Quaternion:
 
 
 def channel_rotation(target: Target, delta: bool = False) -> Matrix:
-    """The rotation (3 × 3) that the target's own channels hold."""
+    """Return the rotation (3 × 3) that the target's own channels hold."""
     mode = target.mode
     return quaternion_of(getattr(target.owner, rotation_property(mode, delta))[:], mode).to_matrix()
 
 
 def solutions(target: Target, space: str, order: str) -> Solutions:
-    """At lock the free angle follows the target's own, if it has one in this order."""
+    """Return both solutions of the target's rotation. At lock the free angle is its own, if it is in `order`."""
     if space == "WORLD":
         matrix = np.array(world_matrix(target), np.float32)
     elif space == "LOCAL":
@@ -47,7 +47,7 @@ def solutions(target: Target, space: str, order: str) -> Solutions:
 
 
 def orthogonal(matrix: Matrix) -> Matrix:
-    """The axes (3 × 3) without scale or shear, as `core.solve` finds them; but a mirror stays one."""
+    """Return a matrix's axes (3 × 3) without scale or shear, as `core.solve` finds them; but a mirror stays one."""
     result = matrix.to_3x3()
     if not isfinite(result.determinant()):
         raise UnflipError("it holds an invalid number")
@@ -62,7 +62,7 @@ def orthogonal(matrix: Matrix) -> Matrix:
 
 
 def first_solution(rotation: Matrix, order: str, free: float) -> list[float]:
-    """`core.solve(...).first` for one pure rotation."""
+    """Return `core.solve(...).first` for one pure rotation, in radians. At lock the last angle is `free`."""
     i, j, k, parity = axes(order)
     row_i, row_j = rotation[i][:], rotation[j][:]
     cos_last, sin_last = row_i[i], parity * row_j[i]
@@ -78,7 +78,7 @@ def first_solution(rotation: Matrix, order: str, free: float) -> list[float]:
 
 
 def channel_space(target: Target) -> Matrix:
-    """The world axes in which the rotation channels turn: parent, rest pose and delta, not constraints."""
+    """Return the world axes (3 × 3) in which the channels turn: parent, rest pose and delta, not constraints."""
     obj = target.object
     if target.bone is not None:
         rest = obj.convert_space(pose_bone=target.owner, matrix=Matrix(), from_space="LOCAL", to_space="POSE")
@@ -96,7 +96,7 @@ def channel_space(target: Target) -> Matrix:
 
 
 def has_hidden_delta(target: Target) -> bool:
-    """An object keeps an axis-angle delta rotation that Python can only see in its matrix."""
+    """Return whether an object has an axis-angle delta rotation, which Python can see only in its matrix."""
     if target.bone is not None or target.mode != AXIS_ANGLE:
         return False
     scale = np.multiply(target.object.scale, target.object.delta_scale)
