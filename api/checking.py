@@ -1,13 +1,14 @@
-"""Check: what fix would do, and with playback what else the animator sees."""
+"""Check for flips and pops, and accept those that are meant."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ..core.report import Report
+from ..core.report import Finding, Report
 from ..core.steps import Steps
 from ..jobs.arguments import Progress, as_range, part_of
 from ..jobs.checker import Checker, FixOptions
 from ..jobs.pipeline import OnPreview, show
+from ..jobs.verdicts import accept_one, store, withdraw_one
 from ..jobs.work import stepwise
 from ..pops.findings import add_pops
 from ..pops.unchecked import unchecked
@@ -31,7 +32,7 @@ def check(
     mend: bool = False,
     playback: bool = False,
 ) -> Steps[Report]:
-    """The findings, worst first, and what the rules would have `fix` skip with these options. Changes nothing.
+    """Return the findings, worst first, and what `fix` would skip with these options. Changes nothing.
 
     playback: also go through what plays, over `frame_range` or the scene's, and list each pop with its cause.
         With `actions="ALL"`, each action is also played alone, over its own range.
@@ -50,3 +51,13 @@ def check(
         yield from add_pops(checker.report, found, options, checker.rules.uses, later)
     checker.report.unchecked = unchecked(found, options, checker.rules.uses, playback)
     return checker.finished()
+
+
+def accept(findings: Iterable[Finding]) -> Report:
+    """Store in the file that these findings are meant. A verdict lapses when the values of its keys change."""
+    return store(findings, "accepted as meant", accept_one)
+
+
+def withdraw(findings: Iterable[Finding]) -> Report:
+    """Undo `accept` for these findings of `Report.meant`, so that they are listed again."""
+    return store(findings, "no longer accepted", withdraw_one)

@@ -10,7 +10,6 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..core import shortcuts
 from ..core.curves.tracks import Track
 from ..core.errors import UnflipError, Unsafe
 from ..core.flips.repairs import Event, Scope, plan_repair
@@ -20,10 +19,9 @@ from ..safety.plans import Job, Rewrite
 from ..safety.rules import Rules
 from ..scene.animation import verdicts
 from ..scene.animation.bindings import Binding, bindings_of, users_of
+from ..scene.animation.crossfades import crossfades_of
 from ..scene.animation.cuts import Cuts, unmuted_uses
-from ..scene.animation.joints import joints_of
 from ..scene.animation.leaps import place_or_size_leaps
-from ..scene.animation.screening import plainly_clean
 from ..scene.animation.stranded import only_repeats, stranded_bindings, stranded_pose
 from ..scene.animation.uses import SCOPES, Use
 from ..scene.rig.targets import Target
@@ -53,7 +51,7 @@ class FixOptions:
 
 
 class Checker:
-    """One call of check or fix. Going through its jobs fills the report's findings and skips."""
+    """Plans the repairs of one call of check or fix. Iterating its jobs fills `report` with findings and skips."""
 
     def __init__(self, options: FixOptions) -> None:
         self.options = options
@@ -64,21 +62,14 @@ class Checker:
         self._with_verdicts: set[Any] = set()
 
     def jobs(self, targets: list[Target], progress: Progress | None = None) -> Iterator[Job | None]:
-        """None comes after each target, as a place to pause."""
+        """Yield the vetted repairs of these targets, and None after each target as a place to pause."""
         options = self.options
         seen: set[Any] = set()
         chosen: dict[Any, list[Use]] = {}
-        by_object: dict[Any, list[Target]] = {}
-        for target in targets:
-            by_object.setdefault(target.object, []).append(target)
-        clean: set[Target] = set()
         for target in with_progress(targets, progress):
             if (uses := chosen.get(target.object)) is None:
                 uses = self.rules.uses.of(target.object, options.actions)
                 uses = chosen[target.object] = [u for u in uses if matches(u.clip.name, options.action_names)]
-                clean |= self._plainly_clean(by_object[target.object], uses)
-            if target in clean:
-                continue
             if not options.straighten:
                 with suppress(Unsafe):  # Unreadable verdicts are reported with the keys that play.
                     self._note_stranded(target, uses, seen)
@@ -91,7 +82,7 @@ class Checker:
             yield None
 
     def jobs_for(self, findings: Iterable[Finding]) -> Iterator[Job]:
-        """Exactly these findings, as long as their tracks are as they were."""
+        """Yield the vetted repairs of exactly these findings. One whose track has changed is skipped."""
         groups: dict[tuple, list[Finding]] = {}
         for f in findings:
             groups.setdefault((f.object, f.bone, f.action, f.channel, f.origin, f.origin or f.message), []).append(f)
@@ -110,23 +101,15 @@ class Checker:
         for target, found in by_target.items():
             frames = {b: tuple(f.frame for f in group if f.kind is not Kind.BLEND) for b, group in found.items()}
             blends = [f for group in found.values() for f in group if f.kind is Kind.BLEND]
-            yield from self._plan(
-                target, {b: Scope(frames=own) for b, own in frames.items() if own}, blends.__contains__
-            )
+            scopes = {binding: Scope(frames=own) for binding, own in frames.items() if own}
+            yield from self._plan(target, scopes, blends.__contains__)
 
     def finished(self) -> Report:
         self.report.findings.sort(key=lambda finding: (finding.kind not in FLIPS, finding.quiet, -finding.stray))
         return self.report
 
-    def _plainly_clean(self, targets: list[Target], uses: list[Use]) -> set[Target]:
-        """Of one object. Blends and overrides can be wrong although all keys are right."""
-        obj = targets[0].object
-        if self.options.tolerance is not None or self.rules.layers(obj) or obj.override_library:
-            return set()
-        return plainly_clean(targets, list({use.clip for use in uses})) if shortcuts.allowed() else set()
-
     def _note_stranded(self, target: Target, uses: list[Use], seen: set[Any]) -> None:
-        """Keys that play on another user of the action, or under a keyed mode, are not stranded."""
+        """Report the target's stranded keys, unless another user of the action or a keyed mode plays them."""
         for binding in stranded_bindings(target, uses) if not self.options.selected_keys else ():
             if binding.identity in seen or users_of(binding, self.rules.uses)[1:]:
                 continue
@@ -158,7 +141,7 @@ class Checker:
         return chosen and first <= blend.scene_frame <= last and not (options.selected_keys or options.straighten)
 
     def _plan(self, target: Target, scopes: dict[Binding, Scope], wanted: Callable[[Finding], bool]) -> Iterator[Job]:
-        """One target's tracks, each in its scope, and those of its blends that are `wanted`."""
+        """Yield vetted jobs for one target's tracks, each in its scope, and for its `wanted` blends."""
         jobs = {binding.identity: job for binding, scope in scopes.items() if (job := self._repair(binding, scope))}
         for job in jobs.values():
             self.report.findings += job.findings
@@ -190,13 +173,13 @@ class Checker:
         return RepairJob([], [rewrite], self.rules.uses, repair, scope, self.options.tolerance, clock, self.rules)
 
     def _is_cut(self, binding: Binding, clock: Clock, first: float, last: float) -> bool:
-        """Whether a jump between two action frames is meant."""
+        """Return whether the jump between two action frames is a deliberate cut."""
         if place_or_size_leaps(binding, first, last):
             return True
         return self._cuts.is_jump_cut(binding.target.object, clock.span_of(first, last))
 
     def _meant(self, binding: Binding, track: Track, clock: Clock) -> tuple[float, ...]:
-        """The frames of the steps that were accepted, which also go into the report. Raises `Unsafe`."""
+        """Return the action frames of a track's accepted steps, and report them as meant. Raises `Unsafe`."""
         found = verdicts.frames_of(verdicts.about(binding), track)
         if found and binding.identity not in self._with_verdicts:
             self._with_verdicts.add(binding.identity)
@@ -208,33 +191,33 @@ class Checker:
         return (*found, *track.times[1:][np.isin(track.times[:-1], locked)].tolist()) if found else ()
 
     def _blend(self, target: Target, jobs: dict[Any, RepairJob], wanted: Callable[[Finding], bool]) -> BlendJob | None:
-        """The job for the clips that the target blends. It takes their own jobs out of `jobs`."""
+        """Return one job for the clips that the target blends, and remove their own jobs from `jobs`."""
         layers = self.rules.layers(target.object)
         bindings = list(bindings_of(target, [layer.use for layer in layers])) if len(layers) > 1 else []
-        joints = joints_of(bindings, layers)
-        joined = {b.identity: b for joint in joints for b in (joint.earlier, joint.later)}
-        if not joints or not all(binding.read().is_sound for binding in joined.values()):
+        crossfades = crossfades_of(bindings, layers)
+        joined = {b.identity: b for crossfade in crossfades for b in (crossfade.earlier, crossfade.later)}
+        if not crossfades or not all(binding.read().is_sound for binding in joined.values()):
             return None
         # A clip that is out of scope is only ever respelled as a whole.
         parts = {i: part for i, b in joined.items() if (part := jobs.get(i) or self._repair(b, Scope(frames=())))}
         if len(parts) < len(joined):
             return None
         findings = {}
-        for joint in list(joints):
-            earlier, later = (parts[binding.identity].rewrite.before for binding in (joint.earlier, joint.later))
-            if detour := detour_at(joint, earlier, later):
-                finding = findings[joint] = blend_finding(joint, later, detour)
-                if verdict := next((v for v in verdicts.about(joint.later) if v.fits(finding.verdict.marks)), None):
-                    self.report.meant.append(replace(findings.pop(joint), verdict=verdict))
-                    joints.remove(joint)
-        asked = {joint for joint, finding in findings.items() if wanted(finding)}
-        self.report.findings += [finding for joint, finding in findings.items() if joint in asked]
+        for crossfade in list(crossfades):
+            earlier, later = (
+                parts[binding.identity].rewrite.before for binding in (crossfade.earlier, crossfade.later)
+            )
+            if detour := detour_at(crossfade, earlier, later):
+                finding = findings[crossfade] = blend_finding(crossfade, later, detour)
+                if verdict := next((v for v in verdicts.about(crossfade.later) if v.fits(finding.verdict.marks)), None):
+                    self.report.meant.append(replace(findings.pop(crossfade), verdict=verdict))
+                    crossfades.remove(crossfade)
+        asked = {crossfade for crossfade, finding in findings.items() if wanted(finding)}
+        self.report.findings += [finding for crossfade, finding in findings.items() if crossfade in asked]
         if not asked and not any(part.repair.edit for part in parts.values()):
             return None
-        job, states = (
-            BlendJob([], [], self.rules.uses, parts, joints, findings),
-            [(p, p.repair) for p in parts.values()],
-        )
+        job = BlendJob([], [], self.rules.uses, parts, crossfades, findings)
+        states = [(part, part.repair) for part in parts.values()]
         try:
             if not self._planned.isdisjoint(parts):
                 raise Unsafe("one of its clips is being repaired for another object; fix again")

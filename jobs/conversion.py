@@ -17,8 +17,8 @@ from ..core.rotation.variants import nearest
 from ..safety.cycles import carry_offset, cycles_forever, time_modifiers
 from ..safety.plans import Job, Rewrite
 from ..safety.rules import mode_number
-from ..scene.animation import keying_sets
 from ..scene.animation.bindings import Binding
+from ..scene.animation.keyframing import repoint_keying_sets
 from ..scene.animation.keys import read_keys, write_keys
 from ..scene.animation.layers import layers_of
 from ..scene.animation.modifiers import Settings, replace_stack
@@ -49,10 +49,10 @@ def ranks_of(target: Target, tracks: dict[Binding, Track]) -> list[OrderRank]:
 
 @dataclass(eq=False)
 class ConversionJob(Job):
-    """Making one plans its `rewrites`, and raises `Unsafe` if a track cannot be converted."""
+    """Converts targets that share curves to `mode`. The constructor plans `rewrites`, or raises `Unsafe`."""
 
     tracks: dict[Binding, Track]
-    doomed: list[Binding]  # Stranded curves that Force deletes.
+    to_delete: list[Binding]  # Stranded curves that Force deletes.
     poses: dict[Target, Array]  # Stranded poses of overrides.
     mode: str
     ranks: list[OrderRank]
@@ -93,7 +93,7 @@ class ConversionJob(Job):
         for rewrite, stack in zip(self.rewrites, self._stacks):
             _write_track(journal, rewrite, stack)
         filled = {rewrite.binding.in_mode(self.mode).identity for rewrite in self.rewrites}
-        for binding in self.doomed:
+        for binding in self.to_delete:
             if binding.identity not in filled:
                 _remove(journal, binding)
         for target in self.targets:
@@ -140,7 +140,7 @@ class ConversionJob(Job):
         self._stacks.append(stack)
 
     def _leave_unkeyed(self) -> None:
-        """A channel that no action keyed stays unkeyed if the new order holds it still too."""
+        """Drop the new curve of each channel that no action keyed and that the new order holds still too."""
         target = self.targets[0]
         for name in target.rotation_properties():
             rewrites = [rewrite for rewrite in self.rewrites if rewrite.binding.name == name]
@@ -185,12 +185,11 @@ class ConversionJob(Job):
                 write_keys(fcurve, keys)
 
     def _follow_keying_sets(self, journal: Journal, target: Target) -> None:
+        old_modes = {self._old_mode, *(binding.mode for binding in self._stranded)}
         for delta in (False, True)[: len(target.rotation_properties(self.mode))]:
             new = rotation_property(self.mode, delta)
-            for old in {rotation_property(m, delta) for m in (self._old_mode, *(b.mode for b in self._stranded))} - {
-                new
-            }:
-                keying_sets.follow(journal, target, old, new)
+            for old in {rotation_property(mode, delta) for mode in old_modes} - {new}:
+                repoint_keying_sets(journal, target, old, new)
 
     def _result(self, target: Target) -> Conversion:
         clips = {use.clip for use in self.uses.of(target.object, "ALL")}
@@ -208,7 +207,7 @@ class ConversionJob(Job):
         ]
         parts += [
             f'{count(len(binding.read().times), "stranded key")} in "{binding.clip.name}" deleted'
-            for binding in self.doomed
+            for binding in self.to_delete
             if binding.clip in clips
         ]
         parts += ["its stranded pose brought back"] if target in self.poses else []
@@ -230,6 +229,7 @@ class ConversionJob(Job):
 
 
 def _static(values: Array, old_mode: str, mode: str) -> Array:
+    """Return unkeyed channel values in another mode: nearest to the old Euler angles, or else to no rotation."""
     reference = values if old_mode in ORDERS and mode in ORDERS else identity(mode)
     return nearest(quaternion_from(values[:, None], old_mode), reference[:, None], mode)[:, 0]
 
@@ -252,7 +252,7 @@ def _write_track(journal: Journal, rewrite: Rewrite, stack: list[Settings]) -> N
 
 
 def _remove(journal: Journal, binding: Binding) -> None:
-    """Until it is certain, the curves are only muted, which plays the same."""
+    """Mute a binding's curves, which plays as if they were gone, and remove them once the journal succeeds."""
     journal.touch(binding.clip.action)
     for fcurve in binding.fcurves:
         if fcurve is not None:

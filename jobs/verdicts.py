@@ -8,7 +8,7 @@ import bpy
 from ..core.errors import Unsafe
 from ..core.report import Change, Finding, Report, Skip
 from ..safety.rules import require_local, require_local_action
-from ..scene.animation import verdict_edits, verdicts
+from ..scene.animation import verdicts
 from ..scene.animation.bindings import Binding
 from ..scene.animation.uses import Uses
 from ..scene.animation.verdict_storage import Verdict
@@ -18,15 +18,15 @@ from .findings import CHANGED, find_again
 
 
 def store(findings: Iterable[Finding], verb: str, change: Callable[[Journal, Finding, Uses], None]) -> Report:
+    """Apply `change` to each finding's verdict, and report it with `verb`. One that is `Unsafe` is skipped."""
     report, uses = Report(), Uses()
     with Journal() as journal:
         for finding in findings:
             names = finding.object, finding.bone, finding.action
-            part = journal.part()
             try:
-                change(part, finding, uses)
+                with journal.part() as part:
+                    change(part, finding, uses)
             except Unsafe as reason:
-                part.take_back()
                 report.skips.append(Skip(*names, str(reason)[0].upper() + str(reason)[1:]))
                 continue
             report.changes.append(Change(*names, f"Frame {finding.scene_frame:g} {verb}"))
@@ -35,16 +35,16 @@ def store(findings: Iterable[Finding], verb: str, change: Callable[[Journal, Fin
 
 def accept_one(journal: Journal, finding: Finding, uses: Uses) -> None:
     if finding.action is None or finding.is_played:
-        verdict_edits.add_pop(journal, _popping_object(finding), finding.verdict)
+        verdicts.add_pop(journal, _popping_object(finding), finding.verdict)
     else:
-        verdict_edits.add(journal, *_on_keys(finding, uses), uses)
+        verdicts.add_to_keys(journal, *_on_keys(finding, uses), uses)
 
 
 def withdraw_one(journal: Journal, finding: Finding, uses: Uses) -> None:
     if finding.action is None or finding.is_played:
-        verdict_edits.remove_pop(journal, _popping_object(finding), finding.verdict)
+        verdicts.remove_pop(journal, _popping_object(finding), finding.verdict)
     else:
-        verdict_edits.remove(journal, *_on_keys(finding, uses), uses)
+        verdicts.remove_from_keys(journal, *_on_keys(finding, uses), uses)
 
 
 def _popping_object(finding: Finding) -> Any:

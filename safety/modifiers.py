@@ -12,7 +12,7 @@ from ..scene.animation.modifiers import OF_TIME, Settings, has_offset, is_of_tim
 
 
 def acts_differently(fcurves: list[Any], edit: Edit) -> str | None:
-    """The type of a modifier that would play something else after the edit."""
+    """Return the type of an F-Curve modifier that would play something else after the edit, if any."""
     if not any(fcurve is not None and len(fcurve.modifiers) for fcurve in fcurves):
         return None
     stacks = [[] if fcurve is None else settings_of(fcurve) for fcurve in fcurves]
@@ -35,9 +35,8 @@ def _is_harmless(settings: Settings, channel: int, edit: Edit) -> bool:
         return False
     euler, mirrored = edit.before.mode in ORDERS, channel in edit.mirrored
     if kind in OF_TIME:
-        if not is_of_time(settings) or (
-            kind == "CYCLES" and not np.array_equal(old.times[[0, -1]], new.times[[0, -1]])
-        ):
+        cycle_changes = kind == "CYCLES" and not np.array_equal(old.times[[0, -1]], new.times[[0, -1]])
+        if cycle_changes or not is_of_time(settings):
             return False
         if not has_offset(settings):
             return True

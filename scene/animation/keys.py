@@ -1,12 +1,9 @@
 """Bulk access to the keys of an F-Curve.
 
-`foreach_get` goes through a callback per key for `co`, the handles and the selection. In Blender 5.3
-reading `co` alone takes longer than a whole fix may. So long curves are read and written in place, through
-a numpy view of the key array. The view is bounded by the addresses that Blender gives for the first and
-last key, and is used only after its layout has matched `foreach_get`, field by field, in this process.
+Long curves are read and written in place, through a numpy view of Blender's key array. The view is used only
+after it has matched `foreach_get`, field by field, in this process.
 """
 
-import ctypes
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -17,6 +14,7 @@ import numpy as np
 from ...core.curves.easing import LINEAR
 from ...core.curves.keys import KEY, POINTS, SELECTED, SELECTION, copy_keys, new_keys, place
 from ...core.rotation.forms import Array
+from ..raw_memory import array_view
 
 FIELDS: tuple[str, ...] = KEY.names or ()
 _PAIRS = {
@@ -30,7 +28,7 @@ _layout_matches: bool | None = None
 
 
 def read_keys(fcurve: Any) -> Array:
-    """A curve of samples is read as linear keys."""
+    """Return a copy of an F-Curve's keys as a `KEY` array. Samples are read as linear keys."""
     points = fcurve.keyframe_points
     if not len(points):
         samples = _get_pairs(fcurve.sampled_points, "co")
@@ -40,7 +38,7 @@ def read_keys(fcurve: Any) -> Array:
 
 
 def read_points(fcurve: Any) -> Array:
-    """A row a key: its time, its value, and for either side a number that changes with its shape."""
+    """Return (keys, 4): each key's time and value, and for either side a number that changes with its shape."""
     points = fcurve.keyframe_points
     view = _view(points)
     if view is None:
@@ -56,26 +54,26 @@ def read_points(fcurve: Any) -> Array:
 
 
 def read_values(fcurve: Any) -> Array:
-    """Only the keys' values; empty for a curve without keys."""
+    """Return the values (keys,) of an F-Curve's keys."""
     points = fcurve.keyframe_points
     view = _view(points)
     return _get_pairs(points, "co")[:, 1] if view is None else view["value"].copy()
 
 
 def read_places(fcurve: Any) -> Array:
-    """(keys, 2): only the keys' times and values."""
+    """Return the time and value (keys, 2) of an F-Curve's keys."""
     points = fcurve.keyframe_points
     view = _view(points)
     return _get_pairs(points, "co") if view is None else _places(view).copy().view(np.float32).reshape(-1, 2)
 
 
 def _places(keys: Array) -> Array:
-    """Each key's time and value, which lie side by side, as one number."""
+    """Return a view (keys,) of each key's time and value, which lie side by side, as one 64-bit integer."""
     return np.ndarray(len(keys), np.uint64, keys, KEY["time"].itemsize * 3, (KEY.itemsize,))
 
 
 def peek_values(fcurves: list[Any]) -> Array | None:
-    """(curves, keys) values, if all the curves have equally many keys."""
+    """Return the keys' values (curves, keys), or None unless all the curves have equally many."""
     collections = [fcurve.keyframe_points for fcurve in fcurves]
     count = len(collections[0])
     if not count or any(len(points) != count for points in collections):
@@ -88,7 +86,7 @@ def peek_values(fcurves: list[Any]) -> Array | None:
 
 
 def checksum(fcurve: Any) -> int:
-    """Of the keys' times, values and interpolation. Each is weighted by its place, so that a swap shows too."""
+    """Return a checksum of an F-Curve's key times, values and interpolation, which a swap of keys changes too."""
     points = fcurve.keyframe_points
     view = _view(points)
     keys = _get(points) if view is None else view
@@ -107,7 +105,7 @@ def _weights(count: int) -> Array:
 
 @contextmanager
 def editing(fcurve: Any) -> Iterator[Array]:
-    """The curve's keys, to change in place. Their number must stay."""
+    """Yield an F-Curve's keys as a `KEY` array, whose changes reach the curve. Their number must stay."""
     points = fcurve.keyframe_points
     view = _view(points)
     keys = _get(points) if view is None else view
@@ -134,23 +132,19 @@ def write_keys(fcurve: Any, keys: Array) -> None:
 
 
 def _view(points: Any) -> Array | None:
-    """The keys in Blender's own memory; valid only until their number changes."""
+    """Return the keys in Blender's own memory, valid until their number changes, or None to use `foreach_get`."""
     global _layout_matches
-    count = len(points)
-    if count < _LONG_CURVE or _layout_matches is False:
+    if len(points) < _LONG_CURVE or _layout_matches is False:
         return None
-    address = points[0].as_pointer()
-    if points[count - 1].as_pointer() - address != (count - 1) * KEY.itemsize:
-        return None
-    view = np.ndarray(count, KEY, memoryview((ctypes.c_char * (count * KEY.itemsize)).from_address(address)))
-    if _layout_matches is None:
+    view = array_view(points, KEY)
+    if view is not None and _layout_matches is None:
         expected = _get(points)
         _layout_matches = all(_column(expected, name).tobytes() == _column(view, name).tobytes() for name in FIELDS)
     return view if _layout_matches else None
 
 
 def _column(keys: Array, name: str) -> Array:
-    """One field as `foreach_get` and `foreach_set` know it."""
+    """Return one field of the keys in the form that `foreach_get` and `foreach_set` use."""
     return keys[name] & SELECTED != 0 if name in SELECTION else np.ascontiguousarray(keys[name])
 
 

@@ -1,4 +1,4 @@
-"""Verdicts as JSON in a custom property. docs/scripting.md gives the format."""
+"""Stores verdicts, which say that a finding is meant, as JSON in a custom property. See docs/scripting.md."""
 
 import json
 from collections.abc import Callable
@@ -17,7 +17,7 @@ SAME = 2e-4  # What float32 leaves of a mark, on angles of a few hundred turns.
 
 @dataclass(frozen=True)
 class Verdict:
-    """It names no frame. `marks` describe the motion, and it is about the `nth` place that has them."""
+    """Says that a step or a pop is meant. It names no frame, but the `nth` place whose motion has these `marks`."""
 
     kind: str
     marks: tuple[float, ...]
@@ -30,12 +30,12 @@ class Verdict:
         return len(marks) == len(self.marks) and bool(np.allclose(marks, self.marks, rtol=1e-6, atol=SAME))
 
     def is_like(self, other: "Verdict") -> bool:
-        """Whether they differ in their slots at most."""
+        """Return whether two verdicts are equal but for their slots."""
         return replace(self, slot=other.slot) == other
 
 
 @dataclass(frozen=True)
-class Spare:
+class SpareVerdict:
     """An object's copy of a verdict. Blender moves a slot's curves without the properties of their action."""
 
     verdict: Verdict
@@ -45,7 +45,7 @@ class Spare:
 
 
 @dataclass(frozen=True)
-class OverridePop:
+class OverrideVerdict:
     """A scene's verdict on a pop of a library override, which itself loses a new custom property on saving."""
 
     verdict: Verdict
@@ -54,36 +54,36 @@ class OverridePop:
 
 
 @dataclass
-class Stored:
-    """All that one data-block holds. Older releases read only `meant`, and refuse new fields in its entries."""
+class StoredVerdicts:
+    """The verdicts in one data-block. Older releases read only `meant`, and refuse new fields in its entries."""
 
     meant: list[Verdict] = field(default_factory=list)
-    spares: list[Spare] = field(default_factory=list)
-    overrides: list[OverridePop] = field(default_factory=list)
+    spares: list[SpareVerdict] = field(default_factory=list)
+    overrides: list[OverrideVerdict] = field(default_factory=list)
 
 
-def read(block: Any) -> Stored:
-    """Raises `Unsafe` if they cannot be read, since then nobody knows what was meant."""
+def read(block: Any) -> StoredVerdicts:
+    """Return the verdicts stored in a data-block. Raises `Unsafe` if they are damaged or from a newer release."""
     if (text := block.get(PROPERTY)) is None:
-        return Stored()
+        return StoredVerdicts()
     try:
         if stored := _parse(text):
-            return Stored(list(stored.meant), list(stored.spares), list(stored.overrides))
+            return StoredVerdicts(list(stored.meant), list(stored.spares), list(stored.overrides))
         problem = "are from a newer release; update Euler Unflip"
     except (ValueError, TypeError, LookupError):
         problem = f'are damaged; delete its custom property "{PROPERTY}"'
     raise Unsafe(f'the verdicts stored in "{block.name}" {problem}')
 
 
-def read_if_sound(block: Any) -> Stored:
-    """For a block that is merely searched, and whose damage should not stop the work on others."""
+def read_if_sound(block: Any) -> StoredVerdicts:
+    """Return the verdicts stored in a data-block, or none if they cannot be read."""
     try:
         return read(block)
     except Unsafe:
-        return Stored()
+        return StoredVerdicts()
 
 
-def write(block: Any, stored: Stored) -> None:
+def write(block: Any, stored: StoredVerdicts) -> None:
     lists = {name: rows for name, rows in asdict(stored).items() if rows}
     if lists:
         block[PROPERTY] = json.dumps({"format_version": FORMAT_VERSION, "meant": [], **lists})
@@ -92,20 +92,20 @@ def write(block: Any, stored: Stored) -> None:
 
 
 def is_saved(block: Any) -> bool:
-    """Whether a new custom property of this block would be saved with the file."""
+    """Return whether a new custom property of this data-block would be saved with the file."""
     return not (block.library or block.override_library)
 
 
 @lru_cache(maxsize=256)
-def _parse(text: str) -> Stored | None:
-    """None for another version. Every track asks for the same texts, so the result is shared: never change it."""
+def _parse(text: str) -> StoredVerdicts | None:
+    """Return the verdicts in a JSON text, or None for another format version. It is cached: never change it."""
     stored = json.loads(text)
     if stored["format_version"] != FORMAT_VERSION:
         return None
-    return Stored(
+    return StoredVerdicts(
         meant=[_verdict(row) for row in stored["meant"]],
-        spares=[_record(Spare, row) for row in stored.get("spares", ())],
-        overrides=[_record(OverridePop, row) for row in stored.get("overrides", ())],
+        spares=[_record(SpareVerdict, row) for row in stored.get("spares", ())],
+        overrides=[_record(OverrideVerdict, row) for row in stored.get("overrides", ())],
     )
 
 
