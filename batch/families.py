@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import UnflipError
+from ..core.graph import reachable
 from ..core.orders.ranking import OrderRank, choose_order, joined_ranks
 from . import files
 from .files import Shot
@@ -117,12 +118,7 @@ def _convert_family(runner: Runner, family: list[Member], options: dict[str, Any
 
 def _all_libraries(member: Member, family: list[Member]) -> list[Member]:
     """The files that it links, directly or not."""
-    found: set[Member] = set()
-    pending = [member]
-    while pending:
-        new = set(pending.pop().libraries.values()) - found
-        found |= new
-        pending += new
+    found = set(reachable(member.libraries.values(), lambda library: library.libraries.values()))
     return [each for each in family if each in found]
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import bpy
 
 from ..core.errors import UnflipError
+from ..core.graph import reachable
 from ..scene.rig.blocks import animated_blocks, drivers_of
 from ..scene.rig.scripts import is_python
 from .opening import all_blocks, path_of
@@ -95,15 +96,9 @@ def _refusal(block: Any, consequence: str) -> UnflipError:
 
 def _shaped_by(placeholder: Any, users: dict[Any, set[Any]]) -> set[Any]:
     """The placeholder, and the data-blocks whose geometry may be wrong without it."""
-    found, pending = {placeholder}, [placeholder]
-    while pending:
-        block = pending.pop()
-        if block.id_type in _DEAD_ENDS:
-            continue
-        shaped = {user for user in users.get(block, ()) if _can_be_shaped(user)} - found
-        found |= shaped
-        pending += shaped
-    return found
+    if placeholder.id_type in _DEAD_ENDS:
+        return {placeholder}
+    return set(reachable([placeholder], lambda block: filter(_can_be_shaped, users.get(block, ()))))
 
 
 def _can_be_shaped(block: Any) -> bool:

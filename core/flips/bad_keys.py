@@ -9,6 +9,7 @@ from ..rotation.forms import AT_LOCK, ORDERS, QUATERNION, Array, angle_between, 
 from ..rotation.variants import lift
 from .bad_key_evidence import aim_carries_on, drift_carries_on, is_resampled, looks_typed
 from .spellings import SMALL_STEP, Candidates, find_candidates, is_baked
+from .standing_out import Ratio, stands_out
 
 _MOST_RESAMPLED, _MOST_IN_A_TURN = 3, 1  # Bad keys in a row.
 _JUMP = np.radians(50)  # Three bad keys share half a turn or more in four steps.
@@ -107,19 +108,20 @@ def _resampled(track: Track, spans: Array) -> list[tuple[float, BadKeys]]:
     first, last = spans
     poses, speed = track.poses, _speeds_around(track, first, last)
     own_speed = angle_between(poses[:, first], poses[:, last]) / (last - first)
+    hurries = stands_out(own_speed - _OFF_COURSE, speed, speed, Ratio.ODD)
     found = []
-    for n in np.flatnonzero((speed < SMALL_STEP) & (own_speed < np.minimum(3 * speed + _OFF_COURSE, SMALL_STEP))):
+    for n in np.flatnonzero((speed < SMALL_STEP) & (own_speed < SMALL_STEP) & ~hurries):
         a, b = int(first[n]), int(last[n])
         ends, inner = track.values[:, [a, b]], track.values[:, a + 1 : b]
         flip = _candidate(ends, track.mode)
         if not len(flip.steps) or not is_resampled(track, a, b, flip):
             continue
-        between = (inner >= ends.min(axis=1, keepdims=True) - _BESIDE) & (
-            inner <= ends.max(axis=1, keepdims=True) + _BESIDE
-        )
+        lowest, highest = ends.min(axis=1, keepdims=True), ends.max(axis=1, keepdims=True)
+        between = (inner >= lowest - _BESIDE) & (inner <= highest + _BESIDE)
         onward = dot(np.diff(track.values[:, a : b + 1]), np.diff(ends)) > 0
         off = angle_between(poses[:, a + 1 : b], slerp(poses[:, [a]], poses[:, [b]], np.arange(1, b - a) / (b - a)))
-        if between.all() and onward.all() and off.min() > _OFF_COURSE and off.max() > max(_SHOWS, 3 * speed[n]):
+        shows = stands_out(off.max(), speed[n], speed[n], Ratio.ODD, _SHOWS)
+        if between.all() and onward.all() and off.min() > _OFF_COURSE and shows:
             found.append((float(speed[n]), BadKeys(a, b, float(off.max()))))
     return found
 

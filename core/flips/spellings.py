@@ -22,6 +22,7 @@ from ..rotation.forms import (
     quaternion_from,
 )
 from ..rotation.variants import candidates, other_solution
+from .standing_out import Ratio, stands_out
 from .stray import VISIBLE_STRAY, linear_stray
 
 HALF_TURN = np.pi + 1e-4  # A step of exactly 180° is never a wrap, however it was rounded.
@@ -35,7 +36,6 @@ _COMPARABLE = 0.3, 3  # Between these shares, the shorter way may be the one tha
 _SAME_STRAY = np.radians(0.05)
 _BY_ONE_POLE = 1.4  # The sines of two middle angles add up to more if both are within 45° of the same pole.
 _THREES, _LONG_ROW = 3, 6  # A bake may be on twos or threes. So may hand keys, but seldom six times in a row.
-_LEAP = 8  # Times the speed of the steps on either side.
 _AROUND = np.arange(-1, 3)[:, None]
 
 
@@ -128,7 +128,7 @@ def turns_around(times: Array, values: Array, mode: str, steps: Array) -> Turns:
     frames = times[keys]
     durations = frames[1:] - frames[:-1]
     speed = angle / np.where(durations > 0, durations, np.inf)
-    return Turns(angle[1], speed[1] > _LEAP * np.maximum(speed[0], speed[2]))
+    return Turns(angle[1], stands_out(speed[1], speed[0], speed[2], Ratio.CUT))
 
 
 def whole_turns(changes: Array) -> Array:

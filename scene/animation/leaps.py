@@ -4,9 +4,9 @@ from math import ceil
 
 import numpy as np
 
+from ...core.flips.standing_out import Ratio, stands_out
 from .bindings import Binding
 
-_LEAP = 4  # Times the speed on either side.
 _AROUND = 2  # Frames on either side that say what is usual.
 _LEAST = {"location": 0.005, "scale": 0.01}  # Less is noise on a still pose.
 
@@ -22,7 +22,7 @@ def place_or_size_leaps(binding: Binding, first: float, last: float) -> bool:
         if not values:
             continue
         moves = np.linalg.norm(np.diff(values), axis=0)
-        usual = max(moves[:_AROUND].max(), moves[-_AROUND:].max())
-        if moves[_AROUND:-_AROUND].max() > max(least, _LEAP * usual):
+        before, during, after = np.split(moves, [_AROUND, -_AROUND])
+        if stands_out(during.max(), before.max(), after.max(), Ratio.SUDDEN, least):
             return True
     return False
