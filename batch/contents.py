@@ -9,7 +9,7 @@ import numpy as np
 from ..core.errors import UnflipError
 from ..core.report import count
 from ..core.rotation.forms import Array
-from ..core.rotation.motion import nodes_moved, values_changed, what_motion
+from ..core.rotation.matrix_changes import nodes_moved, values_changed, what_motion
 from ..scene.animation.timing import shown_span, stretch_of
 from ..scene.playback.sampler import staged
 from ..scene.rig.blocks import animated_blocks, driven_values

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..core.curves.tracks import Track
 from ..core.errors import Unsafe
+from ..core.flips.candidates import find_candidates
 from ..core.flips.evidence import is_about_half_a_turn
-from ..core.flips.spellings import find_candidates
 from ..core.flips.stray import linear_stray
 from ..core.report import Finding, Kind, Report
 from ..core.rotation.forms import Array

@@ -13,7 +13,7 @@ import numpy as np
 from ..core import shortcuts
 from ..core.curves.tracks import Track
 from ..core.errors import UnflipError, Unsafe
-from ..core.flips.repairs import Event, Scope, plan_repair
+from ..core.flips.repairs import KeyFinding, Scope, plan_repair
 from ..core.names import matches
 from ..core.report import FLIPS, Finding, Kind, Report, Skip
 from ..safety.plans import Job, Rewrite
@@ -22,9 +22,9 @@ from ..scene.animation import verdicts
 from ..scene.animation.bindings import Binding, bindings_of, users_of
 from ..scene.animation.cuts import Cuts, unmuted_uses
 from ..scene.animation.joints import joints_of
-from ..scene.animation.leaps import place_or_size_leaps
 from ..scene.animation.screening import plainly_clean
 from ..scene.animation.stranded import only_repeats, stranded_bindings, stranded_pose
+from ..scene.animation.transform_jumps import location_or_scale_jumps
 from ..scene.animation.uses import SCOPES, Use
 from ..scene.rig.targets import Target
 from .arguments import Progress, require_tolerance, skip, with_progress
@@ -191,7 +191,7 @@ class Checker:
 
     def _is_cut(self, binding: Binding, clock: Clock, first: float, last: float) -> bool:
         """Whether a jump between two action frames is meant."""
-        if place_or_size_leaps(binding, first, last):
+        if location_or_scale_jumps(binding, first, last):
             return True
         return self._cuts.is_jump_cut(binding.target.object, clock.span_of(first, last))
 
@@ -200,7 +200,7 @@ class Checker:
         found = verdicts.frames_of(verdicts.about(binding), track)
         if found and binding.identity not in self._with_verdicts:
             self._with_verdicts.add(binding.identity)
-            events = [Event(frame, Kind(verdict.kind), 0.0, False) for frame, verdict in found.items()]
+            events = [KeyFinding(frame, Kind(verdict.kind), 0.0, False) for frame, verdict in found.items()]
             for finding, verdict in zip(clock.findings(events, Origin.of(binding, track)), found.values()):
                 self.report.meant.append(replace(finding, verdict=verdict))
         # A key at lock shapes the step out of it as much as the one into it.

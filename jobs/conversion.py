@@ -8,7 +8,7 @@ import numpy as np
 from ..core.curves.keys import VALUES, Curve
 from ..core.curves.tracks import Track
 from ..core.errors import Unsafe
-from ..core.flips.repairs import Event, Scope, plan_repair
+from ..core.flips.repairs import KeyFinding, Scope, plan_repair
 from ..core.orders.conversion import convert_track
 from ..core.orders.ranking import OrderRank, rank
 from ..core.report import FLIPS, Conversion, Finding, Kind, Report, count
@@ -129,7 +129,7 @@ class ConversionJob(Job):
         except Unsafe as reason:
             raise Unsafe(f'in "{binding.clip.name}", {reason}') from None
 
-        events = [Event(frame, Kind.EXTRAPOLATION, 0.0, False) for frame in result.limits]
+        events = [KeyFinding(frame, Kind.EXTRAPOLATION, 0.0, False) for frame in result.limits]
         if not binding.looks_clean():
             flips = (event for event in plan_repair(track, Scope()).events if event.kind in FLIPS)
             events += [event._replace(kind=Kind.CONVERTED_FLIP) for event in flips]

@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 
 from ..core.curves.tracks import Track
-from ..core.flips.repairs import Event
+from ..core.flips.repairs import KeyFinding
 from ..core.report import Finding, Kind
 from ..core.rotation.forms import Array
 from ..scene.animation.bindings import Binding, bindings_of
@@ -71,7 +71,7 @@ class Clock:
                 shown.append(use.timing.to_action(frames / self._stretch))
         return np.sort(np.concatenate(shown))
 
-    def findings(self, events: list[Event], origin: Origin | None = None) -> list[Finding]:
+    def findings(self, events: list[KeyFinding], origin: Origin | None = None) -> list[Finding]:
         """Each step once, on the first scene frame that shows it."""
         binding, frames = self._binding, np.array([event.frame for event in events])
         times = np.fmin.reduce([use.timing.first_times(frames, self._span or (-np.inf, np.inf)) for use in self._uses])
@@ -96,5 +96,5 @@ def find_again(finding: Finding, uses: Uses) -> Binding | None:
     return None
 
 
-def stranded_event(first_key: float) -> Event:
-    return Event(float(first_key), Kind.STRANDED, 0.0, False)
+def stranded_event(first_key: float) -> KeyFinding:
+    return KeyFinding(float(first_key), Kind.STRANDED, 0.0, False)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..core.errors import Unsafe
 from ..core.flips.edits import rewrite
-from ..core.flips.new_keys import misfits
-from ..core.flips.repairs import Event, Repair, Scope
+from ..core.flips.new_keys import new_key_flips
+from ..core.flips.repairs import KeyFinding, Repair, Scope
 from ..core.flips.stray import played_stray
 from ..core.report import Report
 from ..safety.plans import Job, Rewrite
@@ -24,11 +24,12 @@ def plan_new_keys(
     track = binding.read()
     track.require_sound()
     meant = verdicts.frames_of(verdicts.about(binding), track)
-    found = [m for m in misfits(track, np.flatnonzero(np.isin(track.times, frames))) if track.times[m.key] not in meant]
+    new = np.flatnonzero(np.isin(track.times, frames))
+    found = [m for m in new_key_flips(track, new) if track.times[m.key] not in meant]
     taken = [repair == "ALL" or (m.is_sure and (repair == "SURE" or (repair == "PROVEN" and m.proven))) for m in found]
     strays = played_stray(track, np.array([misfit.key - 1 for misfit in found], int)).tolist()
     plan = Repair(
-        [Event(float(track.times[m.key]), m.kind, stray, take) for m, stray, take in zip(found, strays, taken)]
+        [KeyFinding(float(track.times[m.key]), m.kind, stray, take) for m, stray, take in zip(found, strays, taken)]
     )
     if chosen := [misfit for misfit, take in zip(found, taken) if take]:
         try:

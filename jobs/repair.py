@@ -6,7 +6,7 @@ from math import degrees
 from ..core.curves.tracks import Track
 from ..core.errors import Unsafe
 from ..core.flips.edits import Edit, respelled
-from ..core.flips.repairs import Event, Repair, Scope
+from ..core.flips.repairs import KeyFinding, Repair, Scope
 from ..core.flips.straighten import plan_straightening
 from ..core.flips.subframes import is_frame_by_frame, is_unseen, plan_refinement, straying_steps
 from ..core.report import Change, Finding, Kind, Report, Skip, count
@@ -24,7 +24,7 @@ from .findings import Clock, Origin
 class Strays:
     """The steps that stray on one state of the track, and the edits that would hold them to the arc."""
 
-    events: list[Event]
+    events: list[KeyFinding]
     findings: list[Finding]
     edits: dict[str, Edit] = field(default_factory=dict)  # By what they do to a step.
     skips: list[Skip] = field(default_factory=list)
@@ -131,7 +131,7 @@ class RepairJob(Job):
     def refuse(self, report: Report, reason: str) -> None:
         report.skips.append(skip(self.rewrite.binding.target, self.rewrite.binding.clip.name, reason))
 
-    def _straying(self, track: Track) -> list[Event]:
+    def _straying(self, track: Track) -> list[KeyFinding]:
         events = straying_steps(track, self.scope, self.tolerance, self.repair.passed_over)
         if self.tolerance is not None:
             return events

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.flips.edits import POSE_TOLERANCE
 from ..core.rotation.forms import TURN, Array, angle_between, identity, quaternion_from
-from ..core.rotation.motion import NOISE, nodes_moved, values_changed, what_motion
+from ..core.rotation.matrix_changes import NOISE, nodes_moved, values_changed, what_motion
 from ..scene.animation.timing import scene_of
 from ..scene.rig.targets import expand, rotation_property
 from .allowed_error import AllowedError

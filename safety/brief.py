@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core import shortcuts
 from ..core.rotation.forms import Array
-from ..core.rotation.motion import nodes_moved
+from ..core.rotation.matrix_changes import nodes_moved
 from ..scene.animation.bindings import Binding
 from ..scene.animation.timing import scene_of
 from ..scene.animation.uses import Uses

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.flips.pops import axes_of, turn_between_axes
 from ..core.rotation.forms import Array, angle_between
-from ..core.rotation.motion import nodes_moved, what_motion
+from ..core.rotation.matrix_changes import nodes_moved, what_motion
 from ..scene.animation.timing import Timing, scene_of
 from ..scene.rig.targets import expand
 from .baseline import Moved

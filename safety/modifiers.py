@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..core.curves.keys import VALUES
+from ..core.flips.candidates import angle_channels
 from ..core.flips.edits import Edit
-from ..core.flips.spellings import angle_channels
 from ..core.rotation.forms import ORDERS, wrap
 from ..scene.animation.modifiers import OF_TIME, Settings, has_offset, is_of_time, settings_of, timing
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..curves.tracks import Track
 from ..rotation.forms import ORDERS, QUATERNION, TURN, Array, angle_between, matrix_from_quaternion, turn_between
-from .spellings import Candidates, whole_turns
+from .candidates import Candidates, whole_turns
 
 _STILL = 1e-4  # Radians. A smaller change has no direction.
 _EXACT = np.radians(2e-3)  # What float32 leaves of a typed angle.

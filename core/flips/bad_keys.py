@@ -8,7 +8,7 @@ from ..curves.tracks import Track
 from ..rotation.forms import AT_LOCK, ORDERS, QUATERNION, Array, angle_between, dot, product, quaternion_from, slerp
 from ..rotation.variants import lift
 from .bad_key_evidence import aim_carries_on, drift_carries_on, is_resampled, looks_typed
-from .spellings import SMALL_STEP, Candidates, find_candidates, is_baked
+from .candidates import SMALL_STEP, Candidates, find_candidates, is_baked
 from .standing_out import Ratio, stands_out
 
 _MOST_RESAMPLED, _MOST_IN_A_TURN = 3, 1  # Bad keys in a row.

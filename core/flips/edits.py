@@ -15,7 +15,7 @@ from ..rotation.forms import QUATERNION, TURN, Array, angle_between, wrap
 POSE_TOLERANCE = float(np.radians(0.001))
 
 
-class Relax(NamedTuple):
+class HandleUpdate(NamedTuple):
     """Of one curve's segments: the indices of those that lost a flip, and which may get new automatic handles."""
 
     repaired: Array
@@ -35,7 +35,7 @@ class Edit:
     sign: Array
     offset: Array
     steps: Array
-    relax: dict[int, Relax]
+    relax: dict[int, HandleUpdate]
     adds_motion: bool = False  # Keys were added inside `steps`.
     moves_poses: bool = False  # On request: bad keys were mended, or a jump under another channel's keys repaired.
 
@@ -145,15 +145,15 @@ def _keyed_around(track: Track, curve: Curve | None, channel: int, steps: Array)
     return Curve(keys)
 
 
-def _relaxed_segments(track: Track, old: Curve | None, curve: Curve, steps: Array) -> Relax:
+def _relaxed_segments(track: Track, old: Curve | None, curve: Curve, steps: Array) -> HandleUpdate:
     if old and track.aligned:
-        return Relax(steps, np.ones(len(track.times) - 1, bool))
+        return HandleUpdate(steps, np.ones(len(track.times) - 1, bool))
     # A segment that passes another channel's key holds a keyed pose, and one that was split must keep
     # its shape; neither may move.
     at = np.searchsorted(track.times, curve.times)
     original = old.has_keys_at(curve.times) if old else np.zeros(len(at), bool)
     repaired = np.isin(at[:-1], steps)
-    return Relax(repaired.nonzero()[0], repaired | ((np.diff(at) == 1) & original[:-1] & original[1:]))
+    return HandleUpdate(repaired.nonzero()[0], repaired | ((np.diff(at) == 1) & original[:-1] & original[1:]))
 
 
 def _require_mirrorable(curve: Curve, sign: Array) -> None:

@@ -10,9 +10,8 @@ import numpy as np
 
 from ..curves.tracks import ONE_FRAME
 from ..rotation.forms import AXIS_ANGLE, ORDERS, QUATERNION, TURN, Array, dot, quaternion_from, turn_between
-from .rotors import find_rotors
-from .sawtooth import on_a_sawtooth
-from .spellings import HALF_TURN, SMALL_WAY, Candidates, angle_channels, axis_swing, find_candidates
+from .candidates import HALF_TURN, SMALL_WAY, Candidates, angle_channels, axis_swing, find_candidates
+from .steady_spins import find_rotors, on_a_sawtooth
 
 _QUARTER_TURN = np.radians(92)  # A roll is often keyed in quarters, give or take the hand.
 _CLOSE_POSES = np.radians(80)  # A quaternion cannot usefully swing the 280° that would be left.
@@ -26,7 +25,7 @@ _MOVES = np.radians(1)
 
 
 @dataclass(frozen=True)
-class Verdicts:
+class Judgement:
     """For each of `candidates`: whether it is a flip, and otherwise whether it deserves a note."""
 
     candidates: Candidates
@@ -35,10 +34,10 @@ class Verdicts:
     has_rotors: bool = False  # Their steps were taken out of the candidates.
 
 
-def judge(times: Array, values: Array, mode: str, keyed: Array) -> Verdicts:
+def judge(times: Array, values: Array, mode: str, keyed: Array) -> Judgement:
     found = find_candidates(times, values, mode, keyed)
     if not len(found.steps):
-        return Verdicts(found, found.switched, found.switched)
+        return Judgement(found, found.switched, found.switched)
     rotors = find_rotors(found)
     beside_rotor = np.logical_or.reduce(rotors.beside & found.wraps & ~rotors.spinning)
     if has_rotors := bool(rotors.spinning.any()):
@@ -53,8 +52,8 @@ def judge(times: Array, values: Array, mode: str, keyed: Array) -> Verdicts:
         if proven.any():
             certain |= ~baked & follows_a_proven_flip(found)
     if certain.all():
-        return Verdicts(found, certain, ~certain, has_rotors)
-    return Verdicts(found, certain, ~is_about_half_a_turn(found) & ~hides_in_a_cut(found), has_rotors)
+        return Judgement(found, certain, ~certain, has_rotors)
+    return Judgement(found, certain, ~is_about_half_a_turn(found) & ~hides_in_a_cut(found), has_rotors)
 
 
 # Baked keys: a long way round between two frames is a flip, unless something speaks for it.

@@ -8,12 +8,12 @@ from ..curves.tracks import Track
 from ..report import Kind
 from ..rotation.forms import ORDERS, QUATERNION, Array, axes, dot
 from ..rotation.variants import Neighbours, least_travel
+from .candidates import HALF_TURN, SMALL_WAY, angle_channels, find_candidates
 from .edits import accumulate
 from .evidence import is_about_half_a_turn, judge, other_way_is_much_shorter, poses_are_close
-from .spellings import HALF_TURN, SMALL_WAY, angle_channels, find_candidates
 
 
-class Misfit(NamedTuple):
+class NewKeyFlip(NamedTuple):
     """A run of new keys that goes the long way at the step ending on `key`. The map covers the whole track."""
 
     key: int
@@ -27,14 +27,14 @@ class Misfit(NamedTuple):
         return self.kind not in (Kind.SPIN, Kind.TUMBLE)
 
 
-def misfits(track: Track, new: Array) -> list[Misfit]:
+def new_key_flips(track: Track, new: Array) -> list[NewKeyFlip]:
     """`new` are the indices of the new keys, in order."""
-    verdicts = judge(track.times, track.values, track.mode, track.keyed)
-    found = verdicts.candidates
+    judgement = judge(track.times, track.values, track.mode, track.keyed)
+    found = judgement.candidates
     result = []
     for run in np.split(new, np.flatnonzero(np.diff(new) > 1) + 1) if len(found.steps) and len(new) else ():
         first, last = int(run[0]), int(run[-1])
-        inner = (found.steps >= first) & (found.steps < last) & verdicts.certain
+        inner = (found.steps >= first) & (found.steps < last) & judgement.certain
         at_edge = np.isin(found.steps, (first - 1, last)) & ~is_about_half_a_turn(found)
         if not (inner | at_edge).any():
             continue
@@ -54,10 +54,10 @@ def misfits(track: Track, new: Array) -> list[Misfit]:
         from_matrix = np.abs(track.values[angle_channels(track.mode), first]).max(initial=0) <= (
             HALF_TURN if track.mode in ORDERS else 2 * np.pi
         )
-        sure = (short or verdicts.certain[n]) and from_matrix and _leaves_no_long_way(track, sign, offset, first, last)
+        sure = (short or judgement.certain[n]) and from_matrix and _leaves_no_long_way(track, sign, offset, first, last)
         proven, doubtful = (Kind.SOLUTION, Kind.TUMBLE) if track.mode in ORDERS else (Kind.SIGN, Kind.SPIN)
         kind = (proven if sure else doubtful) if found.switched[n] else (Kind.WRAP if sure else Kind.SPIN)
-        result.append(Misfit(int(found.steps[n]) + 1, kind, bool(verdicts.certain[n]), sign, offset))
+        result.append(NewKeyFlip(int(found.steps[n]) + 1, kind, bool(judgement.certain[n]), sign, offset))
     return result
 
 

@@ -8,20 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import shortcuts
-from ..curves.tracks import Track
+from ..curves.tracks import ONE_FRAME, Track
 from ..errors import Unsafe
 from ..report import Kind
-from ..rotation.forms import ORDERS, QUATERNION, Array
+from ..rotation.forms import ORDERS, QUATERNION, TURN, Array
 from .bad_keys import BadKeys, find_bad_keys, mend
-from .covered import Covered, find_covered, followed_by, repair_covered
+from .candidates import SMALL_STEP
+from .covered_jumps import CoveredJump, find_covered, followed_by, repair_covered
 from .edits import Edit, accumulate, rewrite
 from .evidence import judge
-from .lock import locked_keys, settle_locked_keys
+from .gimbal_lock import locked_keys, settle_locked_keys
+from .quiet_notes import speaks_against_a_spin
 from .stray import FEW_FRACTIONS, played_stray
-from .suspicion import speaks_against_a_spin
-from .wraps import Wraps, plain_wraps
 
 _PASSES = 8
+_CALM = np.radians(14)  # In all channels together, once they are unwrapped. No bad key turns so little.
 Kinds = dict[int, Kind]  # By step.
 
 
@@ -69,7 +70,7 @@ class Scope:
         return self.unwind or self.frames is not None
 
 
-class Choice(NamedTuple):
+class _ChosenRepairs(NamedTuple):
     """The map of every key, the steps that it repairs, those that it leaves as notes, and the quiet ones of these."""
 
     sign: Array
@@ -79,7 +80,7 @@ class Choice(NamedTuple):
     quiet: set[int]
 
 
-class Event(NamedTuple):
+class KeyFinding(NamedTuple):
     frame: float
     kind: Kind
     stray: float
@@ -92,7 +93,7 @@ class Event(NamedTuple):
 class Repair:
     """`edit` is None when nothing needs to change, or when `problem` says why nothing can."""
 
-    events: list[Event] = field(default_factory=list)
+    events: list[KeyFinding] = field(default_factory=list)
     edit: Edit | None = None
     problem: str | None = None
     passed_over: list[float] = field(default_factory=list)  # The ends of steps that stay as they are, and may be meant.
@@ -105,8 +106,8 @@ def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], boo
     """
     if len(track.times) < 2:
         return Repair()
-    if scope.is_whole and shortcuts.allowed() and (wraps := plain_wraps(track)):
-        return _unwrapped(track, wraps)
+    if scope.is_whole and shortcuts.allowed() and (plain := _repair_plain_wraps(track)):
+        return plain
     meant = np.searchsorted(track.times, scope.meant).astype(int)
     inside = scope.keys(track)
     inside[meant] = False
@@ -153,7 +154,7 @@ def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], boo
     found = zip(steps.tolist(), track.times[steps + 1].tolist(), played_stray(track, steps, FEW_FRACTIONS).tolist())
     quiet -= repaired.keys()
     for step, frame, stray in found:
-        repair.events.append(Event(frame, kinds[step], stray, step in repaired, quiet=step in quiet))
+        repair.events.append(KeyFinding(frame, kinds[step], stray, step in repaired, quiet=step in quiet))
     repair.events += [_covered_event(current, jump, False) for jump in covered if jump.worth_a_note]
     repair.passed_over = [event.frame for event in repair.events if not event.repaired]
     repair.passed_over += track.times[np.array(closed, int) + 1].tolist()
@@ -171,14 +172,32 @@ def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], boo
     return repair
 
 
-def _unwrapped(track: Track, wraps: Wraps) -> Repair:
-    frames, strays = track.times[wraps.steps + 1], played_stray(track, wraps.steps, FEW_FRACTIONS)
-    events = [Event(frame, Kind.WRAP, stray, True) for frame, stray in zip(frames.tolist(), strays.tolist())]
-    sign, offset = accumulate(len(track.times), wraps.steps, np.ones(wraps.turns.shape, int), -2 * wraps.turns)
+def _repair_plain_wraps(track: Track) -> Repair | None:
+    """Return the repair of a calm bake whose only big steps are lone wraps, or None for any other track.
+
+    This commonest case needs no evidence, and leaving that out saves about a quarter of a fix on large bakes.
+    """
+    curves = track.keyed_curves.values()
+    if track.mode not in ORDERS or len(curves) < len(track.curves) or not track.aligned:
+        return None
+    if track.durations.max() > ONE_FRAME or any(curve.has_stepped_keys for curve in curves):
+        return None
+    changes = track.values[:, 1:] - track.values[:, :-1]
+    steps = np.flatnonzero(np.abs(changes).max(axis=0) > SMALL_STEP)
+    big = changes[:, steps]
+    turns = np.rint(big / TURN)
+    if not len(steps) or np.abs(big - TURN * turns).sum(axis=0).max() > _CALM:
+        return None
+    in_a_row = (np.diff(steps) == 1) & (turns[:, :-1] * turns[:, 1:]).any(axis=0)
+    if in_a_row.any() or locked_keys(track.values, track.mode).any():
+        return None
+    frames, strays = track.times[steps + 1], played_stray(track, steps, FEW_FRACTIONS)
+    events = [KeyFinding(frame, Kind.WRAP, stray, True) for frame, stray in zip(frames.tolist(), strays.tolist())]
+    sign, offset = accumulate(len(track.times), steps, np.ones(turns.shape, int), -2 * turns)
     return Repair(events, rewrite(track, sign, offset))
 
 
-def _bad_keys_event(track: Track, bad: BadKeys, mended: bool) -> Event:
+def _bad_keys_event(track: Track, bad: BadKeys, mended: bool) -> KeyFinding:
     if bad.axis is None:
         detail = (
             "Keys were sampled in the middle of a flip, and hold wrong poses. Mending moves them onto the short way"
@@ -186,20 +205,20 @@ def _bad_keys_event(track: Track, bad: BadKeys, mended: bool) -> Event:
     else:
         end = "the last key" if bad.until is None else f"frame {track.times[bad.until]:g}"
         detail = f"From here to {end} it is turned over about its own {'XYZ'[bad.axis]} axis. Mending turns it back"
-    return Event(float(track.times[bad.first + 1]), Kind.POP, bad.angle, mended, detail)
+    return KeyFinding(float(track.times[bad.first + 1]), Kind.POP, bad.angle, mended, detail)
 
 
-def _covered(track: Track, inside: Array) -> list[Covered]:
+def _covered(track: Track, inside: Array) -> list[CoveredJump]:
     return [] if track.aligned or track.mode == QUATERNION else [j for j in find_covered(track) if inside[j.last]]
 
 
-def _covered_event(track: Track, jump: Covered, repaired: bool) -> Event:
-    return Event(
+def _covered_event(track: Track, jump: CoveredJump, repaired: bool) -> KeyFinding:
+    return KeyFinding(
         float(track.times[jump.last]), Kind.COVERED, jump.stray(track), repaired, quiet=jump.quiet and not repaired
     )
 
 
-def _choose(track: Track, scope: Scope, inside: Array, covered: list[Covered], closed: list[int]) -> Choice:
+def _choose(track: Track, scope: Scope, inside: Array, covered: list[CoveredJump], closed: list[int]) -> _ChosenRepairs:
     times, values = track.times, track.values
     sign, offset = np.ones(values.shape, np.int8), np.zeros(values.shape)
     repaired: Kinds = {}
@@ -223,10 +242,10 @@ def _choose(track: Track, scope: Scope, inside: Array, covered: list[Covered], c
             repaired.update(dict.fromkeys((moved - 1).tolist(), Kind.LOCK))
             offset, values = offset + np.where(np.abs(settled - values) > 1e-9, settled - values, 0), settled
 
-        verdicts = judge(times, values, track.mode, track.keyed)
-        found = verdicts.candidates
+        judgement = judge(times, values, track.mode, track.keyed)
+        found = judgement.candidates
         steps = found.steps
-        certain = verdicts.certain | slid[steps]
+        certain = judgement.certain | slid[steps]
         possible = open_steps[steps] & ~(frozen[steps] & found.switched)
         wanted = (inside[steps + 1] & open_steps[steps]) | slid[steps]
         take = wanted & possible & (certain | scope.takes_ambiguous)
@@ -234,18 +253,18 @@ def _choose(track: Track, scope: Scope, inside: Array, covered: list[Covered], c
             # The step out of the scope often undoes the one into it.
             take |= inside[steps] & possible & certain & (steps > steps[take][0])
         kinds = _kinds(found.switched, certain, track.mode)
-        doubts = np.flatnonzero(wanted & ~take & ~certain & verdicts.worth_a_note)
+        doubts = np.flatnonzero(wanted & ~take & ~certain & judgement.worth_a_note)
         notes = {int(steps[n]): kinds[n] for n in doubts if not _is_stepped_cut(track, steps[n])}
         if take.any():
             flip, shift = accumulate(len(times), steps[take], found.sign[:, take], found.half_turns[:, take])
             sign, offset = (flip * sign, flip * offset + shift) if repaired else (flip, shift)
             for step, kind in compress(zip(steps.tolist(), kinds), take.tolist()):
                 repaired.setdefault(step, kind)
-        if not (slid.any() or (take.any() and (verdicts.has_rotors or locked.any() or not take.all()))):
+        if not (slid.any() or (take.any() and (judgement.has_rotors or locked.any() or not take.all()))):
             break
         values = sign * track.values + offset
     quiet = set(steps[~certain & ~speaks_against_a_spin(found)].tolist()) if notes else set()
-    return Choice(sign, offset, repaired, notes, quiet)
+    return _ChosenRepairs(sign, offset, repaired, notes, quiet)
 
 
 def _is_stepped_cut(track: Track, step: int) -> bool:

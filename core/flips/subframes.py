@@ -11,9 +11,9 @@ from ..curves.tracks import ONE_FRAME, Track
 from ..report import Kind
 from ..rotation.forms import ORDERS, QUATERNION, Array, axes, dot, quaternion_from, slerp
 from ..rotation.variants import candidates, channels_from
+from .candidates import HALF_TURN, SMALL_STEP, reads_as_flip, turns_around
 from .edits import Edit, accumulate, rewrite
-from .repairs import Event, Scope
-from .spellings import HALF_TURN, SMALL_STEP, reads_as_flip, turns_around
+from .repairs import KeyFinding, Scope
 from .stray import FRACTIONS, VISIBLE_STRAY, linear_stray, played_stray, sideways_stray, stray_of
 
 _WIDE_ARC = np.radians(15)  # A smaller stray is part of how hand keys were drawn, and lost between two frames.
@@ -31,7 +31,9 @@ def is_frame_by_frame(track: Track, steps: Array) -> Array:
     return single[steps + 1] & (single[steps] | single[steps + 2])
 
 
-def straying_steps(track: Track, scope: Scope, tolerance: float | None, noted: Sequence[float] = ()) -> list[Event]:
+def straying_steps(
+    track: Track, scope: Scope, tolerance: float | None, noted: Sequence[float] = ()
+) -> list[KeyFinding]:
     """Steps that stray and are neither spins nor stepped. Those that would get keys are marked as repaired.
 
     Steps that end on the frames `noted` are passed over: they may be meant.
@@ -54,7 +56,7 @@ def straying_steps(track: Track, scope: Scope, tolerance: float | None, noted: S
     )
 
 
-def is_unseen(track: Track, stray: Event, shows_a_frame: Callable[[float, float], bool]) -> bool:
+def is_unseen(track: Track, stray: KeyFinding, shows_a_frame: Callable[[float, float], bool]) -> bool:
     """Whether a stray is small, and no whole frame of the scene falls between its two keys."""
     if stray.stray >= _WIDE_ARC:
         return False
@@ -62,7 +64,7 @@ def is_unseen(track: Track, stray: Event, shows_a_frame: Callable[[float, float]
     return not shows_a_frame(float(start), stray.frame)
 
 
-def _between_hand_keys(track: Track, steps: Array, scope: Scope, tolerance: float | None) -> list[Event]:
+def _between_hand_keys(track: Track, steps: Array, scope: Scope, tolerance: float | None) -> list[KeyFinding]:
     if not len(steps):
         return []
     if scope.straighten and tolerance:
@@ -75,10 +77,10 @@ def _between_hand_keys(track: Track, steps: Array, scope: Scope, tolerance: floa
         over = strays > _WIDE_ARC
     asked = tolerance is not None and (scope.straighten or scope.frames is not None)
     found = zip(track.times[steps[over] + 1].tolist(), strays[over].tolist())
-    return [Event(frame, Kind.STRAY, stray, asked, _WOBBLE) for frame, stray in found]
+    return [KeyFinding(frame, Kind.STRAY, stray, asked, _WOBBLE) for frame, stray in found]
 
 
-def _between_frames(track: Track, steps: Array, tolerance: float | None) -> list[Event]:
+def _between_frames(track: Track, steps: Array, tolerance: float | None) -> list[KeyFinding]:
     strays = played_stray(track, steps)
     over = strays > (VISIBLE_STRAY if tolerance is None else tolerance * _MARGIN)
     if tolerance is None:
@@ -91,10 +93,10 @@ def _between_frames(track: Track, steps: Array, tolerance: float | None) -> list
     frames = track.times[steps + 1].tolist()
     detail = None if track.mode in ORDERS else _NO_ORDER
     straying = np.flatnonzero(over & ~cut)
-    events = [Event(frames[n], Kind.STRAY, float(strays[n]), bool(mendable[n]), detail) for n in straying]
+    events = [KeyFinding(frames[n], Kind.STRAY, float(strays[n]), bool(mendable[n]), detail) for n in straying]
     # With no key after it and no stray, a last leap leaves nothing that the tolerance could have held.
     leaps = np.flatnonzero(cut & (over | (steps < len(track.durations) - 1))) if tolerance is not None else ()
-    return events + [Event(frames[n], Kind.POP, float(turn[n]), False, _LEAP, quiet=True) for n in leaps]
+    return events + [KeyFinding(frames[n], Kind.POP, float(turn[n]), False, _LEAP, quiet=True) for n in leaps]
 
 
 def plan_refinement(track: Track, frames: list[float], tolerance: float) -> Edit:

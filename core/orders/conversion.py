@@ -10,8 +10,7 @@ from ..curves.segments import STYLE
 from ..curves.tracks import Track
 from ..errors import Unsafe
 from ..rotation.forms import Array, angle_between, quaternion_from
-from .fitting import Fitter, Pieces
-from .motion import Motion
+from .fitting import Fitter, MotionInMode, Pieces
 
 
 @dataclass(frozen=True)
@@ -78,7 +77,7 @@ def _extended(curve: Curve, limits: tuple[float, ...]) -> Curve:
 
 
 def _fit(source: Track, original: Track, mode: str, tolerance: float, keep_keys: bool) -> tuple[Track, float]:
-    motion = Motion(source, mode, tolerance)
+    motion = MotionInMode(source, mode, tolerance)
     if len(source.times) == 1:
         return _assemble(motion, None, original), 0.0
     pieces = Fitter(motion, tolerance, keep_keys).fit()
@@ -91,7 +90,7 @@ def _fit(source: Track, original: Track, mode: str, tolerance: float, keep_keys:
     return _assemble(motion, pieces, original), error
 
 
-def _assemble(motion: Motion, pieces: Pieces | None, original: Track) -> Track:
+def _assemble(motion: MotionInMode, pieces: Pieces | None, original: Track) -> Track:
     times = np.append(pieces.start, pieces.end[-1]) if pieces else motion.source.times
     values = np.hstack([pieces.values[0], pieces.values[3][:, -1:]]) if pieces else motion.at_keys()
     template = new_keys(times, np.zeros(len(times)), BEZIER)

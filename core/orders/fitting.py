@@ -6,16 +6,56 @@ import numpy as np
 
 from ..curves.easing import BEZIER, CONSTANT, LINEAR
 from ..curves.segments import STYLE, Segments, plain_style, spread
-from ..flips.spellings import HALF_TURN, reads_as_flip
-from ..rotation.forms import Array, dot, norm, quaternion_from
-from .motion import Motion
+from ..curves.tracks import Track
+from ..flips.candidates import HALF_TURN, reads_as_flip
+from ..rotation.forms import ORDERS, Array, angle_between, dot, identity, norm, quaternion_from
+from ..rotation.variants import clearance, lift, nearest
 
+_LIFT_STEP = np.radians(20)
 _MARGIN = 0.97  # For the peak that falls between two samples, and for float32.
 _SAMPLE_STEP = np.radians(8)
 _FAR_FRAME = 4096  # Beyond it, float32 moves a handle in time by enough to matter.
 _LONG_SPIN, _STRETCH = np.radians(8 * 360), np.radians(90)
 _AT_ONCE = 256  # Pieces that are split in one pass, which bounds the memory.
 _FRAME_SPLITS, _SUB_FRAME_SPLITS = 24, 8  # Places tried at once for the next key.
+
+
+class MotionInMode:
+    def __init__(self, source: Track, mode: str, tolerance: float) -> None:
+        self.source, self.mode = source, mode
+        self._lock = tolerance / 20  # Any closer to lock, the free angle only follows noise.
+        start = source.values[:, 0] if source.mode in ORDERS and mode in ORDERS else identity(mode)
+        times, poses = source.samples(_LIFT_STEP)
+        # Whether a path goes through a pole or around it only shows up close, so look closer there.
+        for _ in range(12):
+            values = lift(poses, start, mode, self._lock)
+            turn, room = angle_between(poses[:, :-1], poses[:, 1:]), clearance(values, mode)
+            tight = (np.minimum(room[:-1], room[1:]) < turn) & (np.maximum(room[:-1], room[1:]) > self._lock)
+            wide = (tight & (turn > tolerance)) | (turn > 1.5 * _LIFT_STEP)
+            coarse = np.flatnonzero(wide & (np.diff(times) > source.closest_keys / 2))
+            coarse = coarse[source.travel[np.searchsorted(source.times, times[coarse], side="right") - 1] > 0]
+            if not len(coarse):
+                break
+            at = (coarse + 1).repeat(3)
+            extra = np.linspace(times[coarse], times[coarse + 1], 5, axis=1)[:, 1:-1].ravel()
+            times, poses = np.insert(times, at, extra), np.insert(poses, at, source.poses_at(extra), axis=1)
+        self._times, self._values = times, lift(poses, start, mode, self._lock) if len(coarse) else values
+
+    def at_keys(self) -> Array:
+        return self._values[:, np.searchsorted(self._times, self.source.times)]
+
+    def at(self, times: Array) -> Array:
+        # The sample before, not a blend of two: the next one may lie across a stepped key's jump.
+        before = np.maximum(np.searchsorted(self._times, times, side="right") - 1, 0)
+        return self._near(times, self._values[:, before])
+
+    def slopes(self, times: Array, values: Array, reach: Array) -> Array:
+        """The change over `reach` frames, forward or back, at the rate that holds on that side of `times`."""
+        change = (self._near(times + reach * 1e-6, values) - values) * 1e6
+        return np.where(np.abs(change) < 1e-5, 0, change)
+
+    def _near(self, times: Array, reference: Array) -> Array:
+        return nearest(self.source.poses_at(times), reference, self.mode, self._lock)
 
 
 @dataclass
@@ -44,7 +84,7 @@ class Pieces:
 
 
 class Fitter:
-    def __init__(self, motion: Motion, tolerance: float, keep_keys: bool) -> None:
+    def __init__(self, motion: MotionInMode, tolerance: float, keep_keys: bool) -> None:
         self.motion, self.source, self.limit = motion, motion.source, tolerance * _MARGIN
         self.keep_keys = keep_keys
         # Sines are several times as fast in float32, which serves while its rounding is far below the limit.

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.flips.pops import CONTEXT, LEAST_TURN, axes_of, out_of_line, sudden, turn_between_axes, turn_vectors
 from ...core.flips.rolls import MOST_OF_A_HALF_TURN, angle_of, turn_overs
 from ...core.rotation.forms import Array
-from ...core.rotation.motion import NOISE
+from ...core.rotation.matrix_changes import NOISE
 from ...scene.rig.dependencies import chain_of, parent_of
 from ...scene.rig.targets import Target
 from ..events import EventKind

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.rotation.forms import Array
-from ...core.rotation.motion import NOISE
+from ...core.rotation.matrix_changes import NOISE
 from ..judging import Pop
 from .acceptance import KEPT, Comparison
 from .corrections import span_of

@@ -11,7 +11,7 @@ import numpy as np
 from ...core.flips.pops import axes_of, turn_between_axes
 from ...core.flips.rolls import LineMotion
 from ...core.rotation.forms import Array
-from ...core.rotation.motion import angles_apart
+from ...core.rotation.matrix_changes import angles_apart
 from ...core.steps import Steps, out_of_time
 from ...scene.journal import Journal
 from ...scene.playback.sampler import SampleRequest, SceneSampler

@@ -12,7 +12,7 @@ import numpy as np
 from ...core.errors import Unsafe
 from ...core.flips.pops import CONTEXT, axes_of, turn_between_axes
 from ...core.rotation.forms import Array
-from ...core.rotation.motion import NOISE
+from ...core.rotation.matrix_changes import NOISE
 from ...core.steps import Steps
 from ...jobs.arguments import Progress, with_progress
 from ...scene.playback.temporary_edits import switched_off

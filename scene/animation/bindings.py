@@ -9,8 +9,8 @@ import numpy as np
 
 from ...core.curves.keys import Curve, without_twins
 from ...core.curves.tracks import Track
+from ...core.flips.candidates import looks_clean
 from ...core.flips.edits import Edit
-from ...core.flips.spellings import looks_clean
 from ...core.rotation.forms import ORDERS, Array, channel_names, identity
 from ..journal import Journal
 from ..rig.targets import Target, expand, rotation_property

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.flips.spellings import SMALL_QUATERNION_STEP, SMALL_STEP
+from ...core.flips.candidates import SMALL_QUATERNION_STEP, SMALL_STEP
 from ...core.rotation.forms import ORDERS, Array, channel_names
 from ..rig.targets import Target, rotation_property
 from .actions import Clip

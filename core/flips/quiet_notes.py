@@ -7,9 +7,9 @@ a function, named as in "Flip or intent" of docs/how-it-works.md, and returns a 
 import numpy as np
 
 from ..rotation.forms import ORDERS, QUATERNION, TURN, Array, norm
+from .candidates import HALF_TURN, SMALL_WAY, Candidates
 from .evidence import carries_on, channels_cancel, holds_a_spin, is_typed, looks_computed, looks_decomposed
-from .rotors import keeps_speed
-from .spellings import HALF_TURN, SMALL_WAY, Candidates
+from .steady_spins import keeps_speed
 
 _STILL = 1e-3  # Radians.
 _AT_REST = np.radians(1)

@@ -11,7 +11,7 @@ _AROUND = 2  # Frames on either side that say what is usual.
 _LEAST = {"location": 0.005, "scale": 0.01}  # Less is noise on a still pose.
 
 
-def place_or_size_leaps(binding: Binding, first: float, last: float) -> bool:
+def location_or_scale_jumps(binding: Binding, first: float, last: float) -> bool:
     """Whether the same clip makes the target's location or scale leap between these two of its frames."""
     around = np.arange(1, _AROUND + 1)
     inside = np.linspace(first, last, ceil(last - first) + 1)

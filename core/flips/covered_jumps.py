@@ -10,17 +10,17 @@ import numpy as np
 
 from ..curves.tracks import Track
 from ..rotation.forms import ORDERS, Array, axes, wrap
+from .candidates import angle_channels, whole_turns
 from .edits import Edit, accumulate
 from .evidence import judge, saves_little
-from .spellings import angle_channels, whole_turns
+from .quiet_notes import speaks_against_a_spin
 from .stray import linear_stray
-from .suspicion import speaks_against_a_spin
 
 _SUDDEN = np.radians(135)  # Where both outer angles jump this far in one step, that step is an ordinary flip.
 
 
 @dataclass(frozen=True)
-class Covered:
+class CoveredJump:
     """Between the track's keys `first` and `last`, with the map (channels,) that would repair what follows."""
 
     first: int
@@ -35,7 +35,7 @@ class Covered:
         return float(linear_stray(start, end - start, track.mode)[0])
 
 
-def find_covered(track: Track) -> list[Covered]:
+def find_covered(track: Track) -> list[CoveredJump]:
     """Changes of solution between keys that all channels share, and long turns of single channels."""
     found = _covered_switches(track) if track.mode in ORDERS else []
     switches = list(found)
@@ -50,7 +50,7 @@ def find_covered(track: Track) -> list[Covered]:
             if not any(switch.first <= own[n] < switch.last for switch in switches):
                 half_turns = -2 * turns[n] * (channels == channel)
                 found.append(
-                    Covered(
+                    CoveredJump(
                         int(own[n]),
                         int(own[n + 1]),
                         np.ones(len(channels), int),
@@ -65,27 +65,27 @@ def find_covered(track: Track) -> list[Covered]:
 def _suspect_steps(track: Track, keys: Array) -> set[int]:
     """Among the steps between these keys alone: those that would be flips, or that something speaks against."""
     values = track.values[:, keys]
-    verdicts = judge(track.times[keys], values, track.mode, np.ones(values.shape, bool))
-    found = verdicts.candidates
-    return set(found.steps[verdicts.certain | speaks_against_a_spin(found)].tolist())
+    judgement = judge(track.times[keys], values, track.mode, np.ones(values.shape, bool))
+    found = judgement.candidates
+    return set(found.steps[judgement.certain | speaks_against_a_spin(found)].tolist())
 
 
-def _covered_switches(track: Track) -> list[Covered]:
+def _covered_switches(track: Track) -> list[CoveredJump]:
     shared = np.flatnonzero(track.keyed.all(axis=0))
     if len(shared) < 2:
         return []
-    verdicts = judge(track.times[shared], track.values[:, shared], track.mode, track.keyed[:, shared])
-    jumps, found = verdicts.candidates, []
+    judgement = judge(track.times[shared], track.values[:, shared], track.mode, track.keyed[:, shared])
+    jumps, found = judgement.candidates, []
     first_axis, _, last_axis, _ = axes(track.mode)
     sudden = (np.abs(wrap(np.diff(track.values[[first_axis, last_axis]]))) > _SUDDEN).all(axis=0)
-    for n in np.flatnonzero(jumps.switched & verdicts.certain):
+    for n in np.flatnonzero(jumps.switched & judgement.certain):
         first, last = shared[jumps.steps[n] : jumps.steps[n] + 2].tolist()
         if last - first > 1 and not sudden[first:last].any():
-            found.append(Covered(first, last, jumps.sign[:, n], jumps.half_turns[:, n]))
+            found.append(CoveredJump(first, last, jumps.sign[:, n], jumps.half_turns[:, n]))
     return found
 
 
-def repair_covered(track: Track, jumps: list[Covered]) -> Edit:
+def repair_covered(track: Track, jumps: list[CoveredJump]) -> Edit:
     """Map each channel's own keys, and add none. A key inside a jump goes with the side that it is nearer."""
     signs, offsets, curves = [], [], list(track.curves)
     for channel, values in enumerate(track.values):
@@ -101,7 +101,7 @@ def repair_covered(track: Track, jumps: list[Covered]) -> Edit:
     return Edit(track, track.with_curves(curves), np.array(signs), np.array(offsets), steps, {}, moves_poses=True)
 
 
-def _side_changes(track: Track, channel: int, jump: Covered) -> int:
+def _side_changes(track: Track, channel: int, jump: CoveredJump) -> int:
     """The step after which the channel's keys are written the way that the jump's last key is."""
     values = track.values[channel]
     for key in range(jump.first + 1, jump.last):

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..rotation.forms import AT_LOCK, NEAR_LOCK, TURN, Array, axes, lock_distance, norm, wrap
 from ..rotation.variants import candidates, lock_sign, slide_towards
-from .rotors import keeps_speed
-from .spellings import is_baked, whole_turns
+from .candidates import is_baked, whole_turns
+from .steady_spins import keeps_speed
 
 # How far the outer angles must work against each other before a key counts as arbitrary.
 _WASTED_IN_A_FRAME, _WASTED_BY_HAND = np.radians(1), np.radians(20)

@@ -39,7 +39,7 @@ _THREES, _LONG_ROW = 3, 6  # A bake may be on twos or threes. So may hand keys, 
 _AROUND = np.arange(-1, 3)[:, None]
 
 
-class Turns(NamedTuple):
+class PoseTurns(NamedTuple):
     """How far the pose turns in each step, and whether that is a leap beside its neighbours."""
 
     angle: Array
@@ -75,7 +75,7 @@ class Candidates:
         return is_baked(self.durations, self.steps)
 
     @cached_property
-    def turns(self) -> Turns:
+    def turns(self) -> PoseTurns:
         return turns_around(self.times, self.values, self.mode, self.steps)
 
     @cached_property
@@ -121,14 +121,14 @@ def is_baked(durations: Array, steps: Array | slice = slice(None)) -> Array:
     return baked | ((np.bincount(row)[row] >= _LONG_ROW) & (durations <= _THREES))[steps]
 
 
-def turns_around(times: Array, values: Array, mode: str, steps: Array) -> Turns:
+def turns_around(times: Array, values: Array, mode: str, steps: Array) -> PoseTurns:
     keys = np.minimum(np.maximum(steps + _AROUND, 0), len(times) - 1)
     poses = quaternion_from(values.take(keys, axis=1), mode)
     angle = angle_between(poses[:, :-1], poses[:, 1:])
     frames = times[keys]
     durations = frames[1:] - frames[:-1]
     speed = angle / np.where(durations > 0, durations, np.inf)
-    return Turns(angle[1], stands_out(speed[1], speed[0], speed[2], Ratio.CUT))
+    return PoseTurns(angle[1], stands_out(speed[1], speed[0], speed[2], Ratio.CUT))
 
 
 def whole_turns(changes: Array) -> Array:
