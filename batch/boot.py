@@ -27,7 +27,7 @@ def serve() -> None:
     repository = repositories.new(name="Batch", module="euler_unflip_batch", custom_directory=str(package.parent))
     batch = f"bl_ext.{repository.module}.{package.name}.batch"
     worker = importlib.import_module(f"{batch}.worker").Worker(folder / LOG)
-    patiently = importlib.import_module(f"{batch}.locks").patiently
+    patiently = importlib.import_module(f"{batch}.file_locks").patiently
     try:
         patiently((folder / READY).touch)
         for number in map(int, sys.stdin.buffer):

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import TextIO
 
 from ..core.errors import UnflipError
-from . import arguments, boot, families, files, html_report, merging
+from . import boot, files, flags, html_report, linked_conversion, merge_reports
 from .paths import expand_patterns, place_of
 from .pool import Pool
-from .results import Part, Run
+from .results import Part, RunResult
 from .runner import Runner
-from .terminal import printable, table
+from .terminal_report import printable, table
 
 _INTERRUPTED = 130
 
@@ -34,13 +34,15 @@ def main_in_blender(argv: Sequence[str]) -> int:
 
 def _main(argv: Sequence[str] | None, prog: str, blender: str | None) -> int:
     try:
-        parsed = arguments.parse(prog, sys.argv[1:] if argv is None else argv)
+        parsed = flags.parse(prog, sys.argv[1:] if argv is None else argv)
     except SystemExit as request:  # Blender wants a status, not an exception.
         return int(request.code or 0)
     try:
         parsed.paths = expand_patterns(parsed.paths)
         _validate(parsed)
-        run, interrupted = (merging.merge(parsed.paths), False) if parsed.command == "merge" else _run(parsed, blender)
+        run, interrupted = (
+            (merge_reports.merge(parsed.paths), False) if parsed.command == "merge" else _run(parsed, blender)
+        )
         problems = _write_reports(run, parsed)
         _say(table(run, parsed.all_notes), sys.stdout)
         if not problems:
@@ -54,7 +56,7 @@ def _main(argv: Sequence[str] | None, prog: str, blender: str | None) -> int:
     return 2
 
 
-def _write_reports(run: Run, parsed: Namespace) -> list[str]:
+def _write_reports(run: RunResult, parsed: Namespace) -> list[str]:
     """Write each report that was asked for, and return what went wrong. One that fails does not stop the other."""
     texts: dict[Path, str] = {}
     if parsed.json:
@@ -78,10 +80,10 @@ def _worker_command(blender: str | None) -> list[str]:
     return [sys.executable, "-P", boot.__file__]
 
 
-def _run(parsed: Namespace, blender: str | None) -> tuple[Run, bool]:
+def _run(parsed: Namespace, blender: str | None) -> tuple[RunResult, bool]:
     """The run, and whether it was interrupted."""
     shots = own = files.find_shots(parsed.paths, parsed.output, parsed.in_place)
-    part, options = None, arguments.options(parsed)
+    part, options = None, flags.options(parsed)
     if parsed.part:
         index, parts = parsed.part
         positions = [n for n, shot in enumerate(shots) if files.part_of(shot, parts) == index]
@@ -90,11 +92,11 @@ def _run(parsed: Namespace, blender: str | None) -> tuple[Run, bool]:
     with Pool(_worker_command(blender), min(parsed.jobs, len(shots)), parsed.timeout) as pool, _interruptible(pool):
         runner = Runner(pool, request, shots, lambda done: _progress(f"{min(done, len(own))} of {len(own)} files done"))
         if parsed.command == "convert":
-            families.convert(runner, own, options)
+            linked_conversion.convert(runner, own, options)
         else:
             runner.run(own)
     _progress("")
-    return Run(parsed.command, options, [runner.outcomes[shot] for shot in own], part), pool.interrupted
+    return RunResult(parsed.command, options, [runner.outcomes[shot] for shot in own], part), pool.interrupted
 
 
 @contextmanager

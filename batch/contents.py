@@ -14,7 +14,7 @@ from ..scene.animation.timing import shown_span, stretch_of
 from ..scene.playback.sampler import staged
 from ..scene.rig.blocks import animated_blocks, driven_values
 from ..scene.rig.targets import expand
-from .missing import placeholders
+from .missing_links import placeholders
 from .opening import all_blocks
 
 _FRAMES = 5  # Saving spoils a file as a whole, so a few frames show it.

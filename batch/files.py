@@ -12,9 +12,9 @@ from pathlib import Path
 from unicodedata import normalize
 
 from ..core.errors import UnflipError
-from .header import GZIP, ZSTD
-from .locks import discard, patiently
-from .paths import Place, for_blender, place_of
+from .blend_header import GZIP, ZSTD
+from .file_locks import discard, patiently
+from .paths import FileLocation, for_blender, place_of
 
 _PLAIN, _COMPRESSED = b"BLENDER", (ZSTD, GZIP)
 
@@ -33,21 +33,17 @@ def find_shots(paths: list[Path], output: Path | None, in_place: bool) -> list[S
     """Each file once. Raises `UnflipError` if there is none, or if an output would overwrite anything given."""
     if output and output.exists() and not output.is_dir():
         raise UnflipError(f"the output {output} is a file, not a folder")
-    shots: dict[Place, Shot] = {}
+    shots: dict[FileLocation, Shot] = {}
     for path in paths:
-        found = (
-            ((file, file.relative_to(path)) for file in _walk(path, output))
-            if os.path.isdir(path)
-            else [(path, Path(path.name))]
-        )
-        for source, relative in found:
+        is_folder = os.path.isdir(path)
+        for source in _walk(path, output) if is_folder else [path]:
+            relative = source.relative_to(path) if is_folder else Path(path.name)
             destination = output / relative if output else Path(os.path.realpath(source)) if in_place else None
-            shots.setdefault(
-                place_of(source), Shot(source, destination, in_place, normalize("NFC", relative.as_posix()))
-            )
+            name = normalize("NFC", relative.as_posix())
+            shots.setdefault(place_of(source), Shot(source, destination, in_place, name))
     if not shots:
         raise UnflipError(f"no .blend files in {', '.join(map(str, paths))}")
-    taken: dict[Place, Shot] = {}
+    taken: dict[FileLocation, Shot] = {}
     for shot in shots.values() if output else ():
         assert shot.destination
         place = place_of(shot.destination)

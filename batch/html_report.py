@@ -6,7 +6,7 @@ from html import escape
 from typing import Any
 
 from ..core.report import count, looks_meant, not_played
-from .results import FileResult, Run, control_of, target_of
+from .results import FileResult, RunResult, control_of, target_of
 
 WIDTH, HEIGHT = 800, 220  # Of a plot, in its own units.
 _MOST_ROWS = 50
@@ -52,7 +52,7 @@ _SEARCH = (
 )
 
 
-def page(run: Run) -> str:
+def page(run: RunResult) -> str:
     command = escape(run.command)
     totals = ", ".join(f"{name} {number}" for name, number in run.cells(run.totals).items())
     if run.totals["quiet"]:
@@ -86,7 +86,7 @@ def _urgency(outcome: FileResult) -> tuple[int, int, int]:
     return -outcome.counts["flips"], -len(outcome.pops), -len(outcome.loud)
 
 
-def _warnings(run: Run) -> Iterator[str]:
+def _warnings(run: RunResult) -> Iterator[str]:
     """Warnings that differ only in numbers and names are counted together."""
     kinds: dict[str, list[tuple[str, str]]] = {}
     for warning, paths in run.warnings().items():
@@ -98,7 +98,7 @@ def _warnings(run: Run) -> Iterator[str]:
         yield f'<details><summary class="warning">{escape(title)}</summary><ul>{items}</ul></details>'
 
 
-def _controls(run: Run, counts: dict[str, int]) -> str:
+def _controls(run: RunResult, counts: dict[str, int]) -> str:
     boxes = "".join(
         f'<label class="{status}"><input type="checkbox" id="show-{status}" checked> {number} {status}</label>'
         for status, number in counts.items()
@@ -112,7 +112,7 @@ def _controls(run: Run, counts: dict[str, int]) -> str:
     return f'<div id="show">{boxes}{search}</div>' + (f'<div class="row head">{headings}</div>' if counts else "")
 
 
-def _rows(run: Run, outcomes: list[FileResult]) -> Iterator[str]:
+def _rows(run: RunResult, outcomes: list[FileResult]) -> Iterator[str]:
     place = {path: number for number, path in enumerate(sorted(outcome.path for outcome in outcomes))}
     for outcome in outcomes:
         status, counts, path = run.label(outcome), run.cells(outcome.counts), escape(outcome.path)

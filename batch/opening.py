@@ -14,8 +14,8 @@ from ..core.errors import UnflipError
 from ..core.report import count
 from ..scene.playback.simulations import disk_caches_read_only, simulations_at_rest
 from ..scene.rig.targets import is_known
-from .header import old_header
-from .locks import patiently
+from .blend_header import old_header
+from .file_locks import patiently
 from .paths import absolute
 
 _WARNING = re.compile(r"\b(?:Warning:|WARNING|Error:|ERROR)\s*(.+)")

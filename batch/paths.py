@@ -16,14 +16,14 @@ _DRIVE = re.compile(r"([A-Za-z]):[\\/]")
 _NETWORK_PREFIX = re.compile(r"\\\\(\?\\)?")  # Two backslashes, which a long path follows with "?\".
 
 
-class Place(NamedTuple):
+class FileLocation(NamedTuple):
     """A name in a folder. The spellings of one path all have the same place."""
 
     folder: tuple[int, int] | str  # Its device and number, or its real path on a file system that has no numbers.
     name: str  # With the folders above it that do not exist yet.
 
 
-def place_of(path: Path | str) -> Place:
+def place_of(path: Path | str) -> FileLocation:
     """Return the place that the file system takes `path` to, whether or not a file is there.
 
     Two hard links are two places, because replacing one leaves the other as it was.
@@ -31,8 +31,8 @@ def place_of(path: Path | str) -> Place:
     real = Path(os.path.realpath(path))
     folder = next((parent for parent in real.parents if os.path.isdir(parent)), real.parent)
     if os.path.exists(real):
-        return Place(_folder_id(folder), _plainest_name(real))
-    return Place(_folder_id(folder), _as_usually_compared(real.relative_to(folder).as_posix()))
+        return FileLocation(_folder_id(folder), _plainest_name(real))
+    return FileLocation(_folder_id(folder), _as_usually_compared(real.relative_to(folder).as_posix()))
 
 
 def _folder_id(folder: Path) -> tuple[int, int] | str:

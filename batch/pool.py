@@ -17,7 +17,7 @@ from typing import Any, Self
 
 from ..core.errors import UnflipError
 from .boot import CANNOT_ANSWER, END, FOLDER, LOG, READY, REPLY, REQUEST
-from .locks import discard, patiently
+from .file_locks import discard, patiently
 
 Message = dict[str, Any]
 # A task yields requests, which all go to one worker, and is sent the replies. A failed one raises `UnflipError` or
@@ -29,7 +29,7 @@ _START_SECONDS = 120
 _SHORTEST_NAP, _LONGEST_NAP = 0.001, 0.05
 
 
-class Process:
+class WorkerProcess:
     """One Blender, started when first needed and kept from file to file."""
 
     def __init__(self, command: list[str], root: Path) -> None:
@@ -121,7 +121,7 @@ class Pool:
 
     def __init__(self, command: list[str], jobs: int, seconds: float) -> None:
         self._folder = Path(tempfile.mkdtemp(prefix="euler-unflip-"))
-        self._processes = [Process(command, self._folder) for _ in range(jobs)]
+        self._processes = [WorkerProcess(command, self._folder) for _ in range(jobs)]
         self._seconds = seconds
         self.interrupted = False
 
@@ -135,7 +135,7 @@ class Pool:
 
     def run(self, tasks: deque[Task]) -> None:
         """Until all are done. Tasks may add more."""
-        busy: dict[Process, Task] = {}
+        busy: dict[WorkerProcess, Task] = {}
         finishing: list[Task] = []
         nap = _SHORTEST_NAP
         while tasks or busy or finishing:
@@ -151,7 +151,7 @@ class Pool:
                 time.sleep(nap)
             nap = _SHORTEST_NAP if answers else min(nap * 1.05, _LONGEST_NAP)
 
-    def _answer(self, process: Process) -> Message | UnflipError | OSError | None:
+    def _answer(self, process: WorkerProcess) -> Message | UnflipError | OSError | None:
         try:
             if self.interrupted:
                 process.stop()
@@ -164,7 +164,7 @@ class Pool:
             return error
 
     def _advance(
-        self, process: Process, task: Task, answer: Any, busy: dict[Process, Task], finishing: list[Task]
+        self, process: WorkerProcess, task: Task, answer: Any, busy: dict[WorkerProcess, Task], finishing: list[Task]
     ) -> None:
         try:
             request = task.throw(answer) if isinstance(answer, Exception) else task.send(answer)

@@ -84,7 +84,7 @@ class Part:
 
 
 @dataclass
-class Run:
+class RunResult:
     command: str
     options: dict[str, Any]
     outcomes: list[FileResult]
@@ -97,7 +97,7 @@ class Run:
             room -= len(outcome.plots)
 
     @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> "Run":
+    def from_dict(cls, data: dict[str, Any]) -> "RunResult":
         outcomes = [
             FileResult(file["path"], **{name: file[name] for name in _STORED}, unchecked=file.get("unchecked", []))
             for file in data["files"]

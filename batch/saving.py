@@ -12,8 +12,8 @@ import bpy
 
 from ..core.errors import UnflipError
 from .contents import Contents
-from .locks import patiently
-from .missing import require_savable
+from .file_locks import patiently
+from .missing_links import require_savable
 from .opening import Opener, all_blocks, cause, path_of
 from .paths import absolute, place_of
 from .pool import Message

@@ -32,9 +32,8 @@ def hints(by_file: list[list[str]], options: dict[str, Any]) -> list[str]:
             else:
                 unplayable.setdefault(entry, set()).add(file)
     if unplayable:
-        files_with[f"some things could not be played ({_first_of(list(unplayable))})"] = set().union(
-            *unplayable.values()
-        )
+        hint = f"some things could not be played ({_first_of(list(unplayable))})"
+        files_with[hint] = set().union(*unplayable.values())
     return [f"In {count(len(files), 'file')}, {hint}" for hint, files in files_with.items()]
 
 

@@ -9,11 +9,12 @@ from .. import api
 from ..core.errors import UnflipError
 from ..core.names import matches
 from ..scene.rig.targets import Target, expand
-from . import curing, following, missing, opening, saving
-from .arguments import api_options
+from . import missing_links, opening, override_conversion, saving
+from .flags import api_options
 from .plots import Plots
 from .pool import Message
 
+_CURE_ROUNDS = 4  # A cure changes what follows it, so a later pop may only be found, or cured, after it.
 _NOT_SEEN = (
     "Its rotation modes changed, and files outside this run were not seen: "
     "a shot that links it plays wrong until it is converted too"
@@ -45,33 +46,30 @@ class Worker:
             asks = bpy.data.libraries and request.get("final") and "library_changes" not in request
             if asks or command == "libraries":
                 reply["libraries"] = [opening.path_of(library) for library in bpy.data.libraries]
-                reply["untraced"] = [opening.path_of(library) for library in missing.untraced_libraries()]
+                reply["untraced"] = [opening.path_of(library) for library in missing_links.untraced_libraries()]
                 return
         reply["warnings"] += self._said
         opening.require_animation()
-        absent = missing.require_harmless()
+        absent = missing_links.require_harmless()
         if command == "ranks":
-            reply["ranks"] = following.ranks(_targets(typed))
+            reply["ranks"] = override_conversion.ranks(_targets(typed))
             return
         report = self._run(request, reply)
         reply["unchecked"] = [*report.unchecked, *absent]
-        if (
-            request["final"]
-            and not reply.get("blocked")
-            and (report.changes or not request["in_place"] or request.get("trial"))
-        ):
+        needs_a_file = report.changes or not request["in_place"] or request.get("trial")
+        if request["final"] and needs_a_file and not reply.get("blocked"):
             saving.save(self._files, request, bool(report.changes), reply["warnings"])
 
     def _run(self, request: Message, reply: Message) -> api.Report:
         typed, command, plots = request["options"], request["command"], Plots(request["plots"])
         options = api_options(typed) | {"preview": plots.add}
         if command == "convert":
-            report, blocked = following.convert(_targets(typed), options, request)
+            report, blocked = override_conversion.convert(_targets(typed), options, request)
             reply |= {"blocked": True} if blocked else {}
         else:
             report = api.Report() if command == "keep" else getattr(api, command)(_targets(typed), **options)
         if command == "fix" and typed.get("cure"):
-            curing.add_cures(report, _targets(typed), options)
+            _add_cures(report, _targets(typed), options)
         lists = report.to_dict()
         reply |= {name: lists[name] for name in ("findings", "changes", "skips")}
         reply |= {"plots": plots.marked(report), "tracks": plots.tracks}
@@ -82,6 +80,23 @@ class Worker:
         if any(_switches_own_mode(change) for change in report.changes):
             reply["warnings"].append(_NOT_SEEN)
         return report
+
+
+def _add_cures(report: api.Report, targets: list[Target], options: dict[str, Any]) -> None:
+    """To the report of a fix with these options. The pops that are left come from a check of the result."""
+    scope = {name: options[name] for name in ("actions", "frame_range", "action_names")}
+    played, skips = api.check(targets, playback=True, **scope), list[api.Skip]()
+    for _ in range(_CURE_ROUNDS):
+        cured = api.cure([pop for pop in played.findings if pop.is_played and not pop.quiet], options["force"])
+        skips = cured.skips
+        if not cured.changes:
+            break
+        report.changes += cured.changes
+        report.findings += [pop for pop in cured.findings if pop.fixed]
+        played = api.check(targets, playback=True, **scope)
+    report.findings += [pop for pop in played.findings if pop.is_played]
+    report.skips += skips
+    report.unchecked = played.unchecked
 
 
 def _switches_own_mode(change: Any) -> bool:

@@ -99,7 +99,7 @@ def test_the_page_of_a_large_run():
         results.Outcome(f"{n:03}.blend", warnings=[f"Saving moved it from Blender 2.{n % 9}"]) for n in range(300)
     ]
     outcomes[250].error, outcomes[100].findings, outcomes[200].findings = "Damaged", flip, flip * 2
-    page = module("batch.html_report").page(results.Run("check", {}, outcomes))
+    page = module("batch.html_report").page(results.RunResult("check", {}, outcomes))
     listed, folded = page.split('<details id="clean">')
     assert re.findall(r'data-path="(\d+)', listed) == ["250", "200", "100"] and folded.count("data-path") == 297
     assert page.count('class="warning"') == 1 and "300 files: Saving moved" in page

@@ -20,7 +20,7 @@ def merge(tmp_path, capsys):
         results = module("batch.results")
         outcomes = [results.Outcome(f"{number}.blend", **fields) for number, fields in enumerate(files)]
         old, new, page = (tmp_path / name for name in ("old.json", "new.json", "page.html"))
-        old.write_text(json.dumps(results.Run("check", options, outcomes).to_dict()))
+        old.write_text(json.dumps(results.RunResult("check", options, outcomes).to_dict()))
         capsys.readouterr()
         assert module("batch.cli").main(["merge", str(old), "--json", str(new), "--html", str(page), *flags]) == status
         return capsys.readouterr().out, page.read_text(encoding="utf-8"), json.loads(new.read_text())

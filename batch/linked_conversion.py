@@ -27,17 +27,17 @@ from .runner import Runner, recording, saving
 
 
 @dataclass(eq=False)
-class Member:
+class LinkedFile:
     shot: Shot
     outcome: FileResult
-    libraries: dict[str, "Member"] = field(default_factory=dict)  # By the path in its file.
+    libraries: dict[str, "LinkedFile"] = field(default_factory=dict)  # By the path in its file.
     stamp: tuple[int, int] = (0, 0)
     final: Path | None = None
     trial: Path | None = None  # The same file, linking the trials of its libraries.
     modes: list[list[Any]] | None = None  # For AUTO: object, bone, and the order that suits the whole family.
     blocked: bool = False  # A target that had to follow its library was skipped.
     changes_shots: bool = False  # It, or a library of its own, is converted.
-    partner: "Member | None" = None  # A library of its own that links it in turn.
+    partner: "LinkedFile | None" = None  # A library of its own that links it in turn.
 
     @property
     def is_ready(self) -> bool:
@@ -45,8 +45,8 @@ class Member:
 
 
 def convert(runner: Runner, shots: list[Shot], options: dict[str, Any]) -> None:
-    members = {shot: Member(shot, FileResult(str(shot.source))) for shot in shots}
-    unread: list[Member] = []
+    members = {shot: LinkedFile(shot, FileResult(str(shot.source))) for shot in shots}
+    unread: list[LinkedFile] = []
     if len(shots) > 1:
         runner.pool.run(deque(_find_libraries(runner, member, members, unread) for member in members.values()))
     for member in unread:
@@ -57,7 +57,9 @@ def convert(runner: Runner, shots: list[Shot], options: dict[str, Any]) -> None:
     runner.run([family[0].shot for family in families if len(family) == 1])
 
 
-def _find_libraries(runner: Runner, member: Member, members: dict[Shot, Member], unread: list[Member]) -> Task:
+def _find_libraries(
+    runner: Runner, member: LinkedFile, members: dict[Shot, LinkedFile], unread: list[LinkedFile]
+) -> Task:
     with recording(member.outcome):
         try:
             request = runner.opening(member.shot)
@@ -73,7 +75,7 @@ def _find_libraries(runner: Runner, member: Member, members: dict[Shot, Member],
         unread.append(member)
 
 
-def _joined(members: list[Member], binds: Callable[[Member], bool]) -> list[list[Member]]:
+def _joined(members: list[LinkedFile], binds: Callable[[LinkedFile], bool]) -> list[list[LinkedFile]]:
     """The groups of files that are joined, directly or not, by links to a library that `binds`."""
     family_of = {member: [member] for member in members}
     for member in members:
@@ -84,7 +86,9 @@ def _joined(members: list[Member], binds: Callable[[Member], bool]) -> list[list
     return list({id(family): family for family in family_of.values()}.values())
 
 
-def _convert_family(runner: Runner, family: list[Member], options: dict[str, Any], unread: list[Member]) -> None:
+def _convert_family(
+    runner: Runner, family: list[LinkedFile], options: dict[str, Any], unread: list[LinkedFile]
+) -> None:
     linked = {member: _all_libraries(member, family) for member in family}
     earlier = {member: [each for each in linked[member] if member not in linked[each]] for member in family}
     for member in family:
@@ -94,7 +98,7 @@ def _convert_family(runner: Runner, family: list[Member], options: dict[str, Any
     if options["mode"] == "AUTO" and not options["action"]:
         _choose_orders(runner, family)
     with ExitStack() as cleanup:
-        in_order: list[Member] = []
+        in_order: list[LinkedFile] = []
         while level := order.get_ready():
             tasks: deque[Task] = deque()
             for member in level:
@@ -116,15 +120,15 @@ def _convert_family(runner: Runner, family: list[Member], options: dict[str, Any
     _hold_back(runner, held)
 
 
-def _all_libraries(member: Member, family: list[Member]) -> list[Member]:
+def _all_libraries(member: LinkedFile, family: list[LinkedFile]) -> list[LinkedFile]:
     """The files that it links, directly or not."""
     found = set(reachable(member.libraries.values(), lambda library: library.libraries.values()))
     return [each for each in family if each in found]
 
 
-def _obstacles(family: list[Member], unread: list[Member]) -> dict[Member, str]:
+def _obstacles(family: list[LinkedFile], unread: list[LinkedFile]) -> dict[LinkedFile, str]:
     """The files that have to stay as they are, and why. A library that does not change binds nobody."""
-    held: dict[Member, str] = {}
+    held: dict[LinkedFile, str] = {}
     for group in _joined(family, lambda library: library.changes_shots or not library.is_ready):
         unready = next((member for member in family if member in group and not member.is_ready), None)
         if unready:
@@ -134,16 +138,16 @@ def _obstacles(family: list[Member], unread: list[Member]) -> dict[Member, str]:
     return held | {member: circle for member in family if (circle := _circle(member))}
 
 
-def _circle(member: Member) -> str | None:
+def _circle(member: LinkedFile) -> str | None:
     return f"{member.shot.source} and {member.partner.shot.source} link each other" if member.partner else None
 
 
-def _choose_orders(runner: Runner, family: list[Member]) -> None:
+def _choose_orders(runner: Runner, family: list[LinkedFile]) -> None:
     """One order for each target of a library, by its motion in all the files."""
-    ranks: dict[tuple[Member, str, str | None], list[list[OrderRank]]] = {}
-    current: dict[tuple[Member, str, str | None], str] = {}
+    ranks: dict[tuple[LinkedFile, str, str | None], list[list[OrderRank]]] = {}
+    current: dict[tuple[LinkedFile, str, str | None], str] = {}
 
-    def rank(member: Member) -> Task:
+    def rank(member: LinkedFile) -> Task:
         with recording(member.outcome):  # An error in the reply itself comes again when the file is converted.
             reply = yield runner.opening(member.shot) | {"command": "ranks"}
             for library, name, bone, mode, rows in reply.get("ranks", ()):
@@ -160,7 +164,7 @@ def _choose_orders(runner: Runner, family: list[Member]) -> None:
             home.modes.append([name, bone, order])
 
 
-def _stage(runner: Runner, member: Member, cleanup: ExitStack) -> Task:
+def _stage(runner: Runner, member: LinkedFile, cleanup: ExitStack) -> Task:
     shot, libraries = member.shot, member.libraries
     assert shot.destination
     member.outcome = outcome = FileResult(str(shot.source))
@@ -185,7 +189,7 @@ def _stage(runner: Runner, member: Member, cleanup: ExitStack) -> Task:
             member.trial = member.final if outcome.changes else Path(request["source"])
 
 
-def _stage_unchanged(runner: Runner, member: Member, libraries: list[Member]) -> Task:
+def _stage_unchanged(runner: Runner, member: LinkedFile, libraries: list[LinkedFile]) -> Task:
     """Its shots can be converted against the file as it is, if it is whole and none of its libraries changes."""
     with recording(member.outcome):
         request = runner.opening(member.shot)
@@ -195,7 +199,7 @@ def _stage_unchanged(runner: Runner, member: Member, libraries: list[Member]) ->
             member.trial = Path(request["source"])
 
 
-def _deliver(runner: Runner, members: list[Member]) -> None:
+def _deliver(runner: Runner, members: list[LinkedFile]) -> None:
     failed = None
     for member in members:
         shot, outcome = member.shot, member.outcome
@@ -208,7 +212,7 @@ def _deliver(runner: Runner, members: list[Member]) -> None:
         runner.finish(shot, outcome)
 
 
-def _hold_back(runner: Runner, reasons: dict[Member, str]) -> None:
+def _hold_back(runner: Runner, reasons: dict[LinkedFile, str]) -> None:
     """These files stay as they are. With -o they are copied, so that the output plays too."""
     for member in reasons:
         if member.outcome.error:

@@ -3,29 +3,21 @@
 from typing import Any
 
 from ..core.report import CURE_MADE, count, looks_meant
-from .results import FileResult, Run, control_of, target_of
+from .results import FileResult, RunResult, control_of, target_of
 
 _MOST_LINES = 20  # Of one sort.
 
 
-def table(run: Run, all_notes: bool = False) -> str:
+def table(run: RunResult, all_notes: bool = False) -> str:
     rows = _rows(run)
     gap = [""] if rows else []
     failures = [f"failed: {outcome.path}: {outcome.error}" for outcome in run.outcomes if outcome.error]
-    lines = [
-        *rows,
-        *gap,
-        *_cures(run),
-        *_skips(run),
-        *_warnings(run),
-        *_notes(run, all_notes),
-        *failures,
-        run.summary(),
-    ]
+    details = [*_cures(run), *_skips(run), *_warnings(run), *_notes(run, all_notes), *failures]
+    lines = [*rows, *gap, *details, run.summary()]
     return "\n".join(map(printable, lines))
 
 
-def _rows(run: Run) -> list[str]:
+def _rows(run: RunResult) -> list[str]:
     """Clean files are only counted once there are many."""
     shown = [o for o in run.outcomes if len(run.outcomes) <= _MOST_LINES or run.status(o) != "clean"]
     rows = [("status", *run.columns, "file")] if shown else []
@@ -33,7 +25,7 @@ def _rows(run: Run) -> list[str]:
     return [f"{row[0]:<10}{''.join(f'{cell:>8}' for cell in row[1:-1])}  {row[-1]}" for row in rows]
 
 
-def _cures(run: Run) -> list[str]:
+def _cures(run: RunResult) -> list[str]:
     made = ((o, change) for o in run.outcomes for change in o.changes if change["description"].startswith(CURE_MADE))
     lines = [
         f"cured: {o.path}: {target_of(change)}: {change['description'].removeprefix(CURE_MADE)}" for o, change in made
@@ -41,12 +33,12 @@ def _cures(run: Run) -> list[str]:
     return _first(lines, "cure", "--json and --html list them")
 
 
-def _skips(run: Run) -> list[str]:
+def _skips(run: RunResult) -> list[str]:
     lines = [f"skipped: {o.path}: {target_of(skip)}: {skip['reason']}" for o in run.outcomes for skip in o.skips]
     return _first(lines, "skip", "--json and --html list them")
 
 
-def _warnings(run: Run) -> list[str]:
+def _warnings(run: RunResult) -> list[str]:
     lines = []
     for warning, paths in run.warnings().items():
         others = f" and {count(len(paths) - 1, 'more file')}" if paths[1:] else ""
@@ -54,7 +46,7 @@ def _warnings(run: Run) -> list[str]:
     return lines
 
 
-def _notes(run: Run, all_notes: bool) -> list[str]:
+def _notes(run: RunResult, all_notes: bool) -> list[str]:
     pops, notes, quiet = [], [], []
     for outcome in run.outcomes:
         others = [f for f in outcome.loud if not (f["is_flip"] or f["fixed"] or f["kind"] == "POP")]

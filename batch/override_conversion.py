@@ -44,9 +44,8 @@ def convert(chosen: list[Target], options: dict[str, Any], request: Message) -> 
 
     report = api.Report()
     for mode, follows in sorted({(mode, target in bound) for target, mode in modes.items()}):
-        targets = [
-            t for t, m in modes.items() if (m, t in bound) == (mode, follows) and not _left_to_library(t, changes, uses)
-        ]
+        alike = [target for target in modes if modes[target] == mode and (target in bound) == follows]
+        targets = [target for target in alike if not _left_to_library(target, changes, uses)]
         own: dict[str, Any] = {"mode": mode, "action_names": None if follows else options["action_names"]}
         part = api.convert(targets, **options | own)
         report.findings += part.findings

@@ -126,20 +126,19 @@ def _report_options(group: Any) -> None:
 def options(arguments: argparse.Namespace) -> dict[str, Any]:
     """What shapes the result, as it was typed; this goes to the workers and into the JSON report."""
     own = ("mode", "keep_keys") if arguments.command == "convert" else ("actions", "frame_range", "unwind", "mend")
-    shared = ("force", "object", "bone", "action", "run_scripts", *["playback"] * (arguments.command == "check"))
-    cure = {"cure": True} if getattr(arguments, "cure", False) else {}  # Left out otherwise, so older parts merge.
-    return (
-        {"tolerance_degrees": arguments.tolerance} | {name: getattr(arguments, name) for name in (*own, *shared)} | cure
-    )
+    names = [*own, "force", "object", "bone", "action", "run_scripts"]
+    if arguments.command == "check":
+        names.append("playback")
+    if getattr(arguments, "cure", False):  # Left out otherwise, so that older parts merge.
+        names.append("cure")
+    return {"tolerance_degrees": arguments.tolerance} | {name: getattr(arguments, name) for name in names}
 
 
 def api_options(typed: dict[str, Any]) -> dict[str, Any]:
     passed = ("mode", "keep_keys", "actions", "frame_range", "unwind", "force", "mend", "playback")
     tolerance = typed["tolerance_degrees"] and radians(typed["tolerance_degrees"])
-    return {name: typed[name] for name in passed if name in typed} | {
-        "tolerance": tolerance,
-        "action_names": typed["action"],
-    }
+    unchanged = {name: typed[name] for name in passed if name in typed}
+    return unchanged | {"tolerance": tolerance, "action_names": typed["action"]}
 
 
 def _finite(text: str) -> float:

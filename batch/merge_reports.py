@@ -7,12 +7,12 @@ from pathlib import Path
 from ..core.errors import UnflipError
 from ..core.report import FORMAT_VERSION
 from . import html_report
-from .locks import patiently
-from .results import Run
-from .terminal import table
+from .file_locks import patiently
+from .results import RunResult
+from .terminal_report import table
 
 
-def merge(paths: list[Path]) -> Run:
+def merge(paths: list[Path]) -> RunResult:
     """Reports of whole runs are joined too, as long as no file is in two of them."""
     runs = [_read(path) for path in paths]
     first = runs[0]
@@ -25,7 +25,7 @@ def merge(paths: list[Path]) -> Run:
     if first.part is None:
         if repeated := [path for path, times in Counter(outcome.path for outcome in outcomes).items() if times > 1]:
             raise UnflipError(f"{repeated[0]} is in more than one of the reports")
-        return Run(first.command, first.options, outcomes)
+        return RunResult(first.command, first.options, outcomes)
 
     parts, count = [run.part for run in runs if run.part], first.part.count
     seen = Counter(part.index for part in parts)
@@ -34,19 +34,18 @@ def merge(paths: list[Path]) -> Run:
     if problems:
         raise UnflipError(", ".join(problems))
     positions = [position for part in parts for position in part.positions]
-    return Run(
-        first.command, first.options, [outcomes[n] for n in sorted(range(len(outcomes)), key=positions.__getitem__)]
-    )
+    order = sorted(range(len(outcomes)), key=positions.__getitem__)
+    return RunResult(first.command, first.options, [outcomes[n] for n in order])
 
 
-def _read(path: Path) -> Run:
+def _read(path: Path) -> RunResult:
     try:
         data = json.loads(patiently(path.read_bytes))
         if data["format_version"] != FORMAT_VERSION:
             raise UnflipError(
                 f"{path} has format version {data['format_version']!r}; this release reads {FORMAT_VERSION}"
             )
-        run = Run.from_dict(data)
+        run = RunResult.from_dict(data)
         table(run, all_notes=True), html_report.page(run)  # Whatever is wrong inside shows now, with the file's name.
     except UnflipError:
         raise
