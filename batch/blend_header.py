@@ -20,7 +20,7 @@ class Header:
 
 
 def old_header(path: str) -> Header | None:
-    """None if it is unreadable, or has the new layout."""
+    """Return a .blend file's version and byte order, or None if it is unreadable or has Blender 5's layout."""
     try:
         match = _LAYOUT.fullmatch(_start(path))
     except (OSError, EOFError, ImportError, zlib.error):

@@ -1,4 +1,4 @@
-"""`euler-unflip`, `python -m euler_unflip` and `blender -c euler_unflip`."""
+"""The entry points `euler-unflip`, `python -m euler_unflip` and `blender -c euler_unflip`. See flags.py too."""
 
 import importlib.util
 import json
@@ -22,7 +22,7 @@ _INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """With the bpy wheel. Returns the exit status."""
+    """Run the command line on the bpy wheel, and return the exit status."""
     return _main(argv, "euler-unflip", None)
 
 
@@ -81,7 +81,7 @@ def _worker_command(blender: str | None) -> list[str]:
 
 
 def _run(parsed: Namespace, blender: str | None) -> tuple[RunResult, bool]:
-    """The run, and whether it was interrupted."""
+    """Check, fix or convert the files. Return the results, and whether the run was interrupted."""
     shots = own = files.find_shots(parsed.paths, parsed.output, parsed.in_place)
     part, options = None, flags.options(parsed)
     if parsed.part:
@@ -101,7 +101,7 @@ def _run(parsed: Namespace, blender: str | None) -> tuple[RunResult, bool]:
 
 @contextmanager
 def _interruptible(pool: Pool) -> Iterator[None]:
-    """Ctrl+C, or a farm's SIGTERM or Ctrl+Break, only sets a flag, so that no file is left half delivered."""
+    """Make Ctrl+C, SIGTERM and Ctrl+Break only set `pool.interrupted`, so that no file is left half delivered."""
 
     def interrupt(*_: object) -> None:
         pool.interrupted = True
@@ -116,7 +116,7 @@ def _interruptible(pool: Pool) -> Iterator[None]:
 
 
 def _validate(parsed: Namespace) -> None:
-    """What would otherwise only show after hours of work."""
+    """Raise `UnflipError` for a bad frame range or report path, which would otherwise show only after the work."""
     frames = getattr(parsed, "frame_range", None)
     if frames and frames[0] > frames[1]:
         raise UnflipError(f"the frame range {frames[0]:g} to {frames[1]:g} ends before it starts")

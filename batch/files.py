@@ -21,7 +21,7 @@ _PLAIN, _COMPRESSED = b"BLENDER", (ZSTD, GZIP)
 
 @dataclass(frozen=True)
 class Shot:
-    """`destination` is None for check, and the file itself when it is replaced in place."""
+    """One .blend file of a run. `destination` is None for check, and the file itself if it is replaced in place."""
 
     source: Path
     destination: Path | None
@@ -30,7 +30,7 @@ class Shot:
 
 
 def find_shots(paths: list[Path], output: Path | None, in_place: bool) -> list[Shot]:
-    """Each file once. Raises `UnflipError` if there is none, or if an output would overwrite anything given."""
+    """Return each .blend file under `paths` once. Raises `UnflipError` for none, or if an output would clash."""
     if output and output.exists() and not output.is_dir():
         raise UnflipError(f"the output {output} is a file, not a folder")
     shots: dict[FileLocation, Shot] = {}
@@ -58,7 +58,7 @@ def find_shots(paths: list[Path], output: Path | None, in_place: bool) -> list[S
 
 
 def part_of(shot: Shot, parts: int) -> int:
-    """From 1. It goes by the name alone, so a file keeps its part when others come or go."""
+    """Return a file's part, from 1 to `parts`. Only its name counts, so it keeps its part when others come or go."""
     return 1 + int(digest([shot]), 16) % parts
 
 
@@ -95,7 +95,7 @@ def _walk(root: Path, output: Path | None) -> Iterator[Path]:
 
 
 def is_compressed(path: Path) -> bool:
-    """Raises `UnflipError` or `OSError` for anything that is not a .blend file."""
+    """Return whether a .blend file is compressed. Raises `UnflipError` or `OSError` for anything else."""
     if path.is_dir():
         raise UnflipError("The folder cannot be read")
     if path.exists() and not path.is_file():
@@ -113,7 +113,7 @@ def is_compressed(path: Path) -> bool:
 
 @contextmanager
 def temporary(destination: Path) -> Iterator[Path]:
-    """A free name in the same folder, so that relative paths are right and the rename is atomic."""
+    """Yield a free path beside `destination`, so that relative paths hold and a rename is atomic. Delete it after."""
     destination.parent.mkdir(parents=True, exist_ok=True)
     path = Path(for_blender(destination.parent), f".unflip-{uuid.uuid4().hex}.tmp")
     try:
@@ -136,7 +136,7 @@ def require_replaceable(shot: Shot, stamp_when_opened: tuple[int, int]) -> None:
 
 
 def deliver(shot: Shot, saved: Path, stamp_when_opened: tuple[int, int]) -> tuple[str, str | None]:
-    """Put the file `saved` in its place. Returns that, and the backup."""
+    """Move the temporary file `saved` to the shot's destination. Return that path, and the backup's if any."""
     destination = shot.destination
     assert destination
     if not shot.in_place:
@@ -186,7 +186,7 @@ def _back_up(path: Path) -> Path:
 
 
 def _copy_cache(source: Path, destination: Path) -> None:
-    """Blender looks for a file's disk caches in a folder beside it, named after it."""
+    """Copy a file's disk caches, which Blender keeps in a folder beside it and named after it, to `destination`."""
     old, new = (path.with_name(f"blendcache_{path.stem}") for path in (source, destination))
     if not old.is_dir() or place_of(old) == place_of(new):
         return

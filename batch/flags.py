@@ -1,4 +1,7 @@
-"""The command line's options."""
+"""The command line's flags. Declare a new one in `_parser` or a group below it, and name it in `options`.
+
+If it is an argument of the API call, name it in `api_options` too. Otherwise act on it in worker.py.
+"""
 
 import argparse
 import re
@@ -29,7 +32,7 @@ exit status:
 
 
 def parse(prog: str, words: Sequence[str]) -> argparse.Namespace:
-    """A frame range may also be typed as one word: 1-20, 1:20 or 1..20."""
+    """Return the parsed command line. A frame range may also be typed as one word: 1-20, 1:20 or 1..20."""
     split: list[str] = []
     for word in (piece for w in words for piece in (w.split("=", 1) if w.startswith("--frame-range=") else [w])):
         both = _RANGE.fullmatch(word) if split[-1:] == ["--frame-range"] else None
@@ -124,7 +127,7 @@ def _report_options(group: Any) -> None:
 
 
 def options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """What shapes the result, as it was typed; this goes to the workers and into the JSON report."""
+    """Return the flags that shape the result, as typed. They go to the workers and into the JSON report."""
     own = ("mode", "keep_keys") if arguments.command == "convert" else ("actions", "frame_range", "unwind", "mend")
     names = [*own, "force", "object", "bone", "action", "run_scripts"]
     if arguments.command == "check":
@@ -135,6 +138,7 @@ def options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def api_options(typed: dict[str, Any]) -> dict[str, Any]:
+    """Return the keyword arguments for the API call, in radians, from what `options` returned."""
     passed = ("mode", "keep_keys", "actions", "frame_range", "unwind", "force", "mend", "playback")
     tolerance = typed["tolerance_degrees"] and radians(typed["tolerance_degrees"])
     unchanged = {name: typed[name] for name in passed if name in typed}

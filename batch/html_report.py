@@ -1,4 +1,4 @@
-"""One self-contained page. Every name passes through `escape`."""
+"""The HTML report, as one self-contained page. Every name passes through `escape`."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -87,7 +87,7 @@ def _urgency(outcome: FileResult) -> tuple[int, int, int]:
 
 
 def _warnings(run: RunResult) -> Iterator[str]:
-    """Warnings that differ only in numbers and names are counted together."""
+    """Yield the HTML of each kind of warning. Those that differ only in numbers and names count as one kind."""
     kinds: dict[str, list[tuple[str, str]]] = {}
     for warning, paths in run.warnings().items():
         kinds.setdefault(_NUMBERS.sub("", warning), []).extend((path, warning) for path in paths)

@@ -1,4 +1,4 @@
-"""Converting a library together with the shots that link it.
+"""Converting a library together with the shots that link it. Files that are joined by links are a *family*.
 
 Nothing is replaced until every file of a family is saved under a temporary name, and each shot has been played against
 the converted library. A converted shot holds its own modes and poses, so it plays with the old library too. In place
@@ -76,7 +76,7 @@ def _find_libraries(
 
 
 def _joined(members: list[LinkedFile], binds: Callable[[LinkedFile], bool]) -> list[list[LinkedFile]]:
-    """The groups of files that are joined, directly or not, by links to a library that `binds`."""
+    """Return the groups of files that are joined, directly or not, by links to libraries for which `binds` holds."""
     family_of = {member: [member] for member in members}
     for member in members:
         for library in member.libraries.values():
@@ -121,13 +121,13 @@ def _convert_family(
 
 
 def _all_libraries(member: LinkedFile, family: list[LinkedFile]) -> list[LinkedFile]:
-    """The files that it links, directly or not."""
+    """Return the files of the family that `member` links, directly or not."""
     found = set(reachable(member.libraries.values(), lambda library: library.libraries.values()))
     return [each for each in family if each in found]
 
 
 def _obstacles(family: list[LinkedFile], unread: list[LinkedFile]) -> dict[LinkedFile, str]:
-    """The files that have to stay as they are, and why. A library that does not change binds nobody."""
+    """Return the files that have to stay as they are, and why. A library that does not change holds none back."""
     held: dict[LinkedFile, str] = {}
     for group in _joined(family, lambda library: library.changes_shots or not library.is_ready):
         unready = next((member for member in family if member in group and not member.is_ready), None)
@@ -143,7 +143,7 @@ def _circle(member: LinkedFile) -> str | None:
 
 
 def _choose_orders(runner: Runner, family: list[LinkedFile]) -> None:
-    """One order for each target of a library, by its motion in all the files."""
+    """Set each file's `modes`: one rotation order for each of its targets, by its motion in all the files."""
     ranks: dict[tuple[LinkedFile, str, str | None], list[list[OrderRank]]] = {}
     current: dict[tuple[LinkedFile, str, str | None], str] = {}
 
@@ -190,7 +190,7 @@ def _stage(runner: Runner, member: LinkedFile, cleanup: ExitStack) -> Task:
 
 
 def _stage_unchanged(runner: Runner, member: LinkedFile, libraries: list[LinkedFile]) -> Task:
-    """Its shots can be converted against the file as it is, if it is whole and none of its libraries changes."""
+    """Mark a file that stays as it is as ready for its shots, if it opens whole and none of its libraries changes."""
     with recording(member.outcome):
         request = runner.opening(member.shot)
         reply = yield request | {"command": "keep", "final": None}
@@ -213,7 +213,7 @@ def _deliver(runner: Runner, members: list[LinkedFile]) -> None:
 
 
 def _hold_back(runner: Runner, reasons: dict[LinkedFile, str]) -> None:
-    """These files stay as they are. With -o they are copied, so that the output plays too."""
+    """Report the files in `reasons` as not converted. With -o they are copied, so that the output plays too."""
     for member in reasons:
         if member.outcome.error:
             runner.finish(member.shot, member.outcome)

@@ -13,7 +13,7 @@ from .terminal_report import table
 
 
 def merge(paths: list[Path]) -> RunResult:
-    """Reports of whole runs are joined too, as long as no file is in two of them."""
+    """Return one result from the JSON reports of a run's parts, or of whole runs that share no file."""
     runs = [_read(path) for path in paths]
     first = runs[0]
     for path, run in zip(paths, runs):

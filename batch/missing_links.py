@@ -49,7 +49,7 @@ def _has_file(library: Any) -> bool:
 
 
 def require_harmless() -> list[str]:
-    """Raises `UnflipError` if what is missing could move something. Otherwise names it, for `unchecked`."""
+    """Raise `UnflipError` if missing linked data could move something. Otherwise return it, for `unchecked`."""
     absent = placeholders()
     if mover := next((block for block in absent if block.id_type in _MOVERS), None):
         raise _refusal(mover, "so its motion was not seen")
@@ -73,7 +73,7 @@ def require_harmless() -> list[str]:
 
 
 def require_savable() -> None:
-    """Raises `UnflipError` where Blender needs the missing data to save the file's own."""
+    """Raise `UnflipError` if Blender needs missing linked data in order to save the file's own data."""
     is_older = tuple(bpy.data.version)[:2] < tuple(bpy.app.version_file)[:2]
     if is_older and bpy.app.version >= (5, 0):  # It moves a modifier's inputs to a new place, by the group's sockets.
         for obj in (obj for obj in bpy.data.objects if not obj.library):
@@ -95,7 +95,7 @@ def _refusal(block: Any, consequence: str) -> UnflipError:
 
 
 def _shaped_by(placeholder: Any, users: dict[Any, set[Any]]) -> set[Any]:
-    """The placeholder, and the data-blocks whose geometry may be wrong without it."""
+    """Return a placeholder and the data-blocks whose geometry may be wrong while its real data is missing."""
     if placeholder.id_type in _DEAD_ENDS:
         return {placeholder}
     return set(reachable([placeholder], lambda block: filter(_can_be_shaped, users.get(block, ()))))
@@ -108,7 +108,7 @@ def _can_be_shaped(block: Any) -> bool:
 
 
 def _readers() -> Iterator[tuple[Any, str]]:
-    """Each data-block that motion is taken from, and what takes it. An object stands for its geometry."""
+    """Yield each data-block that motion is taken from, and what takes it. An object stands for its geometry."""
     simulated = any(obj.rigid_body for obj in bpy.data.objects)
     for obj in bpy.data.objects:
         if obj.parent and (obj.parent_type in ("VERTEX", "VERTEX_3") or _may_be_path(obj.parent)):
@@ -155,7 +155,7 @@ def _read_by_driver(driver: Any, owner: Any) -> Iterator[Any]:
 
 
 def _along(start: Any, path: str) -> Iterator[Any]:
-    """The data-blocks that a data path leads through. Objects count only if it goes on to their geometry."""
+    """Yield the data-blocks that a data path leads through. Objects count only if it goes on to their geometry."""
     steps = [(start, path)]
     for position in (position for position, letter in enumerate(path) if letter in ".[" and position):
         try:

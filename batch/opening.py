@@ -26,7 +26,7 @@ _USE_OLDER = "use Blender 4.5 or earlier"
 
 
 class Opener:
-    """While a file is open its simulations rest, and its disk caches are only read."""
+    """Opens .blend files so that their simulations rest, and their disk caches are only read."""
 
     def __init__(self, log: Path) -> None:
         self._log, self._guard = log, ExitStack()
@@ -45,7 +45,7 @@ class Opener:
             after.append(persistent(guard))
 
     def open(self, path: str, run_scripts: bool) -> list[str]:
-        """Returns what Blender warned of."""
+        """Open a .blend file, and return Blender's warnings. Raises `UnflipError` if it cannot be opened."""
         patiently(open, path, "rb").close()  # Blender does not wait for a lock, and would blame the file.
         with self.listening() as said:
             try:
@@ -59,7 +59,7 @@ class Opener:
 
     @contextmanager
     def listening(self) -> Iterator[list[str]]:
-        """Afterwards, the list holds the warnings that Blender has printed meanwhile."""
+        """Yield a list that is filled, when the block ends, with the warnings that Blender printed during it."""
         said: list[str] = []
         sys.stdout.flush()
         start = patiently(self._log.stat).st_size
@@ -88,7 +88,7 @@ def _why_unopened(path: str, error: RuntimeError) -> str:
 
 
 def require_animation() -> None:
-    """Blender opens a file even if its animation does not arrive."""
+    """Raise `UnflipError` if the open file is so old that this Blender has dropped its animation."""
     if bpy.data.version < _FIRST_WITH_FCURVES and bpy.app.version >= (5, 0):
         old = "{}.{}".format(*bpy.data.version)
         raise UnflipError(f"It is from Blender {old}, whose animation this Blender drops; {_USE_OLDER}")

@@ -14,7 +14,7 @@ from .pool import Message
 
 
 def ranks(targets: list[Target]) -> list[list[Any]]:
-    """For each target: the library that it comes from (None for this file), its names there, its mode and its ranks."""
+    """Return a row for each target: its library (None for this file), object and bone there, mode and order ranks."""
     rows = []
     overrides = expand(obj for obj in bpy.data.objects if obj.override_library and not obj.library)
     for target in dict.fromkeys([*targets, *overrides]):
@@ -30,7 +30,7 @@ def ranks(targets: list[Target]) -> list[list[Any]]:
 
 
 def convert(chosen: list[Target], options: dict[str, Any], request: Message) -> tuple[api.Report, bool]:
-    """The report, and whether a target that had to follow its library was skipped."""
+    """Convert the open file. Return the report, and whether a target that had to follow its library was skipped."""
     changes, uses = request.get("library_changes", {}), Uses()
     library_modes = {
         (path, change["object"], change["bone"]): change["mode_after"]
@@ -57,7 +57,7 @@ def convert(chosen: list[Target], options: dict[str, Any], request: Message) -> 
 
 
 def _own_modes(chosen: list[Target], mode: str, request: Message) -> dict[Target, str]:
-    """With AUTO, the orders of a family were chosen for all its files together."""
+    """Return the mode to give each chosen target. With AUTO, linked files had theirs chosen together beforehand."""
     if request.get("modes") is None:
         return dict.fromkeys(chosen, mode)
     decided = {(name, bone): order for name, bone, order in request["modes"]}
@@ -73,14 +73,14 @@ def _own_modes(chosen: list[Target], mode: str, request: Message) -> dict[Target
 
 
 def _reference(target: Target) -> tuple[str | None, str, str | None]:
-    """The library that an override comes from, and the target's names there."""
+    """Return the path of the library that an override comes from, and the target's object and bone name there."""
     override = target.object.override_library
     home = override.reference if override and override.reference else target.object
     return home.library and path_of(home.library), home.name, target.bone
 
 
 def _left_to_library(target: Target, changes: dict[str, Any], uses: Uses) -> bool:
-    """An override that cannot be edited, or has only linked keys, gets all it needs when its library is converted."""
+    """Return whether converting its library is all an override needs: it is not editable, or has only linked keys."""
     override = target.object.override_library
     if not override:
         return False

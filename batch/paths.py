@@ -17,7 +17,7 @@ _NETWORK_PREFIX = re.compile(r"\\\\(\?\\)?")  # Two backslashes, which a long pa
 
 
 class FileLocation(NamedTuple):
-    """A name in a folder. The spellings of one path all have the same place."""
+    """Identifies a name in a folder. All spellings of one path have the same location."""
 
     folder: tuple[int, int] | str  # Its device and number, or its real path on a file system that has no numbers.
     name: str  # With the folders above it that do not exist yet.

@@ -15,7 +15,7 @@ _MOST_A_FILE = 60
 
 
 class Plots:
-    """Takes the API's previews, and draws the first `most`."""
+    """Collects the API's previews, and draws the first `most` of them for the HTML report."""
 
     def __init__(self, most: int) -> None:
         self._most, self.tracks = min(most, _MOST_A_FILE), 0
@@ -27,7 +27,7 @@ class Plots:
             self._plots.append(_plot(preview))
 
     def marked(self, report: Report) -> list[dict[str, Any]]:
-        """The plots, with the report's flips."""
+        """Return the plots, each with the positions and the number of the report's flips on its track."""
         for plot in self._plots:
             first, last = plot["frames"]
             flips = [f.frame for f in report.flips if all(getattr(f, name) == plot[name] for name in _NAMES)]
@@ -60,7 +60,7 @@ def _sample(track: Track, first: float, last: float) -> tuple[Array, Array]:
 
 
 def _path(x: Array, y: Array) -> str:
-    """SVG path data with each column's lowest and highest point, so that no spike is lost."""
+    """Return SVG path data with each column's lowest and highest point, so that no spike is lost."""
     column = np.minimum(x * _COLUMNS // WIDTH, _COLUMNS - 1)
     order = np.lexsort((y, column))
     lowest = np.flatnonzero(np.diff(column[order], prepend=-1))

@@ -117,7 +117,7 @@ class WorkerProcess:
 
 
 class Pool:
-    """A context. Once `interrupted` is set, each request fails at once."""
+    """The worker processes of a run, as a context manager. Once `interrupted` is set, each request fails at once."""
 
     def __init__(self, command: list[str], jobs: int, seconds: float) -> None:
         self._folder = Path(tempfile.mkdtemp(prefix="euler-unflip-"))
@@ -134,7 +134,7 @@ class Pool:
         discard(self._folder)
 
     def run(self, tasks: deque[Task]) -> None:
-        """Until all are done. Tasks may add more."""
+        """Run the tasks on the workers until all are done. A task may add more to `tasks`."""
         busy: dict[WorkerProcess, Task] = {}
         finishing: list[Task] = []
         nap = _SHORTEST_NAP

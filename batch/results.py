@@ -14,7 +14,7 @@ _STORED = ("output", "backup", "error", "warnings", "findings", "changes", "skip
 
 @dataclass
 class FileResult:
-    """One file. `findings`, `changes` and `skips` are those of `Report.to_dict`."""
+    """The result for one .blend file. `findings`, `changes` and `skips` are those of `Report.to_dict`."""
 
     path: str
     error: str | None = None
@@ -34,7 +34,7 @@ class FileResult:
         self.warnings = list(dict.fromkeys(self.warnings))
 
     def forget_changes(self) -> None:
-        """Nothing was saved, so nothing counts as changed."""
+        """Drop the changes and plots, and mark all findings as not fixed, for a file that was not saved."""
         self.changes, self.plots, self.tracks = [], [], 0
         self.findings = [finding | {"fixed": False} for finding in self.findings]
 
@@ -117,7 +117,7 @@ class RunResult:
         return outcome.status(self.command, self.options.get("playback", False))
 
     def label(self, outcome: FileResult) -> str:
-        """The status as people read it. For programs, a file with only pops has the status "flips" too."""
+        """Return a file's status for people: "pops" if it has only pops, where the JSON report says "flips"."""
         status = self.status(outcome)
         return "pops" if status == "flips" and not outcome.counts["flips"] else status
 
@@ -132,7 +132,7 @@ class RunResult:
         return (*own[self.command], "notes", "skips")
 
     def cells(self, counts: dict[str, int]) -> dict[str, int]:
-        """The number in each column. For programs, `notes` also counts pops and quiet findings."""
+        """Return the number for each column. Unlike in the JSON, notes exclude quiet ones and pops with a column."""
         apart = counts["quiet"] + (counts["pops"] if "pops" in self.columns else 0)
         shown = counts | {"notes": counts["notes"] - apart}
         return {name: shown[name] for name in self.columns}
@@ -153,7 +153,7 @@ class RunResult:
         return ". ".join([files, *hints([outcome.unchecked for outcome in self.outcomes], self.options)])
 
     def warnings(self) -> dict[str, list[str]]:
-        """The files that each warning is about."""
+        """Return each warning of the run, with the paths of the files that it is about."""
         found: dict[str, list[str]] = {}
         for outcome in self.outcomes:
             for warning in outcome.warnings:
@@ -177,7 +177,7 @@ class RunResult:
 
 
 def _is_quiet(finding: dict[str, Any]) -> bool:
-    """Older reports have no such mark. What was changed on request is no longer a matter of opinion."""
+    """Return whether a finding is a quiet note that was left unchanged. Older reports have no `quiet` field."""
     return bool(finding.get("quiet")) and not finding["is_flip"] and not finding["fixed"]
 
 
@@ -186,6 +186,6 @@ def target_of(entry: dict[str, Any]) -> str:
 
 
 def control_of(finding: dict[str, Any]) -> str:
-    """Empty if it has none."""
+    """Return the name of the control behind a pop, or an empty string if the finding has none."""
     control = finding.get("control")
     return target_of(control) if control else ""

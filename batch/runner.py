@@ -14,7 +14,7 @@ from .results import MOST_PLOTS, FileResult
 
 
 class Runner:
-    """`shots` are all the files of the run, also those that fall to other parts."""
+    """Sends files to the workers, and collects the results. `shots` includes the files of the run's other parts."""
 
     def __init__(self, pool: Pool, request: Message, shots: list[Shot], show: Callable[[int], None]) -> None:
         self.pool, self._request, self._show = pool, request, show
@@ -32,7 +32,7 @@ class Runner:
         self._extra: Message = {}
 
     def run(self, shots: list[Shot], extra: Message | None = None) -> None:
-        """Each file on its own, but after the libraries of this run that it links."""
+        """Process each file on its own, but after those libraries of this run that it links."""
         self._extra = extra or {}
         for shot in shots:
             self._tasks.append(self._task(shot))
@@ -62,7 +62,7 @@ class Runner:
         return next((shot for shot in namesakes if files.is_replaced_by(path, shot)), None)
 
     def opening(self, shot: Shot) -> Message:
-        """The request that opens a file."""
+        """Return the request that has a worker open this file."""
         source = shot.destination if shot.in_place and shot.destination else shot.source
         compressed = files.is_compressed(shot.source)
         earlier = sum(count for position, count in self._plotted.items() if position < self._position[shot])
@@ -108,7 +108,7 @@ class Runner:
         self.finish(shot, outcome)
 
     def _wait(self, shot: Shot, libraries: set[Shot]) -> bool:
-        """With `-o`, a library of another part is written here too, since its output may not exist yet."""
+        """Return whether `shot` must wait for libraries, and start those first; with `-o`, even another part's."""
         pending = {
             library for library in libraries - self.outcomes.keys() if library in self._taken or not shot.in_place
         }
@@ -135,13 +135,13 @@ class Runner:
 
 
 def saving(path: Path, links: dict[str, str], check: str | None) -> Message:
-    """Where a worker saves, which libraries it points elsewhere, and how it checks the result."""
+    """Return the part of a request that says where to save, which library paths to change, and how to check."""
     return {"path": str(path), "links": links, "check": check}
 
 
 @contextmanager
 def recording(outcome: FileResult) -> Iterator[None]:
-    """An error fails this file only."""
+    """Store an `UnflipError` or `OSError` from the block as the file's error, so that it fails that file only."""
     try:
         yield
     except UnflipError as error:

@@ -88,7 +88,7 @@ def _relative(path: str) -> str:
 
 
 def _paths_hold(destination: str, links: dict[str, str]) -> bool:
-    """Whether every path in the file would lead to the right file from `destination` too."""
+    """Return whether every path in the open file would lead to the right file from `destination` too."""
     indirect = {library.filepath for library in bpy.data.libraries if library.parent}
     libraries = {path_of(library) for library in bpy.data.libraries}  # A missing one may come back.
     paths = {*bpy.utils.blend_paths(local=True), *(unlisted.path for unlisted in unlisted_paths())}

@@ -1,4 +1,4 @@
-"""A run as the terminal shows it."""
+"""The table and the lines that a run prints in the terminal."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ def table(run: RunResult, all_notes: bool = False) -> str:
 
 
 def _rows(run: RunResult) -> list[str]:
-    """Clean files are only counted once there are many."""
+    """Return the table's lines, one a file. In a run of many files, clean ones are left out."""
     shown = [o for o in run.outcomes if len(run.outcomes) <= _MOST_LINES or run.status(o) != "clean"]
     rows = [("status", *run.columns, "file")] if shown else []
     rows += [(run.label(o), *map(str, run.cells(o.counts).values()), o.path) for o in shown]
@@ -76,5 +76,5 @@ def _first(lines: list[str], noun: str, remedy: str) -> list[str]:
 
 
 def printable(text: str) -> str:
-    """Names cannot send escape codes to the terminal."""
+    """Return the text with unprintable characters escaped, so that a name cannot send codes to the terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -1,4 +1,4 @@
-"""What a file's `unchecked` holds, and what to do about it. A stored report has only the words, so they are read."""
+"""The wording of a file's `unchecked` list, and advice on it. Stored reports have only these words to go by."""
 
 import re
 from typing import Any
@@ -22,7 +22,7 @@ def missing_blocks(path: str, names: list[str]) -> str:
 
 
 def hints(by_file: list[list[str]], options: dict[str, Any]) -> list[str]:
-    """A sentence for each kind of thing that was left out, from each file's `unchecked`."""
+    """Return a sentence for each kind of thing that was not checked, from each file's `unchecked` list."""
     files_with: dict[str, set[int]] = {}
     unplayable: dict[str, set[int]] = {}
     for file, entries in enumerate(by_file):
@@ -38,7 +38,7 @@ def hints(by_file: list[list[str]], options: dict[str, Any]) -> list[str]:
 
 
 def _hint(entry: str, options: dict[str, Any]) -> str | None:
-    """None if there is no remedy."""
+    """Return advice on one entry of `unchecked`, or None if there is none to give."""
     if entry.startswith((_MISSING_LIBRARY, _MISSING_BLOCKS)):
         return "a library or some of its data is missing, which moves nothing"
     if _PLAYABLE.fullmatch(entry) and not (options.get("playback") or options.get("cure")):

@@ -24,7 +24,7 @@ class StoredPath:
 
 
 def unlisted_paths() -> list[StoredPath]:
-    """Which kinds Blender knows depends on its version and on their settings, so each is asked about."""
+    """Return the relative paths that `bpy.utils.blend_paths` omits, which vary with version and settings."""
     relative = [stored for stored in _suspects() if stored.path.startswith("//")]
     listed = set(bpy.utils.blend_paths(local=True)) if relative else set()
     return [stored for stored in relative if stored.path not in listed or not _is_listed(stored)]
@@ -32,7 +32,7 @@ def unlisted_paths() -> list[StoredPath]:
 
 @contextmanager
 def leading_from(blend: str) -> Iterator[None]:
-    """Meanwhile those paths lead from the file `blend` to where they lead now."""
+    """Rewrite the unlisted paths during the block, so that from the file `blend` they lead where they do now."""
     with ExitStack() as cleanup:
         for stored in unlisted_paths():
             cleanup.callback(stored.set, stored.path)
@@ -41,7 +41,7 @@ def leading_from(blend: str) -> Iterator[None]:
 
 
 def _is_listed(stored: StoredPath) -> bool:
-    """Another property may hold the same text, so this one is told apart by a mark."""
+    """Return whether Blender lists this very property's path, by putting a unique text in it for a moment."""
     stored.set(_MARK)
     try:
         return _MARK in bpy.utils.blend_paths(local=True)

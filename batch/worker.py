@@ -27,7 +27,7 @@ class Worker:
         self._said: list[str] = []
 
     def process(self, request: Message) -> Message:
-        """Mostly the fields of an `FileResult`. Whatever goes wrong fails this file only."""
+        """Carry out one request, and return the reply: mostly fields of `FileResult`. Any error goes into it."""
         reply: Message = {"warnings": []}
         try:
             self._process(request, reply)
@@ -83,7 +83,7 @@ class Worker:
 
 
 def _add_cures(report: api.Report, targets: list[Target], options: dict[str, Any]) -> None:
-    """To the report of a fix with these options. The pops that are left come from a check of the result."""
+    """Cure the pops that are not quiet, for `fix --cure`. Add the cures, and the pops left, to the fix's report."""
     scope = {name: options[name] for name in ("actions", "frame_range", "action_names")}
     played, skips = api.check(targets, playback=True, **scope), list[api.Skip]()
     for _ in range(_CURE_ROUNDS):
@@ -105,6 +105,6 @@ def _switches_own_mode(change: Any) -> bool:
 
 
 def _targets(typed: dict[str, Any]) -> list[Target]:
-    """Linked objects are left to the run over their own file."""
+    """Return the objects and bones that pass the filters. Linked objects are left to the run over their own file."""
     objects = [obj for obj in bpy.data.objects if not obj.library and matches(obj.name, typed["object"])]
     return [t for t in expand(objects) if not typed["bone"] or (t.bone is not None and matches(t.bone, typed["bone"]))]

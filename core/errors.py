@@ -6,4 +6,4 @@ class UnflipError(ValueError):
 
 
 class Unsafe(UnflipError):
-    """One target cannot be changed safely. It becomes a skip, with the message as its reason."""
+    """Raised if one target cannot be changed safely. The target is skipped, with the message as the reason."""

@@ -1,4 +1,4 @@
-"""The switch for all that saves work and may not change a result. Tests compare the results with it off."""
+"""The switch for optimisations that must not change a result. Tests compare the results with it off."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -31,7 +31,7 @@ _EASE_IN: dict[int, Callable[[Array], Array]] = {
 
 
 def eased(kind: int, u: Array, change: Array, duration: Array, style: Array) -> Array:
-    """How far the value has moved at fractions `u` (n,) of segments that change by `change` (channels, n).
+    """Return how far values have moved at fractions `u` (n,) of segments that change by `change` (channels, n).
 
     `style` (n,) holds the fields easing, back, amplitude and period.
     """

@@ -37,7 +37,7 @@ _RECORD = np.dtype((np.void, KEY.itemsize))
 
 
 def new_keys(times: Array, values: Array, interpolation: int) -> Array:
-    """Unselected breakdowns with flat, free handles."""
+    """Return keyframes at `times` and `values`: unselected breakdowns with flat, free handles."""
     template = np.zeros(1, KEY)
     template[list(STYLE.names or ())] = plain_style(1, interpolation)
     template["type"] = BREAKDOWN
@@ -49,7 +49,7 @@ def new_keys(times: Array, values: Array, interpolation: int) -> Array:
 
 
 def pick(keys: Array, index: Array) -> Array:
-    """`keys[index]`, copied as whole records, which numpy does many times faster than field by field."""
+    """Return `keys[index]`, copied as whole records, which numpy does many times faster than field by field."""
     return _as(_as(keys, _RECORD)[index], KEY)
 
 
@@ -62,7 +62,7 @@ def place(keys: Array, index: Array | slice, others: Array) -> None:
 
 
 def _as(keys: Array, dtype: np.dtype) -> Array:
-    """`keys.view(dtype)`, without numpy's slow check of the fields."""
+    """Return `keys.view(dtype)`, without numpy's slow check of the fields."""
     return np.ndarray(keys.shape, dtype, keys) if keys.flags.c_contiguous else keys.view(dtype)
 
 
@@ -76,7 +76,7 @@ def merged(*parts: Array) -> Array:
 
 
 def without_twins(keys: Array, extrapolates: bool) -> Array:
-    """Keys that repeat the time and value of the one before, joined into one that plays the same."""
+    """Return the keys with each repeat of the same time and value joined into one key that plays the same."""
     times, values = keys["time"], keys["value"]
     twins = times[1:] == times[:-1]
     if not twins.any():
@@ -91,7 +91,7 @@ def without_twins(keys: Array, extrapolates: bool) -> Array:
 
 
 def segments_between(starts: list[Array], ends: list[Array]) -> Segments:
-    """The segments between keys, on channels that share their timing."""
+    """Return the segments from keys `starts` to keys `ends`: one array a channel, all with the same timing."""
     start, end = starts[0], ends[0]
     begin = start["time"].astype(float)
     duration = end["time"] - begin
@@ -108,7 +108,7 @@ def segments_between(starts: list[Array], ends: list[Array]) -> Segments:
 
 
 class Curve:
-    """At least one key of dtype `KEY`, in order of time. Modifiers are not evaluated."""
+    """An F-Curve without its modifiers: at least one key of dtype `KEY`, in order of time."""
 
     def __init__(self, keys: Array, extrapolates: bool = False) -> None:
         self._keys, self.extrapolates = keys, extrapolates
@@ -147,7 +147,7 @@ class Curve:
 
     @cached_property
     def end_slopes(self) -> tuple[float, float]:
-        """Value per frame before the first key and after the last."""
+        """Return the extrapolation's change per frame before the first key and after the last."""
         return self._end_slope(0, 1, "left"), self._end_slope(-1, -2, "right")
 
     @cached_property
@@ -172,14 +172,14 @@ class Curve:
         return evaluate_together([self], self.segments, times)[0]
 
     def mapped(self, sign: Array, offset: Array) -> "Curve":
-        """Each key and its handles at `sign * value + offset`, both given per key."""
+        """Return the curve with each key and its handles at `sign * value + offset`, both given per key."""
         return Mapped(self, sign, offset)
 
     def has_keys_at(self, times: Array) -> Array:
         return self.times[np.minimum(np.searchsorted(self.times, times), len(self.times) - 1)] == times
 
     def with_keys_at(self, times: Array) -> "Curve":
-        """The same shape, with a key at each of `times`."""
+        """Return a curve of the same shape that also has keys at `times`. Raises `Unsafe` if there is none."""
         times = np.unique(times[~self.has_keys_at(times)])
         if not len(times):
             return self
@@ -239,7 +239,7 @@ class Curve:
 
 
 class Mapped(Curve):
-    """Its keys are made only if they are asked for: a long curve can be mapped where it is stored, with no copy."""
+    """A curve at `sign * source + offset`. Its keys are made lazily, so a long curve can be changed in place."""
 
     def __init__(self, source: Curve, sign: Array, offset: Array) -> None:
         super().__init__(source.keys, source.extrapolates)
@@ -255,7 +255,7 @@ class Mapped(Curve):
         return self._map(self.source.values).astype(np.float32).astype(float)
 
     def apply(self, keys: Array) -> Array:
-        """Map the source's keys in place."""
+        """Apply the sign and offset to an array of the source's keys, in place, and return it."""
         for name in VALUES:
             keys[name] = self._map(keys[name])
         return keys
@@ -265,7 +265,7 @@ class Mapped(Curve):
 
 
 def evaluate_together(curves: list[Curve], segments: Segments, times: Array) -> Array:
-    """Values (len(curves), n) of curves that share their timing; `segments` holds them all."""
+    """Return the values (len(curves), n) at `times` of curves with the same timing, whose `segments` are given."""
     key_times = curves[0].times
     if len(key_times) > 1:
         index = key_times[1:-1].searchsorted(times, side="right")

@@ -12,7 +12,7 @@ STYLE = np.dtype([("interpolation", "u1"), ("easing", "u1"), ("back", "f4"), ("a
 
 
 def plain_style(count: int, interpolation: int) -> Array:
-    """Styles with Blender's default easing settings."""
+    """Return `count` records of dtype `STYLE` with this interpolation and Blender's default easing settings."""
     return np.repeat(np.array([(interpolation, 0, 1.70158, 0.8, 4.1)], STYLE), count)
 
 
@@ -37,13 +37,13 @@ class Segments:
 
     @cached_property
     def even(self) -> Array:
-        """Which segments are plain polynomials of time, give or take the rounding of their handles."""
+        """Return which segments are plain polynomials of time, give or take the rounding of their handles."""
         thirds = np.abs(self.handles[0] - 1 / 3) + np.abs(self.handles[1] - 2 / 3) < 2e-3
         return (self.kind < BEZIER) | ((self.kind == BEZIER) & thirds)
 
     @cached_property
     def travel(self) -> Array:
-        """A bound (channels, n) on how far each value moves; zero exactly where it holds still."""
+        """Return a bound (channels, n) on how far each value moves; zero exactly where it holds still."""
         change = np.abs(self.values[3] - self.values[0])
         travel = np.where(self.kind == BEZIER, np.abs(np.diff(self.values, axis=0)).sum(axis=0), change)
         travel *= np.where(self.kind > BEZIER, 3, self.kind != CONSTANT)
@@ -57,7 +57,7 @@ class Segments:
         return np.array([a, slope, 3 * (a - 2 * b + c) * bezier, (d - a + 3 * (b - c)) * bezier])
 
     def at(self, index: Array, u: Array) -> Array:
-        """Values (channels, m) at fractions `u` (m,) of the segments `index` (m,)."""
+        """Return the values (channels, m) at fractions `u` (m,) of the segments `index` (m,)."""
         kind = self.kind.take(index)
         p = self._parameter(index, u, kind == BEZIER)
         c = self._polynomial.take(index, axis=2)
@@ -72,7 +72,7 @@ class Segments:
         return result
 
     def parameter(self, index: Array, u: Array) -> Array:
-        """The curve parameter at which Bézier segments reach fractions `u` of their time."""
+        """Return the curve parameter at which the Bézier segments `index` reach fractions `u` of their time."""
         return self._parameter(index, u, np.ones(len(u), bool))
 
     def _parameter(self, index: Array, u: Array, bezier: Array) -> Array:
@@ -89,7 +89,7 @@ class Segments:
 
 
 def _solve_time(a: Array, b: Array, u: Array) -> Array:
-    """Newton's method, with bisection wherever it would leave the bracket."""
+    """Return where Béziers with handle times `a` and `b` reach time `u`, by Newton's method and bisection."""
     c1, c2, c3 = 3 * a, 3 * b - 6 * a, 1 + 3 * (a - b)
     low, high, p = np.zeros_like(u), np.ones_like(u), u
     for _ in range(60):
@@ -103,6 +103,6 @@ def _solve_time(a: Array, b: Array, u: Array) -> Array:
 
 
 def spread(counts: Array) -> tuple[Array, Array]:
-    """For `counts[i]` samples of each item i: every sample's item, and its number within the item."""
+    """Return each sample's item and its number within that item, where item i has `counts[i]` samples."""
     index = np.repeat(np.arange(len(counts)), counts)
     return index, np.arange(len(index)) - np.repeat(np.cumsum(counts) - counts, counts)

@@ -18,7 +18,7 @@ _TIMING = ("time", "left_time", "right_time", *(STYLE.names or ()))
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """One curve or None per channel, at least one of them a curve. An unkeyed channel plays `rest`.
+    """The F-Curves of one rotation: a curve or None per channel, not all None. An unkeyed channel plays `rest`.
 
     The track's keys are the times at which any channel has one; a *step* joins two neighbouring keys.
     """
@@ -36,7 +36,7 @@ class Track:
 
     @cached_property
     def aligned(self) -> bool:
-        """Whether all curves have their keys at the same times."""
+        """Return whether all curves have their keys at the same times."""
         first, *others = self.keyed_curves.values()
         for other in others:
             if other.times is not first.times:
@@ -52,7 +52,7 @@ class Track:
 
     @cached_property
     def keyed(self) -> Array:
-        """(channels, keys): where each channel has a key of its own."""
+        """Return (channels, keys) booleans: where each channel has a key of its own."""
         keyed = np.zeros((len(self.curves), len(self.times)), bool)
         for channel, curve in self.keyed_curves.items():
             keyed[channel] = True if self.aligned else curve.has_keys_at(self.times)
@@ -60,7 +60,7 @@ class Track:
 
     @cached_property
     def values(self) -> Array:
-        """(channels, keys)"""
+        """Return every channel's value at each of the track's keys, as (channels, keys)."""
         if not self.aligned:
             return self.values_at(self.times)
         values = np.empty((len(self.curves), len(self.times)))
@@ -70,23 +70,23 @@ class Track:
 
     @cached_property
     def durations(self) -> Array:
-        """(steps,)"""
+        """Return the length in frames of each step, as (steps,)."""
         return self.times[1:] - self.times[:-1]
 
     @cached_property
     def closest_keys(self) -> float:
-        """The least distance for new keys: Blender merges those within 0.01 frames, and stores time as float32."""
+        """Return the least frames between new keys: Blender merges those within 0.01, and stores float32."""
         return max(1 / 64, 2 * float(np.spacing(np.float32(max(-self.times[0], self.times[-1])))))
 
     def segment_of_steps(self, curve: Curve) -> Array:
-        """For each step, the curve's key at or before its start; -1 before the curve begins."""
+        """Return for each step the index of the curve's key at or before its start; -1 before the curve begins."""
         if self.aligned:
             return np.arange(len(self.times) - 1)
         return np.searchsorted(curve.times, self.times[:-1], side="right") - 1
 
     @cached_property
     def stepped(self) -> Array:
-        """(steps,): where some channel holds its value and then jumps."""
+        """Return (steps,) booleans: where some channel holds its value and then jumps."""
         stepped = np.zeros(len(self.times) - 1, bool)
         for channel, curve in self.keyed_curves.items():
             if curve.has_stepped_keys:
@@ -98,7 +98,7 @@ class Track:
 
     @cached_property
     def channel_travel(self) -> Array:
-        """(channels, steps): about the most that each value moves, jumps aside; zero where it is still."""
+        """Return about the most that each value moves (channels, steps), jumps aside; zero where it is still."""
         durations = self.durations
         travel = np.zeros((len(self.curves), len(durations)))
         for channels, curves, segments in self._groups:
@@ -115,12 +115,12 @@ class Track:
 
     @cached_property
     def travel(self) -> Array:
-        """(steps,): about the most radians that the pose turns."""
+        """Return about the most radians that the pose turns in each step, as (steps,)."""
         return self.channel_travel.sum(axis=0) * (1 if self.mode in ORDERS else 2)
 
     @cached_property
     def even(self) -> Array:
-        """(steps,): where every channel is a plain polynomial of time."""
+        """Return (steps,) booleans: where every channel is a plain polynomial of time."""
         even = np.ones(len(self.times) - 1, bool)
         for _, curves, segments in self._groups:
             even &= np.append(segments.even, True)[self.segment_of_steps(curves[0])]
@@ -128,7 +128,7 @@ class Track:
 
     @cached_property
     def _groups(self) -> list[tuple[list[int], list[Curve], Segments]]:
-        """Channels with the same timing are evaluated in one pass."""
+        """Return the channels, curves and segments of each group with the same timing, to evaluate in one pass."""
         groups: list[dict[int, Curve]] = []
         for channel, curve in self.keyed_curves.items():
             for group in groups:
@@ -149,7 +149,7 @@ class Track:
         ]
 
     def values_at(self, times: Array) -> Array:
-        """(channels, n) at frames (n,)."""
+        """Return the channel values (channels, n) that play at the frames `times` (n,)."""
         values = np.empty((len(self.curves), len(times)))
         values[:] = self.rest[:, None]
         for channels, curves, segments in self._groups:
@@ -157,7 +157,7 @@ class Track:
         return values
 
     def poses_at(self, times: Array, precision: type = np.float64) -> Array:
-        """Unit quaternions (4, n) at frames (n,)."""
+        """Return the unit quaternions (4, n) that play at the frames `times` (n,)."""
         values = self.values_at(times)
         if self.mode == QUATERNION and (empty := norm(values) < 1e-9).any():
             # Between q and −q the pose holds, but for the one instant at which all four values are zero.
@@ -166,11 +166,11 @@ class Track:
 
     @cached_property
     def poses(self) -> Array:
-        """Unit quaternions (4, keys)."""
+        """Return the pose at each key, as unit quaternions (4, keys)."""
         return quaternion_from(self.values, self.mode)
 
     def samples(self, angle: float) -> tuple[Array, Array]:
-        """Times and poses of the keys, and between them wherever the pose turns by more than about `angle`."""
+        """Return times (n,) and quaternions (4, n): the keys, and one about every `angle` radians between them."""
         counts = np.ceil(self.travel / angle).clip(1, None).astype(int)
         counts[~self.even & (self.travel > 0)] += 16
         if counts.max(initial=1) == 1:
@@ -210,6 +210,6 @@ class Track:
                 raise Unsafe(f"{name} has doubled or unsorted keys on frame {frame:g}; delete or move one")
 
     def fingerprint(self) -> int:
-        """Differs once the mode, a key or an unkeyed channel has changed. It holds for this process only."""
+        """Return a hash of the mode, the key times and all channels' values. It is valid in this process only."""
         times = [self.times] if self.aligned else [curve.times for curve in self.keyed_curves.values()]
         return hash((self.mode, *(numbers.astype(np.float32).tobytes() for numbers in (*times, self.values))))

@@ -26,7 +26,7 @@ def is_resampled(track: Track, first: int, last: int, flip: Candidates) -> bool:
 
 
 def carries_on(track: Track, first: int, last: int, flip: Candidates) -> bool:
-    """The motion around goes on through the short way, and so against the long one.
+    """Return whether the motion around the jump goes on through the short way, and so against the long one.
 
     A turntable comes back to the pose that it left, or goes the way of the motion around it.
     """
@@ -39,7 +39,7 @@ def carries_on(track: Track, first: int, last: int, flip: Candidates) -> bool:
 
 
 def crosses_a_seam(flip: Candidates) -> bool:
-    """Angles wrap at ±180° or at 0° and 360°, which an importer's change of axes may shift by a quarter turn."""
+    """Return whether the short way crosses a multiple of 90°: ±180° or 0°, as an importer's axes may shift it."""
     start = flip.values[flip.wraps[:, 0], 0]
     end = start + flip.short_way[flip.wraps]
     lowest, highest = np.minimum(start, end) - _EXACT, np.maximum(start, end) + _EXACT
@@ -47,7 +47,7 @@ def crosses_a_seam(flip: Candidates) -> bool:
 
 
 def divides_a_turn(track: Track, first: int, last: int) -> bool:
-    """The steps, or all but one, are exact halves, thirds or quarters of a turn. A wrap is short of a whole turn."""
+    """Return whether all steps but one are exact halves, thirds or quarters of a turn, as a turntable's are."""
     if track.mode == QUATERNION:
         sizes = angle_between(track.poses[:, first:last], track.poses[:, first + 1 : last + 1])
     else:
@@ -60,7 +60,7 @@ def divides_a_turn(track: Track, first: int, last: int) -> bool:
 
 
 def aim_carries_on(track: Track, first: int, last: int, axis: int) -> bool:
-    """That axis sweeps on in one direction, as it does when an aim passes its pole. In a snap or a spin it stays."""
+    """Return whether `axis` sweeps on in one direction, as when an aim passes its pole, unlike in a snap."""
     sweeps = []
     for step in _steps_beside(track, first, last):
         aims = matrix_from_quaternion(track.poses[:, step : step + 2])[:, axis]
@@ -70,7 +70,7 @@ def aim_carries_on(track: Track, first: int, last: int, axis: int) -> bool:
 
 
 def drift_carries_on(track: Track, first: int, last: int) -> bool:
-    """It turns slowly and alike on both sides, as a heading does that is taken from a somersault.
+    """Return whether the pose turns slowly and alike on both sides, as a heading taken from a somersault does.
 
     Such a heading never turns in several steps of one size, as a turntable does.
     """
@@ -84,7 +84,7 @@ def drift_carries_on(track: Track, first: int, last: int) -> bool:
 
 
 def looks_typed(track: Track, first: int, last: int) -> bool:
-    """All angles are whole degrees, on few keys. For a quaternion, those are the angles that it was made from."""
+    """Return whether the track has few keys, and these hold whole degrees (a quaternion's as XYZ angles)."""
     if len(track.times) > _MOST_TYPED:
         return False
     keys = slice(first, last + 1)
@@ -97,7 +97,7 @@ def _steps_beside(track: Track, first: int, last: int) -> list[int]:
 
 
 def _ways_of_channels(track: Track, first: int, last: int, flip: Candidates) -> tuple[Array, Array, list[Array]]:
-    """The direction of a motion that would have caused this flip, the short way, and the steps beside it."""
+    """Return the direction of a motion that would have caused `flip`, its short way, and the steps beside it."""
     short_way = flip.short_way[:, 0]
     forward = short_way if flip.switched[0] else np.sign(flip.half_turns[:, 0])
     beside = []
@@ -109,7 +109,7 @@ def _ways_of_channels(track: Track, first: int, last: int, flip: Candidates) -> 
 
 
 def _ways_of_poses(track: Track, first: int, last: int) -> tuple[Array, Array, list[Array]]:
-    """The same for quaternions, as directions in which to leave the key `first`."""
+    """Return what `_ways_of_channels` does, for quaternions: as directions in which to leave the key `first`."""
     start = _unit(track.values[:, first])
 
     def way_to(key: int) -> Array:

@@ -24,7 +24,7 @@ _HALF_TURNS = np.eye(4)[:, 1:]  # About X, Y and Z, as quaternions.
 
 @dataclass(frozen=True)
 class BadKeys:
-    """The keys between `first` and `last` are wrong. With `axis`, all from `last` on are turned over about it."""
+    """A run of wrong keys between `first` and `last`. With `axis`, those from `last` on are turned over about it."""
 
     first: int
     last: int
@@ -48,8 +48,11 @@ def find_bad_keys(track: Track) -> list[BadKeys]:
     # A wrap or a flip jumps in the channels only. Bad keys jump in the pose too.
     ends = quaternion_from(track.values[:, [jumps, jumps + 1]], track.mode)
     jumps = jumps[angle_between(ends[:, 0], ends[:, 1]) > _SHOWS]
-    usable = is_baked(track.durations) & ~track.stepped if len(jumps) else None
-    if usable is None or not len(jumps := jumps[usable[jumps]]):
+    if not len(jumps):
+        return []
+    usable = is_baked(track.durations) & ~track.stepped
+    jumps = jumps[usable[jumps]]
+    if not len(jumps):
         return []
     resampled = _apart(_resampled(track, _spans(jumps, usable, range(2, _MOST_RESAMPLED + 2))))
     for bad in resampled:
@@ -60,7 +63,7 @@ def find_bad_keys(track: Track) -> list[BadKeys]:
 
 
 def mend(track: Track, found: list[BadKeys]) -> tuple[Array, Array]:
-    """The sign and offset (channels, keys) that mend these keys, and respell later ones so that no flip is left."""
+    """Return the sign and offset (channels, keys) that mend bad keys, and rewrite later ones to leave no flip."""
     values, mode = track.values.copy(), track.mode
     sign = np.ones(values.shape, np.int8)
     for bad in found:
@@ -74,9 +77,8 @@ def mend(track: Track, found: list[BadKeys]) -> tuple[Array, Array]:
             values[jumped, first + 1 : last] = mixed[jumped]
         elif bad.until is None and last < _BRIEF_OPENING * len(track.times):
             count = len(track.times) - 1
-            _turn_back(
-                values[:, ::-1], track.times[::-1], mode, BadKeys(count - last, count - first, bad.angle, bad.axis)
-            )
+            backwards = BadKeys(count - last, count - first, bad.angle, bad.axis)
+            _turn_back(values[:, ::-1], track.times[::-1], mode, backwards)
         else:
             _turn_back(values, track.times, mode, bad)
             if bad.back:
@@ -87,7 +89,7 @@ def mend(track: Track, found: list[BadKeys]) -> tuple[Array, Array]:
 
 
 def _spans(jumps: Array, usable: Array, lengths: range) -> Array:
-    """(2, n): the first and last keys of all runs of so many usable steps that hold a jump."""
+    """Return the first and last keys (2, n) of all runs of `lengths` usable steps that hold one of `jumps`."""
     pairs = [np.array([jumps - before, jumps - before + length]) for length in lengths for before in range(length)]
     first, last = np.unique(np.hstack(pairs), axis=1)
     inside = (first >= 0) & (last <= len(usable))
@@ -96,7 +98,7 @@ def _spans(jumps: Array, usable: Array, lengths: range) -> Array:
 
 
 def _speeds_around(track: Track, first: Array, last: Array) -> Array:
-    """Radians a key, just outside each span."""
+    """Return the radians turned in the step before `first` or after `last`, whichever is more, for each span."""
     poses, end = track.poses, len(track.times) - 1
     before = angle_between(poses[:, np.maximum(first - 1, 0)], poses[:, first])
     speed = np.maximum(before, angle_between(poses[:, last], poses[:, np.minimum(last + 1, end)]))
@@ -104,7 +106,7 @@ def _speeds_around(track: Track, first: Array, last: Array) -> Array:
 
 
 def _resampled(track: Track, spans: Array) -> list[tuple[float, BadKeys]]:
-    """Keys that lie on the long way of a wrap or flip, in motion that is calm around it. Each with how well it fits."""
+    """Return the runs of keys that lie on the long way of a flip in calm motion, each with a score (low is best)."""
     first, last = spans
     poses, speed = track.poses, _speeds_around(track, first, last)
     own_speed = angle_between(poses[:, first], poses[:, last]) / (last - first)
@@ -127,7 +129,7 @@ def _resampled(track: Track, spans: Array) -> list[tuple[float, BadKeys]]:
 
 
 def _turns_over(track: Track, spans: Array) -> list[tuple[float, BadKeys]]:
-    """Spans across which the pose turns by half about one of its own axes, and otherwise only carries on."""
+    """Return the spans across which the pose turns 180° about one of its own axes, each with a score."""
     first, last = spans
     poses, speed, steps = track.poses, _speeds_around(track, first, last), last - first
     misses = angle_between(product(poses[:, first, None], _HALF_TURNS[:, None]), poses[:, last, None])
@@ -141,7 +143,7 @@ def _turns_over(track: Track, spans: Array) -> list[tuple[float, BadKeys]]:
 
 
 def _apart(scored: list[tuple[float, BadKeys]]) -> list[BadKeys]:
-    """Of those that overlap, the one with the least score."""
+    """Return the runs of bad keys in order of time, keeping of any that overlap the one with the least score."""
     kept: list[BadKeys] = []
     taken: set[int] = set()
     for _, bad in sorted(scored, key=lambda pair: pair[0]):
@@ -152,7 +154,7 @@ def _apart(scored: list[tuple[float, BadKeys]]) -> list[BadKeys]:
 
 
 def _stretches(track: Track, turns: list[BadKeys]) -> list[BadKeys]:
-    """A half turn starts a stretch only where the motion carries on. The next about the same axis ends it anywhere."""
+    """Pair half turns into turned-over stretches. One starts only where the motion carries on, and ends anywhere."""
     stretches: list[BadKeys] = []
     for turn in turns:
         assert turn.axis is not None
@@ -181,7 +183,7 @@ def _candidate(ends: Array, mode: str) -> Candidates:
 
 
 def _respell_from(values: Array, sign: Array, key: int, reference: int, mode: str) -> None:
-    """Write all keys from `key` on so that this one is nearest to the key `reference`."""
+    """Rewrite all keys from `key` on, in place and with the same poses, so that it is nearest to key `reference`."""
     found = _candidate(values[:, [reference, key]], mode)
     if len(found.steps):
         values[:, key:] = found.sign * values[:, key:] + np.pi * found.half_turns

@@ -1,4 +1,4 @@
-"""Steps whose second key has a shorter spelling. Whether such a step is a flip is for `evidence` to say."""
+"""Candidates for flips: steps whose second key can be written a shorter way. `evidence` says which are flips."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -40,7 +40,7 @@ _AROUND = np.arange(-1, 3)[:, None]
 
 
 class PoseTurns(NamedTuple):
-    """How far the pose turns in each step, and whether that is a leap beside its neighbours."""
+    """For each step: the radians that the pose turns, and whether that is a leap beside the neighbouring steps."""
 
     angle: Array
     leap: Array
@@ -48,7 +48,7 @@ class PoseTurns(NamedTuple):
 
 @dataclass(frozen=True)
 class Candidates:
-    """n `steps` of a track, each with the map that respells its second key: `sign * value + half_turns * π`."""
+    """n `steps` of a track, each with the map that rewrites its second key shorter: `sign * value + half_turns * π`."""
 
     times: Array
     values: Array
@@ -67,7 +67,7 @@ class Candidates:
 
     @cached_property
     def durations(self) -> Array:
-        """Of all the track's steps."""
+        """Return the length in frames of every step of the track, candidate or not."""
         return self.times[1:] - self.times[:-1]
 
     @cached_property
@@ -80,29 +80,29 @@ class Candidates:
 
     @cached_property
     def calm(self) -> Array:
-        """Whether the pose turns under a quarter. It never turns more than its Euler angles do in all."""
+        """Return (n,) booleans: whether the pose turns by under a quarter turn in each candidate."""
         if self.mode in ORDERS and (small := np.abs(self.short_way).sum(axis=0) < SMALL_WAY).all():
-            return small
+            return small  # A pose never turns more than its Euler angles do in all.
         return self.turns.angle < SMALL_WAY
 
     @cached_property
     def long_way(self) -> Array:
-        """(channels, n): the change as it is written."""
+        """Return each channel's change over the step as it is keyed, as (channels, n)."""
         return self.values[:, self.steps + 1] - self.values[:, self.steps]
 
     @cached_property
     def short_way(self) -> Array:
-        """(channels, n): the change once it is respelled."""
+        """Return each channel's change over the step once its second key is rewritten, as (channels, n)."""
         return self.sign * self.values[:, self.steps + 1] + np.pi * self.half_turns - self.values[:, self.steps]
 
     @cached_property
     def wraps(self) -> Array:
-        """(channels, n): which channels only lose whole turns."""
+        """Return (channels, n) booleans: which channels the rewrite only shifts by whole turns."""
         return (self.half_turns != 0) & ~self.switched
 
 
 def looks_clean(values: Array, mode: str) -> bool:
-    """A quick test on the channels' key values (channels, keys) that clears most tracks. False proves nothing."""
+    """Return True if key values (channels, keys) change too little to hold a flip. False proves nothing."""
     changes = np.abs(values[:, 1:] - values[:, :-1] if values.shape[1] > 1 else values * 0)
     if not changes.max() < (SMALL_STEP if mode in ORDERS else SMALL_QUATERNION_STEP):
         return False
@@ -113,7 +113,7 @@ def looks_clean(values: Array, mode: str) -> bool:
 
 
 def is_baked(durations: Array, steps: Array | slice = slice(None)) -> Array:
-    """Which of `steps` last a frame or less, or lie in a long, even row on twos or threes."""
+    """Return which of `steps` last a frame or less, or lie in a long, even row on twos or threes."""
     baked = durations[steps] <= ONE_FRAME
     if baked.all():
         return baked
@@ -136,7 +136,7 @@ def whole_turns(changes: Array) -> Array:
 
 
 def find_candidates(times: Array, values: Array, mode: str, keyed: Array) -> Candidates:
-    """`keyed` (channels, keys) says which values are keys; the rest are interpolated and never wrap."""
+    """Return a track's candidates. `keyed` (channels, keys) marks the real keys; other values never wrap."""
     if mode == QUATERNION:
         return _other_signs(times, values)
     changes = values[:, 1:] - values[:, :-1]
@@ -161,12 +161,12 @@ def find_candidates(times: Array, values: Array, mode: str, keyed: Array) -> Can
 
 
 def angle_channels(mode: str) -> Array:
-    """Which channels hold an angle, and so can wrap."""
+    """Return (channels,) booleans: which channels of `mode` hold an angle, and so can wrap."""
     return np.ones(3, bool) if mode in ORDERS else np.array([mode == AXIS_ANGLE, False, False, False])
 
 
 def reads_as_flip(start: Array, end: Array, durations: Array, mode: str) -> Array:
-    """Whether check might take steps between these values (channels, n) for a change of solution, sign or axis."""
+    """Return which steps from `start` to `end` (channels, n) Check may take for a change of solution, sign or axis."""
     if mode == QUATERNION:
         return dot(start, end) < 0
     if mode == AXIS_ANGLE:
@@ -179,7 +179,7 @@ def reads_as_flip(start: Array, end: Array, durations: Array, mode: str) -> Arra
 
 
 class _Switch(NamedTuple):
-    """The map of a switch, where it is the better way, and its length as a share of the other."""
+    """The map to the other solution or axis, where that is the better way, and its length over the same one's."""
 
     sign: Array
     half_turns: Array
@@ -196,7 +196,7 @@ def _other_signs(times: Array, values: Array) -> Candidates:
 
 
 def _other_solution(start: Array, end: Array, baked: Array, order: str) -> _Switch:
-    """Far from lock the shorter solution is the straighter one. Near it they can differ, and stray has a say."""
+    """Return where the other Euler solution is the better way: the shorter or, near lock, the straighter."""
     middle = axes(order).middle
     same, other = end - start, other_solution(end, order) - start
     other_turns = whole_turns(other)
@@ -217,7 +217,7 @@ def _other_solution(start: Array, end: Array, baked: Array, order: str) -> _Swit
 
 
 def _other_axis(start: Array, end: Array) -> _Switch:
-    """An axis that swings moves the pose by more, the nearer the angle is to half a turn."""
+    """Return where the opposite axis is the shorter way. A swing of the axis counts most at half a turn."""
     swing = axis_swing(start, end)
     lever = np.abs(np.sin(start[0] / 2)) + np.abs(np.sin(end[0] / 2))
     same, other = candidates(end, start, AXIS_ANGLE)
@@ -229,7 +229,7 @@ def _other_axis(start: Array, end: Array) -> _Switch:
 
 
 def axis_swing(start: Array, end: Array) -> Array:
-    """The angle between the axes of axis-angle values (4, n); zero if either has none."""
+    """Return the radians between the axes of axis-angle values (4, n); zero if either has no axis."""
     lengths = norm(start[1:]) * norm(end[1:])
     cos = np.where(lengths > 0, dot(start[1:], end[1:]) / np.maximum(lengths, 1e-30), 1)
     return np.arccos(cos.clip(-1, 1))

@@ -21,7 +21,7 @@ _SUDDEN = np.radians(135)  # Where both outer angles jump this far in one step, 
 
 @dataclass(frozen=True)
 class CoveredJump:
-    """Between the track's keys `first` and `last`, with the map (channels,) that would repair what follows."""
+    """A jump from key `first` to `last` over another channel's keys, and the map (channels,) that repairs it."""
 
     first: int
     last: int
@@ -36,7 +36,7 @@ class CoveredJump:
 
 
 def find_covered(track: Track) -> list[CoveredJump]:
-    """Changes of solution between keys that all channels share, and long turns of single channels."""
+    """Return the jumps that pass another channel's key: changes of solution, and long turns of single channels."""
     found = _covered_switches(track) if track.mode in ORDERS else []
     switches = list(found)
     channels = np.arange(len(track.curves))
@@ -63,7 +63,7 @@ def find_covered(track: Track) -> list[CoveredJump]:
 
 
 def _suspect_steps(track: Track, keys: Array) -> set[int]:
-    """Among the steps between these keys alone: those that would be flips, or that something speaks against."""
+    """Return the steps between `keys` that would be flips or loud notes if the track had no other keys."""
     values = track.values[:, keys]
     judgement = judge(track.times[keys], values, track.mode, np.ones(values.shape, bool))
     found = judgement.candidates
@@ -86,7 +86,7 @@ def _covered_switches(track: Track) -> list[CoveredJump]:
 
 
 def repair_covered(track: Track, jumps: list[CoveredJump]) -> Edit:
-    """Map each channel's own keys, and add none. A key inside a jump goes with the side that it is nearer."""
+    """Return the edit that repairs `jumps` without adding keys. A key inside one goes with the nearer side."""
     signs, offsets, curves = [], [], list(track.curves)
     for channel, values in enumerate(track.values):
         own = [jump for jump in jumps if jump.sign[channel] < 0 or jump.half_turns[channel]]
@@ -102,7 +102,7 @@ def repair_covered(track: Track, jumps: list[CoveredJump]) -> Edit:
 
 
 def _side_changes(track: Track, channel: int, jump: CoveredJump) -> int:
-    """The step after which the channel's keys are written the way that the jump's last key is."""
+    """Return the step after which the channel's keys are written the way that the jump's last key is."""
     values = track.values[channel]
     for key in range(jump.first + 1, jump.last):
         mapped = jump.sign[channel] * values[key] + np.pi * jump.half_turns[channel]
@@ -112,7 +112,7 @@ def _side_changes(track: Track, channel: int, jump: CoveredJump) -> int:
 
 
 def followed_by(first: Edit, second: Edit) -> Edit:
-    """One edit that does both, where `first` has added no keys."""
+    """Return one edit that does `first` and then `second`. `first` must have added no keys."""
     return replace(
         second,
         before=first.before,

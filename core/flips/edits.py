@@ -16,7 +16,7 @@ POSE_TOLERANCE = float(np.radians(0.001))
 
 
 class HandleUpdate(NamedTuple):
-    """Of one curve's segments: the indices of those that lost a flip, and which may get new automatic handles."""
+    """Which segments of a curve lost a flip (as indices), and which may get new automatic handles (as booleans)."""
 
     repaired: Array
     may_move: Array
@@ -24,10 +24,10 @@ class HandleUpdate(NamedTuple):
 
 @dataclass(frozen=True)
 class Edit:
-    """`after` is `before` with each key mapped to `sign * value + offset` (both channels × keys).
+    """A rewrite of a track: `after` is `before` with each key at `sign * value + offset`, both (channels, keys).
 
-    `steps` of `before` play differently now. `relax` says, per changed channel, where Blender
-    should recompute automatic handles. Untouched channels keep their `Curve` object.
+    `steps` of `before` play differently now. `relax` says, per changed channel, where Blender should recompute
+    automatic handles. Untouched channels keep their `Curve` object.
     """
 
     before: Track
@@ -49,19 +49,19 @@ class Edit:
 
     @cached_property
     def turns_only(self) -> bool:
-        """Whole turns leave a pose alone whatever the order and the other channels are."""
+        """Return whether the edit only adds whole turns, which keep a pose whatever the order and other channels."""
         if self.before.mode == QUATERNION or self.adds_motion or self.sign.min() < 0:
             return False
         return bool(np.abs(wrap(self.offset[:, np.append(0, self.steps + 1)])).max() < 1e-9)
 
     @property
     def involved(self) -> list[int]:
-        """The channels that must play as keyed for the edit to be right."""
+        """Return the channels that must play as keyed for the edit to be right."""
         return self.changed if self.turns_only else list(range(len(self.before.curves)))
 
     @property
     def span(self) -> tuple[float, float]:
-        """The frames between which numbers changed; an end is infinite if that key did."""
+        """Return the frames between which values changed; an end is infinite if the track's end key changed."""
         times = self.before.times
         moved = np.flatnonzero(((self.sign != 1) | (self.offset != 0)).any(axis=0))
         end = max(moved.max(initial=0), self.steps.max(initial=0)) + 1
@@ -88,9 +88,9 @@ def accumulate(count: int, steps: Array, sign: Array, half_turns: Array) -> tupl
 
 
 def rewrite(track: Track, sign: Array, offset: Array, anchored: Array | None = None) -> Edit:
-    """Map every key and its handles. A channel gets keys only at the ends of steps where its map changes.
+    """Return the edit that moves every key and its handles to `sign * value + offset`, both (channels, keys).
 
-    All channels also get keys at the ends of the steps `anchored`.
+    A channel gets new keys only at the ends of steps where its map changes, and of the steps `anchored`.
     """
     breaks = (sign[:, 1:] != sign[:, :-1]) | (offset[:, 1:] != offset[:, :-1])
     if anchored is not None:
@@ -120,15 +120,14 @@ def rewrite(track: Track, sign: Array, offset: Array, anchored: Array | None = N
 
 
 def respelled(track: Track, edit: Edit | None, sign: Array, half_turns: Array) -> Edit:
-    """The edit, if there is one, followed by one map (channels, 1) of all keys."""
-    signs, offsets = (
-        (edit.sign, edit.offset) if edit else (np.ones(track.values.shape, np.int8), np.zeros(track.values.shape))
-    )
-    if edit and edit.moves_poses and not track.aligned:
+    """Return `edit`, if there is one, followed by one `sign` and `half_turns` (channels, 1) for all keys."""
+    moves_poses = bool(edit and edit.moves_poses)
+    if moves_poses and not track.aligned:
         raise Unsafe("its own repair and its blend cannot be done at once; fix the row first, then the blend")
-    return replace(
-        rewrite(track, sign * signs, sign * offsets + np.pi * half_turns), moves_poses=bool(edit and edit.moves_poses)
-    )
+    signs = edit.sign if edit else np.ones(track.values.shape, np.int8)
+    offsets = edit.offset if edit else np.zeros(track.values.shape)
+    combined = rewrite(track, sign * signs, sign * offsets + np.pi * half_turns)
+    return replace(combined, moves_poses=moves_poses)
 
 
 def _keyed_around(track: Track, curve: Curve | None, channel: int, steps: Array) -> Curve:
@@ -167,7 +166,7 @@ def _require_mirrorable(curve: Curve, sign: Array) -> None:
 
 
 def _require_same_poses(edit: Edit) -> None:
-    """Keys beyond the end of a channel that extrapolates can depend on a repaired step."""
+    """Raise `Unsafe` if a keyed pose moves, as it can beyond the end of a channel that extrapolates."""
     times = edit.before.times
     moved = angle_between(edit.before.poses_at(times), edit.after.poses_at(times))
     rounding = np.abs(edit.after.values).max() / TURN * 2e-6

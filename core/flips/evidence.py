@@ -60,12 +60,12 @@ def judge(times: Array, values: Array, mode: str, keyed: Array) -> Judgement:
 
 
 def is_frame_by_frame(found: Candidates) -> Array:
-    """On twos and threes there are frames to show a swing, so a wide one is judged like hand keys."""
+    """Return which candidates are baked. On twos and threes, a wide turn is judged like hand keys instead."""
     return found.baked & ((found.durations[found.steps] <= ONE_FRAME) | found.calm)
 
 
 def is_cut(found: Candidates) -> Array:
-    """The pose leaps. A cut needs a shot before it, and a quaternion's sign is never part of one."""
+    """Return where the pose leaps as in a cut. A change of solution in the first step, or of sign, is no cut."""
     if found.calm.all():
         return ~found.calm
     opening_switch = found.switched & (found.steps == 0)
@@ -97,7 +97,7 @@ def other_way_is_much_shorter(found: Candidates) -> Array:
 
 
 def axis_turns_over(found: Candidates) -> Array:
-    """Between opposite axes the axis passes through zero, and the pose jumps."""
+    """Return where an axis-angle's axis swings to its opposite, so that it passes zero and the pose jumps."""
     if found.mode != AXIS_ANGLE:
         return np.zeros_like(found.switched)
     swing = axis_swing(found.values[:, found.steps], found.values[:, found.steps + 1])
@@ -105,23 +105,23 @@ def axis_turns_over(found: Candidates) -> Array:
 
 
 def short_way_is_small(found: Candidates) -> Array:
-    """Under a quarter turn, but not nothing: a whole turn back to the same pose is how a spin is keyed."""
+    """Return where the short way is under a quarter turn, but not zero, which is how a spin is keyed."""
     length = _short_length(found)
     return (length < SMALL_WAY) & (length > _STILL)
 
 
 def channels_cancel(found: Candidates) -> Array:
-    """Two channels each go a long way while the pose hardly turns, as they do beside lock."""
+    """Return where two Euler channels each go a long way while the pose hardly turns, as beside lock."""
     return ((np.abs(found.long_way) > SMALL_WAY).sum(axis=0) >= 2) & found.calm & (found.mode in ORDERS)
 
 
 def carries_on(found: Candidates) -> Array:
-    """The short way goes on in the direction of the step before it, or of the step after."""
+    """Return where the short way goes on in the direction of the step before it, or of the step after."""
     return _goes_along(found, -1) | _goes_along(found, 1)
 
 
 def stays_in_range(found: Candidates) -> Array:
-    """Every channel that wraps keeps to ±180°, or to 0° to 360°.
+    """Return where every channel that wraps keeps to ±180°, or to 0° to 360°.
 
     A spin that is keyed from rest and then settles keeps to the second too, so there the motion must carry on
     for two steps.
@@ -133,7 +133,7 @@ def stays_in_range(found: Candidates) -> Array:
 
 
 def looks_computed(found: Candidates) -> Array:
-    """Within ±180°, moving in several channels and in other steps too, and with values that nobody types."""
+    """Return where keys seem to come from matrices: fractional degrees within ±180°, moving in several channels."""
     values = found.values
     moves = np.abs(np.diff(values)) > _MOVES
     tumbles = moves.any(axis=1).sum() >= 2 and np.delete(moves, found.steps, axis=1).any()
@@ -141,13 +141,13 @@ def looks_computed(found: Candidates) -> Array:
 
 
 def is_typed(found: Candidates) -> Array:
-    """Both keys hold whole degrees."""
+    """Return where both keys hold whole degrees, as typed values do."""
     degrees = np.degrees(np.array([found.values[:, found.steps], found.values[:, found.steps + 1]]))
     return (np.abs(degrees - degrees.round()) < 1e-3).all(axis=(0, 1))
 
 
 def closes_a_roll(found: Candidates) -> Array:
-    """The motion has come most of the way round, and the key repeats one from before it set off."""
+    """Return where the motion has come most of the way round, and the key repeats one from before it set off."""
     steps, values = found.steps, found.values
     length = _short_length(found)
     closes = (length < _QUARTER_TURN) & (length > _STILL) & _goes_along(found, -1)
@@ -164,14 +164,14 @@ def closes_a_roll(found: Candidates) -> Array:
 
 
 def follows_a_proven_flip(found: Candidates) -> Array:
-    """With one flip proven, a track that looks decomposed came out of matrices, and those cannot hold a spin."""
+    """Return which candidates are flips given another proven one: keys made from matrices cannot hold a spin."""
     if looks_decomposed(found):
         return np.ones_like(found.switched)
     return carries_on(found) & (found.mode == QUATERNION)
 
 
 def looks_decomposed(found: Candidates) -> bool:
-    """W is never negative, or all angles keep to one range. Alone that proves nothing: so does any swing."""
+    """Return whether W is never negative, or all angles keep to one range, as in keys made from matrices."""
     if found.mode == QUATERNION:
         return bool(found.values[0].min() >= -1e-6)
     angles = angle_channels(found.mode)
@@ -182,7 +182,7 @@ def looks_decomposed(found: Candidates) -> bool:
 
 
 def is_about_half_a_turn(found: Candidates) -> Array:
-    """It is as short either way."""
+    """Return where a step is about half a turn, and so as short either way."""
     if found.mode == QUATERNION:
         return found.turns.angle > np.pi - _ABOUT_HALF
     return ~found.switched & saves_little(found.long_way * found.wraps).all(axis=0)
@@ -193,7 +193,7 @@ def saves_little(change: Array) -> Array:
 
 
 def hides_in_a_cut(found: Candidates) -> Array:
-    """The pose leaps, and no frame lies between the two keys."""
+    """Return where the pose leaps, and no whole frame lies between the two keys to show its way."""
     start, end = found.times[found.steps], found.times[found.steps + 1]
     return found.turns.leap & ~found.calm & (np.floor(start + 1e-3) + 1 > end - 1e-3)
 
@@ -203,17 +203,17 @@ def holds_a_spin(found: Candidates) -> Array:
 
 
 def _within_half_turns(found: Candidates) -> Array:
-    """(channels,)"""
+    """Return (channels,) booleans: whether all of a channel's keys lie within ±180°."""
     return np.abs(found.values).max(axis=1) <= HALF_TURN
 
 
 def _within_one_turn(found: Candidates) -> Array:
-    """(channels,). A decomposition never gives 360° itself."""
+    """Return (channels,) booleans: whether all keys lie from 0° to under 360°, which a matrix never gives."""
     return (found.values.min(axis=1) >= -1e-4) & (found.values.max(axis=1) < TURN - 1e-4)
 
 
 def _short_length(found: Candidates) -> Array:
-    """How far the short way goes, in the channels that a repair would change."""
+    """Return the radians (n,) that the short way goes, in the channels that a repair would change."""
     if found.mode == QUATERNION:
         return found.turns.angle
     changed = (found.wraps | found.switched) & angle_channels(found.mode)[:, None]
@@ -221,7 +221,7 @@ def _short_length(found: Candidates) -> Array:
 
 
 def _goes_along(found: Candidates, shift: int) -> Array:
-    """Whether the step `shift` steps away moves the way that the short way would. A doubtful one is no witness."""
+    """Return where the step `shift` steps away moves as the short way would, and is not in doubt itself."""
     steps, values = found.steps, found.values
     other = steps + shift
     exists = (other >= 0) & (other < len(found.durations))
@@ -237,7 +237,7 @@ def _goes_along(found: Candidates, shift: int) -> Array:
 
 
 def _without(found: Candidates, spinning: Array) -> tuple[Candidates, Array]:
-    """The candidates once the channels `spinning` keep their turns, and which of them are left."""
+    """Return the candidates left if the channels `spinning` (channels, n) keep their turns, and a mask of them."""
     spins = spinning.any(axis=0)
     other_wraps = -2 * np.rint(found.long_way / TURN) * (np.abs(found.long_way) > HALF_TURN) * ~spinning
     other_wraps = np.where(

@@ -16,7 +16,7 @@ _CLEARLY_SHORTER = 2 / 3  # Of the travel as it is written.
 
 
 def locked_keys(values: Array, order: str) -> Array:
-    """Which keys are at lock, the first aside."""
+    """Return which keys of Euler angles (3, keys) are at gimbal lock. The first key never counts."""
     middle = values[axes(order).middle]
     locked = np.abs(np.cos(middle.astype(np.float32))) < 1e-3  # A quick sieve.
     if locked.any():
@@ -49,7 +49,7 @@ def settle_locked_keys(times: Array, values: Array, order: str, locked: Array, a
 
 
 def _settle_run(times: Array, values: Array, order: str, count: int, baked: Array) -> Array | None:
-    """`values` holds the key before the run, its `count` locked keys, and the key after if there is one."""
+    """Return new angles (3, count) for a run of locked keys, or None. `values` also holds the keys beside it."""
     first, middle, last, _ = axes(order)
     sign = lock_sign(values[:, 1], order)
     raw = np.diff(values)

@@ -28,11 +28,13 @@ class NewKeyFlip(NamedTuple):
 
 
 def new_key_flips(track: Track, new: Array) -> list[NewKeyFlip]:
-    """`new` are the indices of the new keys, in order."""
+    """Return the runs of new keys that go the long way, each with its repair. `new` holds their sorted indices."""
     judgement = judge(track.times, track.values, track.mode, track.keyed)
     found = judgement.candidates
+    if not len(found.steps) or not len(new):
+        return []
     result = []
-    for run in np.split(new, np.flatnonzero(np.diff(new) > 1) + 1) if len(found.steps) and len(new) else ():
+    for run in np.split(new, np.flatnonzero(np.diff(new) > 1) + 1):
         first, last = int(run[0]), int(run[-1])
         inner = (found.steps >= first) & (found.steps < last) & judgement.certain
         at_edge = np.isin(found.steps, (first - 1, last)) & ~is_about_half_a_turn(found)
@@ -48,12 +50,14 @@ def new_key_flips(track: Track, new: Array) -> list[NewKeyFlip]:
         if (sign == 1).all() and not offset.any():
             continue
         n = int((inner | at_edge).argmax())
-        small = np.abs(found.short_way[angle_channels(track.mode), n]).max(initial=0) < SMALL_WAY
-        short = poses_are_close(found)[n] if track.mode == QUATERNION else small or other_way_is_much_shorter(found)[n]
+        angles = angle_channels(track.mode)
+        if track.mode == QUATERNION:
+            short = poses_are_close(found)[n]
+        else:
+            short = np.abs(found.short_way[angles, n]).max() < SMALL_WAY or other_way_is_much_shorter(found)[n]
         # An angle beyond half a turn did not come out of a matrix, so somebody put it there.
-        from_matrix = np.abs(track.values[angle_channels(track.mode), first]).max(initial=0) <= (
-            HALF_TURN if track.mode in ORDERS else 2 * np.pi
-        )
+        widest = HALF_TURN if track.mode in ORDERS else 2 * np.pi
+        from_matrix = np.abs(track.values[angles, first]).max(initial=0) <= widest
         sure = (short or judgement.certain[n]) and from_matrix and _leaves_no_long_way(track, sign, offset, first, last)
         proven, doubtful = (Kind.SOLUTION, Kind.TUMBLE) if track.mode in ORDERS else (Kind.SIGN, Kind.SPIN)
         kind = (proven if sure else doubtful) if found.switched[n] else (Kind.WRAP if sure else Kind.SPIN)
@@ -62,7 +66,7 @@ def new_key_flips(track: Track, new: Array) -> list[NewKeyFlip]:
 
 
 def _fitted(track: Track, values: Array, first: int, last: int) -> tuple[Array, Array]:
-    """The map (channels, 1) that fits the run to the key before it; a single key, to both its neighbours."""
+    """Return the sign and offset (channels, 1) that fit new keys to the key before; a single one, to both sides."""
     mode, count = track.mode, len(track.times)
     absent = np.full(len(values), np.nan)
     before = track.values[:, first - 1] if first else absent
@@ -84,6 +88,6 @@ def _fitted(track: Track, values: Array, first: int, last: int) -> tuple[Array, 
 
 
 def _leaves_no_long_way(track: Track, sign: Array, offset: Array, first: int, last: int) -> bool:
-    """Otherwise the keys lie in a spin, and only the animator knows in which of its turns."""
+    """Return whether the map leaves no long way into or out of the new keys. If it does, they lie in a spin."""
     found = find_candidates(track.times, sign * track.values + offset, track.mode, track.keyed)
     return not np.isin(found.steps, (first - 1, last)).any()

@@ -1,4 +1,4 @@
-"""Which long ways round deserve a look, among those that `evidence` could not prove to be flips.
+"""Which notes are quiet: the long ways round that `evidence` could not prove to be flips, and that look meant.
 
 A spin is taken as meant, and its note is quiet, unless something here speaks against it. Each piece of evidence is
 a function, named as in "Flip or intent" of docs/how-it-works.md, and returns a boolean for each candidate.
@@ -32,13 +32,13 @@ def speaks_against_a_spin(found: Candidates) -> Array:
 
 
 def short_way_is_plain(found: Candidates) -> Array:
-    """The long way is wider than a limb swings, or nearly so and against the motion around it."""
+    """Return where a quaternion's long way is wider than a limb swings, or nearly so and against the motion."""
     angle = found.turns.angle
     return (angle < _SHORT) | ((angle < _SHORT_IF_ONWARD) & carries_on(found))
 
 
 def looks_solved(found: Candidates) -> bool:
-    """Several keys of unit length that turn about every axis, with W never negative, as matrices give them."""
+    """Return whether quaternions seem to come from matrices: unit length, about every axis, W never negative."""
     values = found.values
     is_unit = np.abs(norm(values) - 1).max() < _UNIT
     tumbles = np.ptp(values[1:], axis=1).min() > _MOVES
@@ -49,7 +49,7 @@ def looks_solved(found: Candidates) -> bool:
 
 
 def crosses_a_seam(found: Candidates) -> Array:
-    """The keys lie close to the two ends of a range, as in 170 to −170 or 350 to 0. A spin from rest does not count."""
+    """Return where keys lie near the two ends of a range, as in 170 to −170 or 350 to 0, unless they start at 0."""
     start, end = _ends(found)
     farthest = np.maximum(np.abs(start), np.abs(end))
     within_half_turns = farthest <= HALF_TURN
@@ -60,7 +60,7 @@ def crosses_a_seam(found: Candidates) -> Array:
 
 
 def interrupts_the_motion(found: Candidates) -> Array:
-    """The short way of a near-whole turn carries on a step beside it, whose speed the long way does not keep."""
+    """Return where a near-whole turn's short way continues a step beside it, and its long way breaks the pace."""
     own_speed = found.long_way / found.durations[found.steps]
     before, after = _speed_beside(found, -1), _speed_beside(found, 1)
     onward = (before * found.short_way > 0) | (after * found.short_way > 0)
@@ -69,7 +69,7 @@ def interrupts_the_motion(found: Candidates) -> Array:
 
 
 def starts_the_turn_again(found: Candidates) -> Array:
-    """Exactly one turn back, against the motion: 240, 360, 0. A spin after a wind-up leads away from zero instead."""
+    """Return where a channel falls back exactly one turn against its motion (240, 360, 0), unlike a wind-up."""
     start, end = _ends(found)
     is_one_turn = np.abs(np.abs(found.long_way) - TURN) <= _STILL
     against_before = _speed_beside(found, -1) * found.long_way < 0
@@ -79,7 +79,7 @@ def starts_the_turn_again(found: Candidates) -> Array:
 
 
 def changes_solution_by_chance(found: Candidates) -> Array:
-    """The other solution or axis is shorter, and either the channels cancel or nobody typed them."""
+    """Return where the other solution or axis is shorter, and either the channels cancel or nobody typed them."""
     untyped = ~is_typed(found) & (found.mode in ORDERS) & looks_decomposed(found)
     return found.switched & ~holds_a_spin(found) & (channels_cancel(found) | untyped)
 
@@ -89,13 +89,13 @@ def _ends(found: Candidates) -> tuple[Array, Array]:
 
 
 def _is_nearly_a_turn(found: Candidates) -> Array:
-    """Within a quarter of one whole turn, but not exactly one."""
+    """Return (channels, n) booleans: where a change is within 90° of one whole turn, but not exactly one."""
     miss = np.abs(np.abs(found.long_way) - TURN)
     return (miss < SMALL_WAY) & (miss > _STILL)
 
 
 def _speed_beside(found: Candidates, shift: int) -> Array:
-    """Of the step `shift` steps away. Zero if there is none, or it is still, or it goes a long way itself."""
+    """Return the speeds (channels, n) `shift` steps away; zero where that step is absent, still or over 180°."""
     changes = np.diff(found.values)
     is_witness = (np.abs(changes) > _STILL) & (np.abs(changes) <= HALF_TURN)
     speeds = np.pad(changes * is_witness / found.durations, ((0, 0), (1, 1)))

@@ -28,7 +28,7 @@ Kinds = dict[int, Kind]  # By step.
 
 @dataclass(frozen=True)
 class Scope:
-    """Which steps to look at. A step belongs to the frame of its second key.
+    """Which steps of a track to check or repair, and how. A step belongs to the frame of its second key.
 
     `frames` names single steps, and repairs them even if they are ambiguous.
     """
@@ -56,13 +56,13 @@ class Scope:
         return inside
 
     def steps(self, track: Track) -> Array:
-        """To be straightened, a step needs both its keys in the scope, unless that holds only one."""
+        """Return which steps end in the scope. To be straightened they must start in it too, if it has two keys."""
         inside = self.keys(track)
         return inside[1:] & inside[:-1] if self.straighten and inside.sum() > 1 else inside[1:]
 
     @property
     def is_whole(self) -> bool:
-        """Every flip of the track is to be repaired."""
+        """Return whether every flip of the track is to be repaired."""
         return self.spans is None and self.frames is None and not (self.selected or self.straighten or self.meant)
 
     @property
@@ -71,7 +71,7 @@ class Scope:
 
 
 class _ChosenRepairs(NamedTuple):
-    """The map of every key, the steps that it repairs, those that it leaves as notes, and the quiet ones of these."""
+    """One pass's result: each key's sign and offset, the steps repaired, those left as notes, and the quiet notes."""
 
     sign: Array
     offset: Array
@@ -81,6 +81,8 @@ class _ChosenRepairs(NamedTuple):
 
 
 class KeyFinding(NamedTuple):
+    """A flip or a note at one step of a track. `frame` is the step's second key, and `stray` is in radians."""
+
     frame: float
     kind: Kind
     stray: float
@@ -91,7 +93,7 @@ class KeyFinding(NamedTuple):
 
 @dataclass
 class Repair:
-    """`edit` is None when nothing needs to change, or when `problem` says why nothing can."""
+    """The plan for one track. `edit` is None when nothing needs to change, or when `problem` says why nothing can."""
 
     events: list[KeyFinding] = field(default_factory=list)
     edit: Edit | None = None
@@ -100,9 +102,10 @@ class Repair:
 
 
 def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], bool] | None = None) -> Repair:
-    """The first key stays. A repair carries on to the last key, so a scope leaves no jump at its edge.
+    """Return a track's findings in `scope`, and the edit that repairs its flips.
 
-    `is_cut` says whether a jump between two frames is meant, for reasons outside this track.
+    The first key stays. A repair carries on to the last key, so a scope leaves no jump at its edge. `is_cut` says
+    whether a jump between two frames is meant, for reasons outside this track.
     """
     if len(track.times) < 2:
         return Repair()
@@ -118,9 +121,9 @@ def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], boo
     edit: Edit | None = None
     repaired: Kinds = {}
 
-    bad_keys = [
-        bad for bad in find_bad_keys(track) if not (is_cut and is_cut(*track.times[[bad.first, bad.last]].tolist()))
-    ]
+    bad_keys = find_bad_keys(track)
+    if is_cut:
+        bad_keys = [bad for bad in bad_keys if not is_cut(*track.times[[bad.first, bad.last]].tolist())]
     listed = [bad for bad in bad_keys if inside[bad.first + 1]]
     mending = listed if scope.mend or scope.frames is not None else []
     repair.events += [_bad_keys_event(track, bad, bool(mending)) for bad in listed]
@@ -140,8 +143,10 @@ def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], boo
         if not flips:
             break
         repaired = flips | repaired
+        if edit:
+            sign, offset = sign * edit.sign, sign * edit.offset + offset
         try:
-            edit = rewrite(source, *((sign * edit.sign, sign * edit.offset + offset) if edit else (sign, offset)))
+            edit = rewrite(source, sign, offset)
         except Unsafe as reason:
             edit, repair.problem = None, str(reason)
             break
@@ -167,8 +172,10 @@ def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], boo
         )
     if edit and mending:
         edit = replace(edit, moves_poses=True)
+    if unwound and edit:
+        edit = followed_by(unwound, edit)
     if not repair.problem:
-        repair.edit = followed_by(unwound, edit) if unwound and edit else edit or unwound
+        repair.edit = edit or unwound
     return repair
 
 
@@ -209,7 +216,9 @@ def _bad_keys_event(track: Track, bad: BadKeys, mended: bool) -> KeyFinding:
 
 
 def _covered(track: Track, inside: Array) -> list[CoveredJump]:
-    return [] if track.aligned or track.mode == QUATERNION else [j for j in find_covered(track) if inside[j.last]]
+    if track.aligned or track.mode == QUATERNION:
+        return []
+    return [jump for jump in find_covered(track) if inside[jump.last]]
 
 
 def _covered_event(track: Track, jump: CoveredJump, repaired: bool) -> KeyFinding:
@@ -268,7 +277,7 @@ def _choose(track: Track, scope: Scope, inside: Array, covered: list[CoveredJump
 
 
 def _is_stepped_cut(track: Track, step: int) -> bool:
-    """No frame shows the way from a stepped key to the next."""
+    """Return whether a step only holds and then jumps, so that no frame shows its way."""
     return bool(track.stepped[step] and track.travel[step] == 0)
 
 

@@ -1,4 +1,8 @@
-"""Sawtooths: keys that climb steadily and wrap, turn after turn. That proves wraps whose short way is wide."""
+"""Evidence from steady spins, for and against a wrap.
+
+A rotor is a baked channel that keeps up over half a turn a key: its steps look like wraps, and are not. A sawtooth
+climbs steadily and wraps, turn after turn: that proves wraps even where their short way is wide.
+"""
 
 from typing import NamedTuple
 
@@ -21,7 +25,7 @@ _ROUNDING = 1e-4
 
 
 class Rotors(NamedTuple):
-    """(channels, candidates): which spin in that step, and which in a step next to it."""
+    """Booleans (channels, candidates): which channels are a rotor in that step, and which in a step next to it."""
 
     spinning: Array
     beside: Array
@@ -62,7 +66,7 @@ def find_rotors(found: Candidates) -> Rotors:
 
 
 def on_a_sawtooth(found: Candidates) -> Array:
-    """For each candidate: whether all that wraps in it is a tooth."""
+    """Return for each candidate whether every channel that wraps in it does so as part of a sawtooth."""
     if len(found.steps) < _FEWEST_WRAPS or len(found.durations) < _FEWEST_STEPS:
         return np.zeros_like(found.switched)
     if found.mode == QUATERNION:
@@ -75,7 +79,7 @@ def on_a_sawtooth(found: Candidates) -> Array:
 
 
 def _angle_teeth(angles: Array, durations: Array) -> Array:
-    """(steps,)"""
+    """Return (steps,) booleans: where one channel's angles (keys,) wrap as part of a sawtooth."""
     changes = np.diff(angles)
     turns = whole_turns(changes)
     climbs = changes - TURN * turns
@@ -87,7 +91,7 @@ def _angle_teeth(angles: Array, durations: Array) -> Array:
 
 
 def _quaternion_teeth(found: Candidates) -> Array:
-    """(steps,). A quaternion's range is that W is never negative."""
+    """Return (steps,) booleans: where a steadily turning quaternion changes sign to keep W from going negative."""
     poses = quaternion_from(found.values, QUATERNION)
     starts, ends = poses[:, :-1], poses[:, 1:]
     axes = turn_between(starts, ends)
@@ -98,7 +102,7 @@ def _quaternion_teeth(found: Candidates) -> Array:
 
 
 def _teeth(climbs: Array, wraps: Array, in_range: Array, durations: Array) -> Array:
-    """(steps,) of the short ways `climbs` (components, steps), and of which keys are `in_range`.
+    """Return which `wraps` (steps,) lie in a steady run of short ways `climbs` (components, steps), `in_range`.
 
     Where keys are spaced unevenly, either the angle of each step is steady or its speed is.
     """
@@ -118,13 +122,13 @@ def _teeth(climbs: Array, wraps: Array, in_range: Array, durations: Array) -> Ar
 
 
 def _unevenness(rates: Array) -> Array:
-    """(steps - 1,): how much each rate differs from the next, as a share of the greater."""
+    """Return how much each of `rates` (components, steps) differs from the next, as a share of the greater."""
     greater = np.maximum(norm(rates[:, :-1]), norm(rates[:, 1:]))
     return norm(np.diff(rates)) / np.maximum(greater, 1e-9)
 
 
 def _is_sawtooth(sizes: Array, wraps: Array, unevenness: float) -> bool:
-    """For one steady run. A swing comes back to the same poses each time, so a run that does must be exact."""
+    """Return whether a steady run is a sawtooth. One that repeats its poses may be a swing, so must be exact."""
     heights = np.cumsum(sizes - TURN * wraps)
     if len(sizes) < _FEWEST_STEPS or np.ptp(np.append(0, heights)) < _LEAST_HEIGHT:
         return False

@@ -33,7 +33,7 @@ class DirectTurn(Track):
 
 
 def plan_straightening(track: Track, frames: list[float], tolerance: float) -> Edit:
-    """For the steps that end on `frames`. Poses on keys stay; so does the shape of every other step."""
+    """Return the edit that holds the steps ending on `frames` to their shortest arcs, within `tolerance` radians."""
     steps, count = np.searchsorted(track.times, frames) - 1, len(track.times)
     anchored = rewrite(track, np.ones(track.values.shape, np.int8), np.zeros(track.values.shape), steps).after
     fitted = [_fit(anchored, int(step), tolerance * _MARGIN) for step in steps]
@@ -72,7 +72,7 @@ def _fit(track: Track, step: int, tolerance: float) -> Track:
 
 
 def _map_to(values: Array, wanted: Array, mode: str) -> tuple[Array, Array]:
-    """The sign and the half turns that write `values` nearest to `wanted`."""
+    """Return the sign and the half turns (channels,) that write `values` nearest to `wanted`."""
     same, other = candidates(values, wanted, mode)
     switched = norm(other - wanted) < norm(same - wanted) - _SLIDES
     sign = np.ones(len(values), int)
@@ -81,7 +81,7 @@ def _map_to(values: Array, wanted: Array, mode: str) -> tuple[Array, Array]:
 
 
 def _spliced(curve: Curve, turn: Array, respelled: Array, slid: Array, moment: float) -> Curve:
-    """The curve with the keys `turn` in place of one step.
+    """Return the curve with the keys `turn` in place of one step.
 
     At lock, the direct turn needs other angles than the key has. Where the (first, last) key is the track's own first
     or last, it is `respelled`. Elsewhere it serves another step too, so the angles are `slid` in a `moment` beside it.

@@ -15,10 +15,10 @@ FEW_FRACTIONS = FRACTIONS[[0, 3, 6, 8, 11, 16]]
 
 
 def stray_of(values: Array, mode: str) -> Array:
-    """(n,) for channel values (channels, n, samples) whose first and last samples are the keys.
+    """Return the stray (n,) in radians of channel values (channels, n, samples) that run from key to key.
 
-    Each sample is compared with the pose as far along the arc as the channels are along their way. With
-    linear keys that is the pose at the same time; easing in and out of a key does not count as straying.
+    Each sample is compared with the pose as far along the arc as the channels are along their way. With linear keys
+    that is the pose at the same time; easing in and out of a key does not count as straying.
     """
     moved = values - values[..., :1]
     along = dot(moved, moved[..., -1:])
@@ -28,12 +28,12 @@ def stray_of(values: Array, mode: str) -> Array:
 
 
 def linear_stray(starts: Array, changes: Array, mode: str) -> Array:
-    """(n,) for channels that go in a straight line from `starts` by `changes` (channels, n)."""
+    """Return the stray (n,) in radians of channels that go straight from `starts` by `changes` (channels, n)."""
     return stray_of(starts[..., None] + changes[..., None] * FRACTIONS, mode)
 
 
 def played_stray(track: Track, steps: Array, fractions: Array = FRACTIONS) -> Array:
-    """(n,) for steps of a track, with its interpolation and handles."""
+    """Return the stray (n,) in radians of a track's `steps`, as its interpolation and handles play them."""
     if not len(steps):
         return np.empty(0)
     # One channel that goes all the way round while the others hardly move passes the opposite pose.
@@ -61,7 +61,7 @@ def played_stray(track: Track, steps: Array, fractions: Array = FRACTIONS) -> Ar
 
 
 def sideways_stray(track: Track, steps: Array) -> Array:
-    """(n,): how far steps get from the circle that their arc lies on. An overshoot along it is easing, not stray."""
+    """Return the radians (n,) that steps get from the circle of their shortest arc, so ignoring an overshoot."""
     if not len(steps):
         return np.empty(0)
     times = track.times[steps, None] + track.durations[steps, None] * np.linspace(0, 1, 34)[1:-1]

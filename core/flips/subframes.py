@@ -25,7 +25,7 @@ _LEAP = "It leaps in one frame. That is taken for a cut, and left alone"
 
 
 def is_frame_by_frame(track: Track, steps: Array) -> Array:
-    """A step of one frame beside another such step, or the only one."""
+    """Return which `steps` last one frame, and are beside another such step or are the track's only one."""
     alone = len(track.times) == 2
     single = np.concatenate([[alone], track.durations <= ONE_FRAME, [alone]])
     return single[steps + 1] & (single[steps] | single[steps + 2])
@@ -34,7 +34,7 @@ def is_frame_by_frame(track: Track, steps: Array) -> Array:
 def straying_steps(
     track: Track, scope: Scope, tolerance: float | None, noted: Sequence[float] = ()
 ) -> list[KeyFinding]:
-    """Steps that stray and are neither spins nor stepped. Those that would get keys are marked as repaired.
+    """Return the steps that stray and are neither spins nor stepped. Those that would get keys count as repaired.
 
     Steps that end on the frames `noted` are passed over: they may be meant.
     """
@@ -51,13 +51,14 @@ def straying_steps(
     steps = np.flatnonzero(wanted & (size <= HALF_TURN) & ~track.stepped & scope.steps(track))
     baked = is_frame_by_frame(track, steps)
     sparse = steps[(track.durations[steps] > ONE_FRAME) & (size[steps] > 1e-6)]
-    return _between_hand_keys(track, sparse, scope, tolerance) + (
-        [] if scope.straighten else _between_frames(track, steps[baked], tolerance)
-    )
+    found = _between_hand_keys(track, sparse, scope, tolerance)
+    if not scope.straighten:
+        found += _between_frames(track, steps[baked], tolerance)
+    return found
 
 
 def is_unseen(track: Track, stray: KeyFinding, shows_a_frame: Callable[[float, float], bool]) -> bool:
-    """Whether a stray is small, and no whole frame of the scene falls between its two keys."""
+    """Return whether a stray is small, and no whole frame of the scene falls between its two keys."""
     if stray.stray >= _WIDE_ARC:
         return False
     start = track.times[track.times.searchsorted(stray.frame) - 1]
@@ -100,7 +101,7 @@ def _between_frames(track: Track, steps: Array, tolerance: float | None) -> list
 
 
 def plan_refinement(track: Track, frames: list[float], tolerance: float) -> Edit:
-    """Add the fewest linear keys that keep the steps that end on `frames` within `tolerance` of their arcs."""
+    """Return the edit whose few linear keys hold steps ending on `frames` within `tolerance` radians of their arcs."""
     steps = np.searchsorted(track.times, frames) - 1
     count = len(track.times)
     anchored = rewrite(track, np.ones(track.values.shape, np.int8), np.zeros(track.values.shape), steps).after
@@ -131,7 +132,7 @@ def plan_refinement(track: Track, frames: list[float], tolerance: float) -> Edit
 
 
 def _first_pieces(starts: Array, ends: Array) -> tuple[Array, Array]:
-    """Fit the handles from existing keys, which keep their slope and interpolation, to new ones."""
+    """Fit the handles from old keys `starts`, which keep their slope, to new keys `ends`, and return both."""
     reach = (ends["time"] - starts["time"]) / 3
     run = starts["right_time"] - starts["time"]
     slope = (starts["right_value"] - starts["value"]) / np.where(run > 0, run, np.inf)
@@ -142,7 +143,7 @@ def _first_pieces(starts: Array, ends: Array) -> tuple[Array, Array]:
 
 
 def _route(track: Track, step: int, limit: float) -> tuple[Array, Array, bool]:
-    """Times and values of the keys after the step's first, and whether the last is in the other solution.
+    """Return times and values of keys that follow a step's arc, and whether the last is in the other solution.
 
     From each key it takes the longest stride along the arc that stays within `limit`.
     """
@@ -186,7 +187,7 @@ def _route(track: Track, step: int, limit: float) -> tuple[Array, Array, bool]:
 
 
 def _first_stray(track: Track, begin: float, times: Array, options: Array) -> Array:
-    """The stray from the existing key at `begin` to each option."""
+    """Return the stray (n,) from the existing key on frame `begin` to each new key at `times` and `options`."""
     count = len(times)
     index, fractions = np.arange(count).repeat(len(FRACTIONS)), np.tile(FRACTIONS, count)
     played = np.empty((len(options), count, len(FRACTIONS)))

@@ -15,7 +15,7 @@ from .fitting import Fitter, MotionInMode, Pieces
 
 @dataclass(frozen=True)
 class Converted:
-    """`limits` are the frames beyond which extrapolation differs from the source's."""
+    """A converted track, its largest error in radians, and the frames beyond which its extrapolation differs."""
 
     track: Track
     error: float
@@ -25,10 +25,10 @@ class Converted:
 def convert_track(
     source: Track, mode: str, tolerance: float, *, keep_keys: bool = False, plays: tuple[float, float] | None = None
 ) -> Converted:
-    """Raises `Unsafe` if the tolerance cannot be met, unless `keep_keys` forbids adding keys anyway.
+    """Return the track in `mode`, within `tolerance` radians. Raises `Unsafe` if that fails, unless `keep_keys`.
 
-    A straight line in one mode is seldom straight in another. Where linear extrapolation does not carry
-    over, it is keyed out to the ends of `plays`, the frames that are shown.
+    A straight line in one mode is seldom straight in another. Where linear extrapolation does not carry over, it is
+    keyed out to the ends of `plays`, the frames that are shown.
     """
     track, error = _fit(source, source, mode, tolerance, keep_keys)
     first, last = source.times[[0, -1]]
@@ -52,7 +52,7 @@ def convert_track(
 
 
 def cycle_error(source: Track, result: Track, *, offset: bool) -> float:
-    """The largest angle between later cycles of a source that repeats with offset and of its conversion."""
+    """Return the most radians between later cycles of a source that repeats with offset and of its conversion."""
     times = np.linspace(source.times[0], source.times[-1], 41)
     cycles = np.array([-3, -1, 1, 2, 5, 24])
 
@@ -68,7 +68,7 @@ def _drift(source: Track, result: Track, times: Array) -> float:
 
 
 def _extended(curve: Curve, limits: tuple[float, ...]) -> Curve:
-    """The curve with its extrapolation as straight segments out to `limits`."""
+    """Return the curve with its extrapolation keyed as straight segments out to the frames `limits`."""
     times = np.array([t for t in limits if not curve.times[0] <= t <= curve.times[-1]])
     keys = copy_keys(curve.keys)
     if (times > curve.times[-1]).any():
@@ -135,7 +135,7 @@ def _assemble(motion: MotionInMode, pieces: Pieces | None, original: Track) -> T
 
 
 def _inherit(keys: Array, original: Track) -> None:
-    """Keys at the artist's times take their type and selection, and the last its interpolation."""
+    """Give `keys` the type and selection of the original's keys at the same times, and the last its interpolation."""
     keys["type"][np.searchsorted(keys["time"], original.times)] = 0
     for curve in reversed(original.keyed_curves.values()):
         at = np.searchsorted(keys["time"], curve.keys["time"])

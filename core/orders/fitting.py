@@ -21,6 +21,8 @@ _FRAME_SPLITS, _SUB_FRAME_SPLITS = 24, 8  # Places tried at once for the next ke
 
 
 class MotionInMode:
+    """A track's motion as continuous channel values in another rotation mode, to be read at any time."""
+
     def __init__(self, source: Track, mode: str, tolerance: float) -> None:
         self.source, self.mode = source, mode
         self._lock = tolerance / 20  # Any closer to lock, the free angle only follows noise.
@@ -50,7 +52,7 @@ class MotionInMode:
         return self._near(times, self._values[:, before])
 
     def slopes(self, times: Array, values: Array, reach: Array) -> Array:
-        """The change over `reach` frames, forward or back, at the rate that holds on that side of `times`."""
+        """Return the change over `reach` frames, forward or back, at the rate that holds on that side of `times`."""
         change = (self._near(times + reach * 1e-6, values) - values) * 1e6
         return np.where(np.abs(change) < 1e-5, 0, change)
 
@@ -91,7 +93,7 @@ class Fitter:
         self._precision = np.float32 if 1e-4 * (1 + np.abs(self.source.values).max()) < tolerance else np.float64
 
     def fit(self) -> Pieces:
-        """Pieces in order of time. One that cannot be split further may exceed the tolerance."""
+        """Return the fitted pieces in order of time. One that cannot be split further may exceed the tolerance."""
         pieces = self._like_source()
         failing = np.flatnonzero((pieces.error > self.limit) & (self.source.travel > 0))
         if not len(failing):
@@ -111,7 +113,7 @@ class Fitter:
         return self._closest(pieces[np.argsort(pieces.start)])
 
     def _in_turns(self, pieces: Pieces) -> Pieces:
-        """Splitting goes one key at a time along each piece, so a long spin is first cut into short stretches."""
+        """Return the pieces with long spins cut into short stretches, since splitting adds only one key at a time."""
         travel, closest = self.source.travel, self.source.closest_keys
         long = np.flatnonzero((pieces.error > self.limit) & (travel > _LONG_SPIN))
         if not len(long):
@@ -130,7 +132,7 @@ class Fitter:
         return Pieces.join([pieces[np.setdiff1d(np.arange(len(travel)), long)], *stretches])
 
     def _like_source(self) -> Pieces:
-        """One piece a step, interpolated like the source's busiest channel: exact for turns about one axis."""
+        """Return one piece a step, interpolated like the source's busiest channel: exact for a turn about one axis."""
         source = self.source
         times, values = source.times, self.motion.at_keys()
         count = len(times) - 1
@@ -206,7 +208,7 @@ class Fitter:
         return halves[np.concatenate([best, best + count])]
 
     def _closest(self, pieces: Pieces) -> Pieces:
-        """For pieces still over the tolerance, try least-squares handles, at the price of a corner."""
+        """Return the pieces, those over the tolerance with least-squares handles if that helps, leaving a corner."""
         index = np.flatnonzero((pieces.error > self.limit) & (pieces.style["interpolation"] != CONSTANT))
         if not len(index):
             return pieces
@@ -273,7 +275,7 @@ def _chords(first: Array, last: Array) -> Array:
 
 
 def _split_times(start: Array, end: Array, closest: float) -> tuple[Array, Array]:
-    """Candidate times inside each piece, as (piece, time): whole frames if it holds any, else sub-frames."""
+    """Return (piece, time) for the places to try splitting each piece: whole frames if it has any, else sub-frames."""
     has_frame = np.ceil(start + closest) <= np.floor(end - closest)
     grid = np.where(has_frame, 1, closest)
     low, high = np.ceil((start + closest) / grid), np.floor((end - closest) / grid)

@@ -14,7 +14,7 @@ _COMFORTABLE, _CLEAR_GAIN = np.radians(45), np.radians(10)
 
 @dataclass(frozen=True)
 class OrderRank:
-    """`closest` is the least distance from lock in radians, reached on `frame` of `action`.
+    """How one order suits a motion. `closest` is the least radians from lock, reached on `frame` of `action`.
 
     `frames_near` is the time spent within 15° of lock. A target without animation has no frame or action.
     """
@@ -30,12 +30,12 @@ class OrderRank:
 
 
 def distances(poses: Array) -> Array:
-    """Radians from lock (6, n) of quaternions (4, n), in the sequence of `ORDERS`."""
+    """Return the radians from lock (6, n) of quaternions (4, n), in the sequence of `ORDERS`."""
     return np.arccos(np.minimum(np.abs(matrix_from_quaternion(poses)[_ROWS, _COLUMNS]), 1))
 
 
 def rank(tracks: list[tuple[str, Track]], pose: Array, mode: str) -> list[OrderRank]:
-    """All six orders, best first, over the tracks of named actions; without any, for the quaternion `pose`."""
+    """Return all six orders, best first, over the tracks of named actions; without any, for the quaternion `pose`."""
     if tracks:
         closest, frames, near = np.array([_approaches(track) for _, track in tracks]).transpose(1, 2, 0)
         rows = [
@@ -50,7 +50,7 @@ def rank(tracks: list[tuple[str, Track]], pose: Array, mode: str) -> list[OrderR
 
 
 def joined_ranks(rankings: list[list[OrderRank]], mode: str) -> list[OrderRank]:
-    """One target's ranks over several files. Empty if none animates it."""
+    """Return one target's ranks over several files, from its ranks in each. Empty if no file animates it."""
     joined = []
     for order in ORDERS:
         found = [rank for ranks in rankings for rank in ranks if rank.order == order]
@@ -67,7 +67,7 @@ def _best_first(ranks: list[OrderRank]) -> list[OrderRank]:
 
 
 def choose_order(ranks: list[OrderRank], mode: str) -> str:
-    """The best order that keeps the locks, unless the current `mode` is comfortable or hardly worse."""
+    """Return the best order that keeps the rotation locks, or `mode` if that is far from lock or hardly worse."""
     best = next((r for r in ranks if r.keeps_locks), None)
     current = next((r for r in ranks if r.current), None)
     if best is None or current is None:
@@ -78,7 +78,7 @@ def choose_order(ranks: list[OrderRank], mode: str) -> str:
 
 
 def _approaches(track: Track) -> tuple[Array, Array, Array]:
-    """For each order: the least distance, its frame, and the time spent near lock."""
+    """Return three arrays (6,), by order: the least radians from lock, its frame, and the frames spent near lock."""
     times, poses = track.samples(_SPACING)
     distance = distances(poses)
     near = _time_near(track, times, distance)
@@ -111,7 +111,7 @@ def _time_near(track: Track, times: Array, distance: Array) -> Array:
 
 
 def lock_profile(middle: Array, bins: int) -> Array:
-    """The least distance from lock in each of `bins` equal parts of evenly spaced middle angles (n + 1,)."""
+    """Return the least radians from lock in each of `bins` equal parts of evenly spaced middle angles (n + 1,)."""
     half_turns = middle / np.pi - 0.5  # Whole at lock.
     distance = np.pi * np.abs(half_turns - np.rint(half_turns))
     crossed = np.abs(np.diff(np.floor(half_turns))) > 0

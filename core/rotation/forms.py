@@ -47,12 +47,12 @@ def channel_names(mode: str) -> str:
 
 
 def identity(mode: str) -> Array:
-    """Blender's default channel values."""
+    """Return the channel values of no rotation in `mode`, which are Blender's defaults."""
     return np.array({QUATERNION: (1, 0, 0, 0), AXIS_ANGLE: (0, 0, 1, 0)}.get(mode, (0, 0, 0)), float)
 
 
 def wrap(angles: Array) -> Array:
-    """The same angles within half a turn of zero."""
+    """Return the angles with whole turns removed, so that they lie within ±π."""
     return angles - TURN * np.rint(angles / TURN)
 
 
@@ -65,7 +65,7 @@ def norm(vectors: Array) -> Array:
 
 
 def quaternion_from(values: Array, mode: str) -> Array:
-    """Unit quaternions (4, ...) of channel values (3 or 4, ...). Zero length means no rotation."""
+    """Return unit quaternions (4, ...) of channel values (3 or 4, ...). Zero length means no rotation."""
     if mode == QUATERNION:
         length = norm(values)
         empty = length == 0
@@ -90,7 +90,7 @@ def quaternion_from(values: Array, mode: str) -> Array:
 
 
 def matrix_from_quaternion(quaternions: Array) -> Array:
-    """Matrices (3, 3, ...) of unit quaternions (4, ...)."""
+    """Return the matrices (3, 3, ...) of unit quaternions (4, ...)."""
     w, x, y, z = quaternions
     xx, yy, zz, xy, xz, yz, wx, wy, wz = x * x, y * y, z * z, x * y, x * z, y * z, w * x, w * y, w * z
     return 2 * np.array(
@@ -99,25 +99,25 @@ def matrix_from_quaternion(quaternions: Array) -> Array:
 
 
 def angle_between(a: Array, b: Array) -> Array:
-    """The angle from one pose to another, 0 to π, for unit quaternions."""
+    """Return the angle between unit quaternions `a` and `b` (4, ...), 0 to π radians."""
     return 2 * np.arccos(np.minimum(np.abs(dot(a, b)), 1))
 
 
 def product(a: Array, b: Array) -> Array:
-    """Quaternions `a`, each then turned by `b` about its own axes."""
+    """Return the quaternion product a·b (4, ...): each `a`, then turned by `b` about its own axes."""
     a, b = np.broadcast_arrays(a, b)
     vector = a[0] * b[1:] + b[0] * a[1:] + np.cross(a[1:], b[1:], axis=0)
     return np.concatenate([(a[0] * b[0] - dot(a[1:], b[1:]))[None], vector])
 
 
 def turn_between(a: Array, b: Array) -> Array:
-    """The shortest turn (3, ...) from unit quaternions `a` to `b`: its axis, as long as the sine of half its angle."""
+    """Return the shortest turn (3, ...) from unit quaternions `a` to `b`: its axis times sin(angle / 2)."""
     vector = a[0] * b[1:] - b[0] * a[1:] + np.cross(a[1:], b[1:], axis=0)
     return np.where(dot(a, b) < 0, -vector, vector)
 
 
 def slerp(a: Array, b: Array, fractions: Array) -> Array:
-    """Poses along the shortest arc from quaternions `a` to `b` (4, ..., 1), at `fractions` (..., n)."""
+    """Return the poses at `fractions` (..., n) of the shortest arc from quaternions `a` to `b` (4, ..., 1)."""
     cos = dot(a, b)
     sign = np.where(cos < -1e-3, -1, 1)  # Half a turn has two shortest arcs; rounding must not pick one.
     half = np.arccos(np.minimum(cos * sign, 1 - 1e-15))
@@ -126,5 +126,5 @@ def slerp(a: Array, b: Array, fractions: Array) -> Array:
 
 
 def lock_distance(middle: Any) -> Any:
-    """How far a middle angle, or an array of them, is from the nearer pole: 0 to π/2."""
+    """Return how far middle Euler angles are from gimbal lock at ±π/2: 0 to π/2 radians."""
     return abs(middle % np.pi - np.pi / 2)

@@ -1,4 +1,4 @@
-"""Whether world matrices (n, 4, 4), columns first, have moved. `slack` is how many radians they may."""
+"""Comparing world matrices (Blender's layout, columns first) and driven values before and after a change."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _DRIVEN = 2e-3  # Of a value, or of 1 if it is smaller.
 
 
 def _turned(before: Array, after: Array) -> Array:
-    """About how many radians the axes of matrices (..., 4, 4) have turned, or by what share they have grown."""
+    """Return about how many radians the axes of matrices (..., 4, 4) have turned, or by what share they grew."""
     lengths = np.linalg.norm(before[..., :3, :3], axis=-1)
     apart = np.linalg.norm(after[..., :3, :3] - before[..., :3, :3], axis=-1)
     return (apart / np.maximum(lengths, 0.1 * lengths.max(axis=-1, keepdims=True) + 1e-6)).max(axis=-1)
@@ -33,6 +33,7 @@ def angles_apart(before: Array, after: Array) -> Array:
 
 
 def nodes_moved(before: Array, after: Array, slack: float) -> Array:
+    """Return which of the matrices (n, 4, 4) differ by more than noise plus `slack` radians."""
     if np.array_equal(before, after):
         return np.zeros(len(before), bool)
     with np.errstate(all="ignore"):
@@ -45,11 +46,12 @@ def nodes_moved(before: Array, after: Array, slack: float) -> Array:
 
 
 def values_changed(before: Array, after: Array, slack: float = 0) -> Array:
+    """Return which driven values differ by more than noise plus `slack`, as a share of the value or of 1."""
     return ~np.isclose(after, before, rtol=_DRIVEN + slack, atol=_DRIVEN + slack, equal_nan=True)
 
 
 def what_motion(before: Array, after: Array, slack: float) -> str:
-    """For one matrix that has moved: "turn 13°", "move 2 units" or "change shape"."""
+    """Describe how one matrix (4, 4) has moved: "turn 13°", "move 2 units" or "change shape"."""
     if _turned(before, after) <= NOISE + slack:
         return f"move {np.linalg.norm(after[3] - before[3]):.3g} units"
     with np.errstate(all="ignore"):

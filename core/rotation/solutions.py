@@ -22,7 +22,7 @@ _FLAT = 1e-7  # Unit axes that span less volume than this lie in one plane, as f
 
 @dataclass(frozen=True)
 class Solutions:
-    """`first` and `second` are (..., 3) radians in (−π, π], in X, Y, Z channel order; `locked` is (...)."""
+    """Both Euler solutions: `first` and `second`, (..., 3) radians in (−π, π] as X, Y, Z. `locked` is (...)."""
 
     first: Array
     second: Array
@@ -31,7 +31,7 @@ class Solutions:
 
     @property
     def lock_distance(self) -> Array:
-        """Radians from gimbal lock, 0 to π/2."""
+        """Return each rotation's distance from gimbal lock, 0 to π/2 radians."""
         return lock_distance(self.first[..., axes(self.order).middle])
 
 
@@ -42,7 +42,7 @@ def solve(
     reference: ArrayLike | None = None,
     lock_tolerance: float | None = None,
 ) -> Solutions:
-    """Both Euler solutions of matrices shaped (..., 3, 3) or (..., 4, 4).
+    """Return both Euler solutions of matrices shaped (..., 3, 3) or (..., 4, 4).
 
     Translation and scale are dropped, a mirror is read as Blender reads it (all three axes negated), and
     shear or rounding gives way to the nearest rotation. `first` has its middle angle within ±π/2.
@@ -70,7 +70,7 @@ def solve(
 
 
 def euler_from_matrix(matrix: Array, order: str, free: Array | float, limit: Array | float) -> tuple[Array, Array]:
-    """The first solution (3, n) of pure rotations (3, 3, n), and which are within `limit` of lock."""
+    """Return the first solution (3, n) of rotations (3, 3, n), and which are within `limit` radians of lock."""
     i, j, k, parity = axes(order)
     cos_last, sin_last = matrix[i, i], parity * matrix[j, i]
     cos_middle = np.sqrt(cos_last * cos_last + sin_last * sin_last)
@@ -93,7 +93,7 @@ def euler_from_matrix(matrix: Array, order: str, free: Array | float, limit: Arr
 
 
 def _arctan2(y: Array, x: Array, out: Array) -> None:
-    """Without AVX-512, numpy's `arctan` takes half as long as its `arctan2`. Both must not be zero."""
+    """Write `arctan2(y, x)` to `out` by way of `arctan`, twice as fast without AVX-512. x and y are never both 0."""
     with np.errstate(divide="ignore", over="ignore"):
         np.arctan(y / x, out=out)
     out += np.copysign(np.pi, y) * np.signbit(x)
@@ -132,7 +132,7 @@ def _free_angles(reference: ArrayLike | None, shape: tuple[int, ...], last: int)
 
 
 def _rotations(block: Array, start: int, shape: tuple[int, ...]) -> Array:
-    """Pure rotations (3, 3, n) of a block (n, 3 or 4, 3 or 4) that begins at flat index `start`."""
+    """Return the pure rotations (3, 3, n) of a block of 3×3 or 4×4 matrices that begins at flat index `start`."""
 
     def reject(bad: Any, cause: str) -> NoReturn:
         index = tuple(int(i) for i in np.unravel_index(start + int(bad.argmax()), shape or (1,)))
@@ -164,7 +164,7 @@ def _cross(a: Array, b: Array) -> Array:
 
 
 def _without_shear(matrix: Array) -> Array:
-    """The polar decomposition's rotation, by averaging each matrix with its inverse transpose."""
+    """Return the nearest rotations to matrices (3, 3, n), by averaging each with its inverse transpose."""
     for _ in range(60):
         cofactors = _cross(matrix[:, [1, 2, 0]], matrix[:, [2, 0, 1]])
         correction = (cofactors / dot(matrix[:, 0], cofactors[:, 0]) - matrix) / 2
@@ -175,7 +175,7 @@ def _without_shear(matrix: Array) -> Array:
 
 
 def _lock_limit(block: Array, rotation: Array, order: str) -> Array | float:
-    """Blender's float32 matrices often arrive as float64, so precision is told from the values."""
+    """Return how many radians from a pole count as lock: more for float32 values, even in a float64 array."""
     i, j, _, _ = axes(order)
     close = np.abs(rotation[i, i]) + np.abs(rotation[j, i]) < 2 * _NOISE_32
     if not close.any():

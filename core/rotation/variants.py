@@ -26,7 +26,7 @@ _BORDER = 1.2345e-4
 
 
 def other_solution(angles: Array, order: str) -> Array:
-    """(ψ + π, π − θ, φ + π), with no care for turns."""
+    """Return the other Euler solution (ψ + π, π − θ, φ + π) of angles (3, ...), without wrapping it."""
     middle = axes(order).middle
     other = angles + np.pi
     other[middle] = np.pi - angles[middle]
@@ -34,7 +34,7 @@ def other_solution(angles: Array, order: str) -> Array:
 
 
 def alternate(angles: Iterable[float], order: str) -> list[float]:
-    """The other solution of one pose, with its whole turns kept. It is its own inverse."""
+    """Return the other Euler solution of one pose, with its whole turns kept. It is its own inverse."""
     middle, result = axes(order).middle, []
     for channel, angle in enumerate(angles):
         turns = TURN * ceil((angle - _BORDER - pi) / TURN)
@@ -50,13 +50,13 @@ def alternate(angles: Iterable[float], order: str) -> list[float]:
 
 
 def lock_sign(angles: Array, order: str) -> Array:
-    """At lock, only `first + lock_sign * last` matters."""
+    """Return ±1 for angles (3, ...), such that at gimbal lock the pose depends only on `first + sign * last`."""
     _, middle, _, parity = axes(order)
     return np.where(np.sin(angles[middle]) > 0, -parity, parity)
 
 
 def slide(angles: Array, order: str, amount: Array | float) -> Array:
-    """Turn the last angle by `amount` and the first against it. At lock the pose stays."""
+    """Return the angles with the last turned by `amount` radians and the first against it. At lock the pose stays."""
     first, _, last, _ = axes(order)
     result = angles.copy()
     result[last] += amount
@@ -65,7 +65,7 @@ def slide(angles: Array, order: str, amount: Array | float) -> Array:
 
 
 def slide_towards(angles: Array, reference: Array, order: str) -> Array:
-    """The variant of a locked pose that is nearest to `reference`."""
+    """Return the angles nearest to `reference` that give the same pose as `angles`, which are at gimbal lock."""
     first, _, last, _ = axes(order)
     sign = lock_sign(angles, order)
     gap = wrap(angles - reference)
@@ -75,7 +75,7 @@ def slide_towards(angles: Array, reference: Array, order: str) -> Array:
 
 
 def candidates(values: Array, reference: Array, mode: str) -> tuple[Array, Array]:
-    """Both solutions (or signs) of `values`, each with the whole turns that bring it nearest `reference`."""
+    """Return both solutions (or signs) of `values`, each with the whole turns that bring it nearest `reference`."""
     if mode == QUATERNION:
         return values, -values
     if mode == AXIS_ANGLE:
@@ -88,7 +88,7 @@ def candidates(values: Array, reference: Array, mode: str) -> tuple[Array, Array
 
 
 def channels_from(poses: Array, reference: Array, mode: str, limit: float = AT_LOCK) -> tuple[Array, Array]:
-    """Channel values of quaternions (4, n), and which have a free part; `reference` supplies that part.
+    """Return the channel values of quaternions (4, n), and which have a free part, taken from `reference`.
 
     The free part is the last angle within `limit` of lock, or the axis within `limit` of no rotation.
     """
@@ -103,20 +103,20 @@ def channels_from(poses: Array, reference: Array, mode: str, limit: float = AT_L
 
 
 def clearance(values: Array, mode: str) -> Array:
-    """Radians from the nearest pose that has a free part."""
+    """Return the radians from channel values to gimbal lock, or for axis-angle to no rotation."""
     if mode == QUATERNION:
         return np.full(values.shape[1:], np.inf)
     return np.abs(wrap(values[0])) if mode == AXIS_ANGLE else lock_distance(values[axes(mode).middle])
 
 
 def nearest(poses: Array, reference: Array, mode: str, limit: float = AT_LOCK) -> Array:
-    """The channel values of quaternions (4, n) that lie nearest to `reference` (channels, n or 1)."""
+    """Return the channel values of quaternions (4, n) that lie nearest to `reference` (channels, n or 1)."""
     same, other = candidates(channels_from(poses, reference, mode, limit)[0], reference, mode)
     return np.where(norm(other - reference) < norm(same - reference), other, same)
 
 
 def lift(poses: Array, start: Array, mode: str, limit: float) -> Array:
-    """Continuous channel values for closely spaced quaternions (4, n), beginning nearest to `start`."""
+    """Return continuous channel values for closely spaced quaternions (4, n), beginning nearest to `start`."""
     start = start[:, None]
     values, free = channels_from(poses, start, mode, limit)
     if free.any() and not free.all():
@@ -150,7 +150,7 @@ class Neighbours:
 
 
 def least_travel(values: Array, neighbours: Neighbours, mode: str) -> Array:
-    """The variant of one pose that travels least from the previous key and on to the next."""
+    """Return the channel values for the pose `values` that travel least from the previous key and on to the next."""
     expected = neighbours.expected
     if mode == QUATERNION:
         return values if dot(values, expected) >= 0 else -values

@@ -1,4 +1,4 @@
-"""Leaps of a target's own location or scale, which mark a cut between clips that are laid end to end."""
+"""Jumps of a target's own location or scale, which mark a cut between clips that are laid end to end."""
 
 from math import ceil
 
@@ -12,7 +12,7 @@ _LEAST = {"location": 0.005, "scale": 0.01}  # Less is noise on a still pose.
 
 
 def location_or_scale_jumps(binding: Binding, first: float, last: float) -> bool:
-    """Whether the same clip makes the target's location or scale leap between these two of its frames."""
+    """Return whether the binding's action makes its target's location or scale jump between two action frames."""
     around = np.arange(1, _AROUND + 1)
     inside = np.linspace(first, last, ceil(last - first) + 1)
     frames = np.concatenate([first - around[::-1], inside, last + around]).tolist()
