@@ -96,7 +96,7 @@ def test_the_page_of_a_large_run():
     results = module("batch.results")
     flip = api.check([keyed(WRAP)]).to_dict()["findings"]
     outcomes = [
-        results.Outcome(f"{n:03}.blend", warnings=[f"Saving moved it from Blender 2.{n % 9}"]) for n in range(300)
+        results.FileResult(f"{n:03}.blend", warnings=[f"Saving moved it from Blender 2.{n % 9}"]) for n in range(300)
     ]
     outcomes[250].error, outcomes[100].findings, outcomes[200].findings = "Damaged", flip, flip * 2
     page = module("batch.html_report").page(results.RunResult("check", {}, outcomes))

@@ -18,7 +18,7 @@ def merge(tmp_path, capsys):
     def merge(status, files, *flags, **options):
         """The terminal's text, the page and the JSON of a check of `files`, which are fields of outcomes."""
         results = module("batch.results")
-        outcomes = [results.Outcome(f"{number}.blend", **fields) for number, fields in enumerate(files)]
+        outcomes = [results.FileResult(f"{number}.blend", **fields) for number, fields in enumerate(files)]
         old, new, page = (tmp_path / name for name in ("old.json", "new.json", "page.html"))
         old.write_text(json.dumps(results.RunResult("check", options, outcomes).to_dict()))
         capsys.readouterr()
