@@ -7,13 +7,13 @@ import numpy as np
 
 from ..core.errors import UnflipError
 from ..core.report import count
-from ..core.rotation.motion import nodes_moved, values_changed, what_motion
+from ..core.rotation.matrix_changes import nodes_moved, values_changed, what_motion
 from ..core.steps import finished
 from ..scene.animation.timing import shown_span, stretch_of
 from ..scene.playback.sampler import SampleRequest, SceneSampler, Table
 from ..scene.rig.blocks import animated_blocks, driven_values
 from ..scene.rig.targets import expand
-from .missing import placeholders
+from .missing_links import placeholders
 from .opening import all_blocks
 
 _FRAMES = 5  # Saving spoils a file as a whole, so a few frames show it.

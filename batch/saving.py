@@ -12,8 +12,8 @@ import bpy
 
 from ..core.errors import UnflipError
 from .contents import Contents
-from .locks import patiently
-from .missing import require_savable
+from .file_locks import patiently
+from .missing_links import require_savable
 from .opening import Opener, all_blocks, cause, path_of
 from .paths import absolute, place_of
 from .pool import Message
@@ -88,7 +88,7 @@ def _relative(path: str) -> str:
 
 
 def _paths_hold(destination: str, links: dict[str, str]) -> bool:
-    """Whether every path in the file would lead to the right file from `destination` too."""
+    """Return whether every path in the open file would lead to the right file from `destination` too."""
     indirect = {library.filepath for library in bpy.data.libraries if library.parent}
     libraries = {path_of(library) for library in bpy.data.libraries}  # A missing one may come back.
     paths = {*bpy.utils.blend_paths(local=True), *(unlisted.path for unlisted in unlisted_paths())}

@@ -8,26 +8,27 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import shortcuts
-from ..curves.tracks import Track
+from ..curves.tracks import ONE_FRAME, Track
 from ..errors import Unsafe
 from ..report import Kind
-from ..rotation.forms import ORDERS, QUATERNION, Array
+from ..rotation.forms import ORDERS, QUATERNION, TURN, Array
 from .bad_keys import BadKeys, find_bad_keys, mend
-from .covered import Covered, find_covered, followed_by, repair_covered
+from .candidates import SMALL_STEP
+from .covered_jumps import CoveredJump, find_covered, followed_by, repair_covered
 from .edits import Edit, accumulate, rewrite
 from .evidence import judge
-from .lock import locked_keys, settle_locked_keys
+from .gimbal_lock import locked_keys, settle_locked_keys
+from .quiet_notes import speaks_against_a_spin
 from .stray import FEW_FRACTIONS, played_stray
-from .suspicion import speaks_against_a_spin
-from .wraps import Wraps, plain_wraps
 
 _PASSES = 8
+_CALM = np.radians(14)  # In all channels together, once they are unwrapped. No bad key turns so little.
 Kinds = dict[int, Kind]  # By step.
 
 
 @dataclass(frozen=True)
 class Scope:
-    """Which steps to look at. A step belongs to the frame of its second key.
+    """Which steps of a track to check or repair, and how. A step belongs to the frame of its second key.
 
     `frames` names single steps, and repairs them even if they are ambiguous.
     """
@@ -55,13 +56,13 @@ class Scope:
         return inside
 
     def steps(self, track: Track) -> Array:
-        """To be straightened, a step needs both its keys in the scope, unless that holds only one."""
+        """Return which steps end in the scope. To be straightened they must start in it too, if it has two keys."""
         inside = self.keys(track)
         return inside[1:] & inside[:-1] if self.straighten and inside.sum() > 1 else inside[1:]
 
     @property
     def is_whole(self) -> bool:
-        """Every flip of the track is to be repaired."""
+        """Return whether every flip of the track is to be repaired."""
         return self.spans is None and self.frames is None and not (self.selected or self.straighten or self.meant)
 
     @property
@@ -69,8 +70,8 @@ class Scope:
         return self.unwind or self.frames is not None
 
 
-class Choice(NamedTuple):
-    """The map of every key, the steps that it repairs, those that it leaves as notes, and the quiet ones of these."""
+class _ChosenRepairs(NamedTuple):
+    """One pass's result: each key's sign and offset, the steps repaired, those left as notes, and the quiet notes."""
 
     sign: Array
     offset: Array
@@ -79,7 +80,9 @@ class Choice(NamedTuple):
     quiet: set[int]
 
 
-class Event(NamedTuple):
+class KeyFinding(NamedTuple):
+    """A flip or a note at one step of a track. `frame` is the step's second key, and `stray` is in radians."""
+
     frame: float
     kind: Kind
     stray: float
@@ -90,23 +93,24 @@ class Event(NamedTuple):
 
 @dataclass
 class Repair:
-    """`edit` is None when nothing needs to change, or when `problem` says why nothing can."""
+    """The plan for one track. `edit` is None when nothing needs to change, or when `problem` says why nothing can."""
 
-    events: list[Event] = field(default_factory=list)
+    events: list[KeyFinding] = field(default_factory=list)
     edit: Edit | None = None
     problem: str | None = None
     passed_over: list[float] = field(default_factory=list)  # The ends of steps that stay as they are, and may be meant.
 
 
 def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], bool] | None = None) -> Repair:
-    """The first key stays. A repair carries on to the last key, so a scope leaves no jump at its edge.
+    """Return a track's findings in `scope`, and the edit that repairs its flips.
 
-    `is_cut` says whether a jump between two frames is meant, for reasons outside this track.
+    The first key stays. A repair carries on to the last key, so a scope leaves no jump at its edge. `is_cut` says
+    whether a jump between two frames is meant, for reasons outside this track.
     """
     if len(track.times) < 2:
         return Repair()
-    if scope.is_whole and shortcuts.allowed() and (wraps := plain_wraps(track)):
-        return _unwrapped(track, wraps)
+    if scope.is_whole and shortcuts.allowed() and (plain := _repair_plain_wraps(track)):
+        return plain
     meant = np.searchsorted(track.times, scope.meant).astype(int)
     inside = scope.keys(track)
     inside[meant] = False
@@ -117,9 +121,9 @@ def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], boo
     edit: Edit | None = None
     repaired: Kinds = {}
 
-    bad_keys = [
-        bad for bad in find_bad_keys(track) if not (is_cut and is_cut(*track.times[[bad.first, bad.last]].tolist()))
-    ]
+    bad_keys = find_bad_keys(track)
+    if is_cut:
+        bad_keys = [bad for bad in bad_keys if not is_cut(*track.times[[bad.first, bad.last]].tolist())]
     listed = [bad for bad in bad_keys if inside[bad.first + 1]]
     mending = listed if scope.mend or scope.frames is not None else []
     repair.events += [_bad_keys_event(track, bad, bool(mending)) for bad in listed]
@@ -139,8 +143,10 @@ def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], boo
         if not flips:
             break
         repaired = flips | repaired
+        if edit:
+            sign, offset = sign * edit.sign, sign * edit.offset + offset
         try:
-            edit = rewrite(source, *((sign * edit.sign, sign * edit.offset + offset) if edit else (sign, offset)))
+            edit = rewrite(source, sign, offset)
         except Unsafe as reason:
             edit, repair.problem = None, str(reason)
             break
@@ -153,7 +159,7 @@ def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], boo
     found = zip(steps.tolist(), track.times[steps + 1].tolist(), played_stray(track, steps, FEW_FRACTIONS).tolist())
     quiet -= repaired.keys()
     for step, frame, stray in found:
-        repair.events.append(Event(frame, kinds[step], stray, step in repaired, quiet=step in quiet))
+        repair.events.append(KeyFinding(frame, kinds[step], stray, step in repaired, quiet=step in quiet))
     repair.events += [_covered_event(current, jump, False) for jump in covered if jump.worth_a_note]
     repair.passed_over = [event.frame for event in repair.events if not event.repaired]
     repair.passed_over += track.times[np.array(closed, int) + 1].tolist()
@@ -166,19 +172,39 @@ def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], boo
         )
     if edit and mending:
         edit = replace(edit, moves_poses=True)
+    if unwound and edit:
+        edit = followed_by(unwound, edit)
     if not repair.problem:
-        repair.edit = followed_by(unwound, edit) if unwound and edit else edit or unwound
+        repair.edit = edit or unwound
     return repair
 
 
-def _unwrapped(track: Track, wraps: Wraps) -> Repair:
-    frames, strays = track.times[wraps.steps + 1], played_stray(track, wraps.steps, FEW_FRACTIONS)
-    events = [Event(frame, Kind.WRAP, stray, True) for frame, stray in zip(frames.tolist(), strays.tolist())]
-    sign, offset = accumulate(len(track.times), wraps.steps, np.ones(wraps.turns.shape, int), -2 * wraps.turns)
+def _repair_plain_wraps(track: Track) -> Repair | None:
+    """Return the repair of a calm bake whose only big steps are lone wraps, or None for any other track.
+
+    This commonest case needs no evidence, and leaving that out saves about a quarter of a fix on large bakes.
+    """
+    curves = track.keyed_curves.values()
+    if track.mode not in ORDERS or len(curves) < len(track.curves) or not track.aligned:
+        return None
+    if track.durations.max() > ONE_FRAME or any(curve.has_stepped_keys for curve in curves):
+        return None
+    changes = track.values[:, 1:] - track.values[:, :-1]
+    steps = np.flatnonzero(np.abs(changes).max(axis=0) > SMALL_STEP)
+    big = changes[:, steps]
+    turns = np.rint(big / TURN)
+    if not len(steps) or np.abs(big - TURN * turns).sum(axis=0).max() > _CALM:
+        return None
+    in_a_row = (np.diff(steps) == 1) & (turns[:, :-1] * turns[:, 1:]).any(axis=0)
+    if in_a_row.any() or locked_keys(track.values, track.mode).any():
+        return None
+    frames, strays = track.times[steps + 1], played_stray(track, steps, FEW_FRACTIONS)
+    events = [KeyFinding(frame, Kind.WRAP, stray, True) for frame, stray in zip(frames.tolist(), strays.tolist())]
+    sign, offset = accumulate(len(track.times), steps, np.ones(turns.shape, int), -2 * turns)
     return Repair(events, rewrite(track, sign, offset))
 
 
-def _bad_keys_event(track: Track, bad: BadKeys, mended: bool) -> Event:
+def _bad_keys_event(track: Track, bad: BadKeys, mended: bool) -> KeyFinding:
     if bad.axis is None:
         detail = (
             "Keys were sampled in the middle of a flip, and hold wrong poses. Mending moves them onto the short way"
@@ -186,20 +212,22 @@ def _bad_keys_event(track: Track, bad: BadKeys, mended: bool) -> Event:
     else:
         end = "the last key" if bad.until is None else f"frame {track.times[bad.until]:g}"
         detail = f"From here to {end} it is turned over about its own {'XYZ'[bad.axis]} axis. Mending turns it back"
-    return Event(float(track.times[bad.first + 1]), Kind.POP, bad.angle, mended, detail)
+    return KeyFinding(float(track.times[bad.first + 1]), Kind.POP, bad.angle, mended, detail)
 
 
-def _covered(track: Track, inside: Array) -> list[Covered]:
-    return [] if track.aligned or track.mode == QUATERNION else [j for j in find_covered(track) if inside[j.last]]
+def _covered(track: Track, inside: Array) -> list[CoveredJump]:
+    if track.aligned or track.mode == QUATERNION:
+        return []
+    return [jump for jump in find_covered(track) if inside[jump.last]]
 
 
-def _covered_event(track: Track, jump: Covered, repaired: bool) -> Event:
-    return Event(
+def _covered_event(track: Track, jump: CoveredJump, repaired: bool) -> KeyFinding:
+    return KeyFinding(
         float(track.times[jump.last]), Kind.COVERED, jump.stray(track), repaired, quiet=jump.quiet and not repaired
     )
 
 
-def _choose(track: Track, scope: Scope, inside: Array, covered: list[Covered], closed: list[int]) -> Choice:
+def _choose(track: Track, scope: Scope, inside: Array, covered: list[CoveredJump], closed: list[int]) -> _ChosenRepairs:
     times, values = track.times, track.values
     sign, offset = np.ones(values.shape, np.int8), np.zeros(values.shape)
     repaired: Kinds = {}
@@ -223,10 +251,10 @@ def _choose(track: Track, scope: Scope, inside: Array, covered: list[Covered], c
             repaired.update(dict.fromkeys((moved - 1).tolist(), Kind.LOCK))
             offset, values = offset + np.where(np.abs(settled - values) > 1e-9, settled - values, 0), settled
 
-        verdicts = judge(times, values, track.mode, track.keyed)
-        found = verdicts.candidates
+        judgement = judge(times, values, track.mode, track.keyed)
+        found = judgement.candidates
         steps = found.steps
-        certain = verdicts.certain | slid[steps]
+        certain = judgement.certain | slid[steps]
         possible = open_steps[steps] & ~(frozen[steps] & found.switched)
         wanted = (inside[steps + 1] & open_steps[steps]) | slid[steps]
         take = wanted & possible & (certain | scope.takes_ambiguous)
@@ -234,22 +262,22 @@ def _choose(track: Track, scope: Scope, inside: Array, covered: list[Covered], c
             # The step out of the scope often undoes the one into it.
             take |= inside[steps] & possible & certain & (steps > steps[take][0])
         kinds = _kinds(found.switched, certain, track.mode)
-        doubts = np.flatnonzero(wanted & ~take & ~certain & verdicts.worth_a_note)
+        doubts = np.flatnonzero(wanted & ~take & ~certain & judgement.worth_a_note)
         notes = {int(steps[n]): kinds[n] for n in doubts if not _is_stepped_cut(track, steps[n])}
         if take.any():
             flip, shift = accumulate(len(times), steps[take], found.sign[:, take], found.half_turns[:, take])
             sign, offset = (flip * sign, flip * offset + shift) if repaired else (flip, shift)
             for step, kind in compress(zip(steps.tolist(), kinds), take.tolist()):
                 repaired.setdefault(step, kind)
-        if not (slid.any() or (take.any() and (verdicts.has_rotors or locked.any() or not take.all()))):
+        if not (slid.any() or (take.any() and (judgement.has_rotors or locked.any() or not take.all()))):
             break
         values = sign * track.values + offset
     quiet = set(steps[~certain & ~speaks_against_a_spin(found)].tolist()) if notes else set()
-    return Choice(sign, offset, repaired, notes, quiet)
+    return _ChosenRepairs(sign, offset, repaired, notes, quiet)
 
 
 def _is_stepped_cut(track: Track, step: int) -> bool:
-    """No frame shows the way from a stepped key to the next."""
+    """Return whether a step only holds and then jumps, so that no frame shows its way."""
     return bool(track.stepped[step] and track.travel[step] == 0)
 
 

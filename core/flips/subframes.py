@@ -11,9 +11,9 @@ from ..curves.tracks import ONE_FRAME, Track
 from ..report import Kind
 from ..rotation.forms import ORDERS, QUATERNION, Array, axes, dot, quaternion_from, slerp
 from ..rotation.variants import candidates, channels_from
+from .candidates import HALF_TURN, SMALL_STEP, reads_as_flip, turns_around
 from .edits import Edit, accumulate, rewrite
-from .repairs import Event, Scope
-from .spellings import HALF_TURN, SMALL_STEP, reads_as_flip, turns_around
+from .repairs import KeyFinding, Scope
 from .stray import FRACTIONS, VISIBLE_STRAY, linear_stray, played_stray, sideways_stray, stray_of
 
 _WIDE_ARC = np.radians(15)  # A smaller stray is part of how hand keys were drawn, and lost between two frames.
@@ -25,14 +25,16 @@ _LEAP = "It leaps in one frame. That is taken for a cut, and left alone"
 
 
 def is_frame_by_frame(track: Track, steps: Array) -> Array:
-    """A step of one frame beside another such step, or the only one."""
+    """Return which `steps` last one frame, and are beside another such step or are the track's only one."""
     alone = len(track.times) == 2
     single = np.concatenate([[alone], track.durations <= ONE_FRAME, [alone]])
     return single[steps + 1] & (single[steps] | single[steps + 2])
 
 
-def straying_steps(track: Track, scope: Scope, tolerance: float | None, noted: Sequence[float] = ()) -> list[Event]:
-    """Steps that stray and are neither spins nor stepped. Those that would get keys are marked as repaired.
+def straying_steps(
+    track: Track, scope: Scope, tolerance: float | None, noted: Sequence[float] = ()
+) -> list[KeyFinding]:
+    """Return the steps that stray and are neither spins nor stepped. Those that would get keys count as repaired.
 
     Steps that end on the frames `noted` are passed over: they may be meant.
     """
@@ -49,20 +51,21 @@ def straying_steps(track: Track, scope: Scope, tolerance: float | None, noted: S
     steps = np.flatnonzero(wanted & (size <= HALF_TURN) & ~track.stepped & scope.steps(track))
     baked = is_frame_by_frame(track, steps)
     sparse = steps[(track.durations[steps] > ONE_FRAME) & (size[steps] > 1e-6)]
-    return _between_hand_keys(track, sparse, scope, tolerance) + (
-        [] if scope.straighten else _between_frames(track, steps[baked], tolerance)
-    )
+    found = _between_hand_keys(track, sparse, scope, tolerance)
+    if not scope.straighten:
+        found += _between_frames(track, steps[baked], tolerance)
+    return found
 
 
-def is_unseen(track: Track, stray: Event, shows_a_frame: Callable[[float, float], bool]) -> bool:
-    """Whether a stray is small, and no whole frame of the scene falls between its two keys."""
+def is_unseen(track: Track, stray: KeyFinding, shows_a_frame: Callable[[float, float], bool]) -> bool:
+    """Return whether a stray is small, and no whole frame of the scene falls between its two keys."""
     if stray.stray >= _WIDE_ARC:
         return False
     start = track.times[track.times.searchsorted(stray.frame) - 1]
     return not shows_a_frame(float(start), stray.frame)
 
 
-def _between_hand_keys(track: Track, steps: Array, scope: Scope, tolerance: float | None) -> list[Event]:
+def _between_hand_keys(track: Track, steps: Array, scope: Scope, tolerance: float | None) -> list[KeyFinding]:
     if not len(steps):
         return []
     if scope.straighten and tolerance:
@@ -75,10 +78,10 @@ def _between_hand_keys(track: Track, steps: Array, scope: Scope, tolerance: floa
         over = strays > _WIDE_ARC
     asked = tolerance is not None and (scope.straighten or scope.frames is not None)
     found = zip(track.times[steps[over] + 1].tolist(), strays[over].tolist())
-    return [Event(frame, Kind.STRAY, stray, asked, _WOBBLE) for frame, stray in found]
+    return [KeyFinding(frame, Kind.STRAY, stray, asked, _WOBBLE) for frame, stray in found]
 
 
-def _between_frames(track: Track, steps: Array, tolerance: float | None) -> list[Event]:
+def _between_frames(track: Track, steps: Array, tolerance: float | None) -> list[KeyFinding]:
     strays = played_stray(track, steps)
     over = strays > (VISIBLE_STRAY if tolerance is None else tolerance * _MARGIN)
     if tolerance is None:
@@ -91,14 +94,14 @@ def _between_frames(track: Track, steps: Array, tolerance: float | None) -> list
     frames = track.times[steps + 1].tolist()
     detail = None if track.mode in ORDERS else _NO_ORDER
     straying = np.flatnonzero(over & ~cut)
-    events = [Event(frames[n], Kind.STRAY, float(strays[n]), bool(mendable[n]), detail) for n in straying]
+    events = [KeyFinding(frames[n], Kind.STRAY, float(strays[n]), bool(mendable[n]), detail) for n in straying]
     # With no key after it and no stray, a last leap leaves nothing that the tolerance could have held.
     leaps = np.flatnonzero(cut & (over | (steps < len(track.durations) - 1))) if tolerance is not None else ()
-    return events + [Event(frames[n], Kind.POP, float(turn[n]), False, _LEAP, quiet=True) for n in leaps]
+    return events + [KeyFinding(frames[n], Kind.POP, float(turn[n]), False, _LEAP, quiet=True) for n in leaps]
 
 
 def plan_refinement(track: Track, frames: list[float], tolerance: float) -> Edit:
-    """Add the fewest linear keys that keep the steps that end on `frames` within `tolerance` of their arcs."""
+    """Return the edit whose few linear keys hold steps ending on `frames` within `tolerance` radians of their arcs."""
     steps = np.searchsorted(track.times, frames) - 1
     count = len(track.times)
     anchored = rewrite(track, np.ones(track.values.shape, np.int8), np.zeros(track.values.shape), steps).after
@@ -129,7 +132,7 @@ def plan_refinement(track: Track, frames: list[float], tolerance: float) -> Edit
 
 
 def _first_pieces(starts: Array, ends: Array) -> tuple[Array, Array]:
-    """Fit the handles from existing keys, which keep their slope and interpolation, to new ones."""
+    """Fit the handles from old keys `starts`, which keep their slope, to new keys `ends`, and return both."""
     reach = (ends["time"] - starts["time"]) / 3
     run = starts["right_time"] - starts["time"]
     slope = (starts["right_value"] - starts["value"]) / np.where(run > 0, run, np.inf)
@@ -140,7 +143,7 @@ def _first_pieces(starts: Array, ends: Array) -> tuple[Array, Array]:
 
 
 def _route(track: Track, step: int, limit: float) -> tuple[Array, Array, bool]:
-    """Times and values of the keys after the step's first, and whether the last is in the other solution.
+    """Return times and values of keys that follow a step's arc, and whether the last is in the other solution.
 
     From each key it takes the longest stride along the arc that stays within `limit`.
     """
@@ -184,7 +187,7 @@ def _route(track: Track, step: int, limit: float) -> tuple[Array, Array, bool]:
 
 
 def _first_stray(track: Track, begin: float, times: Array, options: Array) -> Array:
-    """The stray from the existing key at `begin` to each option."""
+    """Return the stray (n,) from the existing key on frame `begin` to each new key at `times` and `options`."""
     count = len(times)
     index, fractions = np.arange(count).repeat(len(FRACTIONS)), np.tile(FRACTIONS, count)
     played = np.empty((len(options), count, len(FRACTIONS)))

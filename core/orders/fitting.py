@@ -6,16 +6,58 @@ import numpy as np
 
 from ..curves.easing import BEZIER, CONSTANT, LINEAR
 from ..curves.segments import STYLE, Segments, plain_style, spread
-from ..flips.spellings import HALF_TURN, reads_as_flip
-from ..rotation.forms import Array, dot, norm, quaternion_from
-from .motion import Motion
+from ..curves.tracks import Track
+from ..flips.candidates import HALF_TURN, reads_as_flip
+from ..rotation.forms import ORDERS, Array, angle_between, dot, identity, norm, quaternion_from
+from ..rotation.variants import clearance, lift, nearest
 
+_LIFT_STEP = np.radians(20)
 _MARGIN = 0.97  # For the peak that falls between two samples, and for float32.
 _SAMPLE_STEP = np.radians(8)
 _FAR_FRAME = 4096  # Beyond it, float32 moves a handle in time by enough to matter.
 _LONG_SPIN, _STRETCH = np.radians(8 * 360), np.radians(90)
 _AT_ONCE = 256  # Pieces that are split in one pass, which bounds the memory.
 _FRAME_SPLITS, _SUB_FRAME_SPLITS = 24, 8  # Places tried at once for the next key.
+
+
+class MotionInMode:
+    """A track's motion as continuous channel values in another rotation mode, to be read at any time."""
+
+    def __init__(self, source: Track, mode: str, tolerance: float) -> None:
+        self.source, self.mode = source, mode
+        self._lock = tolerance / 20  # Any closer to lock, the free angle only follows noise.
+        start = source.values[:, 0] if source.mode in ORDERS and mode in ORDERS else identity(mode)
+        times, poses = source.samples(_LIFT_STEP)
+        # Whether a path goes through a pole or around it only shows up close, so look closer there.
+        for _ in range(12):
+            values = lift(poses, start, mode, self._lock)
+            turn, room = angle_between(poses[:, :-1], poses[:, 1:]), clearance(values, mode)
+            tight = (np.minimum(room[:-1], room[1:]) < turn) & (np.maximum(room[:-1], room[1:]) > self._lock)
+            wide = (tight & (turn > tolerance)) | (turn > 1.5 * _LIFT_STEP)
+            coarse = np.flatnonzero(wide & (np.diff(times) > source.closest_keys / 2))
+            coarse = coarse[source.travel[np.searchsorted(source.times, times[coarse], side="right") - 1] > 0]
+            if not len(coarse):
+                break
+            at = (coarse + 1).repeat(3)
+            extra = np.linspace(times[coarse], times[coarse + 1], 5, axis=1)[:, 1:-1].ravel()
+            times, poses = np.insert(times, at, extra), np.insert(poses, at, source.poses_at(extra), axis=1)
+        self._times, self._values = times, lift(poses, start, mode, self._lock) if len(coarse) else values
+
+    def at_keys(self) -> Array:
+        return self._values[:, np.searchsorted(self._times, self.source.times)]
+
+    def at(self, times: Array) -> Array:
+        # The sample before, not a blend of two: the next one may lie across a stepped key's jump.
+        before = np.maximum(np.searchsorted(self._times, times, side="right") - 1, 0)
+        return self._near(times, self._values[:, before])
+
+    def slopes(self, times: Array, values: Array, reach: Array) -> Array:
+        """Return the change over `reach` frames, forward or back, at the rate that holds on that side of `times`."""
+        change = (self._near(times + reach * 1e-6, values) - values) * 1e6
+        return np.where(np.abs(change) < 1e-5, 0, change)
+
+    def _near(self, times: Array, reference: Array) -> Array:
+        return nearest(self.source.poses_at(times), reference, self.mode, self._lock)
 
 
 @dataclass
@@ -44,14 +86,14 @@ class Pieces:
 
 
 class Fitter:
-    def __init__(self, motion: Motion, tolerance: float, keep_keys: bool) -> None:
+    def __init__(self, motion: MotionInMode, tolerance: float, keep_keys: bool) -> None:
         self.motion, self.source, self.limit = motion, motion.source, tolerance * _MARGIN
         self.keep_keys = keep_keys
         # Sines are several times as fast in float32, which serves while its rounding is far below the limit.
         self._precision = np.float32 if 1e-4 * (1 + np.abs(self.source.values).max()) < tolerance else np.float64
 
     def fit(self) -> Pieces:
-        """Pieces in order of time. One that cannot be split further may exceed the tolerance."""
+        """Return the fitted pieces in order of time. One that cannot be split further may exceed the tolerance."""
         pieces = self._like_source()
         failing = np.flatnonzero((pieces.error > self.limit) & (self.source.travel > 0))
         if not len(failing):
@@ -71,7 +113,7 @@ class Fitter:
         return self._closest(pieces[np.argsort(pieces.start)])
 
     def _in_turns(self, pieces: Pieces) -> Pieces:
-        """Splitting goes one key at a time along each piece, so a long spin is first cut into short stretches."""
+        """Return the pieces with long spins cut into short stretches, since splitting adds only one key at a time."""
         travel, closest = self.source.travel, self.source.closest_keys
         long = np.flatnonzero((pieces.error > self.limit) & (travel > _LONG_SPIN))
         if not len(long):
@@ -90,7 +132,7 @@ class Fitter:
         return Pieces.join([pieces[np.setdiff1d(np.arange(len(travel)), long)], *stretches])
 
     def _like_source(self) -> Pieces:
-        """One piece a step, interpolated like the source's busiest channel: exact for turns about one axis."""
+        """Return one piece a step, interpolated like the source's busiest channel: exact for a turn about one axis."""
         source = self.source
         times, values = source.times, self.motion.at_keys()
         count = len(times) - 1
@@ -166,7 +208,7 @@ class Fitter:
         return halves[np.concatenate([best, best + count])]
 
     def _closest(self, pieces: Pieces) -> Pieces:
-        """For pieces still over the tolerance, try least-squares handles, at the price of a corner."""
+        """Return the pieces, those over the tolerance with least-squares handles if that helps, leaving a corner."""
         index = np.flatnonzero((pieces.error > self.limit) & (pieces.style["interpolation"] != CONSTANT))
         if not len(index):
             return pieces
@@ -233,7 +275,7 @@ def _chords(first: Array, last: Array) -> Array:
 
 
 def _split_times(start: Array, end: Array, closest: float) -> tuple[Array, Array]:
-    """Candidate times inside each piece, as (piece, time): whole frames if it holds any, else sub-frames."""
+    """Return (piece, time) for the places to try splitting each piece: whole frames if it has any, else sub-frames."""
     has_frame = np.ceil(start + closest) <= np.floor(end - closest)
     grid = np.where(has_frame, 1, closest)
     low, high = np.ceil((start + closest) / grid), np.floor((end - closest) / grid)

@@ -1,10 +1,21 @@
-"""Sawtooths: keys that climb steadily and wrap, turn after turn. That proves wraps whose short way is wide."""
+"""Evidence from steady spins, for and against a wrap.
+
+A rotor is a baked channel that keeps up over half a turn a key: its steps look like wraps, and are not. A sawtooth
+climbs steadily and wraps, turn after turn: that proves wraps even where their short way is wide.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..rotation.forms import QUATERNION, TURN, Array, angle_between, norm, quaternion_from, turn_between
-from .spellings import HALF_TURN, Candidates, angle_channels, whole_turns
+from .candidates import HALF_TURN, Candidates, angle_channels, whole_turns
 
+_ROTOR_STEADY = 0.35  # The most that a rotor's speed changes from one step to the next, as a share.
+_LONG_RUN = 6  # Steps. Two wraps in a row also look steady, but so many never do.
+_FAR_APART = 3  # Frames. A step this long is not baked, so its speed was set by hand.
+
+# Of a sawtooth.
 _FEWEST_WRAPS, _FEWEST_STEPS = 2, 5
 _STEADY, _EXACT = 0.15, 0.03  # How much a step may differ from the one before it, as a share.
 _WIDEST_STEP = np.radians(172)  # Any wider, and a swing to and fro reads as a climb too.
@@ -13,8 +24,49 @@ _SAME_POSE = np.radians(20)
 _ROUNDING = 1e-4
 
 
+class Rotors(NamedTuple):
+    """Booleans (channels, candidates): which channels are a rotor in that step, and which in a step next to it."""
+
+    spinning: Array
+    beside: Array
+
+
+def keeps_speed(before: Array, after: Array) -> Array:
+    return np.abs(after - before) < _ROTOR_STEADY * np.maximum(np.abs(before), np.abs(after))
+
+
+def find_rotors(found: Candidates) -> Rotors:
+    steps, durations, values, calm = found.steps, found.durations, found.values, found.calm
+    flips = found.switched & calm
+    wide = (whole_turns(found.long_way) != 0) & angle_channels(found.mode)[:, None] & found.baked & ~flips
+    nothing = Rotors(np.zeros_like(wide), np.zeros_like(wide))
+    if not wide.any():
+        return nothing
+    # Wraps come alone; a rotor's step has a neighbour of about its own speed.
+    around = np.array([steps - 1, steps, steps + 1])
+    exists = (around >= 0) & (around < len(durations))
+    around = around * exists
+    speeds = (values[:, around + 1] - values[:, around]) / durations[around] * exists
+    if not (wide & keeps_speed(speeds[:, :-1], speeds[:, 1:]).any(axis=1)).any():
+        return nothing
+
+    speeds = np.diff(values) / durations
+    joins_run = np.zeros((len(values), len(durations) + 1), bool)
+    joins_run[:, 1:-1] = keeps_speed(speeds[:, :-1], speeds[:, 1:])
+    joins_run[:, steps[flips]] = joins_run[:, steps[flips] + 1] = False
+    telling = durations > _FAR_APART
+    telling[steps[~calm]] = True
+    rotor = np.zeros((len(values), len(durations) + 2), bool)
+    for channel, joins in enumerate(joins_run):
+        run = np.cumsum(~joins[:-1]) - 1
+        length = np.bincount(run)
+        told = (np.bincount(run, telling) > 0) | (length >= min(_LONG_RUN, len(durations)))
+        rotor[channel, steps + 1] = wide[channel] & (told & (length > 1))[run[steps]]
+    return Rotors(rotor[:, steps + 1], rotor[:, steps] | rotor[:, steps + 2])
+
+
 def on_a_sawtooth(found: Candidates) -> Array:
-    """For each candidate: whether all that wraps in it is a tooth."""
+    """Return for each candidate whether every channel that wraps in it does so as part of a sawtooth."""
     if len(found.steps) < _FEWEST_WRAPS or len(found.durations) < _FEWEST_STEPS:
         return np.zeros_like(found.switched)
     if found.mode == QUATERNION:
@@ -27,7 +79,7 @@ def on_a_sawtooth(found: Candidates) -> Array:
 
 
 def _angle_teeth(angles: Array, durations: Array) -> Array:
-    """(steps,)"""
+    """Return (steps,) booleans: where one channel's angles (keys,) wrap as part of a sawtooth."""
     changes = np.diff(angles)
     turns = whole_turns(changes)
     climbs = changes - TURN * turns
@@ -39,7 +91,7 @@ def _angle_teeth(angles: Array, durations: Array) -> Array:
 
 
 def _quaternion_teeth(found: Candidates) -> Array:
-    """(steps,). A quaternion's range is that W is never negative."""
+    """Return (steps,) booleans: where a steadily turning quaternion changes sign to keep W from going negative."""
     poses = quaternion_from(found.values, QUATERNION)
     starts, ends = poses[:, :-1], poses[:, 1:]
     axes = turn_between(starts, ends)
@@ -50,7 +102,7 @@ def _quaternion_teeth(found: Candidates) -> Array:
 
 
 def _teeth(climbs: Array, wraps: Array, in_range: Array, durations: Array) -> Array:
-    """(steps,) of the short ways `climbs` (components, steps), and of which keys are `in_range`.
+    """Return which `wraps` (steps,) lie in a steady run of short ways `climbs` (components, steps), `in_range`.
 
     Where keys are spaced unevenly, either the angle of each step is steady or its speed is.
     """
@@ -70,13 +122,13 @@ def _teeth(climbs: Array, wraps: Array, in_range: Array, durations: Array) -> Ar
 
 
 def _unevenness(rates: Array) -> Array:
-    """(steps - 1,): how much each rate differs from the next, as a share of the greater."""
+    """Return how much each of `rates` (components, steps) differs from the next, as a share of the greater."""
     greater = np.maximum(norm(rates[:, :-1]), norm(rates[:, 1:]))
     return norm(np.diff(rates)) / np.maximum(greater, 1e-9)
 
 
 def _is_sawtooth(sizes: Array, wraps: Array, unevenness: float) -> bool:
-    """For one steady run. A swing comes back to the same poses each time, so a run that does must be exact."""
+    """Return whether a steady run is a sawtooth. One that repeats its poses may be a swing, so must be exact."""
     heights = np.cumsum(sizes - TURN * wraps)
     if len(sizes) < _FEWEST_STEPS or np.ptp(np.append(0, heights)) < _LEAST_HEIGHT:
         return False

@@ -1,4 +1,4 @@
-"""Converting a library together with the shots that link it.
+"""Converting a library together with the shots that link it. Files that are joined by links are a *family*.
 
 Nothing is replaced until every file of a family is saved under a temporary name, and each shot has been played against
 the converted library. A converted shot holds its own modes and poses, so it plays with the old library too. In place
@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import UnflipError
+from ..core.graph import reachable
 from ..core.orders.ranking import OrderRank, choose_order, joined_ranks
 from . import files
 from .files import Shot
@@ -26,17 +27,17 @@ from .runner import Runner, recording, saving
 
 
 @dataclass(eq=False)
-class Member:
+class LinkedFile:
     shot: Shot
     outcome: FileResult
-    libraries: dict[str, "Member"] = field(default_factory=dict)  # By the path in its file.
+    libraries: dict[str, "LinkedFile"] = field(default_factory=dict)  # By the path in its file.
     stamp: tuple[int, int] = (0, 0)
     final: Path | None = None
     trial: Path | None = None  # The same file, linking the trials of its libraries.
     modes: list[list[Any]] | None = None  # For AUTO: object, bone, and the order that suits the whole family.
     blocked: bool = False  # A target that had to follow its library was skipped.
     changes_shots: bool = False  # It, or a library of its own, is converted.
-    partner: "Member | None" = None  # A library of its own that links it in turn.
+    partner: "LinkedFile | None" = None  # A library of its own that links it in turn.
 
     @property
     def is_ready(self) -> bool:
@@ -44,8 +45,8 @@ class Member:
 
 
 def convert(runner: Runner, shots: list[Shot], options: dict[str, Any]) -> None:
-    members = {shot: Member(shot, FileResult(str(shot.source))) for shot in shots}
-    unread: list[Member] = []
+    members = {shot: LinkedFile(shot, FileResult(str(shot.source))) for shot in shots}
+    unread: list[LinkedFile] = []
     if len(shots) > 1:
         runner.pool.run(deque(_find_libraries(runner, member, members, unread) for member in members.values()))
     for member in unread:
@@ -56,7 +57,9 @@ def convert(runner: Runner, shots: list[Shot], options: dict[str, Any]) -> None:
     runner.run([family[0].shot for family in families if len(family) == 1])
 
 
-def _find_libraries(runner: Runner, member: Member, members: dict[Shot, Member], unread: list[Member]) -> Task:
+def _find_libraries(
+    runner: Runner, member: LinkedFile, members: dict[Shot, LinkedFile], unread: list[LinkedFile]
+) -> Task:
     with recording(member.outcome):
         try:
             request = runner.opening(member.shot)
@@ -72,8 +75,8 @@ def _find_libraries(runner: Runner, member: Member, members: dict[Shot, Member],
         unread.append(member)
 
 
-def _joined(members: list[Member], binds: Callable[[Member], bool]) -> list[list[Member]]:
-    """The groups of files that are joined, directly or not, by links to a library that `binds`."""
+def _joined(members: list[LinkedFile], binds: Callable[[LinkedFile], bool]) -> list[list[LinkedFile]]:
+    """Return the groups of files that are joined, directly or not, by links to libraries for which `binds` holds."""
     family_of = {member: [member] for member in members}
     for member in members:
         for library in member.libraries.values():
@@ -83,7 +86,9 @@ def _joined(members: list[Member], binds: Callable[[Member], bool]) -> list[list
     return list({id(family): family for family in family_of.values()}.values())
 
 
-def _convert_family(runner: Runner, family: list[Member], options: dict[str, Any], unread: list[Member]) -> None:
+def _convert_family(
+    runner: Runner, family: list[LinkedFile], options: dict[str, Any], unread: list[LinkedFile]
+) -> None:
     linked = {member: _all_libraries(member, family) for member in family}
     earlier = {member: [each for each in linked[member] if member not in linked[each]] for member in family}
     for member in family:
@@ -93,7 +98,7 @@ def _convert_family(runner: Runner, family: list[Member], options: dict[str, Any
     if options["mode"] == "AUTO" and not options["action"]:
         _choose_orders(runner, family)
     with ExitStack() as cleanup:
-        in_order: list[Member] = []
+        in_order: list[LinkedFile] = []
         while level := order.get_ready():
             tasks: deque[Task] = deque()
             for member in level:
@@ -115,20 +120,15 @@ def _convert_family(runner: Runner, family: list[Member], options: dict[str, Any
     _hold_back(runner, held)
 
 
-def _all_libraries(member: Member, family: list[Member]) -> list[Member]:
-    """The files that it links, directly or not."""
-    found: set[Member] = set()
-    pending = [member]
-    while pending:
-        new = set(pending.pop().libraries.values()) - found
-        found |= new
-        pending += new
+def _all_libraries(member: LinkedFile, family: list[LinkedFile]) -> list[LinkedFile]:
+    """Return the files of the family that `member` links, directly or not."""
+    found = set(reachable(member.libraries.values(), lambda library: library.libraries.values()))
     return [each for each in family if each in found]
 
 
-def _obstacles(family: list[Member], unread: list[Member]) -> dict[Member, str]:
-    """The files that have to stay as they are, and why. A library that does not change binds nobody."""
-    held: dict[Member, str] = {}
+def _obstacles(family: list[LinkedFile], unread: list[LinkedFile]) -> dict[LinkedFile, str]:
+    """Return the files that have to stay as they are, and why. A library that does not change holds none back."""
+    held: dict[LinkedFile, str] = {}
     for group in _joined(family, lambda library: library.changes_shots or not library.is_ready):
         unready = next((member for member in family if member in group and not member.is_ready), None)
         if unready:
@@ -138,16 +138,16 @@ def _obstacles(family: list[Member], unread: list[Member]) -> dict[Member, str]:
     return held | {member: circle for member in family if (circle := _circle(member))}
 
 
-def _circle(member: Member) -> str | None:
+def _circle(member: LinkedFile) -> str | None:
     return f"{member.shot.source} and {member.partner.shot.source} link each other" if member.partner else None
 
 
-def _choose_orders(runner: Runner, family: list[Member]) -> None:
-    """One order for each target of a library, by its motion in all the files."""
-    ranks: dict[tuple[Member, str, str | None], list[list[OrderRank]]] = {}
-    current: dict[tuple[Member, str, str | None], str] = {}
+def _choose_orders(runner: Runner, family: list[LinkedFile]) -> None:
+    """Set each file's `modes`: one rotation order for each of its targets, by its motion in all the files."""
+    ranks: dict[tuple[LinkedFile, str, str | None], list[list[OrderRank]]] = {}
+    current: dict[tuple[LinkedFile, str, str | None], str] = {}
 
-    def rank(member: Member) -> Task:
+    def rank(member: LinkedFile) -> Task:
         with recording(member.outcome):  # An error in the reply itself comes again when the file is converted.
             reply = yield runner.opening(member.shot) | {"command": "ranks"}
             for library, name, bone, mode, rows in reply.get("ranks", ()):
@@ -164,7 +164,7 @@ def _choose_orders(runner: Runner, family: list[Member]) -> None:
             home.modes.append([name, bone, order])
 
 
-def _stage(runner: Runner, member: Member, cleanup: ExitStack) -> Task:
+def _stage(runner: Runner, member: LinkedFile, cleanup: ExitStack) -> Task:
     shot, libraries = member.shot, member.libraries
     assert shot.destination
     member.outcome = outcome = FileResult(str(shot.source))
@@ -189,8 +189,8 @@ def _stage(runner: Runner, member: Member, cleanup: ExitStack) -> Task:
             member.trial = member.final if outcome.changes else Path(request["source"])
 
 
-def _stage_unchanged(runner: Runner, member: Member, libraries: list[Member]) -> Task:
-    """Its shots can be converted against the file as it is, if it is whole and none of its libraries changes."""
+def _stage_unchanged(runner: Runner, member: LinkedFile, libraries: list[LinkedFile]) -> Task:
+    """Mark a file that stays as it is as ready for its shots, if it opens whole and none of its libraries changes."""
     with recording(member.outcome):
         request = runner.opening(member.shot)
         reply = yield request | {"command": "keep", "final": None}
@@ -199,7 +199,7 @@ def _stage_unchanged(runner: Runner, member: Member, libraries: list[Member]) ->
             member.trial = Path(request["source"])
 
 
-def _deliver(runner: Runner, members: list[Member]) -> None:
+def _deliver(runner: Runner, members: list[LinkedFile]) -> None:
     failed = None
     for member in members:
         shot, outcome = member.shot, member.outcome
@@ -212,8 +212,8 @@ def _deliver(runner: Runner, members: list[Member]) -> None:
         runner.finish(shot, outcome)
 
 
-def _hold_back(runner: Runner, reasons: dict[Member, str]) -> None:
-    """These files stay as they are. With -o they are copied, so that the output plays too."""
+def _hold_back(runner: Runner, reasons: dict[LinkedFile, str]) -> None:
+    """Report the files in `reasons` as not converted. With -o they are copied, so that the output plays too."""
     for member in reasons:
         if member.outcome.error:
             runner.finish(member.shot, member.outcome)

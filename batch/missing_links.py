@@ -11,6 +11,7 @@ from typing import Any
 import bpy
 
 from ..core.errors import UnflipError
+from ..core.graph import reachable
 from ..scene.rig.blocks import animated_blocks, drivers_of
 from ..scene.rig.scripts import is_python
 from .opening import all_blocks, path_of
@@ -48,7 +49,7 @@ def _has_file(library: Any) -> bool:
 
 
 def require_harmless() -> list[str]:
-    """Raises `UnflipError` if what is missing could move something. Otherwise names it, for `unchecked`."""
+    """Raise `UnflipError` if missing linked data could move something. Otherwise return it, for `unchecked`."""
     absent = placeholders()
     if mover := next((block for block in absent if block.id_type in _MOVERS), None):
         raise _refusal(mover, "so its motion was not seen")
@@ -72,7 +73,7 @@ def require_harmless() -> list[str]:
 
 
 def require_savable() -> None:
-    """Raises `UnflipError` where Blender needs the missing data to save the file's own."""
+    """Raise `UnflipError` if Blender needs missing linked data in order to save the file's own data."""
     is_older = tuple(bpy.data.version)[:2] < tuple(bpy.app.version_file)[:2]
     if is_older and bpy.app.version >= (5, 0):  # It moves a modifier's inputs to a new place, by the group's sockets.
         for obj in (obj for obj in bpy.data.objects if not obj.library):
@@ -94,16 +95,10 @@ def _refusal(block: Any, consequence: str) -> UnflipError:
 
 
 def _shaped_by(placeholder: Any, users: dict[Any, set[Any]]) -> set[Any]:
-    """The placeholder, and the data-blocks whose geometry may be wrong without it."""
-    found, pending = {placeholder}, [placeholder]
-    while pending:
-        block = pending.pop()
-        if block.id_type in _DEAD_ENDS:
-            continue
-        shaped = {user for user in users.get(block, ()) if _can_be_shaped(user)} - found
-        found |= shaped
-        pending += shaped
-    return found
+    """Return a placeholder and the data-blocks whose geometry may be wrong while its real data is missing."""
+    if placeholder.id_type in _DEAD_ENDS:
+        return {placeholder}
+    return set(reachable([placeholder], lambda block: filter(_can_be_shaped, users.get(block, ()))))
 
 
 def _can_be_shaped(block: Any) -> bool:
@@ -113,7 +108,7 @@ def _can_be_shaped(block: Any) -> bool:
 
 
 def _readers() -> Iterator[tuple[Any, str]]:
-    """Each data-block that motion is taken from, and what takes it. An object stands for its geometry."""
+    """Yield each data-block that motion is taken from, and what takes it. An object stands for its geometry."""
     simulated = any(obj.rigid_body for obj in bpy.data.objects)
     for obj in bpy.data.objects:
         if obj.parent and (obj.parent_type in ("VERTEX", "VERTEX_3") or _may_be_path(obj.parent)):
@@ -160,7 +155,7 @@ def _read_by_driver(driver: Any, owner: Any) -> Iterator[Any]:
 
 
 def _along(start: Any, path: str) -> Iterator[Any]:
-    """The data-blocks that a data path leads through. Objects count only if it goes on to their geometry."""
+    """Yield the data-blocks that a data path leads through. Objects count only if it goes on to their geometry."""
     steps = [(start, path)]
     for position in (position for position, letter in enumerate(path) if letter in ".[" and position):
         try:
