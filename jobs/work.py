@@ -8,8 +8,10 @@ from typing import Any, ParamSpec, TypeVar
 
 from ..core.errors import UnflipError
 from ..core.steps import Steps, out_of_time, time_limit
-from ..scene.animation.fingerprint import Fingerprint
+from ..scene.animation.snapshot import Aspect, DataSnapshot
+from ..scene.animation.uses import Uses
 from ..scene.busy import require_idle, require_main_thread
+from ..scene.events import seen
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -35,7 +37,8 @@ class Work:
 
     def __init__(self, steps: Steps[Any]) -> None:
         self._steps = steps
-        self._paused_at: Fingerprint | None = None
+        self._paused_at: DataSnapshot | None = None
+        self._reloads = 0
         self._spoiled_by: str | None = None
         self.result: Any = None
         self.seconds_to_pause = 0.0  # What the last pause cost. Going on costs as much.
@@ -74,15 +77,27 @@ class Work:
 
     def _pause(self) -> None:
         start = monotonic()
-        self._paused_at = Fingerprint.take()
+        self._paused_at, self._reloads = _snapshot(), seen.reloads
         self.seconds_to_pause = monotonic() - start
 
     def _resume(self) -> None:
         require_main_thread()
         if self._paused_at:
             require_idle()
-            self._spoiled_by = self._paused_at.what_changed()
+            self._spoiled_by = self._change_since(self._paused_at)
             self._paused_at = None
         if self._spoiled_by:
             self.cancel()
             raise UnflipError(f"Stopped, because {self._spoiled_by} meanwhile. Nothing was changed; run it again")
+
+    def _change_since(self, before: DataSnapshot) -> str | None:
+        if seen.reloads != self._reloads:
+            return "there was an undo or a redo, or a file was opened"
+        aspects = {part.aspect for part in before.difference(_snapshot())}
+        if aspects & {Aspect.CURVES, Aspect.ACTIONS}:
+            return "an action was edited"
+        return "the scene was edited" if aspects else None
+
+
+def _snapshot() -> DataSnapshot:
+    return DataSnapshot(None, (Aspect.CURVES, Aspect.ACTIONS, Aspect.SETTINGS, Aspect.SCENES), Uses(), strict=True)

@@ -12,7 +12,7 @@ from .. import api, state
 from ..core.report import count
 from ..core.rotation.forms import NEAR_LOCK, ORDERS
 from ..scene.animation.bindings import bindings_of
-from ..scene.animation.changes import track_checksum
+from ..scene.animation.snapshot import track_checksum
 from ..scene.animation.stranded import stranded_bindings
 from ..scene.animation.uses import Uses
 from ..scene.rig.selection import active_target, posed_rigs

@@ -12,13 +12,13 @@ import numpy as np
 from .. import api
 from ..core.report import values_text
 from ..core.rotation.forms import Array
-from ..scene.animation.changes import rotations_of, track_checksum
+from ..scene.animation.snapshot import track_checksum
 from ..scene.animation.uses import Uses
 from ..scene.busy import modal_operators
 from ..scene.rig.targets import Target, expand, rotation_property
 from .names import Name, name_of, target_of
 from .preferences import guard_mode
-from .record import Edit
+from .record import CurveEdit
 
 OURS = "EULER_UNFLIP_OT"
 _BY_HAND = ("TRANSFORM_OT", "GRAPH_OT_click_insert")
@@ -58,10 +58,20 @@ _dragged: set[Name] = set()  # Since the last look. A drag that is cancelled lea
 _repaired: deque[tuple[Name, list[float], int]] = deque(maxlen=64)  # With the track's checksum before the repair.
 
 
+def _rotations_of(obj: Any) -> Array:
+    """Return the Euler, quaternion and axis-angle values (1 + bones, 11) of an object and then its bones."""
+    bones, parts = obj.pose.bones if obj.pose else (), []
+    for name, size in (("rotation_euler", 3), ("rotation_quaternion", 4), ("rotation_axis_angle", 4)):
+        parts.append(np.full((1 + len(bones), size), getattr(obj, name)[:], np.float32))
+        if bones:
+            bones.foreach_get(name, parts[-1][1:].reshape(-1))
+    return np.hstack(parts)
+
+
 def note_poses(objects: list[Any]) -> None:
     """Just before an update. What differs now was set by the user or a tool, and not by the animation."""
     for obj in objects:
-        before, after = _rotations.get(obj.session_uid), rotations_of(obj)
+        before, after = _rotations.get(obj.session_uid), _rotations_of(obj)
         if before is None or before.shape != after.shape:
             continue
         differing = (before != after).sum(axis=1)
@@ -74,7 +84,7 @@ def note_poses(objects: list[Any]) -> None:
 
 def note_evaluated(objects: list[Any]) -> None:
     _rotations.clear()
-    _rotations.update((obj.session_uid, rotations_of(obj)) for obj in objects)
+    _rotations.update((obj.session_uid, _rotations_of(obj)) for obj in objects)
 
 
 def forget_poses() -> None:
@@ -86,7 +96,7 @@ def forget() -> None:
         memory.clear()
 
 
-def look_at(edits: list[Edit], operator: str) -> Outcome:
+def look_at(edits: list[CurveEdit], operator: str) -> Outcome:
     """`operator` is the one that has finished since the last look, if any."""
     for name in _dragged & _poses.keys():
         _poses[name].maker = Maker.HAND
@@ -94,7 +104,7 @@ def look_at(edits: list[Edit], operator: str) -> Outcome:
     for pose in (each for each in _poses.values() if each.maker is None):
         is_typed = pose.one_channel and not operator
         pose.maker = Maker.HAND if operator.startswith((*_BY_HAND, OURS)) else Maker.TYPING if is_typed else Maker.TOOL
-    by_target: dict[Target, list[Edit]] = {}
+    by_target: dict[Target, list[CurveEdit]] = {}
     for edit in () if operator.startswith(OURS) else edits:
         if len(edit.old) and edit.path == edit.target.prefix + rotation_property(edit.target.mode):
             by_target.setdefault(edit.target, []).append(edit)
@@ -107,7 +117,7 @@ def look_at(edits: list[Edit], operator: str) -> Outcome:
     return _settle_all(keys)
 
 
-def _is_at_playhead(edit: Edit, frame: float) -> bool:
+def _is_at_playhead(edit: CurveEdit, frame: float) -> bool:
     """Return whether keying the current pose could have put a key on this frame of the edited curve.
 
     Blender keys on the playhead's number, even where Time Stretching plays another frame there. Most ways to key keep
@@ -126,7 +136,7 @@ def _is_at_playhead(edit: Edit, frame: float) -> bool:
     return False
 
 
-def _new_keys(edit: Edit, operator: str) -> dict[float, float]:
+def _new_keys(edit: CurveEdit, operator: str) -> dict[float, float]:
     """Return the values, by frame, of the keys that were added, pasted, or keyed over with a new pose.
 
     A key that was moved or edited is not new.
@@ -139,7 +149,7 @@ def _new_keys(edit: Edit, operator: str) -> dict[float, float]:
     return {frame: value for frame, value in keys.items() if _is_at_playhead(edit, frame)}
 
 
-def _maker_of(target: Target, edits: list[Edit], operator: str) -> Maker:
+def _maker_of(target: Target, edits: list[CurveEdit], operator: str) -> Maker:
     """Return who made the pose that the new keys of these edits hold. In doubt it is the animator's hand."""
     if operator.startswith(_DUPLICATES):
         return Maker.TOOL if all(map(_are_copies, edits)) else Maker.HAND
@@ -156,7 +166,7 @@ def _maker_of(target: Target, edits: list[Edit], operator: str) -> Maker:
     return Maker.HAND
 
 
-def _was_keyed(pose: _Pose, target: Target, edits: list[Edit], operator: str) -> bool:
+def _was_keyed(pose: _Pose, target: Target, edits: list[CurveEdit], operator: str) -> bool:
     """Return whether the new keys are of this pose: the target still shows it, or the keys hold its values.
 
     Either can fail alone. An additive layer keys other values than it shows, and under Time Stretching the target
@@ -172,7 +182,7 @@ def _was_keyed(pose: _Pose, target: Target, edits: list[Edit], operator: str) ->
     return True
 
 
-def _are_copies(edit: Edit) -> bool:
+def _are_copies(edit: CurveEdit) -> bool:
     distances = np.abs(edit.differing[:, 1, None] - edit.old[:, 1])
     return bool((distances.min(axis=1) < _SLIP).all())
 

@@ -111,9 +111,10 @@ class Replay:
 
 
 def _changing_with(target: Target, dependencies: Dependencies, scene: Any) -> set[Target]:
-    """What follows it; the whole chain of a solver on it; and the B-bones that any of those shape."""
+    """Return what follows a target, the whole chain of a solver that it owns or is in, and the B-bones those shape."""
+    own = [ConstraintOrDriver(target, constraint.name) for constraint in target.constraints]
     solvers = [
-        ConstraintOrDriver(target, constraint.name) for constraint in target.constraints if constraint.type in SOLVERS
+        each for each in own + dependencies.mechanisms(target) if getattr(each.constraint, "type", "") in SOLVERS
     ]
     starts = {target}.union(*map(chain_of, solvers))
     found = dependencies.moved_by(starts, scene)

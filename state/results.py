@@ -13,14 +13,17 @@ from ..api import Finding, Kind, Report, Skip
 from ..core.report import count, looks_meant, not_played
 from ..core.rotation.forms import Array
 from ..scene.animation import profiles
-from ..scene.animation.changes import setup_of, sharers_of, step_values, track_checksum, verdicts_of
+from ..scene.animation.actions import clip_of
+from ..scene.animation.keys import read_points
+from ..scene.animation.snapshot import Aspect, DataSnapshot, sharers_of, track_checksum
 from ..scene.animation.uses import Uses
-from ..scene.rig.targets import Target, expand
+from ..scene.rig.targets import Target, expand, rotation_property
 from .names import Name, name_of, target_of
 
 KINDS = ("FLIPS", "DOUBTS", "POPS", "STRAYS")
 NOUNS = ("flip", "long turn", "pop", "wobble")  # Of the KINDS.
 FLIP, POP = 0, 2  # Places in them.
+_LISTED_ASPECTS = (Aspect.USES, Aspect.VERDICTS)  # A change to these concerns all of an object's rows.
 _DOUBTS = (Kind.SPIN, Kind.TUMBLE, Kind.COVERED, Kind.STRANDED)
 
 
@@ -30,9 +33,15 @@ def kind_of(finding: Finding) -> int:
 
 
 def _step_of(finding: Finding) -> tuple[Any, ...] | None:
+    """Return a finding's target and the rotation on its two keys in the active action. These outlast moving them."""
     target = target_of(name_of(finding))
-    values = target and step_values(target, finding.frame)
-    return (target.object.session_uid, target.bone, values) if target and values else None
+    clip = clip_of(target.object.animation_data) if target and target.object.animation_data else None
+    if not (target and clip and (fcurves := clip.by_path.get(target.prefix + rotation_property(target.mode)))):
+        return None
+    times = np.concatenate([read_points(fcurve)[:, 0] for fcurve in fcurves.values()])
+    before = times[times < finding.frame - 1e-3].max(initial=-1e6)
+    values = (round(fcurve.evaluate(time), 4) for time in (before, finding.frame) for fcurve in fcurves.values())
+    return target.object.session_uid, target.bone, *values
 
 
 @dataclass
@@ -60,8 +69,7 @@ class Watched:
 
     name: str
     bones: list[str | None] | None
-    setup: Any
-    verdicts: Any
+    snapshot: DataSnapshot
 
 
 class Checked:
@@ -186,7 +194,7 @@ class Checked:
                 continue
             self._deleted.pop(number, None)
             new = self.objects[number] = self._watch(obj, old.bones, uses)
-            if was_there and (new.setup, new.verdicts) == (old.setup, old.verdicts):
+            if was_there and not new.snapshot.difference(old.snapshot):
                 continue
             if new.name != old.name:
                 on_rename(old.name, new.name)
@@ -206,7 +214,7 @@ class Checked:
         uses = Uses()
         for watched in self.objects.values():
             if obj := bpy.data.objects.get(watched.name):
-                watched.verdicts = verdicts_of(obj, uses, self.options["actions"])
+                watched.snapshot.parts |= DataSnapshot([obj], [Aspect.VERDICTS], uses, self.options["actions"]).parts
 
     def has_changed(self, target: Target, uses: Uses) -> bool:
         group = self.groups.get(name_of(target))
@@ -255,8 +263,7 @@ class Checked:
         return not (any(self.counts) or self.report.skips or self.unchecked)
 
     def _watch(self, obj: Any, bones: list[str | None] | None, uses: Uses) -> Watched:
-        scope = self.options["actions"]
-        return Watched(obj.name, bones, setup_of(obj, uses, scope), verdicts_of(obj, uses, scope))
+        return Watched(obj.name, bones, DataSnapshot([obj], _LISTED_ASPECTS, uses, self.options["actions"]))
 
     def _cover_what_is_listed(self, report: Report) -> None:
         """A pop is listed where it starts, which may be outside what was checked."""

@@ -11,7 +11,7 @@ from typing import Any
 
 import bpy
 
-from ..scene.animation.changes import track_checksum
+from ..scene.animation.snapshot import track_checksum
 from ..scene.animation.uses import Uses
 from ..scene.busy import main_thread_handler, modal_operators, why_busy
 from ..scene.rig.dependencies import followed_by
@@ -19,7 +19,7 @@ from ..scene.rig.selection import active_target
 from ..scene.rig.targets import Target
 from . import guard, listing, noticing
 from .names import Name, name_of, target_of
-from .record import ALWAYS, Changes, Record
+from .record import ALWAYS, EditTracker, KeyChanges
 from .replaying import Replay
 from .results import Checked
 from .session import now, redraw
@@ -33,7 +33,7 @@ _LIVE_OPTIONS = {"actions": "USED", "frame_range": None, "tolerance": None, "sel
 class _Watch:
     """Of one scene's list."""
 
-    record: Record = field(default_factory=Record)
+    record: EditTracker = field(default_factory=EditTracker)
     replay: Replay = field(default_factory=Replay)
     suspect: bool = False  # Something has changed since the last sweep began.
     updated: set[int] | None = field(default_factory=set)  # The objects to compare in it. None for all.
@@ -131,7 +131,7 @@ def _follow_objects() -> None:
     followed = followed_by(checked.targets()) if checked and checked.options.get("playback") else []
     _watch.followed = {obj.session_uid for obj in followed}
     _watch.record.keep([*followed, *noticing.guarded_objects()])
-    _watch.record.compare_stills([obj for obj in followed if _watch.record.lacks_stills(obj)])
+    _watch.record.compare_settings([obj for obj in followed if _watch.record.lacks_settings(obj)])
 
 
 def notice() -> None:
@@ -160,7 +160,7 @@ def notice() -> None:
         suspect()
 
 
-def _take_in(changes: Changes, keyed: list[Target], outcome: guard.Outcome) -> None:
+def _take_in(changes: KeyChanges, keyed: list[Target], outcome: guard.Outcome) -> None:
     if keyed and now.checked is None:
         now.checked = Checked(keyed, _LIVE_OPTIONS | {"playback": now.settings["playback"]})
         now.checked.sum_up()
@@ -251,10 +251,10 @@ def _begin_a_sweep() -> bool:
     living = {obj.session_uid for obj in bpy.data.objects}
     replay_all = checked.take_the_new_range() or not (_watch.followed - (numbers - set(checked.objects))) <= living
     _watch.followed &= living
-    stills = _watch.record.compare_stills(
+    edited = _watch.record.compare_settings(
         [obj for obj in _watch.record.among(updated) if obj.session_uid in _watch.followed]
     )
-    for target in checked.targets() if replay_all else [*stills, *changed]:
+    for target in checked.targets() if replay_all else [*edited, *changed]:
         _add_replay(target, ALWAYS)
     active = active_target(bpy.context)
     likely = [name_of(active)] if active and name_of(active) in checked.groups else []

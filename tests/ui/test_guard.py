@@ -40,7 +40,7 @@ def call_keyframe_insert(obj):
 def turn_and_key(obj, operator, insert_key):
     """Turn `obj` to 0° as if `operator` had, key it, and let the guard look after each of the two."""
     bpy.context.view_layer.update()
-    keys = record.Record()
+    keys = record.EditTracker()
     keys.keep([obj])
     guard.note_evaluated([obj])
 
