@@ -1,7 +1,6 @@
 """What one row of the list can do: be fixed, or be called meant."""
 
 import json
-from dataclasses import asdict, replace
 from typing import Any
 
 import bpy
@@ -10,6 +9,7 @@ from bpy.props import IntProperty, StringProperty
 from .. import api
 from ..state import listing, name_of, now, watching
 from ..state.options import definitions
+from ..state.results import ID_FIELDS, find_same, id_of
 from .common import HIDDEN, poll_list, poll_playable, tell
 
 
@@ -20,7 +20,7 @@ class OnRow:
     index: IntProperty(name="Index", description="The finding's place in the list", min=0, options={"HIDDEN"})
     row: StringProperty(
         name="Row",
-        description="What the row held. Redo and Repeat go by this, because the list has moved on",
+        description="The id of the row's finding. Redo and Repeat go by this, because the list has moved on",
         options=HIDDEN,
     )
 
@@ -29,20 +29,17 @@ class OnRow:
         return poll_list(cls) and poll_playable(cls, context)
 
     def finding(self: Any, findings: list[api.Finding]) -> api.Finding | None:
-        """None if the row is gone."""
+        """Return the finding at `index`, or on Redo the one that `row` names, even if it is no longer listed."""
         if not self.row and self.index < len(findings):
-            self.row = json.dumps(asdict(replace(findings[self.index], verdict=None)))
+            self.row = json.dumps(id_of(findings[self.index]))
             return findings[self.index]
         if not self.row:
             return None
-        fields = json.loads(self.row)
+        stored = {name: value for name, value in json.loads(self.row).items() if name in ID_FIELDS}
+        fields: dict[str, Any] = {name: tuple(v) if isinstance(v, list) else v for name, v in stored.items()}
         fields["kind"] = api.Kind(fields["kind"])
-        fields["origin"] = tuple(fields["origin"] or ())
-        fields["control"] = tuple(fields["control"]) if fields.get("control") else None
-        held = api.Finding(**fields)
-        return next(
-            (finding for finding in findings if finding == held and (finding.origin or ()) == held.origin), held
-        )
+        named = api.Finding(**fields)
+        return find_same(named, findings) or named
 
 
 class EULER_UNFLIP_OT_fix_finding(OnRow, bpy.types.Operator):

@@ -12,7 +12,7 @@ from ..jobs.findings import Clock, find_again
 from ..scene.animation.timing import Span, scene_of, stretch_of
 from ..scene.animation.uses import Uses
 from .names import Name, name_of
-from .results import FLIP, KINDS, NOUNS, POP
+from .results import FLIP, KINDS, NOUNS, POP, find_same
 from .session import Alert, Chosen, Message, now, redraw
 
 MOST_ROWS = 2000
@@ -68,8 +68,8 @@ def fill() -> None:
         _add_group(FOLD, np.flatnonzero(_passes_filters(now.checked.kinds) & now.checked.quiet))
     if now.chosen and now.checked:
         own = now.checked.groups.get(name_of(now.chosen.finding))
-        if not own or not any(f == now.chosen.finding and f.origin == now.chosen.finding.origin for f in own.findings):
-            now.chosen = None
+        same = find_same(now.chosen.finding, own.findings) if own else None
+        now.chosen = now.chosen._replace(finding=same) if same else None
     lists = bpy.context.window_manager.euler_unflip_list
     _resize(lists.rows, [" ".join(filter(None, row.name)) for row in rows])
     _resize(lists.meant, [finding.target for finding in now.checked.report.meant[:MOST_ROWS]] if now.checked else [])

@@ -24,12 +24,23 @@ KINDS = ("FLIPS", "DOUBTS", "POPS", "STRAYS")
 NOUNS = ("flip", "long turn", "pop", "wobble")  # Of the KINDS.
 FLIP, POP = 0, 2  # Places in them.
 _LISTED_ASPECTS = (Aspect.USES, Aspect.VERDICTS)  # A change to these concerns all of an object's rows.
+ID_FIELDS = ("object", "bone", "action", "channel", "frame", "scene_frame", "kind", "stray", "origin", "control")
 _DOUBTS = (Kind.SPIN, Kind.TUMBLE, Kind.COVERED, Kind.STRANDED)
 
 
 def kind_of(finding: Finding) -> int:
     """Its place in `KINDS`."""
     return 0 if finding.is_flip else 1 if finding.kind in _DOUBTS else 2 if finding.kind is Kind.POP else 3
+
+
+def id_of(finding: Finding) -> dict[str, Any]:
+    """Return the plain fields that tell a finding from all others, whatever its wording."""
+    return {name: getattr(finding, name) for name in ID_FIELDS}
+
+
+def find_same(finding: Finding, findings: list[Finding]) -> Finding | None:
+    """Return the one of `findings` that has the same id, if any."""
+    return next((each for each in findings if each.frame == finding.frame and id_of(each) == id_of(finding)), None)
 
 
 def _step_of(finding: Finding) -> tuple[Any, ...] | None:

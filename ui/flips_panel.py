@@ -5,7 +5,7 @@ from typing import Any
 
 import bpy
 
-from ..core.report import WORDING, count, looks_meant
+from ..core.report import WORDING, Kind, count, looks_meant
 from ..scene.rig.selection import active_target
 from ..scene.rig.targets import armature_of
 from ..state import listing, name_of, now, watching
@@ -22,7 +22,7 @@ _FEWEST_ROWS, _MOST_ROWS = 2, 10
 def row_text(finding: Any, is_flip: bool = False) -> str:
     """`is_flip` is for a long turn that the guard saw a tool make."""
     word = "Flip" if is_flip and not finding.is_flip else WORDING[finding.kind][0]
-    if finding.is_flip and word != "Flip":  # The count and the buttons call them all flips.
+    if finding.is_flip and finding.kind is not Kind.SOLUTION:  # The count and the buttons call them all flips.
         word = f"Flip ({word})"
     return f"Frame {round(finding.scene_frame, 2):g}: {word}"
 
@@ -67,7 +67,7 @@ class EULER_UNFLIP_UL_findings(bpy.types.UIList):
             translate=False,
         ).index = place
         wrench = row.row(align=True)
-        wrench.enabled = finding.kind != "STRANDED"
+        wrench.enabled = finding.kind is not Kind.STRANDED
         repair = "euler_unflip.cure_finding" if finding.is_played else "euler_unflip.fix_finding"
         wrench.operator(repair, text="", icon="MODIFIER", emboss=False).index = place
 
@@ -163,7 +163,7 @@ def _details(context: Any) -> str:
     assert now.chosen
     finding, values = now.chosen.finding, now.chosen.values
     angle = angle_text(finding.stray, context.scene.unit_settings.system_rotation)
-    size = f" It turns {angle}." if finding.kind == "POP" else f" It strays {angle} from the direct turn."
+    size = f" It turns {angle}." if finding.kind is Kind.POP else f" It strays {angle} from the direct turn."
     if finding.is_played or not finding.stray:  # A played pop's message has its own figures.
         size = ""
     where = finding.target + (f", in {finding.action}" if finding.action else "")

@@ -10,7 +10,7 @@ from gpu_extras.batch import batch_for_shader
 from .. import state
 from ..scene.rig.selection import active_target
 from ..state import listing, now
-from ..state.results import KINDS
+from ..state.results import FLIP, KINDS
 from .strip import MARK_HEIGHT, View, triangles
 
 # Pixels, before UI scale: the strip sits above the scroll bar, and above the markers if there are any.
@@ -25,7 +25,7 @@ def batch(_stamp: object, name: state.Name | None, view: View, _filters: tuple[b
     assert checked
     group, marked = name and checked.groups.get(name), listing.on_show()
     distances = group.distances if group and group.distances is not None else checked.nearest
-    corners, colours = triangles(view, checked.edges, distances, checked.frames[marked], checked.kinds[marked] == 0)
+    corners, colours = triangles(view, checked.edges, distances, checked.frames[marked], checked.kinds[marked] == FLIP)
     if not len(corners):
         return None
     return batch_for_shader(gpu.shader.from_builtin("FLAT_COLOR"), "TRIS", {"pos": corners, "color": colours})
