@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 
 def stepwise(steps: Callable[P, Steps[T]]) -> Callable[P, T]:
-    """A plain function of a generator function, which stays within reach for `steps_of`."""
+    """Wrap a generator function in a plain one that runs it to its end. `steps_of` still reaches the generator."""
 
     @wraps(steps)
     def whole(*arguments: P.args, **options: P.kwargs) -> T:
@@ -28,12 +28,12 @@ def stepwise(steps: Callable[P, Steps[T]]) -> Callable[P, T]:
 
 
 def steps_of(function: Callable[..., T], *arguments: Any, **options: Any) -> Steps[T]:
-    """The call of `check`, `fix`, `straighten`, `convert`, `cures` or `cure`, not begun yet, for `Work`."""
+    """Return a call of `check`, `fix`, `straighten`, `convert`, `cures` or `cure` that has not begun, for `Work`."""
     return function.__wrapped__(*arguments, **options)  # type: ignore[attr-defined]
 
 
 class Work:
-    """It goes on after a pause only if all that it may have read still stands."""
+    """A long call that runs in slices. It goes on after a pause only if the file's snapshot is the same."""
 
     def __init__(self, steps: Steps[Any]) -> None:
         self._steps = steps
@@ -44,7 +44,7 @@ class Work:
         self.seconds_to_pause = 0.0  # What the last pause cost. Going on costs as much.
 
     def advance(self, seconds: float) -> bool:
-        """Go on for about this long. True once it is done, and `result` is set.
+        """Work for about this many seconds. Return whether the work is done, and `result` is set.
 
         Raises `UnflipError` if the file has changed since the last call, which ends the work with nothing changed.
         So it does during a render or a bake, after which it can go on.
@@ -63,7 +63,7 @@ class Work:
 
     @property
     def was_spoiled(self) -> bool:
-        """Whether a change to the file has ended it."""
+        """Whether a change to the file has ended the work."""
         return self._spoiled_by is not None
 
     def finish(self) -> Any:
@@ -71,7 +71,7 @@ class Work:
         return self.result
 
     def cancel(self) -> None:
-        """Stop, with nothing changed."""
+        """Stop the work, with nothing changed."""
         self._steps.close()
         self._paused_at = None
 

@@ -8,7 +8,7 @@ from ..api import Finding, Kind, Report, fix_findings
 from ..scene.busy import why_busy
 from ..scene.rig.selection import posed_rigs, selected_bones, selected_objects
 from ..scene.rig.targets import Target, armature_of, expand
-from ..state import listing, name_of, now, watching
+from ..state import listing, name_of, now, watcher
 
 _SKIPS_SHOWN = 10
 _AT_ONCE = 0.3  # Seconds.
@@ -17,13 +17,13 @@ ONE_RUN = {"SKIP_SAVE"}  # For an option that could lose work if it silently sta
 
 
 def selected(context: Any) -> list[Target]:
-    """Bones in Pose Mode; otherwise objects, without their bones."""
+    """Return the selected bones in Pose Mode, and otherwise the selected objects without their bones."""
     items = selected_bones(context) if context.mode == "POSE" else selected_objects(context)
     return [Target.of(item) for item in items]
 
 
 def selected_rigs(context: Any) -> list[Target]:
-    """Like `selected`, but an armature stands for all its bones unless some are selected in Pose Mode.
+    """Return the selection, where an armature stands for all its bones unless some are selected in Pose Mode.
 
     A skinned mesh stands for its armature too.
     """
@@ -53,7 +53,7 @@ def poll_selection(operator: Any, context: Any, whole_rig: bool = False) -> bool
 
 
 def poll_playable(operator: Any, context: Any) -> bool:
-    """A repair is proven by playing, which a rig in Edit Mode does not."""
+    """Refuse in Edit Mode: a repair is proven by playing, and a rig does not play there."""
     return context.mode != "EDIT_ARMATURE" or refuse(operator, "Leave Edit Mode")
 
 
@@ -62,25 +62,25 @@ def poll_list(operator: Any) -> bool:
 
 
 def is_from_a_row(context: Any) -> bool:
-    """Whether the selection is still the one that a click in the list made."""
+    """Return whether the selection is still the one that a click in the list made."""
     return [name_of(target) for target in selected(context)] == [now.selected_by_row]
 
 
 def catch_up(wait: bool) -> None:
     """Bring the list up to date after a change. Unless the caller waits, what takes long goes on in the background."""
-    watching.suspect(everything=True)
-    watching.catch_up(inf if wait else _AT_ONCE)
+    watcher.mark_stale(everything=True)
+    watcher.catch_up(inf if wait else _AT_ONCE)
 
 
 def fix_flips(flips: list[Finding]) -> Report:
-    """Rows that the list calls flips. One that a tool keyed the long way is reported as such, and not as a spin."""
+    """Fix rows that the list calls flips. One that a tool keyed the long way is reported as a flip, not a spin."""
     report = fix_findings(flips)
     report.findings = [each if each.is_flip else replace(each, kind=Kind.WRAP) for each in report.findings]
     return report
 
 
 def tell(operator: Any, report: Report, summary: str | None = None, with_notes: bool = True) -> set[str]:
-    """All goes to the panel's Last Run, and one line to the status bar. An undo step only follows a change."""
+    """Show a report in Last Run and the status bar. Return the operator's result, which is FINISHED after a change."""
     listing.tell(report, with_notes)
     for skip in report.skips[1:_SKIPS_SHOWN]:
         operator.report({"WARNING"}, f"{skip.target}: {skip.reason}")

@@ -1,4 +1,4 @@
-"""Check, fix and straighten."""
+"""The operators Check, Fix and Straighten."""
 
 import json
 from typing import Any
@@ -9,9 +9,9 @@ from bpy.props import BoolProperty, StringProperty
 from .. import api, state
 from ..scene.animation.bindings import targets_of
 from ..scene.rig.targets import Target, expand
-from ..state import now, watching
+from ..state import now, watcher
 from ..state.options import ONE_RUN_OPTIONS, definitions, draw_options
-from ..state.results import FLIP, Checked
+from ..state.results import FLIP, CheckResults
 from .common import HIDDEN, catch_up, fix_flips, is_from_a_row, poll_idle, poll_selection, selected_rigs, tell
 from .long import Long, Steps
 
@@ -41,17 +41,14 @@ class FlipOptions(Long):
             return False
         in_graph = context.area is not None and context.area.type == "GRAPH_EDITOR"
         unselected = now.checked is not None or now.settings["scope"] == "SCENE"
-        return (
-            in_graph
-            or (unselected and context.mode in ("OBJECT", "POSE"))
-            or poll_selection(cls, context, whole_rig=True)
-        )
+        needs_no_selection = in_graph or (unselected and context.mode in ("OBJECT", "POSE"))
+        return needs_no_selection or poll_selection(cls, context, whole_rig=True)
 
     def draw(self: Any, _context: Any) -> None:
         draw_options(self.layout, self)
 
     def take_options(self: Any, context: Any) -> None:
-        """Once: from then on Redo changes the operator's own."""
+        """Copy the panel's options to the operator, once. From then on Redo changes the operator's own."""
         if self.from_panel:
             for name in (name for name in now.settings if name in self.properties.bl_rna.properties):
                 setattr(self, name, now.settings[name])
@@ -106,9 +103,9 @@ class EULER_UNFLIP_OT_check(FlipOptions, bpy.types.Operator):
 
     def run(self, targets: list[Target]) -> Steps:
         bpy.context.view_layer.update()  # Changes made so far must not count as edits of the new result.
-        checked = Checked(targets, self.api_options() | {"playback": self.playback})
+        checked = CheckResults(targets, self.api_options() | {"playback": self.playback})
         yield from checked.check(self.on_progress)
-        watching.show(checked)
+        watcher.show(checked)
         tell(self, checked.report, checked.summary, with_notes=False)
         return {"FINISHED"}
 
@@ -128,10 +125,10 @@ class EULER_UNFLIP_OT_fix(FlipOptions, bpy.types.Operator):
 
 
 def _fix_what_the_guard_warned_of(targets: list[Target], report: api.Report) -> None:
-    """The list calls these flips, since it saw a tool key them. From the keys alone, they may be meant."""
+    """Also fix the long turns that the guard saw a tool key, and add them to the report. Fix alone leaves them."""
     if not now.checked or not now.checked.warned:
         return
-    watching.catch_up_with_keys()
+    watcher.catch_up_with_keys()
     names = set(map(state.name_of, targets))
     warned = [flip for flip in now.checked.alarms((FLIP,)) if not flip.is_flip and state.name_of(flip) in names]
     more = fix_flips(warned)

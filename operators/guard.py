@@ -1,11 +1,12 @@
-"""What the count in the viewport can do. It counts rows of the list."""
+"""The buttons beside the guard's count of flips and pops in the viewport."""
 
 from typing import Any
 
 import bpy
 
 from .. import api
-from ..state import has_window, listing, name_of, now, redraw, sidebar, watching
+from ..state import has_window, listing, name_of, now, redraw, watcher
+from ..state.windows import open_sidebar
 from .common import fix_flips, poll_idle, poll_playable, refuse, tell
 
 
@@ -14,11 +15,8 @@ class OnAlert:
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return (
-            poll_idle(cls)
-            and poll_playable(cls, context)
-            and (bool(now.alert) or refuse(cls, "The guard has no warning"))
-        )
+        can_run = poll_idle(cls) and poll_playable(cls, context)
+        return can_run and (bool(now.alert) or refuse(cls, "The guard has no warning"))
 
 
 class EULER_UNFLIP_OT_guard_show(OnAlert, bpy.types.Operator):
@@ -32,7 +30,7 @@ class EULER_UNFLIP_OT_guard_show(OnAlert, bpy.types.Operator):
         findings, chosen = now.alert.findings, now.chosen and now.chosen.finding
         following = findings[(findings.index(chosen) + 1) % len(findings)] if chosen in findings else findings[0]
         if context.area and context.area.type == "VIEW_3D":
-            sidebar.open_in(context.area)
+            open_sidebar(context.area)
         how = "INVOKE_DEFAULT" if has_window(context) else "EXEC_DEFAULT"
         return set(bpy.ops.euler_unflip.go_to_finding(how, index=listing.place_of(following)))
 
@@ -43,9 +41,9 @@ class EULER_UNFLIP_OT_guard_repair(OnAlert, bpy.types.Operator):
     bl_description = "Fix the flips that are counted here. No keyed pose moves"
 
     def execute(self, _context: Any) -> set[str]:
-        watching.catch_up_with_keys()
+        watcher.catch_up_with_keys()
         report = fix_flips(now.alert.flips if now.alert else [])
-        watching.look_again([name_of(finding) for finding in report.findings])
+        watcher.look_again([name_of(finding) for finding in report.findings])
         return tell(self, report)
 
 
@@ -55,10 +53,10 @@ class EULER_UNFLIP_OT_guard_accept(OnAlert, bpy.types.Operator):
     bl_description = "Never list or change the flips that are counted in the viewport"
 
     def execute(self, _context: Any) -> set[str]:
-        watching.catch_up_with_keys()
+        watcher.catch_up_with_keys()
         flips = now.alert.flips if now.alert else []
         report = api.accept(flips)
-        watching.look_again([name_of(finding) for finding in flips])
+        watcher.look_again([name_of(finding) for finding in flips])
         return tell(self, report, report.changes[0].description if report.changes else None)
 
 

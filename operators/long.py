@@ -16,7 +16,7 @@ _WORK_PER_PAUSE = 4  # A pause takes long in a large file, so there the slices a
 _NAVIGATION = ("MIDDLEMOUSE", "WHEELUPMOUSE", "WHEELDOWNMOUSE", "LEFT_SHIFT", "LEFT_CTRL", "TIMER", "MOUSEMOVE")
 
 
-class Run:
+class ModalWork:
     """Work that goes on between events, and the timer that wakes its operator."""
 
     def __init__(self, work: api.Work, window: Any) -> None:
@@ -33,7 +33,7 @@ class Run:
             bpy.context.window_manager.event_timer_remove(self._timer)
 
     def abandon(self) -> None:
-        """For an operator whose class is about to be unregistered, which Blender drops without calling `cancel`.
+        """End the work of an operator that is being unregistered, which Blender drops without calling `cancel`.
 
         Its place in the window is cleared only by the next event, and until then starting any modal operator there
         crashes Blender 4.3. So the timer stays until it has sent that event.
@@ -54,7 +54,7 @@ class Run:
         redraw()
 
 
-_runs: set[Run] = set()
+_runs: set[ModalWork] = set()
 
 
 def abandon_all() -> None:
@@ -63,7 +63,7 @@ def abandon_all() -> None:
 
 
 class Long:
-    """A subclass gives `steps`, which has changed nothing when it pauses."""
+    """The base of long operators. A subclass gives `steps`, a generator that has changed nothing when it pauses."""
 
     interactive = False  # `invoke` sets it, for one run: Redo calls `execute` again.
     gives_way = False  # To whatever the user does next, for work that was not asked for.
@@ -82,17 +82,17 @@ class Long:
             return {"CANCELLED"}
         self._done = 0.0
         work = api.Work(self.steps(context))
-        if self.waits or DROPPED in modal_operators():  # See `Run.abandon`.
+        if self.waits or DROPPED in modal_operators():  # See `ModalWork.abandon`.
             return set(work.finish())
         if work.advance(_SLICE):
             return set(work.result)
-        self._run = Run(work, context.window)
+        self._run = ModalWork(work, context.window)
         context.window_manager.modal_handler_add(self)
         self._show(self.bl_label)
         return {"RUNNING_MODAL"}
 
     def modal(self: Any, _context: Any, event: Any) -> set[str]:
-        """Unless it gives way, every other event of this window is swallowed, because an edit would stop the work."""
+        """Work on each timer event. Unless `gives_way` is set, swallow the others: an edit would stop the work."""
         if event.type == "ESC":
             self._run.stop()
             self.report({"INFO"}, "Stopped. Nothing was changed")
@@ -121,7 +121,7 @@ class Long:
         return {"RUNNING_MODAL"}
 
     def cancel(self: Any, _context: Any) -> None:
-        """Blender calls it when the window closes or a file is opened."""
+        """Stop the work. Blender calls this when the window closes or a file is opened."""
         if run := getattr(self, "_run", None):  # A dialog that is dismissed has none.
             run.stop()
 

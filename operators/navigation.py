@@ -49,7 +49,7 @@ def _scroll_to(context: Any, frame: int) -> None:
 
 
 def _keep_looping() -> float | None:
-    """A preview range would do this too, but it would be saved in the file."""
+    """Send playback back to the start of the looped step. A preview range would be saved in the file."""
     windows = [window for window in bpy.context.window_manager.windows if window.screen.is_animation_playing]
     if not (now.loop and windows):
         now.loop = None

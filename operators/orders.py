@@ -147,7 +147,7 @@ class EULER_UNFLIP_OT_convert(Long, bpy.types.Operator):
             self.layout.prop(self, name)
 
     def invoke(self, context: Any, event: Any) -> set[str]:
-        """From a menu it asks first. A button that names one target and its order has said enough."""
+        """Open a dialog, unless the button has already named one target and its order."""
         if not state.has_window(context) or self.only_active or self.names:
             return Long.invoke(self, context, event)
         for name, value in (("mode", "AUTO"), ("only_animated", True), ("fix_first", True)):

@@ -7,7 +7,7 @@ import bpy
 from bpy.props import IntProperty, StringProperty
 
 from .. import api
-from ..state import listing, name_of, now, watching
+from ..state import listing, name_of, now, watcher
 from ..state.options import definitions
 from ..state.results import ID_FIELDS, find_same, id_of
 from .common import HIDDEN, poll_list, poll_playable, tell
@@ -55,7 +55,7 @@ class EULER_UNFLIP_OT_fix_finding(OnRow, bpy.types.Operator):
             return {"CANCELLED"}
         tolerance = now.checked.options["tolerance"] or api.DEFAULT_TOLERANCE
         report = api.fix_findings([finding], tolerance=tolerance, force=self.force)
-        watching.look_again([name_of(finding)])
+        watcher.look_again([name_of(finding)])
         done = report.changes[0].description.capitalize() if report.changes else "Nothing can be shortened here"
         tell(self, report, None if report.skips or (finding.is_flip and report.changes) else done)
         return {"FINISHED"}  # Even without a change, so that Force can be ticked.
@@ -73,7 +73,7 @@ class OnVerdict(OnRow):
         if report.changes and group and finding in getattr(group, self.lists[0]):  # A pop is not looked for again.
             getattr(group, self.lists[0]).remove(finding)
             getattr(group, self.lists[1]).append(finding)
-        watching.look_again([name_of(finding)])
+        watcher.look_again([name_of(finding)])
         return tell(self, report, report.changes[0].description if report.changes else None)
 
 

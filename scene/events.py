@@ -10,7 +10,7 @@ from bpy.app.handlers import persistent
 
 
 class Call(NamedTuple):
-    """A place at which Python waits for a call to return."""
+    """A place in Python code that is waiting for a call to return."""
 
     code: CodeType
     instruction: int
@@ -22,7 +22,7 @@ class Seen:
     render_started_by: list[Call] | None = None
 
     def is_inside_render(self) -> bool:
-        """Whether this is a handler of a render that blocks, which is no job.
+        """Return whether the caller is a handler of a render that blocks, which Blender does not list as a job.
 
         Blender does not announce the end of a render that fails to start. So it counts only while the call that
         started it has not returned.
@@ -39,7 +39,7 @@ seen = Seen()
 
 
 def _calls_up_to(frame: FrameType | None) -> list[Call]:
-    """The outermost comes first."""
+    """Return the Python stack down to a frame, the outermost call first."""
     calls = []
     while frame:
         calls.append(Call(frame.f_code, frame.f_lasti))

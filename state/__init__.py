@@ -1,4 +1,4 @@
-"""What the fronts remember between calls.
+"""What is kept while Blender runs: the list, the watcher that keeps it true, the guard and the options.
 
 It holds names, never Blender data, so undo and deletion cannot leave it dangling. Nothing here is saved in files.
 """
@@ -6,36 +6,24 @@ It holds names, never Blender data, so undo and deletion cannot leave it danglin
 import bpy
 
 from ..scene import events
-from . import listing, sidebar, watching
-from .names import Name, name_of, target_of
+from . import listing, watcher
 from .preferences import EULER_UNFLIP_preferences
-from .session import Alert, Message, Ranked, has_window, now, redraw
+from .results import Name, name_of, target_of
+from .runtime import Ranked, now
+from .windows import has_window, redraw
 
-__all__ = [
-    "Alert",
-    "Message",
-    "Name",
-    "Ranked",
-    "has_window",
-    "listing",
-    "name_of",
-    "now",
-    "redraw",
-    "sidebar",
-    "target_of",
-    "watching",
-]
+__all__ = ["Name", "Ranked", "has_window", "listing", "name_of", "now", "redraw", "target_of", "watcher"]
 
 
 def register() -> None:
     bpy.utils.register_class(EULER_UNFLIP_preferences)
     events.attach()
     listing.register()
-    watching.register()
+    watcher.register()
 
 
 def unregister() -> None:
-    watching.unregister()
+    watcher.unregister()
     listing.unregister()
     events.detach()
     bpy.utils.unregister_class(EULER_UNFLIP_preferences)

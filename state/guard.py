@@ -16,9 +16,9 @@ from ..scene.animation.snapshot import track_checksum
 from ..scene.animation.uses import Uses
 from ..scene.busy import modal_operators
 from ..scene.rig.targets import Target, expand, rotation_property
-from .names import Name, name_of, target_of
+from .edits import CurveEdit
 from .preferences import guard_mode
-from .record import CurveEdit
+from .results import Name, name_of, target_of
 
 OURS = "EULER_UNFLIP_OT"
 _BY_HAND = ("TRANSFORM_OT", "GRAPH_OT_click_insert")
@@ -30,7 +30,7 @@ _SAME_VALUE = 1e-5
 
 
 class Maker(StrEnum):
-    """Each value is the `repair` of `api.settle_keys` that may be made unasked."""
+    """Who made a pose. Each value is the `repair` of `api.settle_keys` that may be made unasked."""
 
     HAND = "NONE"
     TYPING = "PROVEN"
@@ -39,7 +39,7 @@ class Maker(StrEnum):
 
 @dataclass
 class _Pose:
-    """One that is not keyed yet."""
+    """A rotation that has been set, and is not keyed yet."""
 
     values: Array
     one_channel: bool
@@ -47,7 +47,7 @@ class _Pose:
 
 
 @dataclass
-class Outcome:
+class GuardResult:
     flips: list[api.Finding]  # A tool keyed these, and they are still there.
     told: str | None  # What was rewritten.
 
@@ -69,7 +69,7 @@ def _rotations_of(obj: Any) -> Array:
 
 
 def note_poses(objects: list[Any]) -> None:
-    """Just before an update. What differs now was set by the user or a tool, and not by the animation."""
+    """Note the rotations that differ just before an update. The user or a tool set those, and not the animation."""
     for obj in objects:
         before, after = _rotations.get(obj.session_uid), _rotations_of(obj)
         if before is None or before.shape != after.shape:
@@ -96,8 +96,8 @@ def forget() -> None:
         memory.clear()
 
 
-def look_at(edits: list[CurveEdit], operator: str) -> Outcome:
-    """`operator` is the one that has finished since the last look, if any."""
+def look_at(edits: list[CurveEdit], operator: str) -> GuardResult:
+    """Judge new keys, and repair those that the guard may. `operator` has finished since the last look, if any."""
     for name in _dragged & _poses.keys():
         _poses[name].maker = Maker.HAND
     _dragged.clear()
@@ -187,7 +187,7 @@ def _are_copies(edit: CurveEdit) -> bool:
     return bool((distances.min(axis=1) < _SLIP).all())
 
 
-def _settle_all(keys: dict[Maker, dict[Name, list[float]]]) -> Outcome:
+def _settle_all(keys: dict[Maker, dict[Name, list[float]]]) -> GuardResult:
     flips: list[api.Finding] = []
     previews: list[api.Preview] = []
     for maker, named in keys.items():
@@ -202,12 +202,12 @@ def _settle_all(keys: dict[Maker, dict[Name, list[float]]]) -> Outcome:
             elif finding.is_flip and maker is Maker.TOOL:
                 flips.append(finding)
     if not previews:
-        return Outcome(flips, None)
+        return GuardResult(flips, None)
     first, frames = previews[0], keys[Maker.TYPING] | keys[Maker.TOOL]
     at = np.array(frames[first.object, first.bone][:1])
     old, new = (values_text(track.values_at(at)[:, 0], track.mode) for track in (first.before, first.after))
     more = f", and {len(previews) - 1} more" if len(previews) > 1 else ""
-    return Outcome(flips, f"{first.bone or first.object} keyed as {new} instead of {old}{more}")
+    return GuardResult(flips, f"{first.bone or first.object} keyed as {new} instead of {old}{more}")
 
 
 def _settle(keys: dict[Name, list[float]], repair: str, preview: Any = None) -> api.Report:
@@ -221,7 +221,7 @@ def _settle(keys: dict[Name, list[float]], repair: str, preview: Any = None) -> 
 
 
 def repair_again() -> None:
-    """A repair comes after its key's undo step, so going back to that step brings the flip back."""
+    """Repeat the repairs that an undo took back. Each came after its key's undo step, which still has the flip."""
     for name, frames, checksum in _repaired if guard_mode() == "FIX" else ():
         if (target := target_of(name)) and track_checksum(target, Uses(), "ACTIVE") == checksum:
             _settle({name: frames}, str(Maker.TOOL))

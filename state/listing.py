@@ -11,9 +11,9 @@ from ..core.rotation.forms import Array, matrix_from_quaternion, quaternion_from
 from ..jobs.findings import Clock, find_again
 from ..scene.animation.timing import Span, scene_of, stretch_of
 from ..scene.animation.uses import Uses
-from .names import Name, name_of
-from .results import FLIP, KINDS, NOUNS, POP, find_same
-from .session import Alert, Chosen, Message, now, redraw
+from .results import FLIP, KINDS, NOUNS, POP, Name, find_same, name_of
+from .runtime import Alert, ChosenRow, Message, now
+from .windows import redraw
 
 MOST_ROWS = 2000
 _ALL_OPEN = 60  # With more findings than this, groups start closed.
@@ -36,7 +36,7 @@ _listed_before: set[Name] = set()  # Groups that the user has had a chance to cl
 
 
 def start() -> None:
-    """For a new list."""
+    """Choose which groups of a new list are open, and fill its rows."""
     assert now.checked
     names = [name for name, group in now.checked.groups.items() if not group.quiet.all()]
     open_groups.clear()
@@ -47,7 +47,7 @@ def start() -> None:
 
 
 def on_show() -> Array:
-    """Which of the report's findings the arrows and the strip take: quiet ones only while their fold is open."""
+    """Return a mask of the findings that the arrows and the strip take. Quiet ones need their fold to be open."""
     assert now.checked
     return _passes_filters(now.checked.kinds) & (~now.checked.quiet | (FOLD in open_groups))
 
@@ -95,8 +95,8 @@ def _alert() -> Alert | None:
 
 
 def choose(finding: api.Finding) -> None:
-    """Make it the row that is described, and whose paths are drawn."""
-    now.chosen = Chosen(finding, None, None, finding.span or (finding.scene_frame - 1, finding.scene_frame))
+    """Make a finding the row that is described, and whose paths are drawn."""
+    now.chosen = ChosenRow(finding, None, None, finding.span or (finding.scene_frame - 1, finding.scene_frame))
     if preview := api.preview(finding):
         before, after = preview.before, preview.after
         key = int(np.clip(np.searchsorted(before.times, finding.frame - 1e-4), 1, len(before.times) - 1))
@@ -105,11 +105,10 @@ def choose(finding: api.Finding) -> None:
         at = np.array([finding.frame])
         old, new = (values_text(track.values_at(at)[:, 0], track.mode) for track in (before, after))
         times = np.linspace(start, end, _SAMPLES)
-        turns = [
-            matrix_from_quaternion(quaternion_from(track.values_at(times), track.mode)) for track in (before, after)
-        ]
+        quaternions = [quaternion_from(track.values_at(times), track.mode) for track in (before, after)]
+        turns = [matrix_from_quaternion(each) for each in quaternions]
         paths = None if finding.kind is api.Kind.BLEND else _tips(np.array(turns), _pointer(finding))
-        now.chosen = Chosen(finding, (old, new), paths, _in_scene_frames(finding, start, end))
+        now.chosen = ChosenRow(finding, (old, new), paths, _in_scene_frames(finding, start, end))
     open_groups.add(FOLD if finding.quiet else name_of(finding))
     fill()
 
@@ -127,7 +126,7 @@ def _in_scene_frames(finding: api.Finding, start: float, end: float) -> Span:
 
 
 def why_not_shown(finding: api.Finding) -> str | None:
-    """For a pop that was found by playing an action which is not the assigned one."""
+    """Return a hint if a pop was found by playing an action which is not the assigned one, or else None."""
     if not finding.is_played or finding.action is None:
         return None
     for name in (finding.object, (finding.control or name_of(finding))[0]):
@@ -139,7 +138,7 @@ def why_not_shown(finding: api.Finding) -> str | None:
 
 
 def tell(report: api.Report, with_notes: bool) -> None:
-    """Keep all that a run had to say."""
+    """Put a run's skips, notes and changes in the Last Run panel."""
     now.messages = [Message("CANCEL", skip.target, skip.reason) for skip in report.skips]
     now.messages += [Message("ERROR", "Forced", report.moved)] if report.moved else []
     notes = [note for note in report.notes if not note.fixed] if with_notes else []
@@ -155,19 +154,18 @@ def tell(report: api.Report, with_notes: bool) -> None:
 
 
 def fill_ranks() -> None:
-    _resize(
-        bpy.context.window_manager.euler_unflip_list.ranks, [name[1] or name[0] for name, _, _ in now.rig_ranks or ()]
-    )
+    names = [name[1] or name[0] for name, _, _ in now.rig_ranks or ()]
+    _resize(bpy.context.window_manager.euler_unflip_list.ranks, names)
     redraw()
 
 
 def _passes_filters(kinds: Array) -> Array:
-    """With only one kind in the list, the filters are not on show, and so hide nothing."""
+    """Return a mask of the kinds that the filters let through. A list of one kind shows no filters, so all pass."""
     return np.array([now.settings[kind] or len(kinds_listed()) < 2 for kind in KINDS])[kinds]
 
 
 def _add_group(heading: Name, places: Array) -> None:
-    """The heading, and if it is open a row for each of these places in the report."""
+    """Add a heading, and if it is open a row for each of these places in the report."""
     assert now.checked
     if not len(places):
         return
@@ -185,21 +183,21 @@ def _folded(quiet: list[api.Finding]) -> Message:
 
 
 def _pointer(finding: api.Finding) -> tuple[int, int] | None:
-    """The axis along which the target points, and its sign."""
+    """Return the axis along which the finding's target points, and its sign. None if it has no such axis."""
     if finding.bone is not None:
         return 1, 1
     return (2, -1) if bpy.data.objects[finding.object].type in ("CAMERA", "LIGHT") else None
 
 
 def _tips(turns: Any, pointer: tuple[int, int] | None) -> Any:
-    """(2, n, 3) of matrices (2, 3, 3, n): along the pointer, or if that only twists the axis that goes farthest."""
+    """Return directions (2, n, 3) from matrices (2, 3, 3, n): of the pointer, or of an axis that goes much farther."""
     ways = np.linalg.norm(np.diff(turns[0]), axis=0).sum(axis=-1) + np.abs(turns[0] - turns[1]).max(axis=(0, 2))
     axis, sign = pointer if pointer and ways[pointer[0]] > 0.3 * ways.max() else (int(ways.argmax()), 1)
     return sign * turns[:, :, axis].transpose(0, 2, 1)
 
 
 def place_of(finding: api.Finding) -> int:
-    """In the report, which has to hold it."""
+    """Return a finding's index in the report, which has to hold it."""
     assert now.checked
     return now.checked.report.findings.index(finding)
 
@@ -217,7 +215,7 @@ def _resize(collection: Any, names: list[str]) -> None:
 
 
 class EULER_UNFLIP_PG_row(bpy.types.PropertyGroup):
-    """Its name is what the list's search field matches."""
+    """One row of a list widget. Its name is what the search field matches."""
 
 
 class EULER_UNFLIP_PG_list(bpy.types.PropertyGroup):

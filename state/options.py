@@ -5,7 +5,7 @@ from typing import Any
 
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
 
-from .session import SETTINGS
+from .runtime import SETTINGS
 
 ONE_RUN_OPTIONS = ("unwind", "mend", "force")  # They could lose work if they silently stayed on.
 _ACTIONS = (
@@ -29,7 +29,7 @@ OPTIONS: dict[str, tuple[Any, str, str, dict[str, Any]]] = {
 
 
 def definitions(*names: str) -> dict[str, Any]:
-    """These options as an operator's properties."""
+    """Return the named options as an operator's properties."""
     result = {}
     for name in names:
         kind, label, description, more = OPTIONS[name]

@@ -38,7 +38,7 @@ def _is_ours(entry: Any) -> bool:
 
 
 def preferences() -> Any:
-    """None if a script has enabled the extension without an entry in the user's preferences."""
+    """Return our preferences, or None if a script has enabled the extension without an entry for them."""
     addon = bpy.context.preferences.addons.get(_ADDON)
     return addon and addon.preferences
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import Any
 
 import bpy
@@ -18,19 +17,30 @@ from ..scene.animation.keys import read_points
 from ..scene.animation.snapshot import Aspect, DataSnapshot, sharers_of, track_checksum
 from ..scene.animation.uses import Uses
 from ..scene.rig.targets import Target, expand, rotation_property
-from .names import Name, name_of, target_of
 
+Name = tuple[str, str | None]  # Of an object and a bone. It is all that may be kept of a target between events.
 KINDS = ("FLIPS", "DOUBTS", "POPS", "STRAYS")
 NOUNS = ("flip", "long turn", "pop", "wobble")  # Of the KINDS.
-FLIP, POP = 0, 2  # Places in them.
+FLIP, _DOUBT, POP, _STRAY = range(4)  # Places in them.
 _LISTED_ASPECTS = (Aspect.USES, Aspect.VERDICTS)  # A change to these concerns all of an object's rows.
 ID_FIELDS = ("object", "bone", "action", "channel", "frame", "scene_frame", "kind", "stray", "origin", "control")
 _DOUBTS = (Kind.SPIN, Kind.TUMBLE, Kind.COVERED, Kind.STRANDED)
 
 
+def name_of(item: Target | Finding) -> Name:
+    return (item.object.name if isinstance(item, Target) else item.object), item.bone
+
+
+def target_of(name: Name) -> Target | None:
+    obj = bpy.data.objects.get(name[0])
+    return target if obj and (target := Target(obj, name[1])).owner else None
+
+
 def kind_of(finding: Finding) -> int:
-    """Its place in `KINDS`."""
-    return 0 if finding.is_flip else 1 if finding.kind in _DOUBTS else 2 if finding.kind is Kind.POP else 3
+    """Return the index in `KINDS` of the filter that a finding belongs to."""
+    if finding.is_flip:
+        return FLIP
+    return _DOUBT if finding.kind in _DOUBTS else POP if finding.kind is Kind.POP else _STRAY
 
 
 def id_of(finding: Finding) -> dict[str, Any]:
@@ -56,7 +66,7 @@ def _step_of(finding: Finding) -> tuple[Any, ...] | None:
 
 
 @dataclass
-class Group:
+class TargetResults:
     """One target's results. `frames`, `kinds` and `quiet` are those of its findings, in order of time."""
 
     checksum: int = 0
@@ -66,59 +76,59 @@ class Group:
     frames: Array = field(default_factory=lambda: np.empty(0))
     kinds: Array = field(default_factory=lambda: np.empty(0, int))
     quiet: Array = field(default_factory=lambda: np.empty(0, bool))
-    distances: Array | None = None  # From lock, in the bins of `Checked.edges`.
+    distances: Array | None = None  # From lock, in the bins of `CheckResults.edges`.
 
     @property
     def is_new(self) -> bool:
-        """It has not been looked at yet."""
+        """Whether the target's keys have not been checked yet."""
         return self.checksum == 0
 
 
 @dataclass
-class Watched:
-    """One of the objects. `bones` is None if it was checked whole."""
+class ListedObject:
+    """An object that the list covers. `bones` is None if it was checked whole."""
 
     name: str
     bones: list[str | None] | None
     snapshot: DataSnapshot
 
 
-class Checked:
+class CheckResults:
     def __init__(self, targets: list[Target], options: dict[str, Any]) -> None:
         self.options, uses = options, Uses()
-        self.groups: dict[Name, Group] = {}
+        self.groups: dict[Name, TargetResults] = {}
         self.unchecked: list[str] = []
         self.was_asked_for = False  # By Check. Otherwise it covers only what the animator has keyed.
         self.keyed: set[Name] = set()
         self.warned: set[tuple[Any, ...]] = set()  # Steps that a tool keyed the long way. Those count as flips.
         self.edges = profiles.edges_of(targets, uses)
-        self.objects: dict[int, Watched] = {}  # By Blender's number for the object, which outlasts renaming and undo.
-        self._deleted: dict[int, Watched] = {}  # An undo may bring these back.
+        self.objects: dict[int, ListedObject] = {}  # By the object's `session_uid`, which outlasts renaming and undo.
+        self._deleted: dict[int, ListedObject] = {}  # An undo may bring these back.
         self.cover(targets)
         self.scene, self.frames_checked = bpy.context.scene.session_uid, self._range()
 
     def cover(self, targets: list[Target], keyed: bool = False) -> None:
-        """From now on. They are still to be looked at."""
+        """Add targets to those that the list covers, without checking them yet."""
         uses = Uses()
         chosen: dict[Any, list[str | None]] = {}
         for target in targets:
             chosen.setdefault(target.object, []).append(target.bone)
         for obj, bones in chosen.items():
-            watched = self.objects.get(obj.session_uid)
-            if watched is None:
-                watched = self.objects[obj.session_uid] = self._watch(obj, [], uses)
-            if watched.bones is not None:
-                watched.bones = list(dict.fromkeys([*watched.bones, *bones]))
-                watched.bones = None if len(watched.bones) == len(expand(obj)) else watched.bones
+            listed = self.objects.get(obj.session_uid)
+            if listed is None:
+                listed = self.objects[obj.session_uid] = self._listed(obj, [], uses)
+            if listed.bones is not None:
+                listed.bones = list(dict.fromkeys([*listed.bones, *bones]))
+                listed.bones = None if len(listed.bones) == len(expand(obj)) else listed.bones
         for name in map(name_of, targets):
-            self.groups.setdefault(name, Group())
+            self.groups.setdefault(name, TargetResults())
             self.keyed |= {name} if keyed else set()
 
     def warn_of(self, flips: list[Finding]) -> None:
         self.warned.update(filter(None, map(_step_of, flips)))
 
     def keyed_and_alarming(self) -> list[Name]:
-        """The targets with a flip or a pop that the guard is watching for."""
+        """Return the targets with a flip or a loud pop whose keys, or whose control's keys, the guard saw made."""
         alarming = (each for each in self.alarms() if not self.keyed.isdisjoint({name_of(each), each.control}))
         return list(dict.fromkeys(map(name_of, alarming)))
 
@@ -129,11 +139,11 @@ class Checked:
         return self.scene == bpy.context.scene.session_uid and self._range() != self.frames_checked
 
     def has_lost_an_object(self) -> bool:
-        """Blender announces no object when the last one of a scene is deleted."""
+        """Return whether a listed object is gone. Blender announces none when the last one of a scene is deleted."""
         return not self.objects.keys() <= {obj.session_uid for obj in bpy.data.objects if obj.users}
 
     def take_the_new_range(self) -> bool:
-        """False if there is none."""
+        """Adopt the scene's frame range, and return whether it had changed."""
         is_new = self.has_a_new_range()
         self.frames_checked = self._range() if is_new else self.frames_checked
         return is_new
@@ -142,13 +152,13 @@ class Checked:
         return self.options["frame_range"] or (bpy.context.scene.frame_start, bpy.context.scene.frame_end)
 
     def check(self, progress: api.Progress) -> Iterator[None]:
-        """The first, whole look. It pauses like the API's own calls."""
+        """Check all the targets for the first time. It pauses like the API's own calls."""
         targets = self.targets()
         report = yield from api.steps_of(api.check, targets, progress=progress, **self.options)
         self.unchecked, uses = report.unchecked, Uses()
         worst_first = dict.fromkeys(map(name_of, report.findings))
         self._cover_what_is_listed(report)
-        self.groups = {name: Group() for name in (*worst_first, *self.groups)}
+        self.groups = {name: TargetResults() for name in (*worst_first, *self.groups)}
         self._take(report, {})
         for target in targets:
             self._measure(target, uses)
@@ -158,13 +168,13 @@ class Checked:
         self.sum_up()
 
     def look_again(self, targets: list[Target]) -> None:
-        """At these targets' keys. Pops that took playback to find are kept; `sum_up` must follow."""
+        """Check these targets' keys again, and keep the pops that took playback to find. `sum_up` must follow."""
         options: dict[str, Any] = self.options | {"playback": False}
         targets = self.with_sharers(targets)
         report, uses = api.check(targets, **options), Uses()
         kept = {}
         for name in map(name_of, targets):
-            old, self.groups[name] = self.groups.get(name, Group()), Group()
+            old, self.groups[name] = self.groups.get(name, TargetResults()), TargetResults()
             kept[name] = [[f for f in part if f.is_played] for part in (old.findings, old.meant)]
         self._cover_what_is_listed(report)
         self._take(report, kept)
@@ -172,7 +182,7 @@ class Checked:
             self._measure(target, uses)
 
     def with_sharers(self, targets: list[Target]) -> list[Target]:
-        """Keys that several objects share are listed under the first, so those are checked together."""
+        """Return the targets and the listed ones that share their keys, which are listed only under the first."""
         uses, scope = Uses(), self.options["actions"]
         names = set(map(name_of, targets))
         sharers = {obj: sharers_of(obj, uses, scope) for obj in {target.object for target in targets}}
@@ -180,7 +190,7 @@ class Checked:
         return self.targets(name for name in self.groups if name in names)
 
     def take_played(self, report: Report, names: list[Name], span: tuple[float, float]) -> None:
-        """The pops of these targets on these frames. `sum_up` must follow."""
+        """Replace the named targets' pops within a span of scene frames by the report's. `sum_up` must follow."""
         groups = {name: self.groups[name] for name in names if name in self.groups}
         for part in ("findings", "meant"):
             for group in groups.values():
@@ -193,18 +203,18 @@ class Checked:
             self.order(group)
 
     def changed_objects(self, uses: Uses, on_rename: Callable[[str, str], None]) -> Iterator[Target]:
-        """Follows renaming, deleting, its undo and new strips, and gives the targets that these concern."""
+        """Follow renaming, deleting, its undo, new strips and verdicts, and yield the targets that these concern."""
         living = {obj.session_uid: obj for obj in bpy.data.objects}
         stale: set[str] = set()
         fresh: list[Target] = []
-        for number, old in (self._deleted | self.objects).items():
-            obj, was_there = living.get(number), number in self.objects
+        for uid, old in (self._deleted | self.objects).items():
+            obj, was_there = living.get(uid), uid in self.objects
             if obj is None or not obj.users:
                 stale |= {old.name} if was_there else set()
-                self._deleted[number] = self.objects.pop(number, old)
+                self._deleted[uid] = self.objects.pop(uid, old)
                 continue
-            self._deleted.pop(number, None)
-            new = self.objects[number] = self._watch(obj, old.bones, uses)
+            self._deleted.pop(uid, None)
+            new = self.objects[uid] = self._listed(obj, old.bones, uses)
             if was_there and not new.snapshot.difference(old.snapshot):
                 continue
             if new.name != old.name:
@@ -214,38 +224,38 @@ class Checked:
             targets = expand(obj) if old.bones is None else [Target(obj, bone) for bone in old.bones]
             fresh += [target for target in targets if target.owner]
         # An object may have been keyed under a name that it had only between two looks.
-        stale |= {name[0] for name in self.groups} - {watched.name for watched in self.objects.values()}
+        stale |= {name[0] for name in self.groups} - {listed.name for listed in self.objects.values()}
         names = dict.fromkeys(map(name_of, fresh))
         self.groups = {name: group for name, group in self.groups.items() if name[0] not in stale or name in names}
-        self.groups |= {name: Group() for name in names if name not in self.groups}
+        self.groups |= {name: TargetResults() for name in names if name not in self.groups}
         yield from fresh
 
     def trust_verdicts(self) -> None:
-        """After a change to them whose targets have been looked at again."""
+        """Take the stored verdicts as known, after a change to them whose targets have been checked again."""
         uses = Uses()
-        for watched in self.objects.values():
-            if obj := bpy.data.objects.get(watched.name):
-                watched.snapshot.parts |= DataSnapshot([obj], [Aspect.VERDICTS], uses, self.options["actions"]).parts
+        for listed in self.objects.values():
+            if obj := bpy.data.objects.get(listed.name):
+                listed.snapshot.parts |= DataSnapshot([obj], [Aspect.VERDICTS], uses, self.options["actions"]).parts
 
     def has_changed(self, target: Target, uses: Uses) -> bool:
         group = self.groups.get(name_of(target))
         return group is None or group.checksum != track_checksum(target, uses, self.options["actions"])
 
     def targets(self, names: Iterable[Name] | None = None) -> list[Target]:
-        """Those that still exist, in the order of their objects, which decides under whom shared keys are listed."""
-        places = {number: place for place, number in enumerate(self.objects)}
+        """Return the named or all targets that still exist, in the order that decides who lists shared keys."""
+        places = {uid: place for place, uid in enumerate(self.objects)}
         found = [target for name in (self.groups if names is None else names) if (target := target_of(name))]
         return sorted(found, key=lambda target: places.get(target.object.session_uid, len(places)))
 
     def sum_up(self) -> None:
         groups = self.groups.values()
-        findings, meant, skips = (
-            list(chain.from_iterable(getattr(g, n) for g in groups)) for n in ("findings", "meant", "skips")
-        )
+        findings = [finding for group in groups for finding in group.findings]
+        meant = [finding for group in groups for finding in group.meant]
+        skips = [skip for group in groups for skip in group.skips]
         self.report = Report(findings, [], skips, None, meant, self.unchecked)
-        self.frames, self.kinds, self.quiet = (
-            np.concatenate([getattr(g, n) for g in (Group(), *groups)]) for n in ("frames", "kinds", "quiet")
-        )
+        self.frames = np.concatenate([group.frames for group in (TargetResults(), *groups)])
+        self.kinds = np.concatenate([group.kinds for group in (TargetResults(), *groups)])
+        self.quiet = np.concatenate([group.quiet for group in (TargetResults(), *groups)])
         self.kinds_found: list[int] = np.unique(self.kinds).tolist()
         self.counts = np.bincount(self.kinds[~self.quiet], minlength=len(KINDS)).tolist()
         distances = [group.distances for group in groups if group.distances is not None]
@@ -254,10 +264,10 @@ class Checked:
 
     @property
     def summary(self) -> str:
-        """Such as "No flips in Rig, 43 bones, frames 1–250"."""
+        """One line on the results, such as "No flips in Rig, 43 bones, frames 1–250"."""
         parts = [count(n, noun) for n, noun in zip(self.counts, NOUNS) if n]
         parts += [count(len(self.report.skips), "skip")] if self.report.skips else []
-        names = [watched.name for watched in self.objects.values()]
+        names = [listed.name for listed in self.objects.values()]
         bones = [bone for _, bone in self.groups if bone is not None]
         where = names[0] if len(names) == 1 else count(len(names), "object")
         where += f", {bones[0]}" if len(bones) == 1 else f", {count(len(bones), 'bone')}" if bones else ""
@@ -273,29 +283,27 @@ class Checked:
     def is_clean(self) -> bool:
         return not (any(self.counts) or self.report.skips or self.unchecked)
 
-    def _watch(self, obj: Any, bones: list[str | None] | None, uses: Uses) -> Watched:
-        return Watched(obj.name, bones, DataSnapshot([obj], _LISTED_ASPECTS, uses, self.options["actions"]))
+    def _listed(self, obj: Any, bones: list[str | None] | None, uses: Uses) -> ListedObject:
+        return ListedObject(obj.name, bones, DataSnapshot([obj], _LISTED_ASPECTS, uses, self.options["actions"]))
 
     def _cover_what_is_listed(self, report: Report) -> None:
-        """A pop is listed where it starts, which may be outside what was checked."""
+        """Cover all that a report names. A pop is listed where it starts, which may be outside what was checked."""
         names = dict.fromkeys((entry.object, entry.bone) for entry in (*report.findings, *report.meant, *report.skips))
         self.cover(self.targets(name for name in names if name not in self.groups))
 
     def _take(self, report: Report, kept: dict[Name, list[list[Finding]]]) -> None:
-        touched = {}
-        for name, (findings, meant) in kept.items():
-            self.groups[name].findings, self.groups[name].meant = findings, meant
-            touched[name] = self.groups[name]
+        touched = {name: self.groups[name] for name in kept}
+        for name, group in touched.items():
+            group.findings, group.meant = kept[name]
         for part in ("findings", "meant", "skips"):
             for entry in getattr(report, part):
                 name = entry.object, entry.bone
-                if name not in touched:
-                    touched[name] = self.groups.setdefault(name, Group())
+                touched[name] = self.groups.get(name) or self.groups.setdefault(name, TargetResults())
                 getattr(touched[name], part).append(entry)
         for group in touched.values():
             self.order(group)
 
-    def order(self, group: Group) -> None:
+    def order(self, group: TargetResults) -> None:
         group.findings.sort(key=lambda finding: finding.scene_frame)
         group.frames = np.array([finding.scene_frame for finding in group.findings], float)
         group.kinds = np.array(list(map(kind_of, group.findings)), int)

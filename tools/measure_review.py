@@ -30,11 +30,11 @@ def time_watcher(state: Any) -> tuple[list[float], list[float]]:
     def timed(function: Callable[..., None], spent: list[float]) -> Callable[..., None]:
         return lambda *arguments: spent.append(seconds(function, *arguments))
 
-    state.watching.notice = timed(state.watching.notice, noticing)
+    state.watcher.notice = timed(state.watcher.notice, noticing)
     for event in ("depsgraph_update_pre", "depsgraph_update_post", "frame_change_post"):
         handlers = getattr(bpy.app.handlers, event)
         handlers[:] = [
-            timed(each, handling) if each.__module__ == state.noticing.__name__ else each for each in handlers
+            timed(each, handling) if each.__module__ == state.handlers.__name__ else each for each in handlers
         ]
     return handling, noticing
 
@@ -66,13 +66,13 @@ def a_rigify_rig(state: Any, handling: list[float]) -> Iterator[None]:
     times: dict[str, list[float]] = {"Handlers, for an update": [], "Replay after a new key": []}
     for frame in range(55, 55 + 36 * RUNS, 36):
         bpy.context.scene.frame_set(frame)
-        state.watching.catch_up()
+        state.watcher.catch_up()
         hand.rotation_quaternion.x += 0.2
         hand.keyframe_insert("rotation_quaternion")
         handling.clear()
         bpy.context.view_layer.update()
         times["Handlers, for an update"].append(sum(handling))
-        times["Replay after a new key"].append(seconds(state.watching.catch_up))
+        times["Replay after a new key"].append(seconds(state.watcher.catch_up))
     yield from press("SPACE")
     handling.clear()
     yield from settle(10)
@@ -96,13 +96,13 @@ def a_huge_capture(state: Any, noticing: list[float]) -> Iterator[None]:
         with inside():
             bpy.ops.euler_unflip.fix_finding(index=0)
         assert len(state.now.checked.report.flips) == listed - 1
-        state.watching.catch_up()
+        state.watcher.catch_up()
 
         rigs.curves(bone)[0].keyframe_points[5000].co[1] += 2 * np.pi
         rig.animation_data.action.update_tag()
         times["Blender's own update after an edit"].append(seconds(bpy.context.view_layer.update))
         noticing.clear()
-        times["Re-check after an edit"].append(seconds(state.watching.catch_up))
+        times["Re-check after an edit"].append(seconds(state.watcher.catch_up))
         times["Guard, for a key"].append(sum(noticing))
         assert len(state.now.checked.report.flips) > listed - 1
         yield from settle(1)

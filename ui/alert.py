@@ -7,7 +7,7 @@ import bpy
 import gpu
 from gpu_extras.batch import batch_for_shader
 
-from ..state import now, watching
+from ..state import now, watcher
 from ..state.preferences import guard_mode
 
 BUTTONS = (("guard_show", "Show"), ("guard_repair", "Fix"))
@@ -19,7 +19,7 @@ _hovered = [False] * len(BUTTONS)
 
 
 def text() -> str:
-    """Empty if there is nothing to say."""
+    """Return the badge's text, which is empty if there is nothing to say."""
     if guard_mode() == "OFF" or now.scene != bpy.context.scene.session_uid:
         return ""
     return ". ".join(filter(None, (now.told, now.alert and now.alert.text)))
@@ -49,13 +49,13 @@ def banner(width: float, scale: float) -> Banner:
 
 
 def free_width(context: Any) -> float:
-    """The sidebar lies over the viewport."""
+    """Return the viewport's width in pixels, less the sidebar that lies over it."""
     return float(context.region.width - sum(r.width for r in context.area.regions if r.type == "UI"))
 
 
 def draw() -> None:
-    if watching.has_lost_its_scene():  # Blender tells no handler when a window shows another scene.
-        watching.wake()
+    if watcher.has_lost_its_scene():  # Blender tells no handler when a window shows another scene.
+        watcher.wake()
     if text():
         paint(free_width(bpy.context), bpy.context.preferences.system.ui_scale)
 
@@ -86,7 +86,7 @@ def _write(x: float, y: float, words: str) -> None:
 
 
 class EULER_UNFLIP_GGT_alert(bpy.types.GizmoGroup):
-    """What takes the clicks on the banner's buttons. They are unseen, because the banner is painted over them."""
+    """Invisible gizmos that take the clicks on the banner's painted buttons."""
 
     bl_label = "Euler Unflip Guard"
     bl_space_type, bl_region_type = "VIEW_3D", "WINDOW"

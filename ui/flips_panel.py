@@ -8,7 +8,7 @@ import bpy
 from ..core.report import WORDING, Kind, count, looks_meant
 from ..scene.rig.selection import active_target
 from ..scene.rig.targets import armature_of
-from ..state import listing, name_of, now, watching
+from ..state import listing, name_of, now, watcher
 from ..state.preferences import preferences
 from ..state.results import FLIP
 from .cures import draw_cures
@@ -20,7 +20,7 @@ _FEWEST_ROWS, _MOST_ROWS = 2, 10
 
 
 def row_text(finding: Any, is_flip: bool = False) -> str:
-    """`is_flip` is for a long turn that the guard saw a tool make."""
+    """Return a row's frame and kind. `is_flip` is for a long turn that the guard saw a tool make."""
     word = "Flip" if is_flip and not finding.is_flip else WORDING[finding.kind][0]
     if finding.is_flip and finding.kind is not Kind.SOLUTION:  # The count and the buttons call them all flips.
         word = f"Flip ({word})"
@@ -28,7 +28,7 @@ def row_text(finding: Any, is_flip: bool = False) -> str:
 
 
 def _listed_text(finding: Any, is_flip: bool = False) -> str:
-    """With a pop's control. A quiet row has no target's heading above it, so it names the target itself."""
+    """Return a row's text with a pop's control, or with its target for a quiet row, which has no heading."""
     if finding.control and finding.control != name_of(finding):
         obj, bone = finding.control
         return f"{row_text(finding)}, {bone or obj}"
@@ -52,20 +52,15 @@ class EULER_UNFLIP_UL_findings(bpy.types.UIList):
         if place < 0:
             whose = f" in {name[0]}" if name[1] and len(now.checked.objects) > 1 else ""
             heading = f"{name[1] or name[0]} ({size}){whose}"
-            row.operator(
-                "euler_unflip.toggle_group", text=heading, icon=arrow, emboss=False, translate=False
-            ).index = index
+            toggle = row.operator("euler_unflip.toggle_group", text=heading, icon=arrow, emboss=False, translate=False)
+            toggle.index = index
             fix = row.operator("euler_unflip.fix", text="", icon="TOOL_SETTINGS", emboss=False)
             fix.names, fix.listed = json.dumps([name]), True
             return
         finding, kind = now.checked.report.findings[place], now.checked.kinds[place]
-        row.operator(
-            "euler_unflip.go_to_finding",
-            text=_listed_text(finding, kind == FLIP),
-            icon=ICONS[kind],
-            emboss=False,
-            translate=False,
-        ).index = place
+        text = _listed_text(finding, kind == FLIP)
+        go_to = row.operator("euler_unflip.go_to_finding", text=text, icon=ICONS[kind], emboss=False, translate=False)
+        go_to.index = place
         wrench = row.row(align=True)
         wrench.enabled = finding.kind is not Kind.STRANDED
         repair = "euler_unflip.cure_finding" if finding.is_played else "euler_unflip.fix_finding"
@@ -118,7 +113,7 @@ def _draw_list(layout: Any, context: Any) -> None:
 
 
 def _draw_details(layout: Any, context: Any) -> None:
-    """Calling a row meant is on the left, and wrenches are on the right, however the list grows and shrinks."""
+    """Draw the chosen row's details. "I Meant This" stays on the left, away from the wrenches on the right."""
     assert now.chosen
     finding = now.chosen.finding
     paragraph(layout, context, _details(context))
@@ -135,24 +130,22 @@ def _is_about_the_selection(context: Any) -> bool:
 
 
 def _draw_summary(layout: Any, context: Any) -> None:
-    """Two lines at least, so that the list does not move while cures are tried."""
+    """Draw the progress or the summary, in two lines at least, so that the list does not move."""
     checked = now.checked
     if now.progress:
         paragraph(layout, context, f"{now.progress[0]}: {now.progress[1]:.0%}. Esc stops it.", "TIME", lines=2)
     elif checked and checked.objects:
         active = active_target(context)
-        covers = _is_about_the_selection(context) and not (
-            active and active.bone and name_of(active) not in checked.groups
-        )
+        lacks_the_bone = active and active.bone and name_of(active) not in checked.groups
+        covers = _is_about_the_selection(context) and not lacks_the_bone
         is_clean = checked.is_clean and covers
         remark = ". The selection is not checked." if not covers and not checked.report.findings else ""
-        paragraph(
-            layout, context, checked.summary + remark, _summary_icon(bool(checked.counts[FLIP]), is_clean), lines=2
-        )
+        icon = _summary_icon(bool(checked.counts[FLIP]), is_clean)
+        paragraph(layout, context, checked.summary + remark, icon, lines=2)
 
 
 def _summary_icon(has_flips: bool, is_clean: bool) -> str:
-    if watching.is_looking_again():
+    if watcher.is_looking_again():
         return "TIME"
     if has_flips:
         return "ERROR"

@@ -19,7 +19,7 @@ Colour = tuple[float, ...]
 
 
 class Ring(NamedTuple):
-    """`matrix` places `ring_lines` in the world."""
+    """One ring of the gimbal. `matrix` places `ring_lines` in the world."""
 
     channel: int
     matrix: Matrix
@@ -28,7 +28,7 @@ class Ring(NamedTuple):
 
 
 def ring_lines(segments: int = 48) -> Array:
-    """Line ends (n, 3) of a unit ring about Z, with an axle along +Z and a pointer at +X.
+    """Return the line ends (n, 3) of a unit ring about Z, with an axle along +Z and a pointer at +X.
 
     The rings of the two solutions lie in the same planes; only axles and pointers tell them apart.
     """
@@ -40,7 +40,7 @@ def ring_lines(segments: int = 48) -> Array:
 
 
 def rings(target: Target, order: str, centre: Vector, radius: float, colours: list[Colour]) -> list[Ring]:
-    """The other solution's three rings, then the target's own, each from the outermost in.
+    """Return the other solution's three rings, then the target's own, each from the outermost in.
 
     A target without Euler channels shows the gimbal that it would have in `order`.
     """
@@ -63,7 +63,7 @@ def rings(target: Target, order: str, centre: Vector, radius: float, colours: li
 
 @cache
 def _shapes(order: str) -> list[tuple[Matrix, Matrix]]:
-    """From the outermost in: what takes `ring_lines` to each ring in its own frame, and to its ghost.
+    """Return the matrices that take `ring_lines` to each ring in its own frame and to its ghost, outermost first.
 
     Whatever the angles, the other solution's outer ring is this one's turned by half about its own axis,
     its middle ring is turned by half about the first axis, and its inner ring is the same.

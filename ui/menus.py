@@ -4,8 +4,8 @@ from typing import Any
 
 import bpy
 
+from ..state import now
 from .alert import status_entry
-from .progress import progress_entry
 
 
 class EULER_UNFLIP_MT_tools(bpy.types.Menu):
@@ -45,6 +45,15 @@ def _jump_entries(menu: Any, _context: Any) -> None:
     menu.layout.operator("euler_unflip.previous_flip")
 
 
+def _progress_entry(header: Any, _context: Any) -> None:
+    if now.progress:
+        label, done = now.progress
+        row = header.layout.row()
+        row.ui_units_x = 18
+        row.progress(factor=done, text=f"{label}: {done:.0%}")
+        header.layout.label(text="Stop", icon="EVENT_ESC")
+
+
 _ENTRIES = (
     ("VIEW3D_MT_object", _tools_entry),
     ("VIEW3D_MT_pose", _tools_entry),
@@ -53,7 +62,7 @@ _ENTRIES = (
     ("DOPESHEET_MT_view", _jump_entries),
     ("TIME_MT_view", _jump_entries),
     ("STATUSBAR_HT_header", status_entry),
-    ("STATUSBAR_HT_header", progress_entry),
+    ("STATUSBAR_HT_header", _progress_entry),
 )
 
 

@@ -67,16 +67,9 @@ class LastRun:
         paragraph(self.layout.box(), context, f"{message.title}\n{message.text}.", lines=5)
 
 
-CLASSES = (
-    EULER_UNFLIP_UL_meant,
-    EULER_UNFLIP_UL_messages,
-    *(
-        type(
-            f"EULER_UNFLIP_PT_{prefix}{panel.__name__.lower()}",
-            (panel, place, bpy.types.Panel),
-            {"__module__": __name__},
-        )
-        for prefix, place in (("", SubPanel), ("graph_", GraphSubPanel))
-        for panel in (Options, Meant, LastRun)
-    ),
-)
+_PANELS = [
+    type(f"EULER_UNFLIP_PT_{prefix}{panel.__name__.lower()}", (panel, place, bpy.types.Panel), {"__module__": __name__})
+    for prefix, place in (("", SubPanel), ("graph_", GraphSubPanel))
+    for panel in (Options, Meant, LastRun)
+]
+CLASSES = (EULER_UNFLIP_UL_meant, EULER_UNFLIP_UL_messages, *_PANELS)

@@ -18,7 +18,7 @@ _SPOKES = (1.0, 1.0, 1.0, 0.4)
 
 
 def world_paths(shortest: float = 0) -> tuple[Array | None, Array] | None:
-    """The pivot (3,), and both paths (2, n, 3). A repair's turn about where the target is now; a cure's have none."""
+    """Return the pivot (3,) and the chosen row's two paths (2, n, 3) in the world. A cure's paths have no pivot."""
     if now.chosen and now.chosen.cure:
         return None, now.chosen.cure.paths
     target = now.chosen and target_of(name_of(now.chosen.finding))
@@ -41,7 +41,7 @@ def draw() -> None:
 
 
 def _shortest_radius(view: Any) -> float:
-    """So that the path of a finger is more than a smudge when the whole character is in view."""
+    """Return the least radius of a path in world units, so that a finger's shows with the whole character in view."""
     target = now.chosen and target_of(name_of(now.chosen.finding))
     if not target:
         return 0

@@ -39,7 +39,7 @@ class Table(NamedTuple):
 
 
 def angle_text(angle: float, unit: str) -> str:
-    """`unit` is the scene's rotation unit."""
+    """Format an angle in radians in `unit`, the scene's rotation unit."""
     return f"{round(angle, 3) + 0:.3f}" if unit == "RADIANS" else f"{round(degrees(angle), 1) + 0:.1f}°"
 
 
@@ -52,7 +52,7 @@ def whole_angle_text(angle: float, unit: str) -> str:
 
 
 def tables(target: Target, order: str) -> tuple[Table, Table | None]:
-    """The world solutions, and the local ones if they differ. Raises `UnflipError` for a degenerate matrix."""
+    """Return the world solutions, and the local ones if they differ. Raise `UnflipError` for a degenerate matrix."""
     mode = target.mode
     world, own = orthogonal(world_matrix(target)), channel_rotation(target)
     if not isfinite(own.determinant()):

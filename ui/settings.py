@@ -43,7 +43,7 @@ _ALWAYS_ON = (
 
 
 def _setting(key: str, kind: Any, label: str, description: str, **more: Any) -> Any:
-    """A property that keeps its value in `now.settings`."""
+    """Return a property that keeps its value in `now.settings`."""
     names = [item[0] for item in more.get("items", ())]
 
     def get(_self: Any) -> Any:
@@ -59,7 +59,7 @@ def _setting(key: str, kind: Any, label: str, description: str, **more: Any) -> 
 
 
 class EULER_UNFLIP_PG_settings(bpy.types.PropertyGroup):
-    """Its properties are set and deleted one by one: Blender would never free the callbacks of annotated ones."""
+    """The panel's settings. They are added one by one: Blender would never free the callbacks of annotated ones."""
 
 
 _PROPERTIES = {

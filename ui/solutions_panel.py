@@ -13,13 +13,13 @@ from ..core.rotation.variants import alternate
 from ..scene.busy import main_thread_handler
 from ..scene.rig.selection import active_target
 from ..scene.rig.targets import Target
-from ..state.sidebar import CATEGORY
+from ..state.windows import CATEGORY
 from .readout import Table, angle_text, tables
 from .widgets import Sidebar, left_button
 
 
 class EULER_UNFLIP_PT_solutions(Sidebar, bpy.types.Panel):
-    """Always of one height, so that the list below it stays under the pointer."""
+    """The main panel. It is always of one height, so that the list below it stays under the pointer."""
 
     bl_label = "Euler Unflip"
 
@@ -40,10 +40,8 @@ class EULER_UNFLIP_PT_solutions(Sidebar, bpy.types.Panel):
         if target and world and target.mode in ORDERS:
             _draw_lock(row, local or world, unit, is_shown=local is None)
         elif target:
-            row.label(
-                text=problem or f"{'A quaternion' if target.mode == 'QUATERNION' else 'Axis-angle'} cannot lock",
-                icon="INFO",
-            )
+            form = "A quaternion" if target.mode == "QUATERNION" else "Axis-angle"
+            row.label(text=problem or f"{form} cannot lock", icon="INFO")
         else:
             row.label(text="")
 
@@ -58,7 +56,7 @@ class EULER_UNFLIP_PT_solutions(Sidebar, bpy.types.Panel):
 
 
 def _draw_channels(layout: Any, target: Target | None) -> None:
-    """What the buttons write. Under a parent or a rest pose, those are other numbers than the world's."""
+    """Draw the values that the buttons write. Under a parent or a rest pose, they differ from the world's."""
     held = other = "–"
     if target and np.isfinite(values := target.values()).all():
         held = values_text(values, target.mode)
@@ -80,7 +78,7 @@ def _read(target: Target | None, order: str) -> tuple[Table | None, Table | None
 
 
 def _draw_table(layout: Any, table: Table | None, unit: str) -> None:
-    """Where the channels hold one of the solutions, a click on the other applies it."""
+    """Draw both solutions. Where the channels hold one of them, a click on the other applies it."""
     row = layout.row()
     for number in range(2):
         column, title = row.column(align=True), f"Solution {number + 1}"
@@ -93,25 +91,22 @@ def _draw_table(layout: Any, table: Table | None, unit: str) -> None:
             button = left_button(column, "euler_unflip.apply_alternate", title, "RADIOBUT_OFF")
             button.only_active = True
         for channel, axis in enumerate("XYZ"):
-            column.label(
-                text=f"{axis}   {angle_text(table.columns[number][channel], unit) if table else '–'}", translate=False
-            )
+            angle = angle_text(table.columns[number][channel], unit) if table else "–"
+            column.label(text=f"{axis}   {angle}", translate=False)
 
 
 def _draw_lock(row: Any, table: Table, unit: str, is_shown: bool) -> None:
-    """For the target's own channels, which are all that can lock."""
+    """Draw how near the target's own channels are to lock, and at lock the buttons that slide along it."""
     icon = "LOCKED" if table.locked else "ERROR" if table.distance < NEAR_LOCK else "UNLOCKED"
-    text = (
-        table.lock_text(unit) if is_shown or table.locked else f"Channels: {angle_text(table.distance, unit)} from lock"
-    )
-    row.label(text=text, icon=icon, translate=False)
+    of_channels = f"Channels: {angle_text(table.distance, unit)} from lock"
+    row.label(text=table.lock_text(unit) if is_shown or table.locked else of_channels, icon=icon, translate=False)
     for step, arrow in ((-15, "TRIA_LEFT"), (15, "TRIA_RIGHT")) if table.locked else ():
         row.operator("euler_unflip.slide_lock", text="", icon=arrow).angle = radians(step)
 
 
 @main_thread_handler
 def follow_playback(*_: Any) -> None:
-    """Blender leaves sidebars alone during playback unless the user has asked otherwise."""
+    """Redraw our sidebar tab on each frame. Blender does not during playback, unless the user has asked for it."""
     screen = getattr(bpy.context, "screen", None)
     if screen is None or not screen.is_animation_playing or bpy.app.is_job_running("RENDER"):
         return

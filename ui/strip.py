@@ -27,12 +27,12 @@ class View(NamedTuple):
 
 
 def warning(distance: Any) -> Any:
-    """0 at 30° from lock and 1 at 5°; not clipped."""
+    """Return how alarming a distance from lock in radians is: 0 at 30° and 1 at 5°, not clipped."""
     return (2 * NEAR_LOCK - distance) / (NEAR_LOCK * 5 / 3)
 
 
 def triangles(view: View, edges: Array, distances: Array, frames: Array, is_flip: Array) -> tuple[Array, Array]:
-    """Corners (n, 2) in pixels and their colours (n, 4): bars that grow towards lock, and a mark a finding.
+    """Return corners (n, 2) in pixels and colours (n, 4): bars that grow towards lock, and a mark for each finding.
 
     Bins narrower than a bar are merged to their nearest approach, so that zooming out hides none.
     """
@@ -58,6 +58,5 @@ def triangles(view: View, edges: Array, distances: Array, frames: Array, is_flip
     colours = np.vstack(
         [_SAFE + np.outer(warning(least).clip(0, 1), _ALARM - _SAFE), np.where(is_flip[:, None], _FLIP, _DOUBT)]
     )
-    return corners.transpose(2, 0, 1).reshape(-1, 2).astype(np.float32, order="C"), colours.repeat(6, 0).astype(
-        np.float32
-    )
+    vertices = corners.transpose(2, 0, 1).reshape(-1, 2)
+    return vertices.astype(np.float32, order="C"), colours.repeat(6, 0).astype(np.float32)

@@ -20,7 +20,7 @@ _FRAME_NUMBERS = 23  # The height of their band, which a low Timeline brings dow
 
 @lru_cache(maxsize=4)
 def batch(_stamp: object, name: state.Name | None, view: View, _filters: tuple[bool, ...]) -> Any:
-    """The bars of one target, or else of whichever is nearest to lock on each frame, and all marks."""
+    """Return a GPU batch of all marks, and the bars of one target or else of whichever is nearest to lock."""
     checked = now.checked
     assert checked
     group, marked = name and checked.groups.get(name), listing.on_show()

@@ -4,7 +4,7 @@ import textwrap
 from functools import lru_cache
 from typing import Any
 
-from ..state.sidebar import CATEGORY
+from ..state.windows import CATEGORY
 
 
 class Sidebar:
@@ -38,7 +38,7 @@ def letters_in_a_line(context: Any, has_icon: bool) -> int:
 
 
 def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE", lines: int = 0) -> None:
-    """Text broken to the sidebar's width. It fills at least `lines`."""
+    """Draw text broken to the sidebar's width, in at least `lines` lines."""
     wrapped = _wrapped(text, letters_in_a_line(context, has_icon=icon != "NONE"))
     column = layout.column(align=True)
     column.scale_y = 0.8

@@ -76,11 +76,11 @@ CURING = [twist_method, bbone_segments, custom_handle, delta_location, path_shap
 def test_the_rows_follow_an_edit(situation):
     edit = situation()
     bpy.ops.euler_unflip.check(whole_scene=True)
-    state.watching.catch_up()
+    state.watcher.catch_up()
     before = pops()
     assert before
     edit()
-    state.watching.catch_up()
+    state.watcher.catch_up()
     followed = pops()
     bpy.ops.euler_unflip.check(whole_scene=True)
     assert sorted(followed) == sorted(pops()) != sorted(before)

@@ -33,7 +33,7 @@ def check_invariants():
 
 def require_a_true_list():
     """Once things are idle, it equals a fresh check of what it covers."""
-    if state().watching.is_busy():
+    if state().watcher.is_busy():
         return 0
     yield from caught_up()
     checked = now().checked

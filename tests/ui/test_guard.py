@@ -7,7 +7,7 @@ guard_script.py presses the keys in a real window.
 import pytest
 from support import *
 
-guard, record = module("state.guard"), module("state.record")
+guard, edits = module("state.guard"), module("state.edits")
 BY_HAND, BY_A_TOOL = "TRANSFORM_OT_rotate", "OBJECT_OT_rotation_clear"
 
 
@@ -40,7 +40,7 @@ def call_keyframe_insert(obj):
 def turn_and_key(obj, operator, insert_key):
     """Turn `obj` to 0° as if `operator` had, key it, and let the guard look after each of the two."""
     bpy.context.view_layer.update()
-    keys = record.EditTracker()
+    keys = edits.EditTracker()
     keys.keep([obj])
     guard.note_evaluated([obj])
 

@@ -13,7 +13,7 @@ now = state.now
 
 def caught_up():
     bpy.context.view_layer.update()
-    state.watching.catch_up()
+    state.watcher.catch_up()
     return [(finding.bone or finding.object, finding.kind) for finding in now.checked.report.findings]
 
 
@@ -212,7 +212,7 @@ def test_a_played_pop_leads_to_its_control_and_names_an_action_that_is_not_assig
     assert panel._details(bpy.context) == f"Follower, in {pop.action}\n{pop.message}."
     pop.action = "Jump"
     assert 'Assign the action "Jump"' in panel._details(bpy.context)
-    state.watching.look_again([("Follower", None)])
+    state.watcher.look_again([("Follower", None)])
     assert now.checked.report.findings == [pop]
 
     redone = SimpleNamespace(row="", index=0)
@@ -276,7 +276,7 @@ def test_ranking_a_rig():
     assert rig.pose.bones["through"].rotation_mode == best.order and now.rig_ranks == []
     rigs.animate(rig.pose.bones["calm"], np.radians([(5, 0, 0), (5, 90, 0)]), [1, 30])
     bpy.context.view_layer.update()
-    state.watching.catch_up()
+    state.watcher.catch_up()
     assert now.rig_ranks is None
 
 

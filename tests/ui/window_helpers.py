@@ -69,7 +69,7 @@ def until(condition, seconds=120):
 
 def caught_up():
     yield from settle()
-    yield from until(lambda: not state().watching.is_behind())
+    yield from until(lambda: not state().watcher.is_behind())
 
 
 def prepare_render(folder):

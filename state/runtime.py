@@ -1,14 +1,11 @@
-"""The one record of what is on show."""
+"""`now`: all that the panels and overlays show, which lasts while Blender runs."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import bpy
-
 from ..api import Cure, Finding, OrderRank
 from ..core.rotation.forms import Array
-from .names import Name
-from .results import KINDS, Checked
+from .results import KINDS, CheckResults, Name
 
 SETTINGS = {
     "order": "XYZ",
@@ -34,14 +31,14 @@ class Message(NamedTuple):
 
 
 class Ranked(NamedTuple):
-    """The orders of some targets, each with the checksum of the keys that they were measured on."""
+    """The ranked orders of some targets, and the checksums of the keys that they were measured on."""
 
     ranks: dict[Name, list[OrderRank]]
     checksums: dict[Name, int]
 
 
-class Chosen(NamedTuple):
-    """The row that is being judged. `paths` (2, n, 3) are the directions of a tip now and after the repair."""
+class ChosenRow(NamedTuple):
+    """The row that is described below the list. `paths` (2, n, 3) are a tip's directions now and once repaired."""
 
     finding: Finding
     values: tuple[str, str] | None
@@ -52,7 +49,7 @@ class Chosen(NamedTuple):
 
 
 class Alert(NamedTuple):
-    """The count in the viewport, of the list's `findings` that are flips or loud pops."""
+    """The count in the viewport. `findings` are the list's flips and loud pops, and `flips` only the former."""
 
     text: str
     findings: list[Finding]
@@ -60,12 +57,12 @@ class Alert(NamedTuple):
 
 
 @dataclass
-class Session:
+class RuntimeState:
     settings: dict[str, Any] = field(default_factory=lambda: SETTINGS | dict.fromkeys(KINDS, True))
-    checked: Checked | None = None
-    scene: int = 0  # Blender's number for the scene whose list that is.
-    other_lists: dict[int, Checked] = field(default_factory=dict)  # By their scenes' numbers.
-    chosen: Chosen | None = None
+    checked: CheckResults | None = None
+    scene: int = 0  # The scene's `session_uid` whose list that is.
+    other_lists: dict[int, CheckResults] = field(default_factory=dict)  # By their scenes' `session_uid`s.
+    chosen: ChosenRow | None = None
     ranked: Ranked | None = None
     rig_ranks: list[tuple[Name, OrderRank, OrderRank]] | None = None  # Near lock: the current order, and the best.
     rig_checksums: dict[Name, int] = field(default_factory=dict)  # Of every control that was ranked for those.
@@ -78,23 +75,8 @@ class Session:
     loop: tuple[float, float] | None = None  # The step that Loop plays. It goes on once its row is fixed.
 
     def forget(self) -> None:
-        """All that is about the open file."""
-        vars(self).update(vars(Session(self.settings)))
+        """Drop all that is about the open file, and keep the settings."""
+        vars(self).update(vars(RuntimeState(self.settings)))
 
 
-now = Session()
-
-
-def has_window(context: Any) -> bool:
-    """A script that has just opened a file has none, and Blender crashes if it touches the status bar then."""
-    return not bpy.app.background and context.window is not None and context.screen is not None
-
-
-def redraw() -> None:
-    for manager in bpy.data.window_managers:
-        for window in manager.windows:
-            for area in window.screen.areas:
-                if area.type in ("VIEW_3D", "DOPESHEET_EDITOR", "GRAPH_EDITOR"):
-                    area.tag_redraw()
-            if has_window(bpy.context):
-                window.workspace.status_text_set_internal(None)  # The only way to have the status bar redrawn.
+now = RuntimeState()

@@ -1,7 +1,7 @@
 """The one watcher. It keeps the list true through every edit, and adds to it what the animator keys.
 
-At once, it compares the keys with its record and lets the guard act. When things have settled, it looks at the changed
-targets again, a few at a time, and then plays the frames that can have changed.
+At once, it compares the keys with their last snapshot and lets the guard act. When things have settled, it checks the
+changed targets again, a few at a time, and then plays the frames that can have changed.
 """
 
 from dataclasses import dataclass, field
@@ -17,25 +17,26 @@ from ..scene.busy import main_thread_handler, modal_operators, why_busy
 from ..scene.rig.dependencies import followed_by
 from ..scene.rig.selection import active_target
 from ..scene.rig.targets import Target
-from . import guard, listing, noticing
-from .names import Name, name_of, target_of
-from .record import ALWAYS, EditTracker, KeyChanges
-from .replaying import Replay
-from .results import Checked
-from .session import now, redraw
+from . import guard, handlers, listing
+from .edits import ALWAYS, EditTracker, KeyChanges
+from .recheck import Recheck
+from .results import CheckResults, Name, name_of, target_of
+from .runtime import now
+from .windows import all_windows, is_playing, redraw
 
-_SLICE, _PAUSE, _SETTLE, _TOLD = 0.03, 0.01, 0.15, 8  # Seconds.
+# Seconds: of work at a time, between two slices, of calm before it begins, and for which the guard's message shows.
+_SLICE, _PAUSE, _SETTLE, _TOLD = 0.03, 0.01, 0.15, 8
 _DRAGS = ("TRANSFORM_OT", "GRAPH_OT", "ACTION_OT", "POSE_OT")
 _LIVE_OPTIONS = {"actions": "USED", "frame_range": None, "tolerance": None, "selected_keys": False}
 
 
 @dataclass
 class _Watch:
-    """Of one scene's list."""
+    """The watcher's pending work on one scene's list."""
 
-    record: EditTracker = field(default_factory=EditTracker)
-    replay: Replay = field(default_factory=Replay)
-    suspect: bool = False  # Something has changed since the last sweep began.
+    edits: EditTracker = field(default_factory=EditTracker)
+    recheck: Recheck = field(default_factory=Recheck)
+    is_stale: bool = False  # Something has changed since the last sweep began.
     updated: set[int] | None = field(default_factory=set)  # The objects to compare in it. None for all.
     waiting: dict[Name, bool] = field(default_factory=dict)  # Targets, and whether they are known to have changed.
     met_a_change: bool = False
@@ -44,22 +45,22 @@ class _Watch:
 
 
 _watch = _Watch()
-_other_watches: dict[int, _Watch] = {}  # By their scenes' numbers.
+_other_watches: dict[int, _Watch] = {}  # By their scenes' `session_uid`s.
 
 
 def is_behind() -> bool:
     is_noticing = bpy.app.timers.is_registered(_notice_soon)
-    return is_noticing or (bool(now.checked) and (_watch.suspect or bool(_watch.waiting) or bool(_watch.replay)))
+    return is_noticing or (bool(now.checked) and (_watch.is_stale or bool(_watch.waiting) or bool(_watch.recheck)))
 
 
 def is_looking_again() -> bool:
-    """Whether it has met a change, and has more to go through."""
-    return (_watch.met_a_change or bool(_watch.replay)) and is_behind()
+    """Return whether the watcher has met a change, and has more to go through."""
+    return (_watch.met_a_change or bool(_watch.recheck)) and is_behind()
 
 
 def is_busy() -> bool:
-    """While something plays, renders, bakes or is being dragged, or a long call runs."""
-    if why_busy() or now.progress or noticing.is_playing():
+    """Return whether something plays, renders, bakes or is being dragged, or a long call runs."""
+    if why_busy() or now.progress or is_playing():
         return True
     return any(name.startswith(_DRAGS) for name in modal_operators())
 
@@ -69,18 +70,18 @@ def wake() -> None:
         bpy.app.timers.register(_notice_soon)
 
 
-def suspect(everything: bool = False) -> None:
-    """With `everything`, after a change that Blender has not announced yet."""
-    noticing.notes.everything |= everything
-    _watch.suspect = bool(now.checked or now.ranked or now.rig_checksums)
-    if _watch.suspect and not bpy.app.background:
+def mark_stale(everything: bool = False) -> None:
+    """Schedule a comparison of the list with the file. `everything` is for a change not yet announced by Blender."""
+    handlers.notes.everything |= everything
+    _watch.is_stale = bool(now.checked or now.ranked or now.rig_checksums)
+    if _watch.is_stale and not bpy.app.background:
         _watch.settled_at = monotonic() + _SETTLE
         if not bpy.app.timers.is_registered(_tick):
             bpy.app.timers.register(_tick, first_interval=_SETTLE)
 
 
-def show(checked: Checked) -> None:
-    """The result of Check takes the list's place. What the guard has found stays listed."""
+def show(checked: CheckResults) -> None:
+    """Replace the list by the results of Check. What the guard has found stays listed."""
     _follow_the_scene()
     old, now.checked = now.checked, checked
     _start_afresh()
@@ -89,26 +90,25 @@ def show(checked: Checked) -> None:
         checked.warned = old.warned
         checked.cover(carried, keyed=True)
         for target in carried:
-            _watch.replay.add(name_of(target), ALWAYS)
+            _watch.recheck.add(name_of(target), ALWAYS)
         checked.keyed |= old.keyed & checked.groups.keys()
         checked.look_again(checked.targets(old.keyed_and_alarming()))
         checked.sum_up()
     _follow_objects()
     listing.start()
-    if _watch.replay:
-        suspect()
+    if _watch.recheck:
+        mark_stale()
 
 
 def _start_afresh() -> None:
     global _watch
-    _watch.replay.interrupt()
+    _watch.recheck.interrupt()
     _watch = _Watch()
 
 
 def has_lost_its_scene() -> bool:
-    """Each scene has its own list. The one on show stays while any window shows its scene."""
-    windows = (window for manager in bpy.data.window_managers for window in manager.windows)
-    shown = {window.scene.session_uid for window in windows if not bpy.app.background}
+    """Return whether no window shows the list's scene any more. Each scene has its own list."""
+    shown = {window.scene.session_uid for window in all_windows() if not bpy.app.background}
     return now.scene not in {bpy.context.scene.session_uid, *shown}
 
 
@@ -117,12 +117,12 @@ def _follow_the_scene() -> None:
     if not has_lost_its_scene():
         return
     current = bpy.context.scene.session_uid
-    _watch.replay.interrupt()
+    _watch.recheck.interrupt()
     if now.checked:
         now.other_lists[now.scene], _other_watches[now.scene] = now.checked, _watch
     now.scene, now.checked, now.chosen = current, now.other_lists.pop(current, None), None
     _watch = _other_watches.pop(current, _Watch())
-    suspect(everything=now.checked is not None)  # Its objects may have been edited in another scene.
+    mark_stale(everything=now.checked is not None)  # Its objects may have been edited in another scene.
     listing.fill()
 
 
@@ -130,39 +130,39 @@ def _follow_objects() -> None:
     checked = now.checked
     followed = followed_by(checked.targets()) if checked and checked.options.get("playback") else []
     _watch.followed = {obj.session_uid for obj in followed}
-    _watch.record.keep([*followed, *noticing.guarded_objects()])
-    _watch.record.compare_settings([obj for obj in followed if _watch.record.lacks_settings(obj)])
+    _watch.edits.keep([*followed, *handlers.guarded_objects()])
+    _watch.edits.compare_settings([obj for obj in followed if _watch.edits.lacks_settings(obj)])
 
 
 def notice() -> None:
-    """The part that may not wait: what has just been keyed."""
+    """Find what has just been keyed, let the guard act on it, and schedule the rest."""
     bpy.context.view_layer.update()  # A timer can come before Blender has announced what an operator did.
     _follow_the_scene()
-    notes, operator = noticing.take_notes()
-    guarded = noticing.guarded_objects()
+    notes, operator = handlers.take_notes()
+    guarded = handlers.guarded_objects()
     if notes.was_undone:
         now.told = None
         guard.repair_again()
     updated = None if notes.was_undone or notes.everything else notes.updated()
-    compared = _watch.record.among(updated) if updated is None or notes.actions_updated else []
-    changes = _watch.record.compare_keys(compared)
+    compared = _watch.edits.among(updated) if updated is None or notes.actions_updated else []
+    changes = _watch.edits.compare_keys(compared)
     is_the_animators = updated is not None and not operator.startswith(guard.OURS)
     keyed = [edit for edit in changes.edits if is_the_animators and edit.target.object in guarded]
     outcome = guard.look_at([] if notes.was_playing else keyed, operator)
     if outcome.told:
-        changes.spans += _watch.record.compare_keys(compared).spans
+        changes.spans += _watch.edits.compare_keys(compared).spans
         _tell(outcome.told)
     _take_in(changes, list(dict.fromkeys(edit.target for edit in keyed)), outcome)
-    _watch.record.keep([*(obj for obj in bpy.data.objects if obj.session_uid in _watch.followed), *guarded])
+    _watch.edits.keep([*(obj for obj in bpy.data.objects if obj.session_uid in _watch.followed), *guarded])
     is_outdated = now.checked and (now.checked.has_a_new_range() or now.checked.has_lost_an_object())
     if updated is None or updated or changes.spans or is_outdated:
         _watch.updated = None if updated is None or _watch.updated is None else _watch.updated | updated
-        suspect()
+        mark_stale()
 
 
-def _take_in(changes: KeyChanges, keyed: list[Target], outcome: guard.Outcome) -> None:
+def _take_in(changes: KeyChanges, keyed: list[Target], outcome: guard.GuardResult) -> None:
     if keyed and now.checked is None:
-        now.checked = Checked(keyed, _LIVE_OPTIONS | {"playback": now.settings["playback"]})
+        now.checked = CheckResults(keyed, _LIVE_OPTIONS | {"playback": now.settings["playback"]})
         now.checked.sum_up()
     if now.checked is None:
         return
@@ -170,13 +170,13 @@ def _take_in(changes: KeyChanges, keyed: list[Target], outcome: guard.Outcome) -
     now.checked.warn_of(outcome.flips)
     listing.open_groups.update(map(name_of, keyed))
     for target, span in changes.spans:
-        _add_replay(target, span, target in keyed)
+        _queue_recheck(target, span, target in keyed)
 
 
-def _add_replay(target: Target, span: Any, was_keyed: bool = False) -> None:
+def _queue_recheck(target: Target, span: Any, was_keyed: bool = False) -> None:
     now.chosen = now.chosen and now.chosen._replace(cures=None, cure=None)
     if now.checked and now.checked.options.get("playback"):
-        _watch.replay.add(name_of(target), span, was_keyed)
+        _watch.recheck.add(name_of(target), span, was_keyed)
 
 
 def _tell(text: str) -> None:
@@ -194,15 +194,15 @@ def _stop_telling() -> None:
 
 def catch_up(seconds: float = inf) -> None:
     notice()
-    looked = _begin_a_sweep() if _watch.suspect else False
+    looked = _begin_a_sweep()
     checked, deadline = now.checked, monotonic() + seconds
     if checked is None:
         return
     looked |= _sweep(checked, deadline, at_once=2 if seconds < 1 else inf)
     is_playable = checked.scene == bpy.context.scene.session_uid
-    if _watch.replay and not is_playable:
-        _watch.replay.clear()
-    elif _watch.replay and not _watch.waiting and monotonic() < deadline and _replay_a_slice(checked, seconds):
+    if _watch.recheck and not is_playable:
+        _watch.recheck.clear()
+    elif _watch.recheck and not _watch.waiting and monotonic() < deadline and _recheck_a_slice(checked, seconds):
         _watch.waiting.update((name, True) for name, group in checked.groups.items() if group.is_new)
         _sweep(checked, deadline, at_once=inf)
         _follow_objects()
@@ -215,31 +215,33 @@ def catch_up(seconds: float = inf) -> None:
         redraw()
 
 
-def _replay_a_slice(checked: Checked, seconds: float) -> bool:
-    """Playing makes Blender announce updates that are no edits, and would make the watcher wait again."""
+def _recheck_a_slice(checked: CheckResults, seconds: float) -> bool:
+    """Play for a while, and return whether all is played. The updates that this causes are no edits: drop them."""
     try:
-        is_done = _watch.replay.advance(checked, seconds)
+        is_done = _watch.recheck.advance(checked, seconds)
     except Exception:
-        _watch.replay.clear()  # Or the list would wait for it for ever.
+        _watch.recheck.clear()  # Or the list would wait for it for ever.
         raise
     bpy.context.view_layer.update()
-    noticing.take_notes()
+    handlers.take_notes()
     return is_done
 
 
 def catch_up_with_keys() -> None:
-    """Before an operator goes by the list's flips."""
+    """Bring the rows that come from keys up to date at once, without playing."""
     notice()
-    looked = _begin_a_sweep() if _watch.suspect else False
+    looked = _begin_a_sweep()
     if now.checked and (_sweep(now.checked, inf, at_once=inf) or looked):
         now.checked.sum_up()
         listing.fill()
 
 
 def _begin_a_sweep() -> bool:
-    """True if targets have come or gone."""
+    """If something has changed, queue the targets to compare and replay. Return whether any have come or gone."""
+    if not _watch.is_stale:
+        return False
     uses, checked, updated = Uses(), now.checked, _watch.updated
-    _watch.suspect, _watch.updated = False, set()
+    _watch.is_stale, _watch.updated = False, set()
     if now.ranked and not _unchanged(now.ranked.checksums, uses):
         now.ranked = None
     if not _unchanged(now.rig_checksums, uses):
@@ -247,15 +249,14 @@ def _begin_a_sweep() -> bool:
     if checked is None:
         return False
     names, numbers = list(checked.groups), set(checked.objects)
-    changed = list(checked.changed_objects(uses, _watch.replay.rename))
+    changed = list(checked.changed_objects(uses, _watch.recheck.rename))
     living = {obj.session_uid for obj in bpy.data.objects}
     replay_all = checked.take_the_new_range() or not (_watch.followed - (numbers - set(checked.objects))) <= living
     _watch.followed &= living
-    edited = _watch.record.compare_settings(
-        [obj for obj in _watch.record.among(updated) if obj.session_uid in _watch.followed]
-    )
+    compared = [obj for obj in _watch.edits.among(updated) if obj.session_uid in _watch.followed]
+    edited = _watch.edits.compare_settings(compared)
     for target in checked.targets() if replay_all else [*edited, *changed]:
-        _add_replay(target, ALWAYS)
+        _queue_recheck(target, ALWAYS)
     active = active_target(bpy.context)
     likely = [name_of(active)] if active and name_of(active) in checked.groups else []
     known = [*(name for name, sure in _watch.waiting.items() if sure), *map(name_of, changed)]
@@ -263,8 +264,8 @@ def _begin_a_sweep() -> bool:
     return names != list(checked.groups)
 
 
-def _sweep(checked: Checked, deadline: float, at_once: float) -> bool:
-    """True if it has looked at a target again."""
+def _sweep(checked: CheckResults, deadline: float, at_once: float) -> bool:
+    """Check the queued targets that have changed, until the deadline. Return whether there were any."""
     waiting, uses, looked = _watch.waiting, Uses(), False
     while waiting and monotonic() < deadline:
         targets: list[Target] = []
@@ -279,14 +280,14 @@ def _sweep(checked: Checked, deadline: float, at_once: float) -> bool:
     return looked
 
 
-def _look_at(checked: Checked, targets: list[Target]) -> None:
-    """One that was listed only for a pop may turn out to have a row in its keys, which then takes the pop's place."""
+def _look_at(checked: CheckResults, targets: list[Target]) -> None:
+    """Check targets' keys again. Replay one that was listed only for a pop, if a row in its keys may replace that."""
     groups = checked.groups
     only_popped = [each for each in targets if groups[name_of(each)].is_new and groups[name_of(each)].findings]
     checked.look_again(targets)
     for target in only_popped:
         if not all(finding.is_played for finding in checked.groups[name_of(target)].findings):
-            _add_replay(target, ALWAYS)
+            _queue_recheck(target, ALWAYS)
 
 
 def _unchanged(checksums: dict[Name, int], uses: Uses) -> bool:
@@ -295,8 +296,8 @@ def _unchanged(checksums: dict[Name, int], uses: Uses) -> bool:
 
 
 def look_again(names: list[Name]) -> None:
-    """At once, for targets that an operator has changed."""
-    suspect(everything=True)
+    """Check the keys of targets that an operator has changed, at once."""
+    mark_stale(everything=True)
     if checked := now.checked:
         checked.look_again(checked.targets(name for name in dict.fromkeys(names) if name in checked.groups))
         checked.trust_verdicts()
@@ -327,22 +328,15 @@ def _forget(*_: Any) -> None:
     _start_afresh()
 
 
-@main_thread_handler
-def _on_load(*_: Any) -> None:
-    wake()
-
-
 def register() -> None:
-    noticing.attach(wake)
+    handlers.attach(wake)
     bpy.app.handlers.load_pre.append(_forget)
-    bpy.app.handlers.load_post.append(_on_load)
     wake()
 
 
 def unregister() -> None:
-    noticing.detach()
+    handlers.detach()
     bpy.app.handlers.load_pre.remove(_forget)
-    bpy.app.handlers.load_post.remove(_on_load)
     for timer in (_notice_soon, _tick, _stop_telling):
         if bpy.app.timers.is_registered(timer):
             bpy.app.timers.unregister(timer)

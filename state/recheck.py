@@ -9,14 +9,13 @@ from ..core.flips.pops import CONTEXT
 from ..scene.animation.timing import Span
 from ..scene.rig.dependencies import SOLVERS, ConstraintOrDriver, Dependencies, chain_of, path_of
 from ..scene.rig.targets import Target
-from .names import Name, name_of, target_of
-from .record import ALWAYS
-from .results import Checked
+from .edits import ALWAYS
+from .results import CheckResults, Name, name_of, target_of
 
 _MARGIN = CONTEXT + 2  # A frame is judged by those around it.
 
 
-class Replay:
+class Recheck:
     def __init__(self) -> None:
         self._edits: dict[Name, Span] = {}
         self._keyed: set[Name] = set()  # Those whose followers the list is to take in.
@@ -38,7 +37,7 @@ class Replay:
         self._keyed = {(new if obj == old else obj, bone) for obj, bone in self._keyed}
 
     def interrupt(self) -> None:
-        """It begins anew at the next slice."""
+        """Drop the work in progress. It begins anew at the next slice."""
         if self._work:
             self._work.cancel()
         self._work = None
@@ -48,8 +47,8 @@ class Replay:
         self._edits.clear()
         self._keyed.clear()
 
-    def advance(self, checked: Checked, seconds: float) -> bool:
-        """True once it is done, and the list has its result."""
+    def advance(self, checked: CheckResults, seconds: float) -> bool:
+        """Play for about this many seconds. Return whether all is played, and the list has the result."""
         work = self._work = self._work or self._begin(checked)
         try:
             if work and not work.advance(max(seconds, work.seconds_to_pause)):
@@ -67,14 +66,14 @@ class Replay:
         self.clear()
         return True
 
-    def _may_lack_a_key(self, checked: Checked, report: api.Report) -> bool:
-        """Whether a pop might be part of a row of its control that lies outside the frames just played."""
+    def _may_lack_a_key(self, checked: CheckResults, report: api.Report) -> bool:
+        """Return whether a pop might be part of a row of its control that lies outside the frames just played."""
         first, last = self._playing[1]
         groups = [checked.groups[each.control] for each in report.findings if each.control in checked.groups]
         rows = (row for group in groups for row in (*group.findings, *group.meant) if not row.is_played)
         return any(not first <= row.scene_frame <= last for row in rows)
 
-    def _begin(self, checked: Checked) -> api.Work | None:
+    def _begin(self, checked: CheckResults) -> api.Work | None:
         dependencies, scene = Dependencies(), bpy.context.scene
         edited = {name: target for name in self._edits if (target := target_of(name))}
         behind = {name: _changing_with(target, dependencies, scene) for name, target in edited.items()}
@@ -95,8 +94,8 @@ class Replay:
         targets = checked.with_sharers(list(set(targets).union(*map(dependencies.upstream, targets))))
         return api.Work(api.steps_of(api.check, targets, **options))
 
-    def _span(self, checked: Checked, names: list[Name]) -> Span:
-        """A listed pop is played whole or not at all. Other actions have their own frames, so all are."""
+    def _span(self, checked: CheckResults, names: list[Name]) -> Span:
+        """Return the scene frames to play: the edits and each listed pop that they touch, or all for every action."""
         if checked.options["actions"] == "ALL":
             return ALWAYS
         first = min(span[0] for span in self._edits.values()) - _MARGIN

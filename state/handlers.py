@@ -1,4 +1,4 @@
-"""What Blender's handlers tell. They only take notes, and wake the watcher."""
+"""The depsgraph, frame and undo handlers. They only note what happened, and wake the watcher."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,14 +10,15 @@ import bpy
 from ..scene.busy import main_thread_handler, why_busy
 from . import guard
 from .preferences import guard_mode
-from .session import now
+from .runtime import now
+from .windows import is_playing
 
 _MOST_POSED = 200
 
 
 @dataclass
-class Notes:
-    """Since the watcher last looked."""
+class UpdateNotes:
+    """What the handlers have noted since the watcher last looked."""
 
     names: set[str] = field(default_factory=set)  # Of the objects and actions that were updated.
     actions_updated: bool = False
@@ -26,12 +27,12 @@ class Notes:
     was_playing: bool = False
 
     def updated(self) -> set[int]:
-        """Blender's numbers for what has those names."""
+        """Return the `session_uid`s of the objects and actions that have the noted names."""
         blocks = chain(bpy.data.objects, bpy.data.actions) if self.names else ()
         return {block.session_uid for block in blocks if block.name in self.names}
 
 
-notes = Notes()
+notes = UpdateNotes()
 _wakers: list[Callable[[], None]] = []
 _last_operator: Any = None
 
@@ -44,27 +45,24 @@ def guarded_objects() -> list[Any]:
 
 
 def _posed_objects() -> list[Any]:
-    """A crowd is placed, not posed, and reading it would slow every update."""
+    """Return the guarded objects, or none if they are a crowd, which would slow every update."""
     objects = guarded_objects()
     return objects if len(objects) <= _MOST_POSED else []
 
 
-def is_playing() -> bool:
-    return any(window.screen.is_animation_playing for each in bpy.data.window_managers for window in each.windows)
-
-
-def take_notes() -> tuple[Notes, str]:
-    """With the name of the operator that has finished meanwhile, if any."""
+def take_notes() -> tuple[UpdateNotes, str]:
+    """Return and clear the notes, with the `bl_idname` of an operator that has finished meanwhile, or an empty one."""
     global _last_operator
-    taken = Notes(**vars(notes))
-    vars(notes).update(vars(Notes()))
+    taken = UpdateNotes(**vars(notes))
+    vars(notes).update(vars(UpdateNotes()))
     operators = bpy.context.window_manager.operators
     marker = (len(operators), operators[-1].as_pointer()) if operators else None
     is_new, _last_operator = marker != _last_operator, marker
     return taken, operators[-1].bl_idname if marker and is_new else ""
 
 
-def _wake() -> None:
+@main_thread_handler
+def _wake(*_: Any) -> None:
     for waker in _wakers:
         waker()
 
@@ -89,7 +87,7 @@ def _after_update(scene: Any, depsgraph: Any) -> None:
 
 @main_thread_handler
 def _after_frame(scene: Any, depsgraph: Any) -> None:
-    """A script may set keys and change the frame before any update, and then this is all that Blender announces."""
+    """Note a new frame. It is all that Blender announces if a script sets keys and then changes the frame."""
     if not _is_on_show(scene):
         return
     guard.forget_poses()
@@ -99,7 +97,7 @@ def _after_frame(scene: Any, depsgraph: Any) -> None:
 
 
 def _note_updates(depsgraph: Any) -> None:
-    """By name. An evaluated copy has no number, and its `original` may be freed memory in a scene that was away."""
+    """Note updated data-blocks by name: an evaluated copy has no uid, and its `original` may be freed memory."""
     blocks = (update.id for update in depsgraph.updates)
     notes.names.update(block.name for block in blocks if block.id_type in ("OBJECT", "ACTION"))
     if depsgraph.id_type_updated("ACTION"):
@@ -122,6 +120,7 @@ _HANDLERS = {
     "frame_change_post": _after_frame,
     "undo_post": _after_undo,
     "redo_post": _after_undo,
+    "load_post": _wake,
 }
 
 
