@@ -8,15 +8,17 @@ from typing import Any, ParamSpec, TypeVar
 
 from ..core.errors import UnflipError
 from ..core.steps import Steps, out_of_time, time_limit
-from ..scene.animation.fingerprint import Fingerprint
+from ..scene.animation.snapshot import Aspect, DataSnapshot
+from ..scene.animation.uses import Uses
 from ..scene.busy import require_idle, require_main_thread
+from ..scene.events import seen
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 
 def stepwise(steps: Callable[P, Steps[T]]) -> Callable[P, T]:
-    """A plain function of a generator function, which stays within reach for `steps_of`."""
+    """Wrap a generator function in a plain one that runs it to its end. `steps_of` still reaches the generator."""
 
     @wraps(steps)
     def whole(*arguments: P.args, **options: P.kwargs) -> T:
@@ -26,22 +28,23 @@ def stepwise(steps: Callable[P, Steps[T]]) -> Callable[P, T]:
 
 
 def steps_of(function: Callable[..., T], *arguments: Any, **options: Any) -> Steps[T]:
-    """The call of `check`, `fix`, `straighten`, `convert`, `cures` or `cure`, not begun yet, for `Work`."""
+    """Return a call of `check`, `fix`, `straighten`, `convert`, `cures` or `cure` that has not begun, for `Work`."""
     return function.__wrapped__(*arguments, **options)  # type: ignore[attr-defined]
 
 
 class Work:
-    """It goes on after a pause only if all that it may have read still stands."""
+    """A long call that runs in slices. It goes on after a pause only if the file's snapshot is the same."""
 
     def __init__(self, steps: Steps[Any]) -> None:
         self._steps = steps
-        self._paused_at: Fingerprint | None = None
+        self._paused_at: DataSnapshot | None = None
+        self._reloads = 0
         self._spoiled_by: str | None = None
         self.result: Any = None
         self.seconds_to_pause = 0.0  # What the last pause cost. Going on costs as much.
 
     def advance(self, seconds: float) -> bool:
-        """Go on for about this long. True once it is done, and `result` is set.
+        """Work for about this many seconds. Return whether the work is done, and `result` is set.
 
         Raises `UnflipError` if the file has changed since the last call, which ends the work with nothing changed.
         So it does during a render or a bake, after which it can go on.
@@ -60,7 +63,7 @@ class Work:
 
     @property
     def was_spoiled(self) -> bool:
-        """Whether a change to the file has ended it."""
+        """Whether a change to the file has ended the work."""
         return self._spoiled_by is not None
 
     def finish(self) -> Any:
@@ -68,21 +71,33 @@ class Work:
         return self.result
 
     def cancel(self) -> None:
-        """Stop, with nothing changed."""
+        """Stop the work, with nothing changed."""
         self._steps.close()
         self._paused_at = None
 
     def _pause(self) -> None:
         start = monotonic()
-        self._paused_at = Fingerprint.take()
+        self._paused_at, self._reloads = _snapshot(), seen.reloads
         self.seconds_to_pause = monotonic() - start
 
     def _resume(self) -> None:
         require_main_thread()
         if self._paused_at:
             require_idle()
-            self._spoiled_by = self._paused_at.what_changed()
+            self._spoiled_by = self._change_since(self._paused_at)
             self._paused_at = None
         if self._spoiled_by:
             self.cancel()
             raise UnflipError(f"Stopped, because {self._spoiled_by} meanwhile. Nothing was changed; run it again")
+
+    def _change_since(self, before: DataSnapshot) -> str | None:
+        if seen.reloads != self._reloads:
+            return "there was an undo or a redo, or a file was opened"
+        aspects = {part.aspect for part in before.difference(_snapshot())}
+        if aspects & {Aspect.CURVES, Aspect.ACTIONS}:
+            return "an action was edited"
+        return "the scene was edited" if aspects else None
+
+
+def _snapshot() -> DataSnapshot:
+    return DataSnapshot(None, (Aspect.CURVES, Aspect.ACTIONS, Aspect.SETTINGS, Aspect.SCENES), Uses(), strict=True)

@@ -12,7 +12,7 @@ from .. import api, state
 from ..core.report import count
 from ..core.rotation.forms import NEAR_LOCK, ORDERS
 from ..scene.animation.bindings import bindings_of
-from ..scene.animation.changes import track_checksum
+from ..scene.animation.snapshot import track_checksum
 from ..scene.animation.stranded import stranded_bindings
 from ..scene.animation.uses import Uses
 from ..scene.rig.selection import active_target, posed_rigs
@@ -147,7 +147,7 @@ class EULER_UNFLIP_OT_convert(Long, bpy.types.Operator):
             self.layout.prop(self, name)
 
     def invoke(self, context: Any, event: Any) -> set[str]:
-        """From a menu it asks first. A button that names one target and its order has said enough."""
+        """Open a dialog, unless the button has already named one target and its order."""
         if not state.has_window(context) or self.only_active or self.names:
             return Long.invoke(self, context, event)
         for name, value in (("mode", "AUTO"), ("only_animated", True), ("fix_first", True)):

@@ -12,13 +12,13 @@ import numpy as np
 from .. import api
 from ..core.report import values_text
 from ..core.rotation.forms import Array
-from ..scene.animation.changes import rotations_of, track_checksum
+from ..scene.animation.snapshot import track_checksum
 from ..scene.animation.uses import Uses
 from ..scene.busy import modal_operators
 from ..scene.rig.targets import Target, expand, rotation_property
-from .names import Name, name_of, target_of
+from .edits import CurveEdit
 from .preferences import guard_mode
-from .record import Edit
+from .results import Name, name_of, target_of
 
 OURS = "EULER_UNFLIP_OT"
 _BY_HAND = ("TRANSFORM_OT", "GRAPH_OT_click_insert")
@@ -30,7 +30,7 @@ _SAME_VALUE = 1e-5
 
 
 class Maker(StrEnum):
-    """Each value is the `repair` of `api.settle_keys` that may be made unasked."""
+    """Who made a pose. Each value is the `repair` of `api.settle_keys` that may be made unasked."""
 
     HAND = "NONE"
     TYPING = "PROVEN"
@@ -39,7 +39,7 @@ class Maker(StrEnum):
 
 @dataclass
 class _Pose:
-    """One that is not keyed yet."""
+    """A rotation that has been set, and is not keyed yet."""
 
     values: Array
     one_channel: bool
@@ -47,7 +47,7 @@ class _Pose:
 
 
 @dataclass
-class Outcome:
+class GuardResult:
     flips: list[api.Finding]  # A tool keyed these, and they are still there.
     told: str | None  # What was rewritten.
 
@@ -58,10 +58,20 @@ _dragged: set[Name] = set()  # Since the last look. A drag that is cancelled lea
 _repaired: deque[tuple[Name, list[float], int]] = deque(maxlen=64)  # With the track's checksum before the repair.
 
 
+def _rotations_of(obj: Any) -> Array:
+    """Return the Euler, quaternion and axis-angle values (1 + bones, 11) of an object and then its bones."""
+    bones, parts = obj.pose.bones if obj.pose else (), []
+    for name, size in (("rotation_euler", 3), ("rotation_quaternion", 4), ("rotation_axis_angle", 4)):
+        parts.append(np.full((1 + len(bones), size), getattr(obj, name)[:], np.float32))
+        if bones:
+            bones.foreach_get(name, parts[-1][1:].reshape(-1))
+    return np.hstack(parts)
+
+
 def note_poses(objects: list[Any]) -> None:
-    """Just before an update. What differs now was set by the user or a tool, and not by the animation."""
+    """Note the rotations that differ just before an update. The user or a tool set those, and not the animation."""
     for obj in objects:
-        before, after = _rotations.get(obj.session_uid), rotations_of(obj)
+        before, after = _rotations.get(obj.session_uid), _rotations_of(obj)
         if before is None or before.shape != after.shape:
             continue
         differing = (before != after).sum(axis=1)
@@ -74,7 +84,7 @@ def note_poses(objects: list[Any]) -> None:
 
 def note_evaluated(objects: list[Any]) -> None:
     _rotations.clear()
-    _rotations.update((obj.session_uid, rotations_of(obj)) for obj in objects)
+    _rotations.update((obj.session_uid, _rotations_of(obj)) for obj in objects)
 
 
 def forget_poses() -> None:
@@ -86,15 +96,15 @@ def forget() -> None:
         memory.clear()
 
 
-def look_at(edits: list[Edit], operator: str) -> Outcome:
-    """`operator` is the one that has finished since the last look, if any."""
+def look_at(edits: list[CurveEdit], operator: str) -> GuardResult:
+    """Judge new keys, and repair those that the guard may. `operator` has finished since the last look, if any."""
     for name in _dragged & _poses.keys():
         _poses[name].maker = Maker.HAND
     _dragged.clear()
     for pose in (each for each in _poses.values() if each.maker is None):
         is_typed = pose.one_channel and not operator
         pose.maker = Maker.HAND if operator.startswith((*_BY_HAND, OURS)) else Maker.TYPING if is_typed else Maker.TOOL
-    by_target: dict[Target, list[Edit]] = {}
+    by_target: dict[Target, list[CurveEdit]] = {}
     for edit in () if operator.startswith(OURS) else edits:
         if len(edit.old) and edit.path == edit.target.prefix + rotation_property(edit.target.mode):
             by_target.setdefault(edit.target, []).append(edit)
@@ -107,7 +117,7 @@ def look_at(edits: list[Edit], operator: str) -> Outcome:
     return _settle_all(keys)
 
 
-def _is_at_playhead(edit: Edit, frame: float) -> bool:
+def _is_at_playhead(edit: CurveEdit, frame: float) -> bool:
     """Return whether keying the current pose could have put a key on this frame of the edited curve.
 
     Blender keys on the playhead's number, even where Time Stretching plays another frame there. Most ways to key keep
@@ -126,7 +136,7 @@ def _is_at_playhead(edit: Edit, frame: float) -> bool:
     return False
 
 
-def _new_keys(edit: Edit, operator: str) -> dict[float, float]:
+def _new_keys(edit: CurveEdit, operator: str) -> dict[float, float]:
     """Return the values, by frame, of the keys that were added, pasted, or keyed over with a new pose.
 
     A key that was moved or edited is not new.
@@ -139,7 +149,7 @@ def _new_keys(edit: Edit, operator: str) -> dict[float, float]:
     return {frame: value for frame, value in keys.items() if _is_at_playhead(edit, frame)}
 
 
-def _maker_of(target: Target, edits: list[Edit], operator: str) -> Maker:
+def _maker_of(target: Target, edits: list[CurveEdit], operator: str) -> Maker:
     """Return who made the pose that the new keys of these edits hold. In doubt it is the animator's hand."""
     if operator.startswith(_DUPLICATES):
         return Maker.TOOL if all(map(_are_copies, edits)) else Maker.HAND
@@ -156,7 +166,7 @@ def _maker_of(target: Target, edits: list[Edit], operator: str) -> Maker:
     return Maker.HAND
 
 
-def _was_keyed(pose: _Pose, target: Target, edits: list[Edit], operator: str) -> bool:
+def _was_keyed(pose: _Pose, target: Target, edits: list[CurveEdit], operator: str) -> bool:
     """Return whether the new keys are of this pose: the target still shows it, or the keys hold its values.
 
     Either can fail alone. An additive layer keys other values than it shows, and under Time Stretching the target
@@ -172,12 +182,12 @@ def _was_keyed(pose: _Pose, target: Target, edits: list[Edit], operator: str) ->
     return True
 
 
-def _are_copies(edit: Edit) -> bool:
+def _are_copies(edit: CurveEdit) -> bool:
     distances = np.abs(edit.differing[:, 1, None] - edit.old[:, 1])
     return bool((distances.min(axis=1) < _SLIP).all())
 
 
-def _settle_all(keys: dict[Maker, dict[Name, list[float]]]) -> Outcome:
+def _settle_all(keys: dict[Maker, dict[Name, list[float]]]) -> GuardResult:
     flips: list[api.Finding] = []
     previews: list[api.Preview] = []
     for maker, named in keys.items():
@@ -192,12 +202,12 @@ def _settle_all(keys: dict[Maker, dict[Name, list[float]]]) -> Outcome:
             elif finding.is_flip and maker is Maker.TOOL:
                 flips.append(finding)
     if not previews:
-        return Outcome(flips, None)
+        return GuardResult(flips, None)
     first, frames = previews[0], keys[Maker.TYPING] | keys[Maker.TOOL]
     at = np.array(frames[first.object, first.bone][:1])
     old, new = (values_text(track.values_at(at)[:, 0], track.mode) for track in (first.before, first.after))
     more = f", and {len(previews) - 1} more" if len(previews) > 1 else ""
-    return Outcome(flips, f"{first.bone or first.object} keyed as {new} instead of {old}{more}")
+    return GuardResult(flips, f"{first.bone or first.object} keyed as {new} instead of {old}{more}")
 
 
 def _settle(keys: dict[Name, list[float]], repair: str, preview: Any = None) -> api.Report:
@@ -211,7 +221,7 @@ def _settle(keys: dict[Name, list[float]], repair: str, preview: Any = None) -> 
 
 
 def repair_again() -> None:
-    """A repair comes after its key's undo step, so going back to that step brings the flip back."""
+    """Repeat the repairs that an undo took back. Each came after its key's undo step, which still has the flip."""
     for name, frames, checksum in _repaired if guard_mode() == "FIX" else ():
         if (target := target_of(name)) and track_checksum(target, Uses(), "ACTIVE") == checksum:
             _settle({name: frames}, str(Maker.TOOL))
