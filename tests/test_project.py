@@ -7,9 +7,11 @@ import sys
 import tomllib
 from graphlib import TopologicalSorter
 
+import bpy
+import extension
 import pytest
 from environments import ROOT
-from support import *
+from support import INSTALLED, api, module
 
 # From the bottom up. Those in one line do not import each other.
 LAYERS = [

@@ -1,10 +1,12 @@
 """Blends between clips, judged by how far Blender's playback travels."""
 
+import bpy
 import numpy as np
 import pytest
+import rigs
 from judge import degrees_apart, rotation
 from scipy.spatial.transform import Rotation
-from support import *
+from support import about_z, api, close, owners, poses_kept, push_down, scene_poses, unchanged
 
 JOINS = ["blend in", "blend out", "transition", "influence"]
 

@@ -3,8 +3,10 @@
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
+import bpy
 import pytest
-from support import *
+import rigs
+from support import WRAP, api, keyed, unchanged
 
 FRAMES = 3
 

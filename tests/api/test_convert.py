@@ -4,10 +4,33 @@ import itertools
 
 import numpy as np
 import pytest
+import rigs
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from judge import channels, degrees_apart, key_times, played, rotation
-from support import *
+from rigs import reset
+from support import (
+    BLENDS,
+    MODES,
+    ORDERS,
+    WRAP,
+    api,
+    close,
+    drive,
+    fails_on_call,
+    key_degrees,
+    keyed,
+    link,
+    load,
+    module,
+    owners,
+    poses_kept,
+    push_down,
+    sample,
+    set_aside,
+    share_action,
+    unchanged,
+)
 
 TOLERANCE = 0.5
 

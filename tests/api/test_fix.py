@@ -2,12 +2,34 @@
 
 import json
 
+import bpy
 import numpy as np
 import pytest
+import rigs
 from hypothesis import given
 from hypothesis import strategies as st
 from judge import channels, degrees_apart, key_times, played, rotation, strays
-from support import *
+from rigs import reset
+from support import (
+    BLENDS,
+    FLIP,
+    ORDERS,
+    WRAP,
+    about_z,
+    api,
+    close,
+    fails_on_call,
+    key_data,
+    key_degrees,
+    keyed,
+    load,
+    module,
+    poses_kept,
+    push_down,
+    sample,
+    set_aside,
+    unchanged,
+)
 
 
 def smooth(random, count=60):

@@ -2,13 +2,32 @@
 
 import ctypes
 
+import bpy
 import numpy as np
 import pytest
+import rigs
 import thinned
 from hypothesis import given
 from hypothesis import strategies as st
 from judge import channels, degrees_apart, key_times, played, rotation, strays
-from support import *
+from rigs import reset
+from support import (
+    FLIP,
+    ORDERS,
+    SHOTS,
+    about_z,
+    api,
+    close,
+    key_degrees,
+    keyed,
+    load,
+    load_shot,
+    module,
+    poses_kept,
+    push_down,
+    sample,
+    unchanged,
+)
 
 seeds = st.integers(0, 2**32)
 

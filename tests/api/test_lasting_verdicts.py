@@ -1,8 +1,11 @@
 """A verdict lasts as long as its motion does, wherever Blender moves the curves, and reaches no other motion."""
 
+import bpy
+import numpy as np
 import pytest
+import rigs
 from situations import overhead_camera
-from support import *
+from support import about_z, api, keyed, link, push_down, set_aside, unchanged
 
 slotted = pytest.mark.skipif(bpy.app.version < (4, 4), reason="actions have slots from Blender 4.4")
 

@@ -2,14 +2,30 @@
 
 from itertools import product
 
+import bpy
 import numpy as np
 import pytest
+import rigs
 from hypothesis import given
 from hypothesis import strategies as st
 from judge import channels, degrees_apart, key_times, played, rotation, strays
+from rigs import reset
 from scipy.spatial.transform import Rotation
 from situations import overhead_camera
-from support import *
+from support import (
+    ORDERS,
+    SHOTS,
+    about_z,
+    api,
+    close,
+    key_degrees,
+    keyed,
+    load,
+    load_shot,
+    owners,
+    poses_kept,
+    unchanged,
+)
 
 
 @pytest.mark.parametrize("bad", [(0,), (100,), (60, -60), (89, 0, -89), (150, 20, -120)])

@@ -1,11 +1,31 @@
 """Solutions of a target, Apply Alternate, sliding along lock, and Key Gimbal-Safe."""
 
+import bpy
 import numpy as np
 import pytest
+import rigs
 from hypothesis import given
 from hypothesis import strategies as st
 from judge import channels, degrees_apart, rotation
-from support import *
+from rigs import reset
+from support import (
+    ORDERS,
+    about_z,
+    api,
+    close,
+    drive,
+    fails_on_call,
+    key_degrees,
+    keyed,
+    link,
+    load,
+    module,
+    owners,
+    poses_kept,
+    push_down,
+    unchanged,
+    world,
+)
 
 AWKWARD = ['a"b', "x[0].y", "back\\slash", "骨 ü"]
 

@@ -1,10 +1,13 @@
 """Which findings in keys are quiet, which deserve a look, and what a sawtooth or a cut settles."""
 
+import bpy
 import numpy as np
 import pytest
+import rigs
 import thinned
 from judge import degrees_apart, key_times, played, rotation
-from support import *
+from rigs import reset
+from support import BLENDS, SHOTS, WRAP, about_z, api, keyed, load, load_shot, push_down, sample, unchanged
 
 
 def about_one_axis(degrees, mode="XYZ", frames=None):

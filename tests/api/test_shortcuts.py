@@ -2,12 +2,16 @@
 
 from contextlib import nullcontext
 
+import bpy
+import numpy as np
 import pytest
+import rigs
 from hypothesis import given
 from hypothesis import strategies as st
 from random_scenes import Builder
+from rigs import reset
 from smooth_rigs import SmoothRig
-from support import *
+from support import BLENDS, ORDERS, SHOTS, about_z, api, keyed, load, load_shot, module, poses_kept
 
 shortcuts = module("core.shortcuts")
 REVIEWED = (

@@ -1,9 +1,11 @@
 """Convert and what surrounds the keys: stranded modes, libraries, locks, keying sets and very long spins."""
 
+import bpy
 import numpy as np
 import pytest
+import rigs
 from judge import channels, degrees_apart, key_times, played, rotation
-from support import *
+from support import MODES, ORDERS, api, close, fails_on_call, keyed, load_shot, module, poses_kept, set_aside, unchanged
 
 TURN = [(0, 0, 0), (50, 40, 70), (20, -30, 100)]
 FRAMES = np.arange(0, 22, 0.5)

@@ -2,10 +2,12 @@
 
 import json
 
+import bpy
 import numpy as np
 import pytest
+import rigs
 from situations import overhead_camera
-from support import *
+from support import FLIP, WRAP, about_z, api, close, key_degrees, keyed, load_shot, poses_kept, unchanged
 from test_blends import joined
 
 

@@ -1,8 +1,12 @@
 """Long calls that are stopped midway, or whose file changes during a pause."""
 
+import bpy
+import numpy as np
 import pytest
+import rigs
+from rigs import reset
 from situations import overhead_camera
-from support import *
+from support import BLENDS, FLIP, WRAP, all_data, api, keyed, load, push_down, share_action, unchanged
 
 CALLS = {
     "check": {"playback": True},

@@ -3,11 +3,16 @@
 import ctypes
 import gzip
 import importlib.util
+import json
 import shutil
+from pathlib import Path
 
+import bpy
 import pytest
-from running import *
-from support import *
+import rigs
+from rigs import reset
+from running import add_script, names, save
+from support import FLIP, WRAP, close, keyed, link, load_shot, module, sample, scene_poses
 
 
 def contents(folder):

@@ -9,11 +9,14 @@ import sys
 import time
 from pathlib import Path
 
+import bpy
 import numpy as np
 import pytest
+import rigs
 from environments import ROOT
-from running import *
-from support import *
+from rigs import reset
+from running import add_script, names, save
+from support import BLENDS, FLIP, WRAP, about_z, api, close, drive, key_degrees, keyed, link, sample
 
 
 def test_fix_a_folder_into_another(run, tmp_path):

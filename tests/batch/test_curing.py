@@ -1,6 +1,7 @@
-from running import *
+import bpy
+from running import save
 from situations import kick, turns, zenith
-from support import WRAP, api
+from support import WRAP, api, keyed
 
 
 def test_only_cure_cures_and_only_once(run, tmp_path):

@@ -1,12 +1,17 @@
 """Parts, their merge, the job template, and the page for a large run."""
 
+import json
 import re
 import shutil
+import subprocess
+import sys
+from pathlib import Path
 
+import bpy
 import pytest
 from environments import FARM_PACKAGES, environment
-from running import *
-from support import *
+from running import names, save
+from support import FLIP, INSTALLED, WRAP, api, keyed, module
 
 
 @pytest.fixture

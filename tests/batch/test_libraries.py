@@ -1,11 +1,17 @@
 """A rig and the shots that link it, judged by opening each shot again and playing every frame."""
 
+import importlib
 import shutil
+import subprocess
+import sys
 
+import bpy
 import numpy as np
 import pytest
-from running import *
-from support import *
+import rigs
+from rigs import reset
+from running import names, save
+from support import FLIP, SHOTS, WRAP, about_z, close, drive, key_degrees, keyed, link, load_shot, sample, scene_poses
 
 Euler, Matrix = (getattr(importlib.import_module("mathutils"), name) for name in ("Euler", "Matrix"))
 FRAMES = range(1, 22)

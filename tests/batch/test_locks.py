@@ -1,9 +1,7 @@
 """Files that another program holds, as a virus scanner does: a passing lock costs nothing, a lasting one a file."""
 
-# ruff: noqa: F811 (a test names the fixtures that are imported here)
-
 import pytest
-from running import add_script, command, names, prelude, run, save, start  # noqa: F401
+from running import add_script, names, save
 from support import FLIP, WRAP, keyed
 from test_libraries import family, require_as_before
 

@@ -1,8 +1,13 @@
 """Linked data that is missing: what cannot move anything is named, and is whole again once its library is back."""
 
+from pathlib import Path
+
+import bpy
 import pytest
-from running import *
-from support import *
+import rigs
+from rigs import reset
+from running import save
+from support import WRAP, drive, keyed
 
 
 def write_library(path):

@@ -1,10 +1,11 @@
 """Quiet findings, pops and what was left out, in the terminal and on the page."""
 
+import json
 import re
 
 import pytest
-from running import *
-from support import *
+from running import save
+from support import about_z, keyed, module, sample
 
 
 def finding(kind, message, **fields):

@@ -1,7 +1,5 @@
 """The ways to spell a path, in a shot's links and on the command line. Local folders stand in for shares."""
 
-# ruff: noqa: F811 (a test names the fixtures that are imported here)
-
 import json
 import ntpath
 import os
@@ -11,7 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from running import command, names, prelude, run, save, start  # noqa: F401
+from running import names, save
 from support import WRAP, bpy, module
 from test_libraries import family, require_as_before, rig_in
 

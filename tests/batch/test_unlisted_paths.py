@@ -3,9 +3,11 @@
 from itertools import pairwise
 from pathlib import Path
 
+import bpy
 import pytest
-from running import *
-from support import *
+import rigs
+from running import names
+from support import FLIP, WRAP, close, keyed, link
 from test_archives import cloth_heights
 
 

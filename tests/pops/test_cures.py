@@ -6,10 +6,52 @@ import subprocess
 import sys
 from pathlib import Path
 
+import bpy
+import numpy as np
 import pytest
+import rigs
 from curing import everything, fade, loud
-from situations import *
-from support import *
+from judge import degrees_apart
+from legs import leg, place, rig_of
+from rigs import reset
+from scipy.spatial.transform import Rotation
+from situations import (
+    FRAMES,
+    bendy_forearm,
+    copy_rotation,
+    corrective,
+    driven_gear,
+    geared,
+    hinges,
+    kick,
+    kick_and_back,
+    lasting,
+    legacy_limit,
+    looping_path,
+    move,
+    rack,
+    ramp,
+    rigify_hand,
+    single_axes,
+    turns,
+    twist_bone,
+    usd_cache,
+    zenith,
+)
+from support import (
+    about_z,
+    api,
+    assign,
+    close,
+    fails_on_call,
+    link,
+    load_shot,
+    module,
+    push_down,
+    scene_poses,
+    set_aside,
+    share_action,
+)
 
 PARTS = 8  # Of a frame.
 

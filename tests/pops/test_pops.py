@@ -1,10 +1,12 @@
 """What plays: pops and their causes, and the cuts that are not pops."""
 
+import bpy
 import numpy as np
 import pytest
+import rigs
 from judge import rotation
 from situations import FRAMES, arm, move, overhead_camera, pops, turns
-from support import *
+from support import about_z, api, drive, keyed, load, load_shot, push_down, share_action
 
 
 @pytest.fixture(autouse=True)

@@ -2,12 +2,15 @@
 
 from collections import Counter
 
+import bpy
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_scenes import Builder
-from situations import *
-from support import *
+from rigs import reset
+from situations import random_pass
+from support import api, owners, scene_poses
 
 COUNTS = Counter()
 FEWER = settings(max_examples=max(settings().max_examples // 3, 1))

@@ -2,12 +2,39 @@
 
 import re
 
+import bpy
 import numpy as np
 import pytest
+import rigs
 from hypothesis import given
 from hypothesis import strategies as st
-from situations import *
-from support import *
+from legs import leg, place, rig_of
+from rigs import reset
+from situations import (
+    FRAMES,
+    bendy_forearm,
+    copy_rotation,
+    corrective,
+    driven_gear,
+    geared,
+    hinges,
+    kick,
+    lasting,
+    legacy_limit,
+    looping_path,
+    move,
+    path_through,
+    pops,
+    ramp,
+    random_pass,
+    read_angle,
+    rigify_hand,
+    single_axes,
+    turns,
+    twist_bone,
+    zenith,
+)
+from support import about_z, api, close, keyed, load, load_shot, push_down, sample, set_aside
 
 
 def loud(targets=None, **options):

@@ -1,8 +1,27 @@
 """Scenes in which a change would move something. It is skipped or harmless, and a plain neighbour is done."""
 
+import bpy
 import numpy as np
 import pytest
-from support import *
+import rigs
+from rigs import reset
+from support import (
+    FLIP,
+    WRAP,
+    about_z,
+    api,
+    close,
+    drive,
+    fails_on_call,
+    key_degrees,
+    keyed,
+    module,
+    poses_kept,
+    push_down,
+    scene_poses,
+    set_aside,
+    unchanged,
+)
 
 FRAMES = range(1, 31)
 TURN = [(0, 0, 0), (50, 40, 70)]

@@ -2,12 +2,14 @@
 
 from collections import Counter
 
+import bpy
 import numpy as np
 import pytest
+import rigs
 from hypothesis import given
 from hypothesis import strategies as st
 from random_scenes import FRAMES, Builder
-from support import *
+from support import MODES, api, assign, owners, scene_poses
 
 COUNTS = Counter()
 

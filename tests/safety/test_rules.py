@@ -1,8 +1,24 @@
 """Fix skips where other numbers would play differently, and only there. Blender is the judge of both."""
 
+import bpy
 import numpy as np
 import pytest
-from support import *
+import rigs
+from support import (
+    FLIP,
+    WRAP,
+    api,
+    close,
+    drive,
+    keyed,
+    link,
+    poses_kept,
+    push_down,
+    scene_poses,
+    set_aside,
+    share_action,
+    unchanged,
+)
 
 FRAMES = range(-3, 16)
 

@@ -1,10 +1,27 @@
 """The stage plays what the user's scene plays, or says that it cannot. It leaves that scene alone."""
 
+import bpy
 import numpy as np
 import pytest
+import rigs
 from judge import rotation
+from rigs import reset
 from situations import arm, move, overhead_camera, pops, turns
-from support import *
+from support import (
+    WRAP,
+    allow_scripts,
+    api,
+    assign,
+    close,
+    drive,
+    keyed,
+    link,
+    owners,
+    push_down,
+    read_the_scene,
+    scene_poses,
+    set_aside,
+)
 from test_proof import FRAMES, LONG_WRAP, TURN, change, child_of, switch_rules_off
 
 WHEEL = "bpy.data.objects['Wheel']"

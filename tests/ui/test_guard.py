@@ -4,8 +4,10 @@ Without a window its handlers and timers rest, so these tests call it in the ord
 guard_script.py presses the keys in a real window.
 """
 
+import bpy
 import pytest
-from support import *
+import rigs
+from support import about_z, close, key_degrees, keyed, module, push_down
 
 guard, record = module("state.guard"), module("state.record")
 BY_HAND, BY_A_TOOL = "TRANSFORM_OT_rotate", "OBJECT_OT_rotation_clear"

@@ -2,10 +2,25 @@
 
 from types import SimpleNamespace
 
+import bpy
 import numpy as np
 import pytest
+import rigs
 from situations import bendy_forearm, kick, leg, place, rigify_hand, turns, twist_bone, zenith
-from support import *
+from support import (
+    FLIP,
+    WRAP,
+    about_z,
+    api,
+    close,
+    key_degrees,
+    keyed,
+    module,
+    push_down,
+    set_aside,
+    share_action,
+    unchanged,
+)
 
 ops, state = bpy.ops.euler_unflip, module("state")
 now = state.now

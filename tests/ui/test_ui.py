@@ -2,13 +2,35 @@
 
 import zipfile
 
+import bpy
+import extension
 import numpy as np
 import pytest
+import rigs
 from hypothesis import given
 from hypothesis import strategies as st
 from judge import rotation
 from mathutils import Vector
-from support import *
+from rigs import reset
+from support import (
+    ARCHIVE,
+    FLIP,
+    MODES,
+    ORDERS,
+    WRAP,
+    about_z,
+    addon_utils,
+    all_data,
+    api,
+    close,
+    drive,
+    keyed,
+    module,
+    poses_kept,
+    push_down,
+    unchanged,
+    world,
+)
 
 ops = bpy.ops.euler_unflip
 
