@@ -1,7 +1,7 @@
 """The guard tells a key that a hand posed from one that a tool posed, wherever Blender puts the key.
 
 Without a window its handlers and timers rest, so these tests call it in the order that they would.
-guard_script.py presses the keys in a real window.
+tests/ui/guard_script.py presses the keys in a real window.
 """
 
 import bpy
