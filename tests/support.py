@@ -1,5 +1,6 @@
 """Builds the zip and installs it, once, and holds what the tests share."""
 
+import compileall
 import importlib
 import os
 from contextlib import contextmanager
@@ -10,24 +11,13 @@ import extension
 import numpy as np
 import pytest
 import rigs
-from hypothesis import HealthCheck, Phase, settings
 from rigs import reset
-
-settings.register_profile(
-    "seeded",
-    derandomize=True,
-    database=None,
-    phases=(Phase.explicit, Phase.generate),  # Examples are seeds, which do not get simpler by shrinking.
-    deadline=None,
-    max_examples=int(os.environ.get("EULER_UNFLIP_EXAMPLES", 40)),
-    suppress_health_check=list(HealthCheck),
-)
-settings.load_profile("seeded")
 
 addon_utils = importlib.import_module("addon_utils")  # On the wheel, importable only after bpy.
 ARCHIVE = extension.build(Path(os.environ["BLENDER_USER_RESOURCES"], "built"))
 api = extension.install(ARCHIVE)
 INSTALLED = Path(api.__file__).parents[1]
+compileall.compile_dir(INSTALLED, quiet=1)  # Or, under PYTHONDONTWRITEBYTECODE, every batch worker compiles it anew.
 ORDERS = ("XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX")
 MODES = (*ORDERS, "QUATERNION", "AXIS_ANGLE")
 BLENDS = (

@@ -77,7 +77,7 @@ def environment(name: str, python: str, packages: Sequence[str]) -> Path:
     stamp = folder / "installed.txt"
     installed = stamp.read_text().splitlines() if stamp.exists() and interpreter.exists() else []
     if not set(packages) <= set(installed):
-        print(f"Setting up {folder} (once; a Blender takes about 1 GB)", flush=True)
+        print(f"Setting up {folder} (once; one with a Blender takes about 1 GB)", flush=True)
         if not installed:
             run([python, "-m", "venv", "--clear", folder], "Python cannot make environments: install python3-venv.")
         run([interpreter, "-m", "pip", "install", "--quiet", *packages], f"pip could not install {' '.join(packages)}.")

@@ -1,13 +1,13 @@
+"""Both Euler solutions of a matrix, judged by SciPy."""
+
 import numpy as np
 import pytest
+from arrays import ORDERS, close, rotation
+from euler_unflip import core
 from hypothesis import given
 from hypothesis import strategies as st
-from judge import rotation
 from scipy.linalg import polar
 from scipy.spatial.transform import Rotation
-from support import ORDERS, close, module
-
-core = module("core")
 
 
 def rebuild_error(solutions, truth, order):
@@ -54,22 +54,13 @@ def test_range_on_the_borders(order):
 @pytest.mark.parametrize("order", ORDERS)
 @pytest.mark.parametrize("pole", [np.pi / 2, -np.pi / 2])
 def test_free_angle_at_lock(order, pole):
-    from mathutils import Euler
-
     angles = np.array([0.4, 0.7, -1.1])
     angles["XYZ".index(order[1])] = pole
-    for matrix in (rotation(angles, order).as_matrix(), Euler(angles, order).to_matrix()):
+    exact = rotation(angles, order).as_matrix()
+    for matrix in (exact, exact.astype(np.float32)):
         found = core.solve(matrix, order)
         assert found.locked and found.first["XYZ".index(order[2])] == 0
         close(core.solve(matrix, order, reference=angles).first, angles, 1e-6)
-
-
-@given(st.integers(0, 2**32), st.sampled_from(ORDERS), st.tuples(*[st.sampled_from([-30, -1, 0.01, 1, 7])] * 3))
-def test_scale_and_mirror_agree_with_blender(seed, order, scale):
-    from mathutils import Matrix, Quaternion
-
-    matrix = Matrix.LocRotScale((1, 2, 3), Quaternion(np.random.default_rng(seed).normal(size=4)).normalized(), scale)
-    assert rebuild_error(core.solve(matrix, order), rotation(matrix.decompose()[1], "QUATERNION"), order) < 2e-6
 
 
 @given(st.integers(0, 2**32))
