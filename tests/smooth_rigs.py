@@ -1,4 +1,4 @@
-"""Random rigs under smooth hand keys, of the kind that is scouted rather than played in full. Plain bpy only."""
+"""Random rigs under smooth hand keys, with the constraints of an ordinary character. Plain bpy only."""
 
 import bpy
 import numpy as np
@@ -39,7 +39,20 @@ class SmoothRig:
         if self.chance(0.2):
             fcurve = self.empties[1].driver_add("empty_display_size")
             read_angle(fcurve, self.pick(bones), "ROT_" + self.pick("XYZ"), self.pick(["XYZ", "SWING_TWIST_Y"]))
+        self.evaluate_without_ik()
         bpy.context.view_layer.update()
+
+    def evaluate_without_ik(self):
+        """Have Blender measure each Stretch To's rest length, which it does once, in the first evaluation.
+
+        Inside an IK chain the result depends on the order of Blender's threads, so one seed would give two rigs.
+        """
+        solvers = [each for each in self.rig.pose.bones[-1].constraints if each.type == "IK"]
+        for solver in solvers:
+            solver.target = None  # A muted solver would still make a chain of its bones.
+        bpy.context.view_layer.update()
+        for solver in solvers:
+            solver.target = self.empties[0]
 
     def chance(self, share):
         return bool(self.random.random() < share)

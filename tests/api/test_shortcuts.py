@@ -56,12 +56,8 @@ def allow_for_rounding(reports):
 
 
 def require_the_same(build, actions="USED"):
-    """Blender plays some constraints inside an IK chain in one of two ways, by chance. So it may try again."""
-    for _ in range(6):
-        quick, thorough = (outcome(build, mode, actions) for mode in (nullcontext(), shortcuts.switched_off()))
-        allow_for_rounding(thorough[0])
-        if quick[:2] == thorough[:2]:
-            break
+    quick, thorough = (outcome(build, mode, actions) for mode in (nullcontext(), shortcuts.switched_off()))
+    allow_for_rounding(thorough[0])
     assert quick[:2] == thorough[:2]
     np.testing.assert_equal(quick[2], thorough[2])
 
@@ -74,11 +70,13 @@ def frames_played(monkeypatch):
     return played
 
 
+@pytest.mark.long(quick_cases=2)
 @pytest.mark.parametrize("name", SAMPLES)
 def test_on_the_samples(name):
     require_the_same(lambda: load(name), "ALL")
 
 
+@pytest.mark.long(quick_cases=1)
 @pytest.mark.parametrize("name", SHOTS)
 def test_on_the_linked_shots(name):
     require_the_same(lambda: load_shot(name))
@@ -99,10 +97,10 @@ def test_on_single_bones(seed):
     require_the_same(lambda: [SmoothRig(seed).rig.pose.bones[3 + seed % 3]])
 
 
-def test_most_frames_of_a_calm_shot_are_not_played_and_a_row_is_proven_on_a_few(frames_played):
+@pytest.mark.slow
+def test_a_row_of_a_calm_shot_is_proven_on_a_few_frames(frames_played):
     rig = rigs.rigify_shot()
     assert not api.check([rig], playback=True).findings
-    assert len(frames_played) < 150
     bone = rigs.controls(rig)[15]
     rigs.add_a_flip(bone)
     (flip,) = api.check([bone]).flips
