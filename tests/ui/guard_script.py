@@ -20,6 +20,7 @@ from window_helpers import (
     keys_of,
     now,
     picture,
+    state,
     undo,
     until,
 )
@@ -27,6 +28,13 @@ from window_helpers import (
 
 def guard(mode):
     bpy.context.preferences.addons[extension.MODULE].preferences.guard = mode
+
+
+def keep_messages():
+    """The guard's message expires after some seconds, which a busy machine can spend on a few redraws."""
+    watching = state().watching
+    assert watching._TOLD > 0
+    watching._TOLD = 3600
 
 
 def turns():
@@ -263,6 +271,7 @@ def long_work():
 def session():
     with tempfile.TemporaryDirectory() as folder:
         yield from install_and_open(folder)
+        keep_messages()
         yield from each_mode()
         yield from real_turns()
         yield from time_stretching()

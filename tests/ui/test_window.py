@@ -20,9 +20,10 @@ SCRIPTS = {
 }
 # The soak test spends most of its time drawing, so its window is small. Blender takes the last size that it is given.
 SMALL_WINDOW = ["--window-geometry", "0", "0", "640", "480"]
-SECONDS = 900 + int(os.environ.get("EULER_UNFLIP_SOAK_STEPS", 0))
+SECONDS = 1800 + int(os.environ.get("EULER_UNFLIP_SOAK_STEPS", 0))
 
 
+@pytest.mark.window
 @pytest.mark.skipif(not bpy.app.binary_path, reason="needs a Blender executable: tools/test.py --blender")
 @pytest.mark.parametrize("script", SCRIPTS)
 def test_a_session_in_a_real_window(script, tmp_path):

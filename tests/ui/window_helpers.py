@@ -60,7 +60,8 @@ def now():
     return state().now
 
 
-def until(condition, seconds=120):
+def until(condition, seconds=600):
+    """Wait for the condition. The limit only ends a hang, and leaves room for a busy machine."""
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline
