@@ -55,6 +55,7 @@ def joined(first, second, join, mode="XYZ", sign=1, name="Empty"):
     return obj
 
 
+@pytest.mark.slow(quick_cases=5)
 @pytest.mark.parametrize("join", JOINS)
 @pytest.mark.parametrize(
     ("first", "second", "mode", "total", "kinds"),

@@ -151,6 +151,7 @@ def test_unaligned_unkeyed_and_partly_stepped_channels(mode):
     convert_within(obj, mode, np.append(between(-5, 45), [11.99, 12, 29.99]))
 
 
+@pytest.mark.slow(quick_cases=2)
 @pytest.mark.parametrize("mode", ["ZXY", "QUATERNION"])
 @pytest.mark.parametrize("cycle", ["REPEAT", "MIRROR", "REPEAT_OFFSET"])
 def test_cycles(mode, cycle):
@@ -305,6 +306,7 @@ def test_auto_converts_only_what_is_clearly_better():
     assert np.degrees(change.lock_before) < 0.1 and np.degrees(change.lock_after) > 70
 
 
+@pytest.mark.long(quick_cases=3)
 @pytest.mark.parametrize("mode", ["AUTO", "ZXY", "QUATERNION"])
 @pytest.mark.parametrize(
     "name", [*BLENDS, "Fox.glb", "ufbx_transform_animation.fbx", *(f"{c}.bvh" for c in rigs.CLIPS)]

@@ -331,6 +331,7 @@ def test_bad_options(options):
         api.fix([keyed(WRAP)], **options)
 
 
+@pytest.mark.long(quick_cases=1)
 @pytest.mark.parametrize(("clip", "raw", "best"), [("cmu_88_01", 18, 1), ("cmu_88_08", 1, 0), ("cmu_85_02", 7, 1)])
 @pytest.mark.parametrize("interpolation", ["LINEAR", "BEZIER"])
 def test_motion_capture(clip, raw, best, interpolation):
@@ -351,6 +352,7 @@ def test_motion_capture(clip, raw, best, interpolation):
     assert not api.check([rig], tolerance=np.radians(0.5)).findings
 
 
+@pytest.mark.long(quick_cases=3)
 @pytest.mark.parametrize("name", [*BLENDS, "Fox.glb", "ufbx_transform_animation.fbx", "cmu_88_01.bvh"])
 def test_other_samples(name):
     objects = load(name)

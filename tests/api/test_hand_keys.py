@@ -200,6 +200,7 @@ def test_no_longer_step_for_a_small_gain():
     assert np.abs(np.degrees(channels(rig.pose.bones["rThigh"], frames[-1:]))).max() < 90
 
 
+@pytest.mark.slow(quick_cases=9)
 @pytest.mark.parametrize("spacing", [1, 6])
 @pytest.mark.parametrize("start", [175, 140, 0, -150, -175])
 @pytest.mark.parametrize("cycle", ["REPEAT", "REPEAT_OFFSET"])

@@ -125,6 +125,7 @@ def as_quaternions(degrees):
         yield z @ y @ x
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("spacing", [1, 2])
 @pytest.mark.parametrize("mode", ["XYZ", "QUATERNION"])
 def test_a_turntable_is_not_mended(mode, spacing):
@@ -264,6 +265,7 @@ def test_the_operator_on_selected_keys():
     assert len(added) and added.min() > 21 and added.max() < 41
 
 
+@pytest.mark.long(quick_cases=2)
 @pytest.mark.parametrize("name", ["lasercrabs_claws.blend", "bfu_car_scene.blend", "xplane_testcase1.blend", *SHOTS])
 def test_artists_files(name):
     objects = load_shot(name) if name in SHOTS else load(name)

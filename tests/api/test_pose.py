@@ -322,6 +322,7 @@ def test_bad_arguments():
         api.solutions(rigs.empty(), "POSE")
 
 
+@pytest.mark.long(quick_cases=1)
 @pytest.mark.parametrize("name", ["cmu_88_01.bvh", "bfu_car_scene.blend", "gltfio_parent_inverse_anim.blend"])
 def test_samples(name):
     objects = load(name)

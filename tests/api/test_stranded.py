@@ -90,6 +90,7 @@ def test_keys_that_only_repeat_what_plays_are_not_listed():
         assert not api.check([obj]).findings and not api.convert([obj], "XYZ").skips
 
 
+@pytest.mark.slow
 def test_an_override_with_a_spare_action():
     load_shot("victory")
     (rig,) = (obj for obj in bpy.data.objects if obj.pose and not obj.library)

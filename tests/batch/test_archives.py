@@ -19,6 +19,7 @@ def contents(folder):
     return {name: ((folder / name).read_bytes(), (folder / name).stat().st_mtime_ns) for name in names(folder)}
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("arguments", [["check"], ["fix", "--in-place"], ["convert", "-o", "out"]])
 @pytest.mark.parametrize("lost", ["library", "block"])
 def test_missing_linked_data_fails_by_name(run, tmp_path, arguments, lost):
@@ -34,11 +35,13 @@ def test_missing_linked_data_fails_by_name(run, tmp_path, arguments, lost):
     assert contents(shot.parent) == before and not names(tmp_path / "out")
 
 
+@pytest.mark.long
 def test_a_sample_shot_as_it_comes(run):
     load_shot("victory")
     assert "rig-human.blend is missing" in run(2, "fix", sample("linked/victory.blend"), "-o", "out")[0]
 
 
+@pytest.mark.long
 def test_a_file_from_2_49(run, tmp_path):
     shot = Path(shutil.copyfile(sample("yofrankie_2_49.blend"), tmp_path / "old.blend"))
     if bpy.app.version >= (5, 0):
@@ -52,6 +55,7 @@ def test_a_file_from_2_49(run, tmp_path):
         assert len(bpy.data.actions) == 6
 
 
+@pytest.mark.slow
 def test_an_old_file_that_does_not_open_is_not_called_damaged(run, tmp_path):
     made = {b"_v236": "2.36", b"-v249": "2.49", b"_V245": "2.45", b"-V262": "2.62", b"-v279": None}
     forms = {"plain": bytes, "packed": gzip.compress}
@@ -79,6 +83,7 @@ def test_unused_data_is_kept_without_a_fake_user(run, tmp_path):
     assert not any(kind["Spare"].use_fake_user for kind in (bpy.data.actions, bpy.data.materials, bpy.data.images))
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize(
     ("output", "texture", "copied"),
     [
@@ -113,6 +118,7 @@ def cloth_heights():
     return heights
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("baked", [True, False])
 @pytest.mark.parametrize("degrees", [WRAP, FLIP[:2]])
 def test_disk_caches(run, tmp_path, baked, degrees):
@@ -144,6 +150,7 @@ def test_disk_caches(run, tmp_path, baked, degrees):
         close(cloth_heights(), heights, 1e-4)
 
 
+@pytest.mark.slow
 def test_a_constraint_of_an_unknown_type(run, tmp_path):
     constraint = keyed(WRAP).constraints.new("LIMIT_SCALE")
     constraint.name = "From the future"
@@ -157,6 +164,7 @@ def test_a_constraint_of_an_unknown_type(run, tmp_path):
         assert entry["changes"] and any("constraint of a type" in warning for warning in entry["warnings"])
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize(
     ("harm", "cause"),
     [
@@ -174,6 +182,7 @@ def test_a_file_that_saving_changes_is_not_delivered(run, tmp_path, harm, cause)
     assert contents(shot.parent) == before
 
 
+@pytest.mark.slow
 def test_arguments_as_people_type_them(run, start, tmp_path):
     shot = save(tmp_path / "shot.blend", WRAP)
     for typed, frames in (

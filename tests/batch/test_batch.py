@@ -56,6 +56,7 @@ def test_in_place_keeps_backups_and_leaves_clean_files(run, tmp_path):
     assert (clean.stat().st_mtime_ns, shot.stat().st_mode & 0o777) == (stamp, 0o664)
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("degrees", [WRAP, FLIP[:2]])
 def test_relative_paths_work_from_the_new_folder(run, tmp_path, degrees):
     link(tmp_path, rigs.empty("Linked"))
@@ -71,6 +72,7 @@ def test_relative_paths_work_from_the_new_folder(run, tmp_path, degrees):
     assert Path(bpy.path.abspath(bpy.data.images["Texture"].filepath)).resolve() == tmp_path / "in/textures/wood.png"
 
 
+@pytest.mark.slow
 def test_bad_files_fail_alone_by_name(run, tmp_path):
     folder = tmp_path / "in"
     good = save(folder / "z good.blend", WRAP).read_bytes()
@@ -144,6 +146,7 @@ def test_filters_and_convert(run, tmp_path):
     assert (change["bone"], change["mode_after"]) == ("foot", "QUATERNION") and change["error_degrees"] <= 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("follower", ["object", "property"])
 def test_a_file_in_which_something_moved_is_not_saved(run, tmp_path, follower):
     fcurve = drive(keyed(WRAP), "rotation_euler[2]")
@@ -156,6 +159,7 @@ def test_a_file_in_which_something_moved_is_not_saved(run, tmp_path, follower):
     assert shot.read_bytes() == original and names(shot.parent) == [shot.name]
 
 
+@pytest.mark.slow
 def test_playback_and_mend(run, tmp_path):
     keyed(about_z(174, 178, 0, -178, -174))
     bad = save(tmp_path / "bad.blend")
@@ -187,6 +191,7 @@ def test_a_newer_file_is_not_overwritten(run, tmp_path):
     assert shot.read_bytes() == data
 
 
+@pytest.mark.slow
 def test_a_full_disk_costs_nothing(run, tmp_path):
     shot = save(tmp_path / "in" / "shot.blend", WRAP)
     original = shot.read_bytes()
@@ -194,6 +199,7 @@ def test_a_full_disk_costs_nothing(run, tmp_path):
     assert shot.read_bytes() == original and names(shot.parent) == [shot.name]
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize(
     ("victim", "number", "status"), [("worker", signal.SIGKILL, 2), ("parent", signal.SIGINT, 130)]
 )
@@ -234,6 +240,7 @@ def test_the_html_report_is_small_self_contained_and_escaped(run, tmp_path):
     assert not [tag for tag in ("<script", "<img", "<i>", "<b>locked", "http") if tag in page]
 
 
+@pytest.mark.long
 def test_the_samples(run, tmp_path):
     for clip in rigs.CLIPS:
         reset()
@@ -250,6 +257,7 @@ def test_the_samples(run, tmp_path):
     assert "moved it from Blender 2.79" in text and all(entry["changes"] for entry in files.values())
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(bool(bpy.app.binary_path), reason="the pip package runs on the bpy wheel")
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_pip_package(tmp_path, source):

@@ -24,6 +24,7 @@ def shots(tmp_path):
     return folder
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("arguments", [["check", "in"], ["fix", "in", "-o", "out"]])
 def test_merged_parts_equal_one_run(run, start, shots, tmp_path, arguments):
     (shots / "broken.blend").write_text("nothing")
@@ -38,6 +39,7 @@ def test_merged_parts_equal_one_run(run, start, shots, tmp_path, arguments):
     assert (tmp_path / "merged.html").read_bytes() == (tmp_path / "one.html").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_share_does_not_depend_on_the_mount_or_on_other_files(run, shots, tmp_path):
     def share(folder):
         run(1, "check", folder, "--part", "1/2")
@@ -51,6 +53,7 @@ def test_a_share_does_not_depend_on_the_mount_or_on_other_files(run, shots, tmp_
     assert 0 < len(first) < 8 and share(moved) - {Path("a new.blend")} == first
 
 
+@pytest.mark.slow
 def test_merge_names_what_is_wrong(run, start, tmp_path):
     save(tmp_path / "in" / "shot.blend", WRAP)
     for name, extra in (
@@ -76,6 +79,7 @@ def test_merge_names_what_is_wrong(run, start, tmp_path):
     assert "I/N" in run(2, "check", "in", "--part", "0/3")[0]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(bool(bpy.app.binary_path), reason="the template runs the pip package")
 @pytest.mark.parametrize("name", ["check", "fix"])
 def test_the_job_template(run, command, shots, tmp_path, name):

@@ -63,6 +63,7 @@ def require_as_before(folder, before):
         close(play(folder / name, range(1, len(poses) + 1)), poses, np.radians(2))
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize(
     ("old", "mode", "library", "where", "jobs"),
     [
@@ -85,6 +86,7 @@ def test_a_rig_with_its_shots(run, tmp_path, old, mode, library, where, jobs):
     assert not [name for name in names(result) if "unflip" in name]
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("where", [["--in-place"], ["-o", "out"]])
 @pytest.mark.parametrize("cause", ["locked", "driver", "damaged", "missing"])
 def test_one_shot_that_cannot_be_converted_holds_the_library(run, tmp_path, where, cause):
@@ -113,6 +115,7 @@ def test_one_shot_that_cannot_be_converted_holds_the_library(run, tmp_path, wher
     require_as_before(tmp_path / ("out" if "-o" in where else "in"), {"shot0.blend": before["shot0.blend"]})
 
 
+@pytest.mark.slow
 def test_a_library_that_does_not_change_holds_nobody_back(run, tmp_path):
     (tmp_path / "in").mkdir()
     link(tmp_path / "in", rigs.empty("Prop", "ZYX"))
@@ -137,6 +140,7 @@ def link_into(path, library, name):
     bpy.ops.wm.save_mainfile()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", [["--in-place"], ["-o", "out"]])
 @pytest.mark.parametrize("circle_links_rig", [False, True])
 def test_files_that_link_each_other_hold_back_only_what_they_link(run, tmp_path, where, circle_links_rig):
@@ -159,6 +163,7 @@ def test_files_that_link_each_other_hold_back_only_what_they_link(run, tmp_path,
     require_as_before(tmp_path / ("out" if "-o" in where else "in"), before)
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("mode", ["XYZ", "AUTO"])
 def test_a_shot_that_comes_later_is_rescued(run, tmp_path, mode):
     before = family(tmp_path / "in", "QUATERNION")
@@ -188,6 +193,7 @@ sys.exit(main())
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(bool(bpy.app.binary_path), reason="starts the command line from Python")
 def test_a_run_that_is_killed_before_any_rename_leaves_every_shot_playing(run, command, tmp_path):
     before = family(tmp_path / "original", "QUATERNION")
@@ -204,6 +210,7 @@ def test_a_run_that_is_killed_before_any_rename_leaves_every_shot_playing(run, c
             assert rig_in(tmp_path / "in/rig.blend").pose.bones[0].rotation_mode == "XYZ"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("relative", [True, False])
 @pytest.mark.parametrize("parts", [1, 3])
 def test_with_an_output_folder_a_link_leads_to_the_fixed_library(run, tmp_path, relative, parts):
@@ -224,6 +231,7 @@ def test_with_an_output_folder_a_link_leads_to_the_fixed_library(run, tmp_path, 
         close(key_degrees(bpy.data.objects["Prop"])[:, 2], [150, 170, 190, 210])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("mode", "where", "jobs"), [("XYZ", "--in-place", 1), ("AUTO", "-o", 2), ("ZXY", "--in-place", 2)]
 )

@@ -52,6 +52,7 @@ def statuses(files):
     return [entry["status"] for entry in files.values()]
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("where", ["--in-place", "--output=out"])
 def test_passing_locks_on_every_file_cost_nothing(run, lock, shots, tmp_path, where):
     save(shots / "clean.blend", FLIP[:2])
@@ -64,6 +65,7 @@ def test_passing_locks_on_every_file_cost_nothing(run, lock, shots, tmp_path, wh
     assert statuses(run(0, "merge", "part.json")[1]) == ["fixed", "fixed", "clean"]
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize(
     "operation",
     [
@@ -86,6 +88,7 @@ def test_a_lasting_lock_costs_one_file(run, lock, shots, operation):
     assert not [name for name in names(shots) if "unflip" in name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("operation", ["worker write .*ready$", "parent write .*log$", "read .*log$"])
 def test_a_run_whose_workers_are_all_locked_out_still_reports(run, lock, shots, operation):
     lock(operation)
@@ -93,12 +96,14 @@ def test_a_run_whose_workers_are_all_locked_out_still_reports(run, lock, shots, 
     assert ["is locked" in entry["error"] for entry in files.values()] == [True, True]
 
 
+@pytest.mark.slow
 def test_messages_that_cannot_be_deleted_cost_nothing(run, lock, shots, tmp_path, command, monkeypatch):
     monkeypatch.setitem(command[1], "TMPDIR", str(tmp_path))
     lock("remove .*(request|reply|ready|log)")
     assert statuses(run(0, "fix", "in", "--in-place")[1]) == ["fixed", "fixed"]
 
 
+@pytest.mark.slow
 def test_a_locked_report_does_not_cost_the_other(run, lock, shots, tmp_path):
     lock(r"rename .*report\.json$")
     text, _ = run(2, "check", "in", "--html", "report.html")
@@ -106,6 +111,7 @@ def test_a_locked_report_does_not_cost_the_other(run, lock, shots, tmp_path):
     assert "a.blend" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_what_is_saved_during_a_lock_is_not_replaced(run, lock, shots):
     lock(r"rename .*a\.blend$", times=1, meanwhile="open('in/a.blend', 'w').write('newer work')")
     assert "meanwhile" in run(2, "fix", "in/a.blend", "--in-place")[1]["a.blend"]["error"]
@@ -132,6 +138,7 @@ bpy.app.handlers.save_post_fail.append(release)
 """
 
 
+@pytest.mark.slow
 def test_a_rename_that_blender_gives_up_is_finished(run, tmp_path):
     keyed(WRAP)
     add_script(_BLOCKED_RENAME)
@@ -140,6 +147,7 @@ def test_a_rename_that_blender_gives_up_is_finished(run, tmp_path):
     run(0, "check", "in")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("operation", "mode"),
     [(r"parent read .*shot0\.blend$", "XYZ"), (r"parent read .*reply-5\.", "AUTO")],

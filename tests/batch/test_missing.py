@@ -103,6 +103,7 @@ def looks(path):
     }
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("where", [["--in-place"], ["-o", "far/out"]])
 @pytest.mark.parametrize("arguments", [["fix"], ["convert", "--mode", "ZYX"], ["fix", "--object", "Table"]])
 def test_a_file_is_whole_once_its_library_is_back(run, tmp_path, shot, arguments, where):
@@ -119,6 +120,7 @@ def test_a_file_is_whole_once_its_library_is_back(run, tmp_path, shot, arguments
     assert looks(tmp_path / (entry["output"] or shot)) == before
 
 
+@pytest.mark.slow
 def test_a_block_that_its_library_lost_is_named(run, shot):
     own_mesh().data.materials.append(linked("materials", "Wood"))
     save_and_lose_library(shot)
@@ -127,6 +129,7 @@ def test_a_block_that_its_library_lost_is_named(run, shot):
     assert entry["unchecked"] == ['what is missing from the library //looks.blend ("Wood")']
 
 
+@pytest.mark.slow
 def test_an_override_of_what_is_missing_is_checked_but_not_saved(run, shot):
     rigs.empty("Stone", data=linked("meshes")).data.override_create(remap_local_usages=True)
     assert bpy.data.objects["Stone"].data.override_library
@@ -135,6 +138,7 @@ def test_an_override_of_what_is_missing_is_checked_but_not_saved(run, shot):
     assert "override" in run(2, "fix", shot, "--in-place")[1][shot.name]["error"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(bpy.app.version < (5, 0), reason="Blender 4 keeps a modifier's inputs where they were")
 def test_an_older_file_is_not_saved_without_its_geometry_nodes(run, shot):
     own_mesh().modifiers.new("Shape", "NODES").node_group = linked("node_groups", "Shape")
@@ -148,6 +152,7 @@ def test_an_older_file_is_not_saved_without_its_geometry_nodes(run, shot):
     assert shot.read_bytes() == older
 
 
+@pytest.mark.slow
 def test_what_could_move_something_fails_by_name(run, shot):
     def action():
         rigs.empty("Walker").animation_data_create().action = linked("actions")

@@ -69,6 +69,7 @@ def test_the_hint_fits_what_was_left_out(merge, entry, hint):
     assert hint in text and hint in page and text.count("In 1 file") == 1
 
 
+@pytest.mark.long
 def test_spins_are_quiet_from_end_to_end(run, tmp_path):
     keyed(about_z(0, 720), [1, 24])
     shots = save(tmp_path / "wheel.blend"), sample("review/packt_box.blend")

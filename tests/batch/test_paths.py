@@ -69,6 +69,7 @@ def test_a_stored_path_leads_where_blender_looks(tmp_path, stored):
     assert module("batch.paths").absolute(stored, bpy.data.filepath, posixpath) == os.path.abspath(by_blender)
 
 
+@pytest.mark.slow(quick_cases=1)
 @local_shares
 @pytest.mark.parametrize(
     ("share", "stored", "where"),
@@ -103,6 +104,7 @@ _ANOTHER_DEVICE = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", [_UNRESOLVED, _UNRESOLVED + _ANOTHER_DEVICE], ids=["one device", "two devices"])
 def test_a_rig_behind_a_second_mount_is_converted_with_its_shots(run, prelude, tmp_path, before, system):
     (tmp_path / "mount").symlink_to(tmp_path / "in")
@@ -113,6 +115,7 @@ def test_a_rig_behind_a_second_mount_is_converted_with_its_shots(run, prelude, t
     assert not [name for name in names(tmp_path / "in") if "unflip" in name]
 
 
+@pytest.mark.slow
 @local_shares
 @pytest.mark.parametrize("kind", ["share", "case", "respelled"])
 def test_a_link_that_cannot_be_traced_holds_back_the_rig_of_that_name(run, tmp_path, before, kind):
@@ -125,6 +128,7 @@ def test_a_link_that_cannot_be_traced_holds_back_the_rig_of_that_name(run, tmp_p
     assert files["rig.blend"]["status"] == "skips" and rig.read_bytes() == original
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("duplicate", [os.link, shutil.copy2])
 def test_a_hard_link_or_a_copy_of_the_rig_is_another_file(run, tmp_path, before, duplicate):
     (tmp_path / "published").mkdir()
@@ -149,6 +153,7 @@ def test_the_file_system_decides_whether_two_spellings_are_one_file(tmp_path, na
     assert place_of(first) == place_of(second)
 
 
+@pytest.mark.slow
 @local_shares
 @pytest.mark.parametrize("spelling", ["/{folder}/in", "link/../in"])
 def test_blender_opens_the_file_that_the_command_line_names(run, tmp_path, spelling):
@@ -160,6 +165,7 @@ def test_blender_opens_the_file_that_the_command_line_names(run, tmp_path, spell
     assert names(tmp_path / "far/out") == ["shot.blend"]
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("arguments", [["check"], ["fix", "-o", "out"], ["convert", "-o", "out"]])
 def test_patterns_need_no_shell(run, tmp_path, arguments):
     for name in ("a1", "deep/er/a2", "b1", "b[1]", "c1"):
@@ -168,6 +174,7 @@ def test_patterns_need_no_shell(run, tmp_path, arguments):
     assert list(files) == ["a1.blend", "a2.blend", "b[1].blend"]
 
 
+@pytest.mark.slow
 def test_merge_takes_a_pattern(run, tmp_path):
     report = json.loads((Path(__file__).parents[1] / "released/6584771/check.json").read_text())
     (tmp_path / "parts").mkdir()

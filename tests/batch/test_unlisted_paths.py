@@ -40,6 +40,7 @@ def leads_to(path):
     return Path(bpy.path.abspath(path)).resolve()
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("degrees", [WRAP, FLIP[:2]], ids=["changed", "clean"])
 @pytest.mark.parametrize("owner", ["modifier", "bake", "default"])
 def test_a_geometry_nodes_bake_still_plays(run, tmp_path, owner, degrees):
@@ -67,6 +68,7 @@ def test_a_geometry_nodes_bake_still_plays(run, tmp_path, owner, degrees):
     assert height_on(8) == 8
 
 
+@pytest.mark.slow
 def test_a_path_that_blender_remaps_is_not_remapped_twice(run, tmp_path):
     modifier = add_simulation("Rising")
     cache = modifier.id_data.modifiers.new("Cache", "MESH_CACHE")
@@ -84,6 +86,7 @@ def test_a_path_that_blender_remaps_is_not_remapped_twice(run, tmp_path):
     assert scene.render.filepath == "//frames/"
 
 
+@pytest.mark.slow
 def test_the_bake_directory_of_an_override(run, tmp_path):
     obj = link(tmp_path, add_simulation("Rising").id_data).override_create(remap_local_usages=True)
     obj.override_library.is_system_override = False
@@ -95,6 +98,7 @@ def test_the_bake_directory_of_an_override(run, tmp_path):
     assert leads_to(bpy.data.objects["Rising", None].modifiers[0].bake_directory) == tmp_path / "in/bakes"
 
 
+@pytest.mark.slow
 def test_an_external_point_cache_still_plays(run, tmp_path):
     shot = tmp_path / "in" / "shot.blend"
     shot.parent.mkdir()

@@ -81,6 +81,7 @@ EDITS = {
 }
 
 
+@pytest.mark.slow(quick_cases=7)
 @pytest.mark.parametrize("edit", EDITS)
 @pytest.mark.parametrize("name", CALLS)
 def test_an_edit_at_any_pause_stops_the_work_and_stays(name, edit):
@@ -111,6 +112,7 @@ def test_a_bone_that_is_deleted_stops_the_work():
         work.finish()
 
 
+@pytest.mark.long(quick_cases=1)
 @pytest.mark.parametrize("source", [None, *BLENDS])
 @pytest.mark.parametrize("name", ["check", "convert"])
 def test_the_scene_may_play_meanwhile(name, source):
@@ -146,6 +148,7 @@ def with_a_repair_that_the_proof_refuses():
     return objects
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize(
     "build", [shared, with_a_channel_unkeyed, with_a_repair_that_the_proof_refuses, lambda: load("cmu_88_01.bvh")]
 )

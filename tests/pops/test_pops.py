@@ -218,6 +218,7 @@ def test_playback_keeps_the_frame_and_the_pose_and_follows_time_stretching():
     assert (bpy.context.scene.frame_current, camera.location.y) == (7, 9) and pop.scene_frame in (41, 42)
 
 
+@pytest.mark.long(quick_cases=1)
 @pytest.mark.parametrize("name", ["victory", "Fox.glb", *(f"{clip}.bvh" for clip in rigs.CLIPS)])
 def test_real_animation_has_few_pops(name):
     objects = load_shot(name) if name == "victory" else load(name)

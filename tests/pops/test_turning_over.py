@@ -55,6 +55,7 @@ def test_a_kick_past_the_pole(aside, frames):
     assert abs(turns(thigh, range(1, frames + 1)).argmax() + 2 - pop.scene_frame) <= 1
 
 
+@pytest.mark.long
 def test_both_arms_of_the_backflip():
     found = loud(load_shot("backflip"))
     assert sorted((pop.bone, pop.scene_frame) for pop in found) == [("DRV_upper_arm_L", 22), ("DRV_upper_arm_R", 22)]
@@ -292,6 +293,7 @@ def test_a_pop_in_a_strip_is_listed_once_with_its_action_and_the_scenes_frame():
     assert (pop.action, pop.frame, pop.scene_frame) == ("RigAction", 24, 34)
 
 
+@pytest.mark.long
 def test_the_artists_files_give_few_rows():
     rows = []
     folder = sample("review/packt_box.blend").parent

@@ -119,6 +119,7 @@ def test_a_pop_that_starts_outside_what_was_checked_follows_its_object():
     assert caught_up() == [("Drone", "POP")]
 
 
+@pytest.mark.slow(quick_cases=3)
 @pytest.mark.parametrize("situation", [kick, twist_bone, bendy_forearm, rigify_hand])
 def test_renaming_bones_in_edit_mode(situation):
     """The pose gets the new names at once, but what Blender plays keeps the old ones until the mode is left."""

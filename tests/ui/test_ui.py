@@ -170,6 +170,7 @@ def test_the_strip_shows_a_brief_pass_through_lock_at_any_zoom():
     assert not len(strip.triangles(view, np.zeros(1), np.zeros(0), np.zeros(0), np.zeros(0, bool))[0])
 
 
+@pytest.mark.slow
 def test_a_generated_rigify_rig():
     addon_utils.enable("rigify", default_set=True)
     try:

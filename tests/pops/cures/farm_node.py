@@ -1,4 +1,7 @@
-"""Plays a file as a farm does: no add-on, no scripts, frames in any order. The last argument names a JSON job."""
+"""Plays a file as a farm does: no add-on, no scripts, frames in any order.
+
+Each line of the input names a JSON job, which is replaced by its readings.
+"""
 
 import json
 import os
@@ -20,14 +23,19 @@ def reading(kind, name, part):
     return np.linalg.multi_dot([np.eye(4), obj.matrix_world, bone.matrix, *bent]).tolist()
 
 
-path = Path(sys.argv[-1])
-job = json.loads(path.read_text())
-bpy.ops.wm.open_mainfile(filepath=job["file"], use_scripts=False)
-assert not hasattr(bpy.types, "EULER_UNFLIP_OT_check")
-readings = [None] * len(job["frames"])
-for index in np.random.default_rng(1).permutation(len(readings)):
-    whole, part = divmod(job["frames"][index], 1)
-    bpy.context.scene.frame_set(int(whole), subframe=part)
-    readings[index] = [reading(*seen) for seen in job["seen"]]
-path.write_text(json.dumps(readings))
+def play(path):
+    job = json.loads(path.read_text())
+    bpy.ops.wm.open_mainfile(filepath=job["file"], use_scripts=False)
+    assert not hasattr(bpy.types, "EULER_UNFLIP_OT_check")
+    readings = [None] * len(job["frames"])
+    for index in np.random.default_rng(1).permutation(len(readings)):
+        whole, part = divmod(job["frames"][index], 1)
+        bpy.context.scene.frame_set(int(whole), subframe=part)
+        readings[index] = [reading(*seen) for seen in job["seen"]]
+    path.write_text(json.dumps(readings))
+
+
+for line in sys.stdin:
+    play(Path(line.strip()))
+    print("The job is done", flush=True)
 os._exit(0)

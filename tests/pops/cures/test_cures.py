@@ -56,6 +56,48 @@ from support import (
 PARTS = 8  # Of a frame.
 
 
+class Farm:
+    """A second Blender without the extension. It starts with the first job, and then waits for more."""
+
+    def __init__(self):
+        self._process = None
+
+    def _start(self):
+        script = str(Path(__file__).with_name("farm_node.py"))
+        blender = [bpy.app.binary_path, "-b", "--factory-startup", "--python", script]
+        command = blender if bpy.app.binary_path else [sys.executable, script]
+        no_extensions = Path(os.environ["BLENDER_USER_RESOURCES"], "farm")
+        no_extensions.mkdir(exist_ok=True)
+        environment = os.environ | {"BLENDER_USER_RESOURCES": str(no_extensions)}
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+        self._process = subprocess.Popen(command, env=environment, text=True, **pipes)
+
+    def play(self, job):
+        if self._process is None:
+            self._start()
+        print(job, file=self._process.stdin, flush=True)
+        for line in self._process.stdout:
+            if "The job is done" in line:
+                return
+            print(line, end="")
+        self.stop()
+        pytest.fail("The second Blender ended before its job was done")
+
+    def stop(self):
+        if self._process:
+            self._process.communicate()
+        self._process = None
+
+
+FARM = Farm()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def stop_the_farm():
+    yield
+    FARM.stop()
+
+
 def name_for_the_farm(seen):
     if isinstance(seen, bpy.types.ShapeKey):
         return "key", seen.id_data.name, seen.name
@@ -71,11 +113,7 @@ def on_a_farm(folder, seen):
     frames = np.arange(scene.frame_start * PARTS, scene.frame_end * PARTS + 1) / PARTS
     bpy.ops.wm.save_as_mainfile(filepath=str(file), copy=True)
     job.write_text(json.dumps({"file": str(file), "frames": frames.tolist(), "seen": [*map(name_for_the_farm, seen)]}))
-    script = str(Path(__file__).with_name("farm_node.py"))
-    blender = [bpy.app.binary_path, "-b", "--factory-startup", "--python", script, "--"]
-    command = blender if bpy.app.binary_path else [sys.executable, script]
-    environment = os.environ | {"BLENDER_USER_RESOURCES": str(folder)}
-    subprocess.run([*command, str(job)], env=environment, check=True, capture_output=True)
+    FARM.play(job)
     return np.array(json.loads(job.read_text())).swapaxes(0, 1)
 
 
@@ -115,6 +153,7 @@ SITUATIONS = {
 FORCED = {"hinges", "corrective", "copies X and Y", "copies Z"}
 
 
+@pytest.mark.slow(quick_cases=6)
 @pytest.mark.parametrize("name", SITUATIONS)
 def test_it_is_cured_for_good(name, tmp_path):
     build, most_left = SITUATIONS[name]
@@ -146,6 +185,7 @@ def test_the_foot_stays_where_it_was(tmp_path):
     close(*(each @ (0, shin.length, 0, 1) for each in (after, before)), 2e-3)
 
 
+@pytest.mark.slow
 def test_the_camera_keeps_its_aim(tmp_path):
     camera = zenith()
     (before,) = on_a_farm(tmp_path, [camera])
@@ -168,6 +208,7 @@ def test_a_cache_is_baked(tmp_path):
     assert speeds(after).max() < 2 and apart(before[::PARTS], after[::PARTS]).max() < 0.01
 
 
+@pytest.mark.long
 def test_an_override_is_cured_in_the_shot(tmp_path):
     found = loud(load_shot("backflip"))
     bones = [bpy.data.objects[pop.object, None].pose.bones[pop.bone] for pop in found]
@@ -238,6 +279,7 @@ def test_an_error_takes_every_cure_back(monkeypatch):
     assert everything() == untouched
 
 
+@pytest.mark.slow
 def test_it_can_be_stopped_at_any_pause():
     zenith()
     (pop,), untouched = loud(), everything()
@@ -277,6 +319,7 @@ def with_a_driven_pole_angle(rig):
     rig.pose.bones["shin"].constraints[0].driver_add("pole_angle").driver.expression = "-pi / 2"
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize(
     "change", [mirrored, under_a_layer, lambda rig: under_a_layer(rig, "REPLACE", 0.7), with_a_driven_pole_angle]
 )
@@ -393,6 +436,7 @@ def test_cures_do_not_wait_for_the_scene_to_be_evaluated():
     assert [(cure.description, cure.keeps) for cure in api.cures(pop)] == evaluated
 
 
+@pytest.mark.slow
 def test_a_straight_kick_of_a_rigify_leg_is_cured_both_ways():
     rig = rigs.rigify()
     rig.pose.bones["thigh_parent.L"]["pole_vector"] = True

@@ -38,6 +38,7 @@ def circling_foot():
     return rig
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("looped_by", ["modifier", "strip", "its poses"])
 def test_a_loop_still_closes_and_repeats(looped_by):
     rig = circling_foot()
@@ -62,6 +63,7 @@ def walking(rig):
     return rig.animation_data.action
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("pole_angle", [-90, -60])
 @pytest.mark.parametrize("stashed", [True, False])
 def test_an_action_that_two_rigs_use_plays_as_before_on_both(stashed, pole_angle):
@@ -83,6 +85,7 @@ def test_an_action_that_two_rigs_use_plays_as_before_on_both(stashed, pole_angle
     assert most_change(before, scene_poses(range(1, 42))) < 0.1
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("comes_back", [True, False])
 def test_a_second_scene_plays_as_before(comes_back):
     thigh = kick()
@@ -100,6 +103,7 @@ def test_a_second_scene_plays_as_before(comes_back):
     assert most_change(before, world_of(thigh, range(100, 141))) < 0.5
 
 
+@pytest.mark.slow
 def test_the_right_elbow_of_the_tail_attack_stays():
     found = [pop for pop in loud(load_shot("tail-attack")) if "Upper_R" in pop.bone]
     said = [cure.description for pop in found for cure in api.cures(pop)]
@@ -109,6 +113,7 @@ def test_the_right_elbow_of_the_tail_attack_stays():
     assert most_change(before, scene_poses(range(36, bpy.context.scene.frame_end + 1))) < 0.5
 
 
+@pytest.mark.slow
 def test_an_arm_that_circles_overhead_is_not_left_wound():
     axis = 1, 0.17, 0
     rig = rigs.rigify()
@@ -137,6 +142,7 @@ def test_a_twist_that_comes_back_leaves_its_bone_at_rest():
     assert most_change(before, world_of(twist, [1, 79])) < 0.5
 
 
+@pytest.mark.slow
 def test_a_wrist_of_rigify_that_twists_and_comes_back():
     rig = rigs.rigify()
     twists = Rotation.from_rotvec(np.radians([(0, 0, 0), (0, 100, 0), (0, 200, 0), (0, 100, 0), (0, 0, 0)]))
@@ -174,6 +180,7 @@ def test_a_strip_that_repeats_is_cured_in_every_repeat():
     assert api.cure(loud()).summary() == "4 pops cured" and turns(camera, range(1, 158)).max() < 15
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("aside", [0, 0.3, -0.8])
 def test_a_camera_over_its_target_ends_upright(aside):
     camera = rigs.empty("Camera", data=bpy.data.cameras.new("Camera"))
@@ -208,6 +215,7 @@ def test_a_keyed_pose_beside_the_pass_stays():
     assert api.cure(loud()).changes and most_change(before, world_of(camera, keyed)) < 0.05
 
 
+@pytest.mark.slow
 def test_the_drop_that_is_keyed_in_player_dead_is_never_cured_unasked():
     found = [pop for pop in loud(load("games/n64brew_player.blend"), actions="ALL") if pop.action == "PlayerDead"]
     assert found and nothing_is_cured(found)
@@ -222,6 +230,7 @@ def test_a_tracked_card_keeps_its_good_frames():
     assert all('"Card" turns by up to' in cure.description for pop in found for cure in api.cures(pop))
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("kept", ["PLANE_X", "PLANE_Z"])
 def test_a_stretch_to_is_cured_only_if_it_is_calm(kept):
     owner, lines = rigs.empty("Band"), np.radians(np.linspace(-60, 60, 40))
@@ -248,6 +257,7 @@ def test_a_knee_that_turns_back_past_the_range_is_not_left_backwards():
     assert most_change(before, world_of(thigh, [81, 200])) < 0.5
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("keyed", ["pole_angle", "influence"])
 def test_a_locked_group_is_not_written(keyed):
     rig = kick().id_data

@@ -23,6 +23,7 @@ def knee_with_later_pole_keys():
     place(bones["pole"], [(0, -1.2, 0.6), (0, -1.2, 0.6), (0.5, -1.2, 0.9), (0, -1, 0.4)], [1, 60, 80, 100])
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("build", [camera_with_later_keys, knee_with_later_pole_keys])
 def test_no_cure_deletes_keys_past_the_range(build):
     build()
@@ -47,6 +48,7 @@ def knee_whose_pole_has_no_action():
     solver.pole_target.location = 0, -1.2, 0.6
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("build", [quaternion_crank, knee_whose_pole_has_no_action, kick])
 def test_ctrl_c_after_a_cure_takes_it_back(build):
     build()
