@@ -4,20 +4,11 @@ from collections import Counter
 
 import bpy
 import numpy as np
-import pytest
 import rigs
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from random_scenes import FRAMES, Builder
 from support import MODES, api, assign, owners, scene_poses
-
-COUNTS = Counter()
-
-
-@pytest.fixture(scope="module", autouse=True)
-def tally():
-    yield
-    print(f"\nRandom scenes: {dict(sorted(COUNTS.items()))}")
 
 
 def play():
@@ -35,10 +26,11 @@ def require_same(before, after, degrees):
     assert np.linalg.norm((after - before)[..., :3, 3], axis=-1).max() <= np.radians(degrees) * reach
 
 
-def count(name, report):
-    COUNTS[f"{name}: changed"] += len(report.changes)
+def count(counts, name, report):
+    counts[f"{name}: scenes"] += 1
+    counts[f"{name}: changed"] += len(report.changes)
     for skip in report.skips:
-        COUNTS[f"{name}: {'taken back' if skip.reason.startswith('Taken back') else 'skipped by a rule'}"] += 1
+        counts[f"{name}: {'taken back' if skip.reason.startswith('Taken back') else 'skipped by a rule'}"] += 1
 
 
 def clear_leftovers(obj, spare):
@@ -65,7 +57,7 @@ def play_everything(scene):
     return np.concatenate(played)
 
 
-def try_scene(seed):
+def try_scene(seed, counts):
     baked = seed % 3 > 0
 
     def built(fixed):
@@ -78,20 +70,29 @@ def try_scene(seed):
     before = play_everything(built(fixed=False)[0])
     if baked:
         scene, report = built(fixed=True)
-        count("fix", report)
+        count(counts, "fix", report)
         fixed = play_everything(scene)
         if any(finding.kind == "BLEND" and finding.fixed for finding in report.findings):
-            COUNTS["fix: scenes with a blend, which is meant to change"] += 1
+            counts["fix: scenes with a blend, which is meant to change"] += 1
         else:
             require_same(before, fixed, 0.06)
         before = fixed
     scene, _ = built(fixed=baked)
-    count("convert", api.convert(scene.objects, scene.pick(["AUTO", *MODES])))
+    count(counts, "convert", api.convert(scene.objects, scene.pick(["AUTO", *MODES])))
     # A follower adds up the errors of a chain, to at most four tolerances.
     require_same(before, play_everything(scene), 2.12)
     assert len(bpy.data.scenes) == 1
 
 
-@given(st.integers(0, 2**32))
-def test_nothing_moves(seed):
-    try_scene(seed)
+def test_nothing_moves():
+    counts = Counter()
+
+    @example(1)  # So that even a few examples hold a baked scene, which is fixed as well as converted.
+    @given(st.integers(0, 2**32))
+    def on_a_scene(seed):
+        try_scene(seed, counts)
+
+    on_a_scene()
+    print(f"\nRandom scenes: {dict(sorted(counts.items()))}")
+    assert counts["fix: changed"] >= counts["fix: scenes"] / 2 > 0
+    assert counts["convert: changed"] >= counts["convert: scenes"] > 0

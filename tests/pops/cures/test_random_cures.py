@@ -12,14 +12,7 @@ from rigs import reset
 from situations import random_pass
 from support import api, owners, scene_poses
 
-COUNTS = Counter()
 FEWER = settings(max_examples=max(settings().max_examples // 3, 1))
-
-
-@pytest.fixture(scope="module", autouse=True)
-def tally():
-    yield
-    print(f"\nCures: {dict(sorted(COUNTS.items()))}")
 
 
 def play(frames):
@@ -34,22 +27,31 @@ def degrees_between(first, second):
     return np.degrees(2 * np.arcsin(np.minimum(chords / 2, 1)))
 
 
-def require_true_figures(name, build):
-    def built_pops():
+def require_true_figures(build, counts):
+    def rebuild():
         reset()
         build()
-        play(range(1, bpy.context.scene.frame_end + 1))  # Playing sets unkeyed channels, which would count as an edit.
+        play(range(1, bpy.context.scene.frame_end + 1))
+
+    def loud_pops():
         return [pop for pop in api.check(bpy.data.objects, playback=True).findings if pop.is_played and not pop.quiet]
 
-    for number in range(min(len(built_pops()), 2)):
-        offered = api.cures(built_pops()[number])
-        COUNTS.update({f"{name}: pops": 1, f"{name}: cured": bool(offered)})
-        COUNTS[f"{name}: kept"] += any(cure.keeps for cure in offered)
-        for cure in offered:
-            pop, scene = built_pops()[number], bpy.context.scene
+    rebuild()
+    for number in range(min(len(loud_pops()), 2)):
+        rebuild()
+        offered = api.cures(loud_pops()[number])
+        counts["pops"] += 1
+        counts["with a cure"] += bool(offered)
+        counts["with a cure that keeps"] += any(cure.keeps for cure in offered)
+        for choice in range(len(offered)):
+            rebuild()
+            scene = bpy.context.scene
             frames, things = np.arange(scene.frame_start, scene.frame_end + 1), owners(scene.objects)
             names = [(each.id_data.name, each.name) for each in things]
             before = play(frames)
+            # Only now: playing sets unkeyed channels, which would count as an edit since the check.
+            pop = loud_pops()[number]
+            cure = api.cures(pop)[choice]
             assert api.cure([cure]).changes, cure
             now = [(each.id_data.name, each.name) for each in owners(scene.objects)]
             after = play(frames)[:, [now.index(each) for each in names]]
@@ -62,17 +64,32 @@ def require_true_figures(name, build):
             assert pop not in [each for each in again if not each.quiet], cure
 
 
-@FEWER
-@given(st.integers(0, 2**32), st.sampled_from(["chain", "aim"]), st.sampled_from([3, 5, 8, 20, 60]))
-def test_random_passes(seed, kind, frames):
-    def build():
-        random = np.random.default_rng(seed)
-        random_pass(random, kind, random.choice([0, 0.3, 2, 4.9]), frames)
+@pytest.mark.parametrize("kind", ["chain", "aim"])
+def test_random_passes(kind):
+    counts = Counter()
 
-    require_true_figures(kind, build)
+    @settings(max_examples=max(FEWER.max_examples // 2, 1))
+    @given(st.integers(0, 2**32), st.sampled_from([3, 5, 8, 20, 60]))
+    def on_a_pass(seed, frames):
+        def build():
+            random = np.random.default_rng(seed)
+            random_pass(random, kind, random.choice([0, 0.3, 2, 4.9]), frames)
+
+        require_true_figures(build, counts)
+
+    on_a_pass()
+    print(f"\n{kind}: {dict(counts)}")
+    assert counts["with a cure"] >= counts["pops"] / 2 > 0
 
 
 @FEWER
 @given(st.integers(0, 2**32))
 def test_random_scenes(seed):
-    require_true_figures("scene", lambda: Builder(seed, baked=False))
+    """Only about one of these scenes in twenty has a pop, so the floor on cures is in the test above."""
+    require_true_figures(lambda: Builder(seed, baked=False), Counter())
+
+
+@pytest.mark.long
+@pytest.mark.xfail(reason="the cure is refused as stale, though nothing was edited since the check", strict=True)
+def test_a_cure_is_accepted_straight_after_it_was_offered():
+    require_true_figures(lambda: Builder(43, baked=False), Counter())
