@@ -163,7 +163,7 @@ def test_files_that_link_each_other_hold_back_only_what_they_link(run, tmp_path,
     require_as_before(tmp_path / ("out" if "-o" in where else "in"), before)
 
 
-@pytest.mark.slow(quick_cases=1)
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["XYZ", "AUTO"])
 def test_a_shot_that_comes_later_is_rescued(run, tmp_path, mode):
     before = family(tmp_path / "in", "QUATERNION")

@@ -46,6 +46,7 @@ def namespace():
     reset()
 
 
+@pytest.mark.slow(quick_cases=7)
 @pytest.mark.parametrize("how", ["fix", "QUATERNION"])
 @pytest.mark.parametrize(
     ("expression", "names_it"),
@@ -86,6 +87,7 @@ def test_python_that_reads_no_rotation_blocks_nothing(expression, namespace):
 CURVES = "layers[0].strips[0].channelbags[0].fcurves" if bpy.app.version >= (4, 4) else "fcurves"
 
 
+@pytest.mark.slow(quick_cases=7)
 @pytest.mark.parametrize("how", ["fix", "QUATERNION"])
 @pytest.mark.parametrize(
     ("expression", "held"),
