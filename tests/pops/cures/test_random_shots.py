@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import rigs
 from curing import everything, loud, most_change
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from random_shots import LAST_FRAME, Shot
 from situations import driven_gear, kick, zenith
@@ -60,6 +60,7 @@ def test_a_cure_leaves_the_rest_alone(kind):
     counts = Counter()
 
     @FEWER
+    @example(1)  # The quick set draws only seed 0, whose knee has no cure that keeps.
     @given(st.integers(0, 2**32))
     def on_a_shot(seed):
         require_the_rest_kept(Shot(seed, kind), counts)
