@@ -2,12 +2,34 @@
 
 import json
 
+import bpy
 import numpy as np
 import pytest
+import rigs
 from hypothesis import given
 from hypothesis import strategies as st
 from judge import channels, degrees_apart, key_times, played, rotation, strays
-from support import *
+from rigs import reset
+from support import (
+    BLENDS,
+    FLIP,
+    ORDERS,
+    WRAP,
+    about_z,
+    api,
+    close,
+    fails_on_call,
+    key_data,
+    key_degrees,
+    keyed,
+    load,
+    module,
+    poses_kept,
+    push_down,
+    sample,
+    set_aside,
+    unchanged,
+)
 
 
 def smooth(random, count=60):
@@ -309,6 +331,7 @@ def test_bad_options(options):
         api.fix([keyed(WRAP)], **options)
 
 
+@pytest.mark.long(quick_cases=1)
 @pytest.mark.parametrize(("clip", "raw", "best"), [("cmu_88_01", 18, 1), ("cmu_88_08", 1, 0), ("cmu_85_02", 7, 1)])
 @pytest.mark.parametrize("interpolation", ["LINEAR", "BEZIER"])
 def test_motion_capture(clip, raw, best, interpolation):
@@ -329,6 +352,7 @@ def test_motion_capture(clip, raw, best, interpolation):
     assert not api.check([rig], tolerance=np.radians(0.5)).findings
 
 
+@pytest.mark.long(quick_cases=3)
 @pytest.mark.parametrize("name", [*BLENDS, "Fox.glb", "ufbx_transform_animation.fbx", "cmu_88_01.bvh"])
 def test_other_samples(name):
     objects = load(name)

@@ -2,14 +2,30 @@
 
 from itertools import product
 
+import bpy
 import numpy as np
 import pytest
+import rigs
 from hypothesis import given
 from hypothesis import strategies as st
 from judge import channels, degrees_apart, key_times, played, rotation, strays
+from rigs import reset
 from scipy.spatial.transform import Rotation
 from situations import overhead_camera
-from support import *
+from support import (
+    ORDERS,
+    SHOTS,
+    about_z,
+    api,
+    close,
+    key_degrees,
+    keyed,
+    load,
+    load_shot,
+    owners,
+    poses_kept,
+    unchanged,
+)
 
 
 @pytest.mark.parametrize("bad", [(0,), (100,), (60, -60), (89, 0, -89), (150, 20, -120)])
@@ -109,6 +125,7 @@ def as_quaternions(degrees):
         yield z @ y @ x
 
 
+@pytest.mark.slow(quick_cases=1)
 @pytest.mark.parametrize("spacing", [1, 2])
 @pytest.mark.parametrize("mode", ["XYZ", "QUATERNION"])
 def test_a_turntable_is_not_mended(mode, spacing):
@@ -248,6 +265,7 @@ def test_the_operator_on_selected_keys():
     assert len(added) and added.min() > 21 and added.max() < 41
 
 
+@pytest.mark.long(quick_cases=2)
 @pytest.mark.parametrize("name", ["lasercrabs_claws.blend", "bfu_car_scene.blend", "xplane_testcase1.blend", *SHOTS])
 def test_artists_files(name):
     objects = load_shot(name) if name in SHOTS else load(name)

@@ -1,11 +1,31 @@
 """Solutions of a target, Apply Alternate, sliding along lock, and Key Gimbal-Safe."""
 
+import bpy
 import numpy as np
 import pytest
+import rigs
 from hypothesis import given
 from hypothesis import strategies as st
 from judge import channels, degrees_apart, rotation
-from support import *
+from rigs import reset
+from support import (
+    ORDERS,
+    about_z,
+    api,
+    close,
+    drive,
+    fails_on_call,
+    key_degrees,
+    keyed,
+    link,
+    load,
+    module,
+    owners,
+    poses_kept,
+    push_down,
+    unchanged,
+    world,
+)
 
 AWKWARD = ['a"b', "x[0].y", "back\\slash", "骨 ü"]
 
@@ -302,6 +322,7 @@ def test_bad_arguments():
         api.solutions(rigs.empty(), "POSE")
 
 
+@pytest.mark.long(quick_cases=1)
 @pytest.mark.parametrize("name", ["cmu_88_01.bvh", "bfu_car_scene.blend", "gltfio_parent_inverse_anim.blend"])
 def test_samples(name):
     objects = load(name)

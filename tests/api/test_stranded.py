@@ -1,9 +1,11 @@
 """Convert and what surrounds the keys: stranded modes, libraries, locks, keying sets and very long spins."""
 
+import bpy
 import numpy as np
 import pytest
+import rigs
 from judge import channels, degrees_apart, key_times, played, rotation
-from support import *
+from support import MODES, ORDERS, api, close, fails_on_call, keyed, load_shot, module, poses_kept, set_aside, unchanged
 
 TURN = [(0, 0, 0), (50, 40, 70), (20, -30, 100)]
 FRAMES = np.arange(0, 22, 0.5)
@@ -88,6 +90,7 @@ def test_keys_that_only_repeat_what_plays_are_not_listed():
         assert not api.check([obj]).findings and not api.convert([obj], "XYZ").skips
 
 
+@pytest.mark.slow
 def test_an_override_with_a_spare_action():
     load_shot("victory")
     (rig,) = (obj for obj in bpy.data.objects if obj.pose and not obj.library)

@@ -1,10 +1,11 @@
 """Quiet findings, pops and what was left out, in the terminal and on the page."""
 
+import json
 import re
 
 import pytest
-from running import *
-from support import *
+from running import save
+from support import about_z, keyed, module, sample
 
 
 def finding(kind, message, **fields):
@@ -68,6 +69,7 @@ def test_the_hint_fits_what_was_left_out(merge, entry, hint):
     assert hint in text and hint in page and text.count("In 1 file") == 1
 
 
+@pytest.mark.long
 def test_spins_are_quiet_from_end_to_end(run, tmp_path):
     keyed(about_z(0, 720), [1, 24])
     shots = save(tmp_path / "wheel.blend"), sample("review/packt_box.blend")

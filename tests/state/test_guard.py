@@ -1,11 +1,13 @@
 """The guard tells a key that a hand posed from one that a tool posed, wherever Blender puts the key.
 
 Without a window its handlers and timers rest, so these tests call it in the order that they would.
-guard_script.py presses the keys in a real window.
+tests/ui/guard_script.py presses the keys in a real window.
 """
 
+import bpy
 import pytest
-from support import *
+import rigs
+from support import about_z, close, key_degrees, keyed, module, push_down
 
 guard, edits = module("state.guard"), module("state.edits")
 BY_HAND, BY_A_TOOL = "TRANSFORM_OT_rotate", "OBJECT_OT_rotation_clear"

@@ -2,10 +2,25 @@
 
 from types import SimpleNamespace
 
+import bpy
 import numpy as np
 import pytest
+import rigs
 from situations import bendy_forearm, kick, leg, place, rigify_hand, turns, twist_bone, zenith
-from support import *
+from support import (
+    FLIP,
+    WRAP,
+    about_z,
+    api,
+    close,
+    key_degrees,
+    keyed,
+    module,
+    push_down,
+    set_aside,
+    share_action,
+    unchanged,
+)
 
 ops, state = bpy.ops.euler_unflip, module("state")
 now = state.now
@@ -104,6 +119,7 @@ def test_a_pop_that_starts_outside_what_was_checked_follows_its_object():
     assert caught_up() == [("Drone", "POP")]
 
 
+@pytest.mark.slow(quick_cases=3)
 @pytest.mark.parametrize("situation", [kick, twist_bone, bendy_forearm, rigify_hand])
 def test_renaming_bones_in_edit_mode(situation):
     """The pose gets the new names at once, but what Blender plays keeps the old ones until the mode is left."""
