@@ -13,7 +13,7 @@ from ..scene.rig.targets import Target
 from ..scene.rig.transforms import channel_rotation, first_solution, orthogonal, world_matrix
 
 
-class Table(NamedTuple):
+class SolutionTable(NamedTuple):
     """Two solutions side by side. `in_use` is the column that the target's channels hold, if either."""
 
     order: str
@@ -51,7 +51,7 @@ def whole_angle_text(angle: float, unit: str) -> str:
     return f"{angle:.2f}" if unit == "RADIANS" else f"{degrees(angle):.0f}°"
 
 
-def tables(target: Target, order: str) -> tuple[Table, Table | None]:
+def tables(target: Target, order: str) -> tuple[SolutionTable, SolutionTable | None]:
     """Return the world solutions, and the local ones if they differ. Raise `UnflipError` for a degenerate matrix."""
     mode = target.mode
     world, own = orthogonal(world_matrix(target)), channel_rotation(target)
@@ -61,16 +61,18 @@ def tables(target: Target, order: str) -> tuple[Table, Table | None]:
         world *= -1
     same_pose = sum(row.length for row in world - own) < 4e-5
     if mode not in ORDERS:
-        local = None if same_pose else Table(order, _both(own, order, 0), None)
-        return Table(order, _both(world, order, 0), None), local
+        local = None if same_pose else SolutionTable(order, _both(own, order, 0), None)
+        return SolutionTable(order, _both(world, order, 0), None), local
     values = list(target.owner.rotation_euler)
     columns = _both(world, order, values[axes(order).last] if mode == order else 0)
     in_use = int(cos(values[axes(mode).middle]) < -AT_LOCK)
     if same_pose and mode == order:
-        return Table(order, columns, in_use), None
+        return SolutionTable(order, columns, in_use), None
     # With their whole turns, exactly as Apply Alternate would write them.
     other = alternate(values, mode)
-    return Table(order, columns, None), Table(mode, (other, values) if in_use else (values, other), in_use)
+    return SolutionTable(order, columns, None), SolutionTable(
+        mode, (other, values) if in_use else (values, other), in_use
+    )
 
 
 def _both(rotation: Matrix, order: str, free: float) -> tuple[list[float], list[float]]:

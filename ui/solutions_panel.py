@@ -14,7 +14,7 @@ from ..scene.busy import main_thread_handler
 from ..scene.rig.selection import active_target
 from ..scene.rig.targets import Target
 from ..state.windows import CATEGORY
-from .readout import Table, angle_text, tables
+from .readout import SolutionTable, angle_text, tables
 from .widgets import Sidebar, left_button
 
 
@@ -69,7 +69,7 @@ def _draw_channels(layout: Any, target: Target | None) -> None:
         row.label(text=text, translate=False)
 
 
-def _read(target: Target | None, order: str) -> tuple[Table | None, Table | None, str]:
+def _read(target: Target | None, order: str) -> tuple[SolutionTable | None, SolutionTable | None, str]:
     try:
         world, local = tables(target, order) if target else (None, None)
     except UnflipError as error:
@@ -77,7 +77,7 @@ def _read(target: Target | None, order: str) -> tuple[Table | None, Table | None
     return world, local, ""
 
 
-def _draw_table(layout: Any, table: Table | None, unit: str) -> None:
+def _draw_table(layout: Any, table: SolutionTable | None, unit: str) -> None:
     """Draw both solutions. Where the channels hold one of them, a click on the other applies it."""
     row = layout.row()
     for number in range(2):
@@ -95,7 +95,7 @@ def _draw_table(layout: Any, table: Table | None, unit: str) -> None:
             column.label(text=f"{axis}   {angle}", translate=False)
 
 
-def _draw_lock(row: Any, table: Table, unit: str, is_shown: bool) -> None:
+def _draw_lock(row: Any, table: SolutionTable, unit: str, is_shown: bool) -> None:
     """Draw how near the target's own channels are to lock, and at lock the buttons that slide along it."""
     icon = "LOCKED" if table.locked else "ERROR" if table.distance < NEAR_LOCK else "UNLOCKED"
     of_channels = f"Channels: {angle_text(table.distance, unit)} from lock"

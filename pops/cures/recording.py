@@ -13,7 +13,7 @@ from ...core.flips.rolls import LineMotion
 from ...core.rotation.forms import Array
 from ...core.rotation.matrix_changes import angles_apart
 from ...core.steps import Steps
-from ...scene.journal import Journal
+from ...scene.journal import trial
 from ...scene.playback.sampler import SampleRequest, SceneSampler, Table
 from ...scene.playback.scratch import editing_drivers
 from ...scene.playback.unkeyed import unkeyed_kept
@@ -146,14 +146,9 @@ class Recording:
 def on_trial(candidate: CureCandidate, timeline: Timeline) -> Iterator[None]:
     """Write a candidate, and take it back when the context ends. Raises `Unsafe` if it cannot be written."""
     objects = {each.object for each in candidate.touched} | set(timeline.objects)
-    journal = Journal()
-    with unkeyed_kept(objects, set(), timeline.uses):
-        try:
-            candidate.write(journal)
-            yield
-        finally:
-            with editing_drivers():
-                journal.take_back()
+    with unkeyed_kept(objects, set(), timeline.uses), trial(editing_drivers) as journal:
+        candidate.write(journal)
+        yield
 
 
 def recorded(

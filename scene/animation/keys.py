@@ -23,7 +23,7 @@ _PAIRS = {
     "handle_right": ("right_time", "right_value"),
 }
 _PLAIN = [name for name in FIELDS if name not in POINTS]
-_LONG_CURVE = 8
+_LONG_CURVE = 2
 _layout_matches: bool | None = None
 
 
