@@ -32,9 +32,9 @@ def guard(mode):
 
 def keep_messages():
     """The guard's message expires after some seconds, which a busy machine can spend on a few redraws."""
-    watching = state().watching
-    assert watching._TOLD > 0
-    watching._TOLD = 3600
+    watcher = state().watcher
+    assert watcher._TOLD > 0
+    watcher._TOLD = 3600
 
 
 def turns():
