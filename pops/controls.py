@@ -13,7 +13,6 @@ from .signals import BendyBone
 from .timelines import Timeline
 
 _MOST_TRIED = 12  # Those that move most.
-_STILL = 1e-5
 _LEFT = 0.6  # Of a pop, with its control held.
 
 
@@ -31,7 +30,7 @@ def control_of(event: PopEvent, timeline: Timeline) -> Target | None:
     times = np.linspace(event.span[0], event.span[1], 5) / timeline.stretch
     curves = {each: curves_of(each, timeline) for each in sorted({target, *inputs}, key=lambda each: each.label)}
     motion = {each: sum(_range_of(fcurve, use, times) for fcurve, use in own) for each, own in curves.items()}
-    moving = sorted((each for each in curves if motion[each] > _STILL), key=lambda each: -motion[each])
+    moving = sorted((each for each in curves if motion[each] > 0), key=lambda each: -motion[each])
 
     def left_without(control: Target, reach: int) -> float:
         values = {fcurve: fcurve.evaluate(use.timing.to_action(times)[0]) for fcurve, use in curves[control]}

@@ -15,7 +15,6 @@ from .signals import DrivenValue, Signal
 from .timelines import Timeline
 
 HALVINGS = 8  # What still jumps within so small a part of a frame is taken to be instant.
-_MOST_SAMPLES = 48
 
 
 class EventKind(Enum):
@@ -77,9 +76,7 @@ class PopEvent:
         first, last = self.span[0] - reach, self.span[1] + reach
         if self.turn_over:
             line = self.turn_over.line
-            evenly = np.linspace(first, last, min(last - first + 1, _MOST_SAMPLES))
-            frames = np.union1d(evenly, [self.frame - 1, self.frame])
-            course = line.course(timeline.play(line.request, frames, line.read))
+            course = line.course(timeline.play(line.request, range(first, last + 1), line.read))
             return float(abs(course.unasked().sum()) / self.turn_over.angle)
         with timeline.sampler(self.signal.request) as sampler:
             if self.shape is EventKind.BREAK:

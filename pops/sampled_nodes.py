@@ -97,7 +97,7 @@ class SampledNodes:
 
 
 def _inherits_plainly(node: Target) -> bool:
-    """Return whether the node's keyed pose in the world follows from `_inheritance_of` and its own channels."""
+    """Return whether the node is an object, or a bone that takes its parent's rotation and no shear of its own."""
     if node.bone is None:
         return True
     return bool(node.owner.bone.use_inherit_rotation and node.owner.bone.inherit_scale in ("FULL", *_UNSCALED))

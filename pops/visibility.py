@@ -14,7 +14,6 @@ from .events import PopEvent
 from .signals import BendyBone, DrivenValue
 from .timelines import Timeline
 
-_SHARE = 0.4  # Of the pop's turn.
 _LEAST_TURN, _LEAST_DISTANCE, _LEAST_GROWTH = np.radians(2), 2e-3, 0.02
 
 
@@ -38,9 +37,8 @@ def reaches_nothing_visible(event: PopEvent, timeline: Timeline) -> str | None:
 
     if watched or bent:
         motion = StepSizes.of(np.array(timeline.play(SampleRequest(targets=watched + bent), steps_around(event), read)))
-        turns_too = motion.turns[OWN_STEP] > _SHARE * event.size
         shifts = _jumps(motion.distances, _LEAST_DISTANCE) | _jumps(motion.growths, _LEAST_GROWTH)
-        if (turns_too | _jumps(motion.turns, _LEAST_TURN) | shifts).any():
+        if (_jumps(motion.turns, _LEAST_TURN) | shifts).any():
             return None
     what = "bend" if isinstance(event.signal, BendyBone) else "jump"
     return f"no deforming bone or object shows the {what}"

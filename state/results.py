@@ -108,7 +108,7 @@ class CheckResults:
         self.scene, self.frames_checked = bpy.context.scene.session_uid, self._range()
 
     def cover(self, targets: list[Target], keyed: bool = False) -> None:
-        """Add targets to those that the list covers, without checking them yet."""
+        """Add targets to the list of findings, unchecked. With `keyed`, also note that the animator keyed them."""
         uses = Uses()
         chosen: dict[Any, list[str | None]] = {}
         for target in targets:

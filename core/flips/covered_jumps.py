@@ -102,7 +102,7 @@ def repair_covered(track: Track, jumps: list[CoveredJump]) -> Edit:
 
 
 def _side_changes(track: Track, channel: int, jump: CoveredJump) -> int:
-    """Return the step after which the channel's keys are written the way that the jump's last key is."""
+    """Return the step inside `jump` after which this channel's keys need the jump's repair."""
     values = track.values[channel]
     for key in range(jump.first + 1, jump.last):
         mapped = jump.sign[channel] * values[key] + np.pi * jump.half_turns[channel]

@@ -187,7 +187,7 @@ def _route(track: Track, step: int, limit: float) -> tuple[Array, Array, bool]:
 
 
 def _first_stray(track: Track, begin: float, times: Array, options: Array) -> Array:
-    """Return the stray (n,) from the existing key on frame `begin` to each new key at `times` and `options`."""
+    """Return, for each candidate key, how far what plays from the key at `begin` to it is from the shortest turn."""
     count = len(times)
     index, fractions = np.arange(count).repeat(len(FRACTIONS)), np.tile(FRACTIONS, count)
     played = np.empty((len(options), count, len(FRACTIONS)))

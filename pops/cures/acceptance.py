@@ -94,7 +94,7 @@ class Comparison:
 
     @property
     def popping(self) -> Array:
-        """The columns that show and take part in the pop."""
+        """A mask of the visible nodes, bends and driven values in the pop; or if none, of the one that pops."""
         is_own = np.arange(len(self.caused)) == self.own
         found = self.judged & (self.caused | is_own)
         return found if found.any() else is_own
