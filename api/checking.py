@@ -13,6 +13,7 @@ from ..jobs.work import stepwise
 from ..pops.findings import add_pops
 from ..pops.unchecked import unchecked
 from ..scene.busy import require_idle
+from ..scene.rig.dependencies import with_followers
 from ..scene.rig.targets import expand
 
 
@@ -31,16 +32,20 @@ def check(
     preview: OnPreview | None = None,
     mend: bool = False,
     playback: bool = False,
+    followers: bool = True,
+    all_scenes: bool = True,
 ) -> Steps[Report]:
     """Return the findings, worst first, and what `fix` would skip with these options. Changes nothing.
 
     playback: also go through what plays, over `frame_range` or the scene's, and list each pop with its cause.
         With `actions="ALL"`, each action is also played alone, over its own range.
+    followers: with playback, a target also stands for all that follows it.
+    all_scenes: with playback and no `frame_range`, also play the other scenes that hold the targets.
     """
     if playback:
         require_idle()
     options = FixOptions(actions, as_range(frame_range), tolerance, unwind, force, selected_keys, action_names, mend)
-    checker, found = Checker(options), expand(targets)
+    checker, found = Checker(options), with_followers(expand(targets)) if playback and followers else expand(targets)
     share = 0.2 if playback else 1
     for job in checker.jobs(found, part_of(progress, 0, share)):
         if job:
@@ -48,8 +53,8 @@ def check(
         yield
     if playback:
         later = part_of(progress, share, 1 - share)
-        yield from add_pops(checker.report, found, options, checker.rules.uses, later)
-    checker.report.unchecked = unchecked(found, options, checker.rules.uses, playback)
+        yield from add_pops(checker.report, found, options, checker.rules.uses, all_scenes, later)
+    checker.report.unchecked = unchecked(found, options, checker.rules.uses, playback, all_scenes)
     return checker.finished()
 
 

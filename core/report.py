@@ -110,6 +110,8 @@ class Finding(Entry):
     control: tuple[str, str | None] | None = None  # The keyed object and bone whose motion brings a pop about.
     span: Any = field(default=None, repr=False, compare=False)  # Of a played pop: the frames before and after it.
     cause_id: str | None = field(default=None, repr=False, compare=False)  # Of a played pop: finds its cause again.
+    title: str | None = field(default=None, repr=False, compare=False)  # Of a played pop: what the animator sees.
+    scene: str | None = field(default=None, repr=False, compare=False)  # Of a pop that only another scene shows.
 
     @property
     def is_played(self) -> bool:

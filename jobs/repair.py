@@ -135,7 +135,8 @@ class RepairJob(Job):
         events = straying_steps(track, self.scope, self.tolerance, self.repair.passed_over)
         if self.tolerance is not None:
             return events
-        return [event._replace(quiet=is_unseen(track, event, self.clock.shows_a_frame)) for event in events]
+        shows_a_frame = self.clock.shows_a_frame
+        return [event._replace(quiet=event.quiet or is_unseen(track, event, shows_a_frame)) for event in events]
 
     def _refine(self, strays: StrayingSteps, track: Track) -> None:
         frames, binding = [event.frame for event in strays.events if event.repaired], self.rewrite.binding

@@ -64,7 +64,7 @@ class EULER_UNFLIP_OT_cure_finding(OnRow, Long, bpy.types.Operator):
 
     @classmethod
     def description(cls, _context: Any, properties: Any) -> str:
-        return "Make the cure that is chosen above" if properties.cure else str(cls.bl_description)
+        return "Make the cure that is chosen below" if properties.cure else str(cls.bl_description)
 
     def steps(self: Any, _context: Any) -> Steps:
         assert now.checked

@@ -8,6 +8,7 @@ from bpy.props import BoolProperty, StringProperty
 
 from .. import api, state
 from ..scene.animation.bindings import targets_of
+from ..scene.rig.dependencies import with_followers
 from ..scene.rig.targets import Target, expand
 from ..state import now, watcher
 from ..state.options import ONE_RUN_OPTIONS, definitions, draw_options
@@ -103,7 +104,9 @@ class EULER_UNFLIP_OT_check(FlipOptions, bpy.types.Operator):
 
     def run(self, targets: list[Target]) -> Steps:
         bpy.context.view_layer.update()  # Changes made so far must not count as edits of the new result.
-        checked = CheckResults(targets, self.api_options() | {"playback": self.playback})
+        checked = CheckResults(
+            with_followers(targets) if self.playback else targets, self.api_options() | {"playback": self.playback}
+        )
         yield from checked.check(self.on_progress)
         watcher.show(checked)
         tell(self, checked.report, checked.summary, with_notes=False)

@@ -58,11 +58,19 @@ class AimLine:
         """Return (frames, 9): the axes of the rolling node, from results of `read`."""
         return axes_of(np.asarray(readings)[:, 6:22].reshape(-1, 4, 4))
 
+    def carrier_axes(self, readings: Any) -> Array:
+        """Return (frames, 9): the axes of the carrier, from results of `read`."""
+        return axes_of(np.asarray(readings)[:, 22:].reshape(-1, 4, 4))
+
+    @property
+    def is_a_limb(self) -> bool:
+        return bool(self.mechanism and self.mechanism.constraint.type == "IK")
+
     def course(self, readings: Any) -> LineMotion:
         """Return how the line moves and rolls, from results of `read` on frames in a row."""
         rows = np.nan_to_num(np.asarray(readings))
         line, singular = unit(rows[:, :3]), unit(rows[:, 3:6])
-        own, carrier = self.axes(rows), axes_of(rows[:, 22:].reshape(-1, 4, 4))
+        own, carrier = self.axes(rows), self.carrier_axes(rows)
         return LineMotion(
             rolls_about(line, own),
             rolls_about(line, carrier),
@@ -126,13 +134,27 @@ def _chain(solver: ConstraintOrDriver, goal: Target) -> AimLine | None:
 
 
 def _track_to(aim: ConstraintOrDriver, goal: Target) -> AimLine:
-    own_up = aim.constraint.use_target_z
+    space = goal if aim.constraint.use_target_z else _owner_space(aim)
 
     def directions(sampler: SceneSampler) -> tuple[Array, Array]:
-        return _line_to(sampler, aim, goal), sampler.matrix(goal)[2, :3] if own_up else _UP
+        up = sampler.matrix(space)[2, :3] if space else _UP
+        if aim.constraint.owner_space == "LOCAL" and space != goal:
+            at_rest = np.linalg.pinv(sampler.basis(aim.owner)) @ sampler.unconstrained([aim.owner])
+            up = at_rest[2, :3]
+        return _line_to(sampler, aim, goal), up
 
-    passing = "its aim passes {} from " + ("its target's Z axis" if own_up else "the vertical")
-    return AimLine(aim.owner, aim, [goal], goal if own_up else None, directions, passing)
+    up = "its target's Z axis" if space == goal else "the Z axis of its Owner Space" if space else "the vertical"
+    return AimLine(aim.owner, aim, [goal], space, directions, "its aim passes {} from " + up)
+
+
+def _owner_space(aim: ConstraintOrDriver) -> Target | None:
+    """Return the node that carries a constraint's Owner Space, or None for the world."""
+    constraint = aim.constraint
+    if constraint.owner_space == "CUSTOM":
+        return target_at(constraint.space_object, constraint.space_subtarget)
+    if constraint.owner_space == "LOCAL":
+        return parent_of(aim.owner)
+    return None if constraint.owner_space == "WORLD" else Target(aim.owner.object)
 
 
 def _locked_track(aim: ConstraintOrDriver, goal: Target) -> AimLine:

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.flips.pops import LEAST_TURN
+from ..core.rotation.forms import ORDERS
 from ..scene.animation.uses import Uses
 from ..scene.playback.sampler import LocalChannel, Probe, SampleRequest, SceneSampler
 from ..scene.rig.blocks import driven_values, driver_at
 from ..scene.rig.dependencies import ConstraintOrDriver, target_at
-from ..scene.rig.targets import Target
+from ..scene.rig.targets import Target, bone_in
 from .signals import DrivenValue, GearedValue, Rotation
 from .timelines import Timeline
 
@@ -56,7 +57,9 @@ def readings_of_constraint(constraint: Any) -> list[AngleInput]:
     if constraint.type == "TRANSFORM" and constraint.map_from == "ROTATION":
         axes = [axis for axis in "XYZ" if _range_read(constraint, axis)]
         mode = constraint.from_rotation_mode
-        mode = "XYZ" if mode == "AUTO" else mode  # Unlike a driver's, it never looks at the channels.
+        if mode == "AUTO":  # Unlike a driver's, it takes the order of its owner.
+            mode = Target(constraint.id_data, bone_in(constraint.path_from_id())).mode
+            mode = mode if mode in ORDERS else "XYZ"
     elif constraint.type == "ACTION" and constraint.transform_channel.startswith("ROTATION"):
         axes = [] if constraint.use_eval_time else [constraint.transform_channel[-1]]
     space = _SPACES.get(constraint.target_space, "LOCAL_SPACE")
@@ -69,11 +72,12 @@ def _range_read(constraint: Any, axis: str) -> float:
 
 
 def values_reading(targets: set[Target], uses: Uses) -> list[DrivenValue]:
-    """Return the driven values whose drivers take an angle from one of the targets."""
+    """Return the driven values whose drivers take an angle from one of the targets, or set their shape keys."""
+    shape_keys = {getattr(target.object.data, "shape_keys", None) for target in targets if target.bone is None}
     found = []
     for value in driven_values(uses.blocks, _is_no_turn):
         read = (reading.probe.target for reading in readings_of_driver(driver_at(value).driver))
-        if source := next((target for target in read if target in targets), None):
+        if source := next((target for target in read if target in targets or value[0] in shape_keys), None):
             found.append(DrivenValue(value, source))
     return found
 

@@ -5,6 +5,7 @@ from enum import Enum, auto
 from math import radians
 from typing import Any
 
+from ..scene.animation.cuts import Switch
 from ..scene.playback.temporary_edits import switched_off
 from ..scene.rig.blocks import Value, driver_at
 from ..scene.rig.dependencies import SOLVERS, ConstraintOrDriver, chain_of, path_of
@@ -25,6 +26,7 @@ class CauseKind(Enum):
     DRIVER = auto()
     PATH = auto()  # The parent is a curve that carries it along.
     BEND = auto()
+    SWITCH = auto()  # A keyed property is thrown between two poses that do not match.
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Cause:
     start: Target
     mechanism: ConstraintOrDriver | None = None
     value: Value | None = None
+    switch: Switch | None = None
 
     @property
     def constraint(self) -> Any:
@@ -51,6 +54,8 @@ class Cause:
         """Tells this cause from any other, by names alone. The channels of one driven property are one cause."""
         if self.value:
             names = [self.value[0].name, self.value[1]]
+        elif self.switch:
+            names = [self.switch.holder.object.name, self.switch.fcurve.data_path]
         else:
             owner = self.mechanism.owner if self.mechanism else self.start
             names = [owner.object.name, owner.bone, self.mechanism and self.mechanism.name]

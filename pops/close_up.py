@@ -13,6 +13,8 @@ from .timelines import Timeline
 
 OWN_STEP = 3  # Among the seven steps of a `StepSizes`.
 _WITHIN = np.array([-2.5, -1, -0.75, -0.5, -0.25, 0, 1.5])
+# The same quarters, shifted. A solver can be halfway through its jump on a frame or a half frame.
+_SHIFTED = np.linspace(-1.13, 0.12, 6)
 
 
 @dataclass(frozen=True)
@@ -57,10 +59,11 @@ def close_up_of(event: PopEvent, timeline: Timeline) -> CloseUp:
     with timeline.sampler(SampleRequest(values=signal.request.values, targets=inputs)) as sampler:
         own, *others = np.array(sampler.read(steps_around(event), read)).swapaxes(0, 1)
         within = sampler.read(event.frame + _WITHIN, signal.read)
+        shifted = sampler.read(event.frame + _SHIFTED, signal.read)
         instant = event.instant or instant_in(sampler, signal, event.frame)
     return CloseUp(
         instant,
-        float(signal.steps(within[1:-1]).max()),
+        float(max(signal.steps(within[1:-1]).max(), signal.steps(shifted).max())),
         float(signal.steps([within[0], within[-1]])[0]),
         StepSizes.of(own),
         dict(zip(inputs, map(StepSizes.of, others))),

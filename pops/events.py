@@ -22,6 +22,7 @@ class EventKind(Enum):
     BREAK = auto()  # A small step that is instant.
     SPIN = auto()  # It goes all the way round between two frames.
     ROLL = auto()  # It turns over, too slowly to be sudden.
+    POSE = auto()  # A limb steps between a natural pose and one that is twisted backwards.
 
 
 class TurnOver(NamedTuple):

@@ -5,24 +5,26 @@ from math import pi
 
 import numpy as np
 
+from ..core.flips.bad_keys import MOST_OUTLIERS
 from ..core.report import Finding, Kind, Report
 from ..core.steps import Steps
 from ..jobs.arguments import Progress, part_of
 from ..jobs.checker import FixOptions
 from ..scene.animation import verdicts
 from ..scene.animation.bindings import bindings_of
+from ..scene.animation.timing import scene_of
 from ..scene.animation.uses import Uses
 from ..scene.animation.verdict_storage import Verdict
 from ..scene.rig.targets import Target, rotation_property
 from .events import EventKind, PopEvent
 from .judging import Pop, pops_in
 from .signals import DrivenValue
-from .timelines import Timeline, action_timelines, scene_timelines
-from .wording import cause_text, message_of
+from .timelines import Timeline, action_timelines, other_scenes, scene_timelines
+from .wording import cause_text, message_of, title_of
 
 
 def add_pops(
-    report: Report, targets: list[Target], options: FixOptions, uses: Uses, progress: Progress | None
+    report: Report, targets: list[Target], options: FixOptions, uses: Uses, all_scenes: bool, progress: Progress | None
 ) -> Steps[None]:
     """Play the targets' timelines, and add each pop to the report that it does not tell of already."""
     timelines = list(scene_timelines(targets, options.frame_range, uses))
@@ -32,6 +34,8 @@ def add_pops(
             for each in timelines
             for timeline in action_timelines(each, options.frame_range, options.action_names)
         ]
+    if all_scenes and options.frame_range is None:
+        timelines += other_scenes(targets, uses)
     in_keys = [finding for finding in (*report.findings, *report.meant) if finding.kind is not Kind.STRANDED]
     listed: list[Finding] = []
     done, total = 0, max(sum(len(timeline.frames) for timeline in timelines), 1)
@@ -39,6 +43,8 @@ def add_pops(
         share = part_of(progress, done / total, len(timeline.frames) / total)
         for pop in (yield from pops_in(timeline, share)):
             finding = finding_of(pop, timeline)
+            if finding.scene and any(_is_the_same(finding, other) for other in listed):
+                continue
             if not _is_in_the_keys(pop, timeline, in_keys) and not _is_in_an_action(finding, pop, timeline, listed):
                 listed.append(finding)
                 accepted = verdict_on(pop)
@@ -49,7 +55,7 @@ def add_pops(
 
 def finding_of(pop: Pop, timeline: Timeline) -> Finding:
     event, start = pop.event, pop.start
-    size = event.size
+    size, is_elsewhere = event.size, timeline.scene != scene_of(start.object)
     if event.shape is EventKind.ROLL and event.turn_over:
         size = event.turn_over.angle
     elif pop.wrap and isinstance(event.signal, DrivenValue):
@@ -66,10 +72,12 @@ def finding_of(pop: Pop, timeline: Timeline) -> Finding:
         cause_id=pop.cause.id if pop.cause else None,
         cause=cause_text(pop.cause) if pop.cause else _strip_of(pop, timeline),
         verdict=Verdict(Kind.POP, marks_of(event)),
-        detail=message_of(pop),
+        detail=message_of(pop) + (f', in the scene "{timeline.scene.name}"' if is_elsewhere else ""),
         quiet=pop.quiet,
         control=(pop.control.object.name, pop.control.bone) if pop.control else None,
         span=event.span,
+        title=title_of(pop),
+        scene=timeline.scene.name if is_elsewhere else None,
     )
 
 
@@ -82,6 +90,11 @@ def verdict_on(pop: Pop) -> Verdict | None:
     """Return the "I Meant This" verdict on a pop, or on a part of it that once had a row of its own."""
     found = (verdicts.on_pop(pop.start.object, marks_of(event)) for event in pop.events)
     return next(filter(None, found), None)
+
+
+def _is_the_same(first: Finding, second: Finding) -> bool:
+    """Return whether two scenes show one pop. Under other Time Stretching it has other frames, and is listed twice."""
+    return (first.target, first.cause_id) == (second.target, second.cause_id) and abs(first.frame - second.frame) <= 1
 
 
 def _strip_of(pop: Pop, timeline: Timeline) -> str | None:
@@ -102,6 +115,10 @@ def _is_in_the_keys(pop: Pop, timeline: Timeline, in_keys: Sequence[Finding]) ->
     times = [f.frame if timeline.action else f.scene_frame for f in own]
     shared = _shared_by(control, timeline)
     times += [f.frame * timeline.stretch for f in alike if (f.object, f.action) in shared]
+    # A run of bad keys is listed where it starts, and jumps again where it ends.
+    runs = [at for each, at in zip(own, times) if each.kind is Kind.POP]
+    if pop.is_keyed and any(0 <= frame - at <= MOST_OUTLIERS * timeline.stretch for at in runs):
+        return True
     later = [at for at in times if at > frame - 1 - slack]
     if not later:
         return False

@@ -1,12 +1,13 @@
 """From the events of a timeline to its pops: one for each thing that happens, where it starts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 
 from ..core.flips.pops import CONTEXT, is_keyed_pop
 from ..core.steps import Steps
 from ..jobs.arguments import Progress, part_of
 from ..scene.animation.timing import Span
+from ..scene.rig.dependencies import SOLVERS, chain_of
 from ..scene.rig.targets import Target
 from . import quiet_rules, reasons
 from .aim_lines import AimLine, lines_of
@@ -15,8 +16,10 @@ from .causes import Cause, CauseKind, cause_of, path_cause
 from .close_up import CloseUp, close_up_of, steps_around
 from .controls import control_of, curves_of
 from .events import EventKind, PopEvent
+from .limbs import NATURAL, twists_on
 from .search import events_in, follows_another
-from .signals import BendyBone, DrivenValue, Rotation
+from .signals import BendyBone, DrivenValue, GearedValue, Location, Rotation
+from .switches import switch_cause
 from .timelines import Timeline
 from .visibility import reaches_nothing_visible
 
@@ -37,6 +40,7 @@ class Pop:
     line: AimLine | None = None
     is_instant: bool = False
     is_unseen: bool = False  # It reaches nothing visible.
+    followers: list["Pop"] = field(default_factory=list)  # Quiet pops that only happen because of this one.
     parts: list[PopEvent] = field(default_factory=list)  # Other events that are this same pop.
 
     @property
@@ -57,46 +61,122 @@ def pops_in(timeline: Timeline, progress: Progress | None = None, only: Span | N
     """Return the timeline's pops. With `only`, just those on these frames, and without looking for their controls."""
     events = yield from events_in(timeline, part_of(progress, 0, _SEARCH_SHARE))
     first, last = only or (-inf, inf)
-    starts = [event for event in events if first <= event.frame <= last and _is_a_start(event, timeline)]
+    starts = [event for event in events if first <= event.frame <= last and _is_a_start(event, events, timeline)]
     # Turn-overs go first, and take in the sudden steps that they are made of. Then the largest; values go last.
-    starts.sort(key=lambda event: (event.turn_over is None, isinstance(event.signal, DrivenValue), -event.size))
+    starts.sort(
+        key=lambda event: (
+            event.turn_over is None,
+            event.shape is EventKind.POSE,
+            isinstance(event.signal, DrivenValue),
+            -event.size,
+        )
+    )
     pops: list[Pop] = []
     for number, event in enumerate(starts):
         if progress:
             progress(_SEARCH_SHARE + (1 - _SEARCH_SHARE) * number / len(starts))
         if whole := next((pop for pop in pops if _takes_in(pop, event, timeline)), None):
             _merge(whole, event)
-        elif not _is_cut(event, timeline) and (pop := _judge(event, timeline)):
+        elif pop := _pop_of(event, timeline):
             if same := next((other for other in pops if _is_same(other, pop)), None):
                 same.parts.append(event)
             else:
                 pops.append(pop)
         yield
+    _quiet_the_followers(pops, timeline)
     for pop in (pop for pop in pops if only is None and pop.cause and not pop.quiet):
-        pop.control = control_of(pop.event, timeline)
+        pop.control = pop.control or control_of(pop.event, timeline)
         yield
     return pops
 
 
-def _is_a_start(event: PopEvent, timeline: Timeline) -> bool:
+def _is_a_start(event: PopEvent, events: list[PopEvent], timeline: Timeline) -> bool:
     """Return whether the event concerns one of the timeline's targets, and follows no other event."""
     if isinstance(event.signal, DrivenValue):
         return True
     targets, upstream = timeline.target_set, timeline.dependencies.upstream
     passed_on = targets if event.turn_over else targets & event.with_it
     concerns = event.target in targets or any(event.target in upstream(target) for target in passed_on)
-    return concerns and not follows_another(event, timeline)
-
-
-def _is_cut(event: PopEvent, timeline: Timeline) -> bool:
-    """Return whether the event falls on a cut, where things are meant to jump."""
-    if event.turn_over and event.size < _CUT_SHARE * event.turn_over.angle:
+    if not concerns:
         return False
-    span = (event.frame - 1) / timeline.stretch, event.frame / timeline.stretch
-    dependencies, target = timeline.dependencies, event.target
+    # A solver turns its whole chain at once, so a bone of it follows its parent only if that is listed in its place.
+    solvers = {each for each in timeline.dependencies.mechanisms(event.target) if each.is_a_solver}
+    unlisted = {bone for solver in solvers for bone in chain_of(solver)}
+    unlisted -= {other.target for other in events if unlisted and abs(other.frame - event.frame) <= 1}
+    return not follows_another(replace(event, with_it=event.with_it - unlisted), timeline)
+
+
+def _pop_of(event: PopEvent, timeline: Timeline) -> Pop | None:
+    """Return the pop that an event is; or None if it is not worth a row, or falls on a cut."""
+    dependencies, target, cuts = timeline.dependencies, event.target, timeline.cuts
     inputs = dependencies.shaping(target) if isinstance(event.signal, BendyBone) else dependencies.upstream(target)
-    steps_cut = event.turn_over is None or quiet_rules.line_leaps(event, timeline, event.turn_over.line)
-    return timeline.cuts.is_cut(target, inputs, span, steps_cut)
+    span = (event.frame - 1) / timeline.stretch, event.frame / timeline.stretch
+    is_stepped = cuts.steps([target, *inputs], span)
+    if event.shape is EventKind.POSE:
+        return _unless_unseen(_of_a_stepped_pose(event, timeline), timeline) if is_stepped else None
+    if event.turn_over and event.size < _CUT_SHARE * event.turn_over.angle:
+        return _unless_unseen(_judge(event, timeline), timeline)
+    # On twos, a line takes one more small step each time. That is no cut.
+    leaps = event.turn_over is None or quiet_rules.line_leaps(event, timeline, event.turn_over.line)
+    if cuts.is_cut(target, inputs, span, leaps):
+        return None
+    switches = cuts.switches({each.object for each in (target, *inputs)}, span)
+    if cause := switch_cause(event, timeline, switches):
+        assert cause.switch
+        is_unseen = reaches_nothing_visible(event, timeline)  # As the mechanism bones of a matched switch are.
+        return None if is_unseen else Pop(event, cause, reasons.of_switch(event), control=cause.switch.holder)
+    if isinstance(event.signal, Location):
+        return None
+    # Keys may leap to match a switch.
+    if (leaps and is_stepped) or any(switch.holder in {target, *inputs} for switch in switches):
+        return None
+    return _unless_unseen(_judge(event, timeline), timeline)
+
+
+def _of_a_stepped_pose(event: PopEvent, timeline: Timeline) -> Pop | None:
+    """Return the pop of a limb that is backwards in a stepped pose, unless it is in FK mode there."""
+    assert event.turn_over
+    cause = cause_of(event, timeline)
+    if cause is None:
+        return None
+    line = event.turn_over.line
+    twists = twists_on(line.rolling, timeline, list(event.span))
+    frame = event.span[int(twists.argmax())]
+    reason = f"the limb is twisted {reasons.angle(twists.max())} in the pose of frame {frame}, beside a natural one"
+    control = next((each for each in line.inputs if curves_of(each, timeline)), None)
+    return Pop(event, cause, reason, control=control, line=line)
+
+
+def _unless_unseen(pop: Pop | None, timeline: Timeline) -> Pop | None:
+    """Return the pop, made quiet if it reaches nothing visible."""
+    if pop and not pop.quiet and (unseen := reaches_nothing_visible(pop.event, timeline)):
+        pop.reason = "; ".join(filter(None, (pop.reason, unseen)))
+        pop.quiet = pop.is_unseen = True
+    return pop
+
+
+def _quiet_the_followers(pops: list[Pop], timeline: Timeline) -> None:
+    """Make each pop quiet that only happens because of another, and note it with that one."""
+    for pop in pops:
+        leader = next((each for each in pops if _leads_to(each, pop, timeline)), None)
+        if leader:
+            pop.quiet, pop.reason = True, f'it follows from the pop of "{leader.start.name}"'
+            leader.followers.append(pop)
+
+
+def _leads_to(leader: Pop, pop: Pop, timeline: Timeline) -> bool:
+    """Return whether a pop is behind the leader, and happens with it or while the leader's limb is turned over."""
+    if leader.quiet or pop.quiet or leader.start == pop.start or not (leader.cause and pop.cause):
+        return False
+    if leader.start not in timeline.dependencies.shaping(pop.event.target):
+        return False
+    (first, last), frame = leader.event.span, pop.event.frame
+    if first < frame <= last + 1 and pop.event.turn_over is None:
+        return True
+    # Another limb has a fault of its own, even if it aims at this one.
+    if not (leader.line and leader.line.is_a_limb) or (pop.line and pop.line.is_a_limb) or frame < first:
+        return False
+    return bool(frame <= last + 1 or twists_on(leader.start, timeline, [frame])[0] > NATURAL)
 
 
 def _takes_in(pop: Pop, event: PopEvent, timeline: Timeline) -> bool:
@@ -115,6 +195,8 @@ def _takes_in(pop: Pop, event: PopEvent, timeline: Timeline) -> bool:
 def _merge(pop: Pop, event: PopEvent) -> None:
     """Make the event a part of the pop. A turn-over that has a sudden step is listed on that step."""
     own = pop.event
+    if event.shape is EventKind.POSE:  # It is this same turn-over, and nothing to give a verdict on.
+        return
     if own.shape is EventKind.ROLL and event.shape is EventKind.SUDDEN and event.signal == own.signal:
         own.shape, own.frame, own.around = EventKind.SUDDEN, event.frame, event.around
     else:
@@ -150,18 +232,30 @@ def _judge(event: PopEvent, timeline: Timeline) -> Pop | None:
         pop = _of_mechanism(event, timeline, cause, around)
     elif not snaps:
         return None
-    elif keyed:
-        meant = quiet_rules.is_between_clips(event, timeline) or quiet_rules.divides_a_turn(around)
-        pop = Pop(event, None, meant or "", quiet=bool(meant), control=event.target)
+    elif keyed or not has_mechanism:
+        pop = _of_keys(event, timeline, around)
     else:
         pop = Pop(event, None, reasons.UNKNOWN)
-    if pop is None:
-        return None
-    pop.is_instant = quiet_rules.is_instant(event, around)
-    if not pop.quiet and (unseen := reaches_nothing_visible(event, timeline)):
-        pop.reason = "; ".join(filter(None, (pop.reason, unseen)))
-        pop.quiet = pop.is_unseen = True
+    if pop:
+        pop.is_instant = quiet_rules.is_instant(event, around)
     return pop
+
+
+def _of_keys(event: PopEvent, timeline: Timeline, around: CloseUp) -> Pop:
+    """Return the pop that keys make. It is quiet unless they are baked, a cure's, or turn a follower over."""
+    span = (event.frame - 1) / timeline.stretch, event.frame / timeline.stretch
+    if timeline.cuts.has_a_cures_step(event.target, span):
+        reason = "they step as a cure's do, but the jump that they undid is no longer there"
+        return Pop(event, None, reason, control=event.target)
+    if follower := quiet_rules.flipped_by_its_mirroring(event, timeline):
+        reason = f'its scale passes through zero, which turns "{follower.name}" over'
+        return Pop(event, None, reason, control=event.target)
+    meant = (
+        quiet_rules.is_between_clips(event, timeline)
+        or quiet_rules.divides_a_turn(around)
+        or quiet_rules.is_keyed_by_hand(event.target, event.frame, timeline)
+    )
+    return Pop(event, None, meant or "", quiet=bool(meant), control=event.target)
 
 
 def _of_mechanism(event: PopEvent, timeline: Timeline, cause: Cause, around: CloseUp) -> Pop | None:
@@ -173,16 +267,21 @@ def _of_mechanism(event: PopEvent, timeline: Timeline, cause: Cause, around: Clo
         return Pop(event, cause, reasons.of_wrap(wrap), wrap=wrap)
     # A value may jump, and a driver or an action may tick, for reasons that have nothing to do with flips.
     ticks = cause.kind is CauseKind.DRIVER or (cause.constraint and cause.constraint.type == "ACTION")
-    if isinstance(event.signal, DrivenValue) or (event.shape is EventKind.BREAK and ticks):
+    if type(event.signal) is DrivenValue or (event.shape is EventKind.BREAK and ticks):
+        return None
+    if isinstance(event.signal, GearedValue) and not quiet_rules.is_instant(event, around):
         return None
     line = event.turn_over.line if event.turn_over else _line_of(cause)
     smooth = event.shape is EventKind.SUDDEN and not quiet_rules.is_instant(event, around)
     meant, reason = quiet_rules.input_jumps(event, timeline, around, line), None
+    meant = meant or quiet_rules.rolls_slowly(event, timeline)
+    if not (meant or line or cause.constraint is None or cause.constraint.type in SOLVERS):
+        meant = quiet_rules.passes_keys_on(event, timeline, around)
     if not (meant or smooth):
         meant = quiet_rules.goes_in_steps(cause)
     if line and not meant:
         course = line.course(timeline.play(line.request, steps_around(event), line.read))
-        meant = quiet_rules.follows_its_line(course, line) if smooth and not event.turn_over else None
+        meant = quiet_rules.follows_its_line(event, course, line) if smooth and not event.turn_over else None
         reason = None if meant else reasons.of_line(event, timeline, line, course)
     elif not meant and quiet_rules.rolls_on_its_spline(event, timeline, cause):
         swing = reasons.angle(quiet_rules.swing_of(event, timeline))

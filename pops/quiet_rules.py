@@ -9,15 +9,19 @@ from math import degrees
 
 import numpy as np
 
+from ..core.flips.pops import CONTEXT, LEAST_TURN, is_keyed_pop
 from ..core.flips.rolls import NEAR, LineMotion, angle_of
 from ..core.flips.standing_out import Ratio, stands_out
 from ..core.rotation.forms import TURN, Array
+from ..scene.animation.bindings import bindings_of
+from ..scene.animation.keys import read_places
 from ..scene.playback.sampler import SampleRequest, SceneSampler
 from ..scene.rig.blocks import driver_at
 from ..scene.rig.targets import Target, expand
 from .aim_lines import AimLine
 from .causes import Cause, CauseKind
 from .close_up import OWN_STEP, CloseUp, StepSizes, steps_around
+from .controls import curves_of
 from .events import EventKind, PopEvent
 from .timelines import Timeline
 
@@ -31,6 +35,10 @@ _LEAST_SHIFT = 0.01  # Units, or a share of the scale.
 _SEVERAL = 2  # Bones besides its own.
 _EXACT = np.radians(0.02)
 UNASKED_ROLL = np.radians(55)  # In three frames.
+_AS_FAR = 0.25  # The share by which two turns may differ.
+_SMOOTH_GROWTH = 0.5  # Of a scale, in a frame.
+_SLOW_ROLL = np.radians(120)  # A second.
+_BAKED_RUN, _BAKED_STEP = 8, 0.15  # A bake has more keys within so many frames, and most of its steps are smaller.
 _ROUNDING = re.compile(r"\b(?:floor|ceil|round|trunc|int)(?=\s*\()|//")
 _BENDS_AT_LEAST = 0.5  # Of its turn, a bone on a spline changes direction by this share, if the bend explains that.
 _READ_PLACES = ("FOLLOW_PATH", "CLAMP_TO", "SHRINKWRAP", "SPLINE_IK", "FOLLOW_TRACK")
@@ -58,6 +66,39 @@ def own_channels_turn(event: PopEvent, around: CloseUp) -> bool:
 # Quiet pops in the keys.
 
 
+def is_keyed_by_hand(target: Target, frame: int, timeline: Timeline) -> str | None:
+    """Quiet if the keys that turn it were set by hand, or meet at a marker. In a bake, nobody has chosen the leap."""
+    time = frame / timeline.stretch
+    if not timeline.solos and any(abs(marker.frame - time) <= 1 for marker in timeline.scene.timeline_markers):
+        return "it is on a marker, as a cut is"
+    for binding in bindings_of(target, timeline.playing(target.object)):
+        (at,) = binding.use.timing.to_action(np.array([time]))
+        for fcurve in binding.keyed.values():
+            frames, values = read_places(fcurve).T
+            near = np.abs(frames - at) <= _BAKED_RUN
+            # A pose library has a key on every frame too, but each pose is far from the one before.
+            steps = np.abs(np.diff(values[near]))
+            if near.sum() > _BAKED_RUN and 0 < np.median(steps) < _BAKED_STEP:
+                return None
+    return "they were set by hand"
+
+
+def flipped_by_its_mirroring(event: PopEvent, timeline: Timeline) -> Target | None:
+    """Return a constrained node that jumps as the target's scale smoothly changes sign, or None.
+
+    The target itself is flat at that moment, and shows no jump.
+    """
+    target, dependencies = event.target, timeline.dependencies
+    followers = [
+        each for each in event.with_it if dependencies.mechanisms(each) and target in dependencies.upstream(each)
+    ]
+    if not followers:
+        return None
+    bases = timeline.play(SampleRequest([target]), event.span, lambda sampler: sampler.basis(target))
+    is_smooth = np.abs(np.diff(bases, axis=0)).max() < _SMOOTH_GROWTH
+    return min(followers, key=lambda each: each.label) if is_smooth and np.linalg.det(bases).prod() <= 0 else None
+
+
 def divides_a_turn(around: CloseUp) -> str | None:
     """Quiet if the keys turn it by exactly a half, third, quarter, fifth or sixth, as a turntable's do."""
     turn = around.own.turns[OWN_STEP]
@@ -83,6 +124,30 @@ def is_between_clips(event: PopEvent, timeline: Timeline) -> str | None:
 
 
 # Quiet pops that a constraint, a driver or a path makes.
+
+
+def passes_keys_on(event: PopEvent, timeline: Timeline, around: CloseUp) -> str | None:
+    """Quiet if it turns just as far as something that it follows, and hand keys make that turn."""
+    step = event.around[CONTEXT]
+    # In a dependency cycle, it follows a frame late.
+    others = (each.turns[OWN_STEP - 1 : OWN_STEP + 1] for node, each in around.inputs.items() if node != event.target)
+    if step < LEAST_TURN or not any(np.isclose(turns, step, rtol=_AS_FAR).any() for turns in others):
+        return None
+    nodes = sorted(timeline.dependencies.upstream(event.target), key=lambda each: each.label)
+    bases = timeline.play(SampleRequest(nodes), range(event.frame - 2, event.frame + 1), SceneSampler.bases)
+    for node, turn in zip(nodes, StepSizes.of(np.array(bases)).turns.max(axis=0)):
+        if turn > step / 2 and curves_of(node, timeline) and is_keyed_by_hand(node, event.frame, timeline):
+            return f'it passes on a turn that the keys of "{node.name}" make'
+    return None
+
+
+def rolls_slowly(event: PopEvent, timeline: Timeline) -> str | None:
+    """Quiet if an aim rolls so slowly that it passes for a pan. A knee is wrong at any speed."""
+    if event.turn_over is None or event.turn_over.line.is_a_limb or event.turn_over.line.mechanism is None:
+        return None
+    render = timeline.scene.render
+    speed = event.size * render.fps / render.fps_base
+    return f"it rolls only {degrees(speed):.0f}° a second" if speed < _SLOW_ROLL else None
 
 
 def line_leaps(event: PopEvent, timeline: Timeline, line: AimLine) -> bool:
@@ -114,12 +179,16 @@ def goes_in_steps(cause: Cause) -> str | None:
     return "its curve is stepped" if is_stepped else None
 
 
-def follows_its_line(course: LineMotion, line: AimLine) -> str | None:
+def follows_its_line(event: PopEvent, course: LineMotion, line: AimLine) -> str | None:
     """Quiet if the line stays clear of its singular direction, and has no roll that nothing asked for."""
     own = slice(OWN_STEP - 1, OWN_STEP + 2)
     if course.in_steps[own].min() < NEAR or (line.rolls_freely and unasked_roll(course) > UNASKED_ROLL):
         return None
     swing = angle_of(course.directions[OWN_STEP], course.directions[OWN_STEP + 1])
+    # Where the singular direction is not the one we know, only the size of the turn gives it away.
+    # A limb also bends while its line stays, but not within one step.
+    if (is_keyed_pop(event.around) or not line.is_a_limb) and stands_out(event.size, swing, 0, Ratio.ODD):
+        return None
     return f"it smoothly follows its inputs, while its line swings {degrees(swing):.0f}° in this frame"
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from mathutils import Euler
 
 from ..core.flips.pops import axes_of
-from ..core.flips.rolls import NEAR, LineMotion, rolls_about, unit
+from ..core.flips.rolls import AROUND, NEAR, LineMotion, rolls_about, unit
 from ..core.rotation.forms import ORDERS, TURN, lock_distance, wrap
 from ..scene.playback.sampler import Probe, SampleRequest, SceneSampler
 from ..scene.rig.dependencies import SOLVERS, ConstraintOrDriver, handles_of, target_at
@@ -39,6 +39,13 @@ def of_wrap(found: Wrap) -> str:
     return f"{signal} jumps from {angle(found.before)} to {angle(found.after)} while that turns {angle(found.turns)}"
 
 
+def of_switch(event: PopEvent) -> str:
+    """Return the clause for a switch between two poses that do not match."""
+    if event.shape is EventKind.SPIN:
+        return f"it is {angle(event.size)} off between the two frames, where its keys are already on their way"
+    return "the poses before and after it do not match"
+
+
 def nearest_pass(event: PopEvent, timeline: Timeline, line: AimLine) -> float:
     """Return the radians by which a line misses its singular direction during the event, between frames too."""
     first, last = event.span[0] - 1.0, event.span[1] + 1.0
@@ -56,7 +63,8 @@ def of_line(event: PopEvent, timeline: Timeline, line: AimLine, course: LineMoti
     if event.turn_over:
         first, last = event.span
         rolls = f"it rolls {angle(event.turn_over.angle)} between frames {first} and {last}"
-        return f"{line.passing.format(angle(nearest))}, and {rolls}"
+        why = line.passing.format(angle(nearest)) if nearest < AROUND else "nothing holds the chain's roll"
+        return f"{why}, and {rolls}"
     if nearest < NEAR:
         return line.passing.format(angle(nearest))
     if line.rolls_freely and unasked_roll(course) > _ABOUT:

@@ -13,7 +13,7 @@ from ..core.flips.pops import axes_of
 from ..core.flips.rolls import unit
 from ..core.rotation.forms import Array
 from ..scene.playback.sampler import SampleRequest, SceneSampler, Table
-from ..scene.rig.dependencies import bends, parent_of
+from ..scene.rig.dependencies import bends, followed_by, parent_of
 from ..scene.rig.targets import Target, expand
 from .aim_lines import lines_of
 from .angle_inputs import drivers_among, readings_of_driver
@@ -28,11 +28,12 @@ class SampledNodes:
 
     def __init__(self, timeline: Timeline, driven: list[DrivenValue]) -> None:
         self.driven = driven
-        self.nodes = expand(timeline.objects)
-        self.bends = [bone for obj in timeline.objects for bone in bends(obj)]
+        inputs = [each.probe.target for fcurve in drivers_among(driven) for each in readings_of_driver(fcurve.driver)]
+        self.objects = followed_by([*timeline.targets, *inputs])
+        self.nodes = expand(self.objects)
+        self.bends = [bone for obj in self.objects for bone in bends(obj)]
         if shortcuts.allowed() and not timeline.target_set.issuperset(self.nodes):
-            inputs = [each for fcurve in drivers_among(driven) for each in readings_of_driver(fcurve.driver)]
-            needed = timeline.dependencies.needed_to_play([*timeline.targets, *(each.probe.target for each in inputs)])
+            needed = timeline.dependencies.needed_to_play([*timeline.targets, *inputs])
             self.nodes = [node for node in self.nodes if node in needed]
             self.bends = [bone for bone in self.bends if bone in needed]
         self.column = {node: column for column, node in enumerate(self.nodes)}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -20,13 +21,15 @@ from .angle_inputs import drivers_among, geared_values, values_reading
 from .events import EventKind, PopEvent, instant_in
 from .keyed_turns import events_in_keys, only_keyed
 from .sampled_nodes import SampledNodes
-from .signals import BendyBone, DrivenValue, Rotation, Signal
+from .signals import BendyBone, DrivenValue, Location, Rotation, Signal
 from .timelines import Timeline
 from .turn_overs import turn_overs_in
 
 _CHUNK = 32  # Frames that are judged together. No more of the table is kept, so memory does not grow with the range.
 _LEAST_DRIVEN = 0.05  # Of a driven value, or of 1 if it is smaller.
-_SPUN = np.radians(90)  # How far off a cache has to be halfway between two frames.
+_SPUN = np.radians(90)  # How far off a spin is between two frames.
+_NEAR_A_SWITCH = np.array([0.75, 0.5, 0.25, 0.02])  # Frames before it, on which to look for one.
+_LEAST_SHIFT = 0.1  # Units, at a switch.
 _FOLLOWS = 0.5  # A node may be what another one follows if it turns at least this share as far.
 _LEAST_BREAK = np.radians(2)
 _LEAST_SOLVED_BREAK = np.radians(10)  # A solver stops when it is near enough, and so always jitters. So does a path.
@@ -74,6 +77,7 @@ class _Playthrough:
         self._signals: list[Signal] = [*map(Rotation, self._nodes), *map(BendyBone, sampled.bends), *sampled.driven]
         self._turning = len(self._nodes) + len(sampled.bends)
         self._has_cache = any(any(constraints_of(obj, "TRANSFORM_CACHE")) for obj in timeline.objects)
+        self._switch_frames = set(np.ceil(timeline.cuts.switch_times(timeline.objects) * timeline.stretch).tolist())
         self._found: list[PopEvent] = []
 
     def run(self, progress: Progress | None) -> Steps[list[PopEvent]]:
@@ -93,7 +97,9 @@ class _Playthrough:
                     if progress:
                         progress(float(rows[-1]) / len(frames))
         yield
-        return self._found + list(turn_overs_in(self._timeline, sampled.lines, frames, readings) if len(frames) else ())
+        if not len(frames):
+            return []
+        return [*self._found, *turn_overs_in(self._timeline, sampled.lines, frames, readings, self._found)]
 
     def _frames_to_play(self) -> Array:
         """Return the frames of the steps in which something may move, with those that it takes to judge them."""
@@ -102,7 +108,7 @@ class _Playthrough:
         if not shortcuts.allowed():
             return np.array(frames)
         drivers = drivers_among(self._sampled.driven)
-        steps = steps_that_may_move(timeline.objects, drivers, timeline.playing, frames, timeline.stretch)
+        steps = steps_that_may_move(self._sampled.objects, drivers, timeline.playing, frames, timeline.stretch)
         is_near = np.convolve(steps, np.ones(2 * CONTEXT + 2))[CONTEXT : CONTEXT + len(frames)] > 0
         return frames[0] + np.flatnonzero(is_near)
 
@@ -130,8 +136,12 @@ class _Playthrough:
             with_it = (nearby >= _FOLLOWS * speeds[row, column]) & (column < self._turning)
             self._found.append(self._event(EventKind.SUDDEN, speeds, row, column, ends[row], with_it))
         self._add_breaks(sampler, axes[:, : len(self._nodes)], speeds, ends)
-        if self._has_cache:
-            self._add_spins(sampler, axes, speeds, ends)
+        for row in range(CONTEXT, len(ends) - CONTEXT):
+            if ends[row] in self._switch_frames:
+                self._add_spins(sampler, axes[row], speeds, row, ends[row] - _NEAR_A_SWITCH)
+                self._add_shifts(table.rows(slice(row - CONTEXT, row + CONTEXT + 2)), ends[row])
+            elif self._has_cache:
+                self._add_spins(sampler, axes[row], speeds, row, np.array([ends[row] - 0.5]))
 
     def _event(self, kind: EventKind, speeds: Array, row: int, column: int, frame: int, with_it: Array) -> PopEvent:
         around = speeds[row - CONTEXT : row + CONTEXT + 1, column].copy()
@@ -156,17 +166,28 @@ class _Playthrough:
             if event.instant.size:
                 self._found.append(event)
 
-    def _add_spins(self, sampler: SceneSampler, axes: Array, speeds: Array, ends: list[int]) -> None:
-        """Look halfway between frames, since a cache has no keys to read, and may go all the way round in one step."""
+    def _add_shifts(self, around: Table, frame: int) -> None:
+        """Add an event for each node that is suddenly somewhere else on the frame in the middle of a table."""
+        steps = np.linalg.norm(np.diff(around.matrices[:, : len(self._nodes), 3, :3], axis=0), axis=-1)
+        leaps = stands_out(steps[CONTEXT], steps[CONTEXT - 1], steps[CONTEXT + 1], Ratio.SUDDEN, _LEAST_SHIFT)
+        leaping = frozenset(compress(self._nodes, leaps))
+        for column in np.flatnonzero(leaps):
+            signal = Location(self._nodes[column])
+            self._found.append(PopEvent(signal, EventKind.SUDDEN, frame, steps[:, column], leaping))
+
+    def _add_spins(self, sampler: SceneSampler, start: Array, speeds: Array, row: int, within: Array) -> None:
+        """Add an event for each node that is far from its axes at `start` on one of the sub-frames `within` a step.
+
+        A cache may go all the way round in one step, and so may the keys that make up for a switch.
+        """
         nodes = slice(len(self._nodes))
-        for row in range(CONTEXT, len(ends) - CONTEXT):
-            (matrices,) = finished(sampler.table([ends[row] - 0.5])).matrices
-            halfway = turn_between_axes(axes[row, nodes], axes_of(matrices[nodes]))
-            spins = stands_out(halfway, speeds[row, nodes], 0, Ratio.VISIBLE, _SPUN)
-            for column in np.flatnonzero(spins):
-                event = self._event(EventKind.SPIN, speeds, row, int(column), ends[row], spins)
-                event.around = np.where(np.arange(2 * CONTEXT + 1) == CONTEXT, halfway[column], 0)
-                self._found.append(event)
+        matrices = finished(sampler.table(within)).matrices
+        away = turn_between_axes(start[nodes], axes_of(matrices[:, nodes])).max(axis=0)
+        spins = stands_out(away, speeds[row, nodes], 0, Ratio.VISIBLE, _SPUN)
+        for column in np.flatnonzero(spins):
+            event = self._event(EventKind.SPIN, speeds, row, int(column), int(np.ceil(within[0])), spins)
+            event.around = np.where(np.arange(2 * CONTEXT + 1) == CONTEXT, away[column], 0)
+            self._found.append(event)
 
 
 def follows_another(event: PopEvent, timeline: Timeline) -> bool:

@@ -43,6 +43,17 @@ class BendyBone(Rotation):
 
 
 @dataclass(frozen=True)
+class Location(Rotation):
+    """The location of an object or a bone in the world. It is measured only where a switch is thrown."""
+
+    def read(self, sampler: SceneSampler) -> Array:
+        return sampler.matrix(self.target)[3, :3]
+
+    def steps(self, readings: Any) -> Array:
+        return np.nan_to_num(np.linalg.norm(np.diff(readings, axis=0), axis=-1))
+
+
+@dataclass(frozen=True)
 class DrivenValue:
     """A property that a driver sets from an angle of `target`."""
 

@@ -7,18 +7,21 @@ from functools import cached_property
 from math import ceil, floor
 from typing import Any, TypeVar
 
+import bpy
+
 from ..core.names import matches
 from ..scene.animation.cuts import Cuts, unmuted_uses
-from ..scene.animation.timing import Span, scene_of, stretch_of
+from ..scene.animation.timing import Span, scene_of, shown_span, stretch_of
 from ..scene.animation.uses import Use, Uses
 from ..scene.playback.sampler import SampleRequest, SceneSampler, Solo
 from ..scene.playback.temporary_edits import can_play_alone
 from ..scene.playback.unplayable import in_edit_mode
 from ..scene.rig.dependencies import Dependencies, followed_by
+from ..scene.rig.skins import Skins
 from ..scene.rig.targets import Target
 
 T = TypeVar("T")
-_FAR = 1e6  # Blender has no frames beyond.
+_FAR = 1_048_574  # Blender has no frames beyond.
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,10 @@ class Timeline:
     def cuts(self) -> Cuts:
         return Cuts(None if self.solos else self.scene, self.playing)
 
+    @cached_property
+    def skins(self) -> Skins:
+        return Skins()
+
     def playing(self, block: Any) -> list[Use]:
         """Return the actions and strips that a data-block plays here."""
         alone = [Use(solo.clip) for solo in self.solos if solo.object == block]
@@ -73,15 +80,36 @@ class Timeline:
 
 
 def scene_timelines(targets: list[Target], frame_range: Span | None, uses: Uses) -> Iterator[Timeline]:
-    """Yield a timeline for each scene that the targets are in. The bones of a rig in Edit Mode do not play."""
-    edited = in_edit_mode(list({target.object for target in targets}))
-    targets = [target for target in targets if target.bone is None or target.object not in edited]
+    """Yield a timeline for the current scene, and one for each scene with targets that are not in that."""
+    targets = _playable(targets)
     scenes = {obj: scene_of(obj) for obj in dict.fromkeys(target.object for target in targets)}
     for scene in dict.fromkeys(scenes.values()):
         own = [target for target in targets if scenes[target.object] == scene]
-        yield Timeline(
-            scene, _whole(*frame_range or (scene.frame_start + 1, scene.frame_end)), own, uses, Dependencies()
-        )
+        yield _timeline_of(scene, own, frame_range, uses)
+
+
+def other_scenes(targets: list[Target], uses: Uses) -> Iterator[Timeline]:
+    """Yield a timeline for each further scene that holds some of the targets, and shows other frames of them."""
+    for scene in bpy.data.scenes if len(bpy.data.scenes) > 1 else ():
+        first, last = shown_span(scene)
+        objects = set()
+        for obj in {target.object for target in targets}.intersection(scene.objects):
+            start, end = shown_span(scene_of(obj))
+            if first < start or end < last:
+                objects.add(obj)
+        if own := _playable([target for target in targets if target.object in objects]):
+            yield _timeline_of(scene, own, None, uses)
+
+
+def _timeline_of(scene: Any, targets: list[Target], frame_range: Span | None, uses: Uses) -> Timeline:
+    first, last = frame_range or (scene.frame_start + 1, scene.frame_end)
+    return Timeline(scene, _whole(first, last), targets, uses, Dependencies())
+
+
+def _playable(targets: list[Target]) -> list[Target]:
+    """Return the targets without the bones of rigs in Edit Mode, which do not play."""
+    edited = in_edit_mode(list({target.object for target in targets}))
+    return [target for target in targets if target.bone is None or target.object not in edited]
 
 
 def action_timelines(timeline: Timeline, frame_range: Span | None, names: Sequence[str] | None) -> Iterator[Timeline]:

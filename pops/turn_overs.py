@@ -6,10 +6,11 @@ import numpy as np
 
 from ..core import shortcuts
 from ..core.flips.pops import CONTEXT
-from ..core.flips.rolls import NEAR, LineMotion, angle_of, turn_overs
+from ..core.flips.rolls import NEAR, LineMotion, angle_of, free_rolls, turn_overs
 from ..core.rotation.forms import Array
 from .aim_lines import AimLine
 from .events import EventKind, PopEvent, TurnOver
+from .limbs import backwards_poses
 from .signals import Rotation
 from .timelines import Timeline
 
@@ -17,28 +18,42 @@ _PARTS_OF_A_PASS = 33
 _WELL_CLEAR = 2 * NEAR
 
 
-def turn_overs_in(timeline: Timeline, lines: list[AimLine], played: Array, readings: Array) -> Iterator[PopEvent]:
-    """Yield an event for each turn-over. `readings` are of the frames `played`; on the others, all stands still."""
+def turn_overs_in(
+    timeline: Timeline, lines: list[AimLine], played: Array, readings: Array, known: list[PopEvent]
+) -> Iterator[PopEvent]:
+    """Yield an event for each turn-over, backwards pose, and free roll that has no `known` event in it.
+
+    `readings` are of the frames `played`; on the others, all stands still.
+    """
     directions = readings[..., :6].reshape(*readings.shape[:2], 2, 3)
     clearances = angle_of(directions[:, :, 0], directions[:, :, 1])
     clearances = np.where([line.both_ways for line in lines], np.minimum(clearances, np.pi - clearances), clearances)
     # How near a line can get to singular between two frames, if both directions move evenly.
     moved = angle_of(directions[:-1], directions[1:]).sum(axis=-1)
     nearest = ((clearances[:-1] + clearances[1:] - moved) / 2).min(axis=0)
-    for column, line in enumerate(lines):
-        if not (nearest[column] > _WELL_CLEAR and shortcuts.allowed()):
-            yield from _turn_overs_of(line, timeline, played, readings[:, column])
-
-
-def _turn_overs_of(line: AimLine, timeline: Timeline, played: Array, readings: Array) -> Iterator[PopEvent]:
     first = int(played[0])
-    rows = readings[np.searchsorted(played, np.arange(first, played[-1] + 1), side="right") - 1]
+    rows = np.searchsorted(played, np.arange(first, played[-1] + 1), side="right") - 1
+    for column, line in enumerate(lines):
+        if line.is_a_limb or not (nearest[column] > _WELL_CLEAR and shortcuts.allowed()):
+            sudden = [event.frame - 1 - first for event in known if event.target == line.rolling]
+            yield from _turn_overs_of(line, timeline, first, readings[rows, column], sudden)
+        if line.is_a_limb:
+            yield from backwards_poses(line, first, readings[rows, column])
+
+
+def _turn_overs_of(line: AimLine, timeline: Timeline, first: int, rows: Array, sudden: list[int]) -> Iterator[PopEvent]:
+    """Yield the events of one line, from its readings on each frame from `first` on. `sudden` are known steps."""
     course = line.course(rows)
     if not line.both_ways:
         _count_whole_turns(line, timeline, first, course)
     signal = Rotation(line.rolling)
     speeds = np.pad(signal.steps(line.axes(rows)), CONTEXT)
-    for roll in turn_overs(course):
+    rolls = list(turn_overs(course))
+    for free in free_rolls(course) if line.rolls_freely else ():
+        steps = [*sudden, *(step for roll in rolls for step in range(roll.first, roll.last + 1))]
+        if not any(free.first <= step <= free.last for step in steps):
+            rolls.append(free)
+    for roll in rolls:
         peak = roll.first + int(np.abs(course.rolls[roll.first : roll.last + 1]).argmax())
         turn_over = TurnOver(line, first + roll.first, first + roll.last + 1, roll.angle)
         around = speeds[peak : peak + 2 * CONTEXT + 1].copy()

@@ -4,6 +4,7 @@ from typing import Any
 
 import bpy
 
+from ..core.graph import reachable
 from ..core.report import count
 from ..jobs.checker import FixOptions
 from ..scene.animation.cuts import unmuted_uses
@@ -15,11 +16,18 @@ from ..scene.rig.dependencies import followed_by
 from ..scene.rig.scripts import Script, is_python
 from ..scene.rig.targets import Target, bone_in, constraints_of
 from .angle_inputs import values_reading
+from .timelines import other_scenes
 
+_TURN_INSTANCES = {
+    *("GeometryNodeRotateInstances", "GeometryNodeInstanceOnPoints"),
+    *("GeometryNodeSetInstanceTransform", "GeometryNodeTransform"),
+}
 _PLURALS = {"rigid body": "rigid bodies", "rig in Edit Mode": "rigs in Edit Mode"}
 
 
-def unchecked(targets: list[Target], options: FixOptions, uses: Uses, played: bool) -> list[str]:
+def unchecked(
+    targets: list[Target], options: FixOptions, uses: Uses, played: bool, all_scenes: bool = True
+) -> list[str]:
     chosen = set(targets)
     objects = list(dict.fromkeys(target.object for target in targets))
     own = {f for obj in objects for f in drivers_of(obj) if Target(obj, bone_in(f.data_path)) in chosen}
@@ -30,10 +38,26 @@ def unchecked(targets: list[Target], options: FixOptions, uses: Uses, played: bo
         constraints = [constraint for target in targets for constraint in target.constraints if not constraint.mute]
         numbers = {"constraint": len(constraints), "driver": len(drivers)}
     numbers["rigid body"] = sum(target.bone is None and target.object.rigid_body is not None for target in targets)
+    numbers["geometry nodes modifier"] = sum(_turning_modifiers(target.object) for target in targets if not target.bone)
+    if played and not all_scenes and options.frame_range is None:
+        numbers["other scene"] = len(list(other_scenes(targets, uses)))
     if not (options.action_names or options.selected_keys):  # Then the others were left out by name.
         others = {action for obj in objects for action in _other_actions(obj, chosen, options.actions, uses, played)}
         numbers["other action"] = len(others)
     return [_counted(number, noun) for noun, number in numbers.items() if number]
+
+
+def _turning_modifiers(obj: Any) -> int:
+    """Return how many of an object's Geometry Nodes modifiers can turn instances, whose motion is not sampled."""
+
+    def groups_in(tree: Any) -> list[Any]:
+        return [node.node_tree for node in tree.nodes if getattr(node, "node_tree", None)]
+
+    found = 0
+    for modifier in obj.modifiers:
+        trees = reachable([modifier.node_group], groups_in) if modifier.type == "NODES" and modifier.node_group else []
+        found += any(node.bl_idname in _TURN_INSTANCES for tree in trees for node in tree.nodes)
+    return found
 
 
 def _other_actions(obj: Any, chosen: set[Target], scope: str, uses: Uses, played: bool) -> set[Any]:

@@ -17,15 +17,11 @@ from .timelines import Timeline
 _LEAST_TURN, _LEAST_DISTANCE, _LEAST_GROWTH = np.radians(2), 2e-3, 0.02
 
 
-def shows(target: Target) -> bool:
-    """Return whether a node shows in a render: an object, or a bone that deforms."""
-    return target.bone is None or bool(target.owner.bone.use_deform)
-
-
 def reaches_nothing_visible(event: PopEvent, timeline: Timeline) -> str | None:
     """Return a clause that says so if nothing that shows jumps with the event; otherwise None."""
-    if type(event.signal) is DrivenValue or shows(event.target):
+    if type(event.signal) is DrivenValue or timeline.skins.shows(event.target):
         return None
+    shows = timeline.skins.shows
     behind = timeline.dependencies.moved_by([event.target], timeline.scene)
     bent = [each for each in timeline.dependencies.bent_by(behind) if shows(each)]
     watched = [target for target in behind if shows(target)] + [
@@ -50,7 +46,11 @@ def _read_elsewhere(timeline: Timeline) -> list[Target]:
     others = (each for each in fcurves if not each.data_path.endswith(TRANSFORMS) and each.id_data.id_type != "OBJECT")
     found = [target for fcurve in others for target in read_by(fcurve.driver)]
     hooks = (each for obj in timeline.scene.objects for each in obj.modifiers if getattr(each, "subtarget", ""))
-    return found + [target for each in hooks if (target := target_at(getattr(each, "object", None), each.subtarget))]
+    return (
+        found
+        + timeline.skins.read_by_nodes
+        + [target for each in hooks if (target := target_at(getattr(each, "object", None), each.subtarget))]
+    )
 
 
 def _jumps(steps: Any, least: float) -> Any:

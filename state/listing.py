@@ -38,9 +38,9 @@ _listed_before: set[Name] = set()  # Groups that the user has had a chance to cl
 def start() -> None:
     """Choose which groups of a new list are open, and fill its rows."""
     assert now.checked
-    names = [name for name, group in now.checked.groups.items() if not group.quiet.all()]
+    names = list(_loud_by_heading())
     open_groups.clear()
-    open_groups.update(now.checked.groups if sum(now.checked.counts) <= _ALL_OPEN else names[:1])
+    open_groups.update([*now.checked.groups, *names] if sum(now.checked.counts) <= _ALL_OPEN else names[:1])
     _listed_before.clear()
     now.chosen = None
     fill()
@@ -60,11 +60,8 @@ def fill() -> None:
     rows.clear()
     if now.checked:
         _open_new_groups()
-        first = 0
-        for name, group in now.checked.groups.items():
-            if group.findings:
-                _add_group(name, first + np.flatnonzero(_passes_filters(group.kinds) & ~group.quiet))
-            first += len(group.findings)
+        for name, places in _loud_by_heading().items():
+            _add_group(name, places[_passes_filters(now.checked.kinds[places])])
         _add_group(FOLD, np.flatnonzero(_passes_filters(now.checked.kinds) & now.checked.quiet))
     if now.chosen and now.checked:
         own = now.checked.groups.get(name_of(now.chosen.finding))
@@ -78,9 +75,31 @@ def fill() -> None:
     redraw()
 
 
+def heading_of(finding: api.Finding) -> Name:
+    """Return the name that a row stands under: the control behind a pop, or else the finding's own target."""
+    return finding.control or name_of(finding)
+
+
+def _loud_by_heading() -> dict[Name, Array]:
+    """Return the places in the report of the findings that are not quiet, under each heading in order of time."""
+    assert now.checked
+    found: dict[Name, list[int]] = {}
+    first = 0
+    for name, group in now.checked.groups.items():
+        places = np.flatnonzero(~group.quiet).tolist() if group.findings else []
+        if places and POP not in group.kinds:  # Only a pop has a control, and this is quick for thousands of flips.
+            found.setdefault(name, []).extend(first + place for place in places)
+        else:
+            for place in places:
+                found.setdefault(heading_of(group.findings[place]), []).append(first + place)
+        first += len(group.findings)
+    frames = now.checked.frames
+    return {name: np.array(places)[frames[places].argsort(kind="stable")] for name, places in found.items()}
+
+
 def _open_new_groups() -> None:
     assert now.checked
-    new = {name for name, group in now.checked.groups.items() if not group.quiet.all()} - _listed_before
+    new = set(_loud_by_heading()) - _listed_before
     _listed_before.update(new)
     if sum(now.checked.counts) <= _ALL_OPEN:
         open_groups.update(new)
@@ -105,11 +124,14 @@ def choose(finding: api.Finding) -> None:
         at = np.array([finding.frame])
         old, new = (values_text(track.values_at(at)[:, 0], track.mode) for track in (before, after))
         times = np.linspace(start, end, _SAMPLES)
-        quaternions = [quaternion_from(track.values_at(times), track.mode) for track in (before, after)]
+        played = [track.values_at(times) for track in (before, after)]
+        if before.stepped[key - 1]:  # It is drawn as it will play once splined.
+            played = [np.linspace(values[:, 0], values[:, -1], _SAMPLES, axis=1) for values in played]
+        quaternions = [quaternion_from(values, track.mode) for values, track in zip(played, (before, after))]
         turns = [matrix_from_quaternion(each) for each in quaternions]
         paths = None if finding.kind is api.Kind.BLEND else _tips(np.array(turns), _pointer(finding))
         now.chosen = ChosenRow(finding, (old, new), paths, _in_scene_frames(finding, start, end))
-    open_groups.add(FOLD if finding.quiet else name_of(finding))
+    open_groups.add(FOLD if finding.quiet else heading_of(finding))
     fill()
 
 
@@ -129,7 +151,7 @@ def why_not_shown(finding: api.Finding) -> str | None:
     """Return a hint if a pop was found by playing an action which is not the assigned one, or else None."""
     if not finding.is_played or finding.action is None:
         return None
-    for name in (finding.object, (finding.control or name_of(finding))[0]):
+    for name in (finding.object, heading_of(finding)[0]):
         obj = bpy.data.objects.get(name)
         action = obj and obj.animation_data and obj.animation_data.action
         if action and action.name == finding.action:

@@ -7,7 +7,7 @@ import bpy
 from .. import api
 from ..core.flips.pops import CONTEXT
 from ..scene.animation.timing import Span
-from ..scene.rig.dependencies import SOLVERS, ConstraintOrDriver, Dependencies, chain_of, path_of
+from ..scene.rig.dependencies import Dependencies, path_of
 from ..scene.rig.targets import Target
 from .edits import ALWAYS
 from .results import CheckResults, Name, name_of, target_of
@@ -76,7 +76,7 @@ class Recheck:
     def _begin(self, checked: CheckResults) -> api.Work | None:
         dependencies, scene = Dependencies(), bpy.context.scene
         edited = {name: target for name in self._edits if (target := target_of(name))}
-        behind = {name: _changing_with(target, dependencies, scene) for name, target in edited.items()}
+        behind = {name: dependencies.changed_by([target], scene) for name, target in edited.items()}
         taken_in = {
             each for name in self._keyed & behind.keys() for each in behind[name] if _may_pop(each, dependencies)
         }
@@ -107,17 +107,6 @@ class Recheck:
                 first, last = min(first, start - margin), max(last, end + margin)
         low, high = checked.options["frame_range"] or (checked.frames_checked[0] + 1, checked.frames_checked[1])
         return ALWAYS if first <= low and high <= last else (max(first, low), min(last, high))
-
-
-def _changing_with(target: Target, dependencies: Dependencies, scene: Any) -> set[Target]:
-    """Return what follows a target, the whole chain of a solver that it owns or is in, and the B-bones those shape."""
-    own = [ConstraintOrDriver(target, constraint.name) for constraint in target.constraints]
-    solvers = [
-        each for each in own + dependencies.mechanisms(target) if getattr(each.constraint, "type", "") in SOLVERS
-    ]
-    starts = {target}.union(*map(chain_of, solvers))
-    found = dependencies.moved_by(starts, scene)
-    return found.union(dependencies.bent_by(found))
 
 
 def _may_pop(target: Target, dependencies: Dependencies) -> bool:

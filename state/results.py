@@ -95,7 +95,9 @@ class ListedObject:
 
 class CheckResults:
     def __init__(self, targets: list[Target], options: dict[str, Any]) -> None:
-        self.options, uses = options, Uses()
+        # The list is of one scene, and knows the followers that it covers.
+        self.options: dict[str, Any] = options | {"followers": False, "all_scenes": False}
+        uses = Uses()
         self.groups: dict[Name, TargetResults] = {}
         self.unchecked: list[str] = []
         self.was_asked_for = False  # By Check. Otherwise it covers only what the animator has keyed.
@@ -264,13 +266,15 @@ class CheckResults:
 
     @property
     def summary(self) -> str:
-        """One line on the results, such as "No flips in Rig, 43 bones, frames 1–250"."""
+        """One line on the results, such as "No flips in Rig, frames 1–250"."""
         parts = [count(n, noun) for n, noun in zip(self.counts, NOUNS) if n]
         parts += [count(len(self.report.skips), "skip")] if self.report.skips else []
-        names = [listed.name for listed in self.objects.values()]
-        bones = [bone for _, bone in self.groups if bone is not None]
-        where = names[0] if len(names) == 1 else count(len(names), "object")
-        where += f", {bones[0]}" if len(bones) == 1 else f", {count(len(bones), 'bone')}" if bones else ""
+        objects = list(self.objects.values())
+        where = objects[0].name if len(objects) == 1 else count(len(objects), "object")
+        bones = [bone for bone in objects[0].bones or () if bone] if len(objects) == 1 else []
+        rig = bpy.data.objects.get(where) if bones else None
+        if rig and rig.pose and len(bones) < len(rig.pose.bones):
+            where = f"{where}, {bones[0]}" if len(bones) == 1 else f"part of {where}"
         keys = ", selected keys" if self.options["selected_keys"] else ""
         where = where if self.was_asked_for else "what you have keyed"
         first, last = self.frames_checked

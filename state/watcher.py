@@ -58,6 +58,11 @@ def is_looking_again() -> bool:
     return (_watch.met_a_change or bool(_watch.recheck)) and is_behind()
 
 
+def is_playing_again() -> bool:
+    """Return whether an edit is still being played for pops, so that the count is not final."""
+    return bool(now.checked and _watch.recheck)
+
+
 def is_busy() -> bool:
     """Return whether something plays, renders, bakes or is being dragged, or a long call runs."""
     if why_busy() or now.progress or is_playing():

@@ -10,11 +10,13 @@ from gpu_extras.batch import batch_for_shader
 from ..state import now, watcher
 from ..state.preferences import guard_mode
 
+STILL_PLAYING = "Still looking for pops…"
 BUTTONS = (("guard_show", "Show"), ("guard_repair", "Fix"))
 _MOST_AT_A_CLICK = 200  # More flips are work for Fix All, which shows its progress.
 # Pixels, before UI scale.
 _BOTTOM, _HEIGHT, _GAP, _FONT, _BUTTON_WIDTH = 48, 30, 5, 12, 44
 _WARNING, _TOLD = (0.3, 0.17, 0.05, 0.9), (0.1, 0.3, 0.14, 0.9)
+_WAITING = (0.15, 0.15, 0.15, 0.9)
 _hovered = [False] * len(BUTTONS)
 
 
@@ -22,7 +24,8 @@ def text() -> str:
     """Return the badge's text, which is empty if there is nothing to say."""
     if guard_mode() == "OFF" or now.scene != bpy.context.scene.session_uid:
         return ""
-    return ". ".join(filter(None, (now.told, now.alert and now.alert.text)))
+    playing = STILL_PLAYING if watcher.is_playing_again() else None
+    return ". ".join(filter(None, (now.told, now.alert and now.alert.text, playing)))
 
 
 def buttons() -> tuple[tuple[str, str], ...]:
@@ -62,7 +65,7 @@ def draw() -> None:
 
 def paint(width: float, scale: float) -> None:
     left, right, middle, middles = banner(width, scale)
-    _plate(left, right, middle, _HEIGHT * scale, _WARNING if now.alert else _TOLD)
+    _plate(left, right, middle, _HEIGHT * scale, _WARNING if now.alert else _TOLD if now.told else _WAITING)
     _write(left + 2 * _GAP * scale, middle - 4 * scale, text())
     for x, (_, label), hovered in zip(middles, buttons(), _hovered):
         half = _BUTTON_WIDTH * scale / 2

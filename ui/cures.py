@@ -18,6 +18,9 @@ def draw_cures(layout: Any, context: Any) -> None:
     if not cures:
         paragraph(layout, context, "No cure that was tried takes it out. Press the wrench to learn what is in the way.")
         return
+    if shown:
+        apply = layout.operator("euler_unflip.cure_finding", text="Apply This Cure", icon="MODIFIER")
+        apply.index, apply.cure = listing.place_of(now.chosen.finding), shown.id
     column = layout.column(align=True)
     for index, cure in enumerate(cures):
         first, *rest = textwrap.wrap(cure.edit, letters_in_a_line(context, has_icon=True))
@@ -30,9 +33,6 @@ def draw_cures(layout: Any, context: Any) -> None:
         figures = column.column()
         figures.active = False
         paragraph(figures, context, _figures(cure, context), "BLANK1")
-    if shown:
-        apply = layout.operator("euler_unflip.cure_finding", text="Apply This Cure", icon="MODIFIER")
-        apply.index, apply.cure = listing.place_of(now.chosen.finding), shown.id
 
 
 def _figures(cure: Cure, context: Any) -> str:

@@ -11,9 +11,10 @@ from ..scene.rig.targets import armature_of
 from ..state import listing, name_of, now, watcher
 from ..state.preferences import preferences
 from ..state.results import FLIP
+from .alert import STILL_PLAYING
 from .cures import draw_cures
 from .readout import angle_text
-from .widgets import GraphSidebar, SubPanel, left_button, paragraph
+from .widgets import GraphSidebar, SubPanel, left_button, letters_in_a_line, paragraph
 
 ICONS = ("ERROR", "QUESTION", "IPO_CONSTANT", "IPO_BACK")  # Of the KINDS.
 _FEWEST_ROWS, _MOST_ROWS = 2, 10
@@ -21,25 +22,26 @@ _FEWEST_ROWS, _MOST_ROWS = 2, 10
 
 def row_text(finding: Any, is_flip: bool = False) -> str:
     """Return a row's frame and kind. `is_flip` is for a long turn that the guard saw a tool make."""
+    if finding.title:
+        first, last = finding.span
+        return f"{finding.title}, " + (f"frames {first}–{last}" if last - first > 1 else f"frame {last}")
     word = "Flip" if is_flip and not finding.is_flip else WORDING[finding.kind][0]
     if finding.is_flip and finding.kind is not Kind.SOLUTION:  # The count and the buttons call them all flips.
         word = f"Flip ({word})"
     return f"Frame {round(finding.scene_frame, 2):g}: {word}"
 
 
-def _listed_text(finding: Any, is_flip: bool = False) -> str:
-    """Return a row's text with a pop's control, or with its target for a quiet row, which has no heading."""
-    if finding.control and finding.control != name_of(finding):
-        obj, bone = finding.control
-        return f"{row_text(finding)}, {bone or obj}"
+def _listed_text(finding: Any, is_flip: bool, room: int) -> str:
+    """Return a row's text for `room` letters. A quiet row has no heading, and so names its target."""
+    text = row_text(finding, is_flip)
     if finding.quiet:
-        return f"{row_text(finding)} {finding.bone or finding.object}"
-    return row_text(finding, is_flip)
+        return f"{text} {finding.bone or finding.object}"
+    return text if len(text) <= room else text.replace("Knee or elbow", "Limb")
 
 
 class EULER_UNFLIP_UL_findings(bpy.types.UIList):
     def draw_item(
-        self, _context: Any, layout: Any, _data: Any, _item: Any, _icon: int, _active: Any, _name: str, index: int
+        self, context: Any, layout: Any, _data: Any, _item: Any, _icon: int, _active: Any, _name: str, index: int
     ) -> None:
         if now.checked is None or index >= len(listing.rows):
             return
@@ -58,7 +60,7 @@ class EULER_UNFLIP_UL_findings(bpy.types.UIList):
             fix.names, fix.listed = json.dumps([name]), True
             return
         finding, kind = now.checked.report.findings[place], now.checked.kinds[place]
-        text = _listed_text(finding, kind == FLIP)
+        text = _listed_text(finding, kind == FLIP, letters_in_a_line(context, has_icon=True) - 4)
         go_to = row.operator("euler_unflip.go_to_finding", text=text, icon=ICONS[kind], emboss=False, translate=False)
         go_to.index = place
         wrench = row.row(align=True)
@@ -116,10 +118,11 @@ def _draw_details(layout: Any, context: Any) -> None:
     """Draw the chosen row's details. "I Meant This" stays on the left, away from the wrenches on the right."""
     assert now.chosen
     finding = now.chosen.finding
+    if finding.is_played:  # What to do comes first, and then which constraint of which bone is behind it.
+        paragraph(layout, context, row_text(finding))
+        draw_cures(layout, context)
     paragraph(layout, context, _details(context))
     layout.split(factor=0.55).operator("euler_unflip.accept_finding").index = listing.place_of(finding)
-    if finding.is_played:
-        draw_cures(layout, context)
 
 
 def _is_about_the_selection(context: Any) -> bool:
@@ -140,6 +143,7 @@ def _draw_summary(layout: Any, context: Any) -> None:
         covers = _is_about_the_selection(context) and not lacks_the_bone
         is_clean = checked.is_clean and covers
         remark = ". The selection is not checked." if not covers and not checked.report.findings else ""
+        remark = f". {STILL_PLAYING}" if watcher.is_playing_again() else remark
         icon = _summary_icon(bool(checked.counts[FLIP]), is_clean)
         paragraph(layout, context, checked.summary + remark, icon, lines=2)
 

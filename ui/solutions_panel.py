@@ -19,7 +19,7 @@ from .widgets import Sidebar, left_button
 
 
 class EULER_UNFLIP_PT_solutions(Sidebar, bpy.types.Panel):
-    """The main panel. It is always of one height, so that the list below it stays under the pointer."""
+    """The main panel. It leaves out what would be empty or repeated, to leave room for the list below it."""
 
     bl_label = "Euler Unflip"
 
@@ -29,36 +29,41 @@ class EULER_UNFLIP_PT_solutions(Sidebar, bpy.types.Panel):
         world, local, problem = _read(target, settings.order)
         if target is None:
             layout.label(text="Select a bone" if context.mode == "POSE" else "Select an object or a bone")
-        else:
-            layout.label(text=target.name, icon="OBJECT_DATA" if target.bone is None else "BONE_DATA", translate=False)
+            return
+        layout.label(text=target.name, icon="OBJECT_DATA" if target.bone is None else "BONE_DATA", translate=False)
         box = layout.box()
         row = box.row()
         row.label(text="World")
         row.prop(settings, "order", text="")
         _draw_table(box, world, unit)
         row = box.row(align=True)
-        if target and world and target.mode in ORDERS:
+        if world and target.mode in ORDERS:
             _draw_lock(row, local or world, unit, is_shown=local is None)
-        elif target:
+        else:
             form = "A quaternion" if target.mode == "QUATERNION" else "Axis-angle"
             row.label(text=problem or f"{form} cannot lock", icon="INFO")
-        else:
-            row.label(text="")
-
         row.prop(settings, "show_gimbal", text="", icon="ORIENTATION_GIMBAL")
 
         column = layout.column(align=True)
-        _draw_channels(column.box(), target)
+        if not _world_shows_the_channels(target, world):
+            _draw_channels(column.box(), target)
         buttons = column.row(align=True)
         buttons.scale_y = 1.2
         buttons.operator("euler_unflip.apply_alternate", text="Apply Alternate")
         buttons.operator("euler_unflip.key_safe", text="Key Gimbal-Safe")
 
 
-def _draw_channels(layout: Any, target: Target | None) -> None:
+def _world_shows_the_channels(target: Target, world: SolutionTable | None) -> bool:
+    """Return whether one of the world's solutions is the target's own values, whole turns and all."""
+    if world is None or world.in_use is None:
+        return False
+    return bool(np.allclose(world.columns[world.in_use], target.values(), atol=1e-3))
+
+
+def _draw_channels(layout: Any, target: Target) -> None:
     """Draw the values that the buttons write. Under a parent or a rest pose, they differ from the world's."""
     held = other = "–"
-    if target and np.isfinite(values := target.values()).all():
+    if np.isfinite(values := target.values()).all():
         held = values_text(values, target.mode)
         other = values_text(alternate(values.tolist(), target.mode), target.mode) if target.mode in ORDERS else other
     column = layout.column(align=True)

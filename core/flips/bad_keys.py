@@ -1,17 +1,22 @@
 """Baked keys that hold a wrong pose. Mending one moves it, so they are notes, and mended only on request."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from ..curves.tracks import Track
+from ..curves.tracks import ONE_FRAME, Track
 from ..rotation.forms import AT_LOCK, ORDERS, QUATERNION, Array, angle_between, dot, product, quaternion_from, slerp
 from ..rotation.variants import lift
 from .bad_key_evidence import aim_carries_on, drift_carries_on, is_resampled, looks_typed
-from .candidates import SMALL_STEP, Candidates, find_candidates, is_baked
+from .candidates import SMALL_QUATERNION_STEP, SMALL_STEP, Candidates, find_candidates, is_baked
 from .standing_out import Ratio, stands_out
 
 _MOST_RESAMPLED, _MOST_IN_A_TURN = 3, 1  # Bad keys in a row.
+MOST_OUTLIERS = 6
+_LEAST_OUTLIER = np.radians(35)
+_HELD = np.radians(0.005)
+_CALM_STEPS = 3  # On either side of them.
 _JUMP = np.radians(50)  # Three bad keys share half a turn or more in four steps.
 _JUMP_IN_W = 0.3
 _SHOWS, _OFF_COURSE = np.radians(15), np.radians(5)  # How far off the worst bad key is at least, and the best.
@@ -32,6 +37,7 @@ class BadKeys:
     axis: int | None = None
     until: int | None = None  # The key after which the stretch turns back,
     back: int | None = None  # and the first that is right again.
+    is_an_outlier: bool = False  # The keys leave the motion and come back to it, with no flip in them.
 
     @property
     def steps(self) -> list[int]:
@@ -39,9 +45,42 @@ class BadKeys:
 
 
 def find_bad_keys(track: Track) -> list[BadKeys]:
+    """Return the runs of bad keys in a track, in order of time."""
     if not track.aligned or len(track.times) < 3:
         return []
     sizes = np.abs(track.values[:, 1:] - track.values[:, :-1]).max(axis=0)
+    found = _from_flips(track, sizes)
+    taken = {step for bad in found for step in bad.steps}
+    found += [bad for bad in _outliers(track, sizes) if taken.isdisjoint(bad.steps)]
+    return sorted(found, key=lambda bad: bad.first)
+
+
+def _outliers(track: Track, sizes: Array) -> list[BadKeys]:
+    """Return the short runs in a calm bake that leap away and back, as when a tracker takes a card's mirror pose."""
+    steps = np.flatnonzero(sizes > (SMALL_STEP if track.mode in ORDERS else SMALL_QUATERNION_STEP))
+    is_near = np.diff(steps) <= MOST_OUTLIERS
+    if not is_near.any() or len(track.times) < 2 * MOST_OUTLIERS:
+        return []
+    turns = angle_between(track.poses[:, :-1], track.poses[:, 1:])
+    is_usable = (track.durations <= ONE_FRAME) & ~track.stepped
+    leaps = np.flatnonzero(turns > _LEAST_OUTLIER).tolist()
+    found = []
+    for away, back in pairwise(leaps):
+        around = slice(max(away - _CALM_STEPS, 0), back + _CALM_STEPS + 1)
+        if back - away > MOST_OUTLIERS or not is_usable[around].all() or looks_typed(track, away, back + 1):
+            continue
+        size = min(turns[away], turns[back])
+        calm = np.delete(turns[around], [away - around.start, back - around.start]).max()
+        missed = angle_between(track.poses[:, [away]], track.poses[:, [back + 1]])[0]
+        comes_back = missed < min(size / 2, 2 * calm * (back - away + 1) + _OFF_COURSE)
+        # A pose that is held exactly, between others that are, is a stepped one that was baked.
+        if comes_back and calm > _HELD and stands_out(size, calm, 0, Ratio.SUDDEN):
+            found.append((float(missed), BadKeys(away, back + 1, float(size), is_an_outlier=True)))
+    return _apart(found)
+
+
+def _from_flips(track: Track, sizes: Array) -> list[BadKeys]:
+    """Return the keys that were sampled within a flip, and the stretches that are turned over."""
     jumps = (sizes > (_JUMP_IN_W if track.mode == QUATERNION else _JUMP)).nonzero()[0]
     if not len(jumps):
         return []
@@ -59,7 +98,7 @@ def find_bad_keys(track: Track) -> list[BadKeys]:
         usable[bad.steps] = False
     turns = _apart(_turns_over(track, _spans(jumps, usable, range(1, _MOST_IN_A_TURN + 2))))
     computed = [turn for turn in turns if not looks_typed(track, turn.first, turn.last)]
-    return sorted(resampled + _stretches(track, computed), key=lambda bad: bad.first)
+    return resampled + _stretches(track, computed)
 
 
 def mend(track: Track, found: list[BadKeys]) -> tuple[Array, Array]:
@@ -68,7 +107,13 @@ def mend(track: Track, found: list[BadKeys]) -> tuple[Array, Array]:
     sign = np.ones(values.shape, np.int8)
     for bad in found:
         first, last = bad.first, bad.last
-        if bad.axis is None:
+        if bad.is_an_outlier:
+            poses = quaternion_from(values[:, [first, last]], mode)
+            share = (track.times[first + 1 : last] - track.times[first]) / (track.times[last] - track.times[first])
+            between = slerp(poses[:, :1], poses[:, 1:], share)
+            values[:, first + 1 : last] = lift(between, values[:, first], mode, AT_LOCK)
+            _respell_from(values, sign, last, last - 1, mode)
+        elif bad.axis is None:
             before = values[:, last].copy()
             _respell_from(values, sign, last, first, mode)
             share = (track.times[first + 1 : last] - track.times[first]) / (track.times[last] - track.times[first])

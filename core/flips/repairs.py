@@ -10,7 +10,7 @@ import numpy as np
 from .. import shortcuts
 from ..curves.tracks import ONE_FRAME, Track
 from ..errors import Unsafe
-from ..report import Kind
+from ..report import WORDING, Kind
 from ..rotation.forms import ORDERS, QUATERNION, TURN, Array
 from .bad_keys import BadKeys, find_bad_keys, mend
 from .candidates import SMALL_STEP
@@ -19,9 +19,10 @@ from .edits import Edit, accumulate, rewrite
 from .evidence import judge
 from .gimbal_lock import locked_keys, settle_locked_keys
 from .quiet_notes import speaks_against_a_spin
-from .stray import FEW_FRACTIONS, played_stray
+from .stray import FEW_FRACTIONS, linear_stray, played_stray
 
 _PASSES = 8
+_ONCE_SPLINED = "Its keys are stepped, so this shows once they are splined"
 _CALM = np.radians(14)  # In all channels together, once they are unwrapped. No bad key turns so little.
 Kinds = dict[int, Kind]  # By step.
 
@@ -156,10 +157,14 @@ def plan_repair(track: Track, scope: Scope, is_cut: Callable[[float, float], boo
 
     kinds = notes | repaired
     steps = np.array(sorted(kinds), int)
-    found = zip(steps.tolist(), track.times[steps + 1].tolist(), played_stray(track, steps, FEW_FRACTIONS).tolist())
+    strays, is_stepped = played_stray(track, steps, FEW_FRACTIONS), track.stepped[steps]
+    if is_stepped.any():  # Nothing plays between stepped keys, so what counts is what will once they are splined.
+        before, after = track.values[:, steps[is_stepped]], track.values[:, steps[is_stepped] + 1]
+        strays[is_stepped] = linear_stray(before, after - before, track.mode)
     quiet -= repaired.keys()
-    for step, frame, stray in found:
-        repair.events.append(KeyFinding(frame, kinds[step], stray, step in repaired, quiet=step in quiet))
+    for step, frame, stray, holds in zip(steps.tolist(), track.times[steps + 1].tolist(), strays.tolist(), is_stepped):
+        detail = f"{WORDING[kinds[step]][1]}. {_ONCE_SPLINED}" if holds else None
+        repair.events.append(KeyFinding(frame, kinds[step], stray, step in repaired, detail, step in quiet))
     repair.events += [_covered_event(current, jump, False) for jump in covered if jump.worth_a_note]
     repair.passed_over = [event.frame for event in repair.events if not event.repaired]
     repair.passed_over += track.times[np.array(closed, int) + 1].tolist()
@@ -205,7 +210,10 @@ def _repair_plain_wraps(track: Track) -> Repair | None:
 
 
 def _bad_keys_event(track: Track, bad: BadKeys, mended: bool) -> KeyFinding:
-    if bad.axis is None:
+    if bad.is_an_outlier:
+        until = track.times[bad.last - 1]
+        detail = f"Up to frame {until:g} its keys leave the motion, and then come back. Mending puts them back on it"
+    elif bad.axis is None:
         detail = (
             "Keys were sampled in the middle of a flip, and hold wrong poses. Mending moves them onto the short way"
         )

@@ -18,6 +18,8 @@ AROUND = np.radians(45)  # The roll is summed while the line is this near.
 _FAR_SIDE, _NEAR_SIDE = 2.2, 1.1
 _WITHIN = np.radians(200)  # Of roll from the nearest step.
 _CORE = 0.04  # Of the roll. This much at either end is not counted as its frames.
+_DRIFT = 0.012  # Of the fastest step. A slower roll is no part of the turn.
+_QUICK_STEPS, _NEARLY_A_HALF_TURN = 5, np.radians(160)
 
 
 class Roll(NamedTuple):
@@ -98,7 +100,34 @@ def turn_overs(course: LineMotion) -> Iterator[Roll]:
                 angle = total[end] - total[first]
                 done = (total[first + 1 : end + 1] - total[first]) / angle
                 first_step, last_step = (start + first + int((done > share).argmax()) for share in (_CORE, 1 - _CORE))
-                yield Roll(first_step, last_step, float(abs(angle)))
+                core = np.diff(total)[first_step - start : last_step - start + 1] * np.sign(angle)
+                quick = _quick_part(core)
+                slow_ends = core.sum() - core[quick].sum()
+                yield Roll(first_step + quick.start, first_step + quick.stop - 1, float(abs(angle) - slow_ends))
+
+
+def _quick_part(rolls: Array) -> slice:
+    """Return the steps of the turn itself, without a slow drift before or after it. Pauses within it are kept."""
+    peak = int(rolls.argmax())
+    gains = rolls - _DRIFT * rolls[peak]
+    before = int(np.append(0, np.cumsum(gains[:peak][::-1])).argmax())
+    after = int(np.append(0, np.cumsum(gains[peak + 1 :])).argmax())
+    return slice(peak - before, peak + after + 1)
+
+
+def free_rolls(course: LineMotion) -> Iterator[Roll]:
+    """Yield each quick roll of nearly a half turn in which the line itself hardly moves, at any clearance."""
+    window = np.ones(_QUICK_STEPS)
+    if len(course.rolls) < _QUICK_STEPS:
+        return
+    in_world, on_carrier = (
+        np.abs(np.convolve(each, window, "valid")) for each in (course.rolls, course.rolls - course.carried)
+    )
+    rolled = np.minimum(in_world, on_carrier)
+    swung = np.convolve(angle_of(course.directions[:-1], course.directions[1:]), window, "valid")
+    for start, stop in _stretches((rolled > _NEARLY_A_HALF_TURN) & (rolled > 3 * swung)):
+        first = start + int(rolled[start:stop].argmax())
+        yield Roll(first, first + _QUICK_STEPS - 1, float(rolled[first]))
 
 
 def _each_pass(total: Array, clearance: Array, in_steps: Array, first: int, end: int) -> Iterator[tuple[int, int]]:

@@ -9,7 +9,7 @@ from ..curves.easing import LINEAR
 from ..curves.keys import Curve, merged, new_keys, pick, segments_between
 from ..curves.tracks import ONE_FRAME, Track
 from ..report import Kind
-from ..rotation.forms import ORDERS, QUATERNION, Array, axes, dot, quaternion_from, slerp
+from ..rotation.forms import ORDERS, QUATERNION, Array, angle_between, axes, dot, quaternion_from, slerp
 from ..rotation.variants import candidates, channels_from
 from .candidates import HALF_TURN, SMALL_STEP, reads_as_flip, turns_around
 from .edits import Edit, accumulate, rewrite
@@ -17,6 +17,7 @@ from .repairs import KeyFinding, Scope
 from .stray import FRACTIONS, VISIBLE_STRAY, linear_stray, played_stray, sideways_stray, stray_of
 
 _WIDE_ARC = np.radians(15)  # A smaller stray is part of how hand keys were drawn, and lost between two frames.
+_BIG_TURN = np.radians(100) - 1e-4  # So large a turn has no one right way, and a wobble in it is the animator's arc.
 _CUT = np.radians(15)  # A leap that turns less is noise on a still pose.
 _MARGIN = 0.98  # For the peak that falls between two samples.
 _WOBBLE = "It swings wide of the direct turn between these keys. Straighten adds breakdown keys that hold it"
@@ -77,8 +78,10 @@ def _between_hand_keys(track: Track, steps: Array, scope: Scope, tolerance: floa
         strays = sideways_stray(track, steps)
         over = strays > _WIDE_ARC
     asked = tolerance is not None and (scope.straighten or scope.frames is not None)
-    found = zip(track.times[steps[over] + 1].tolist(), strays[over].tolist())
-    return [KeyFinding(frame, Kind.STRAY, stray, asked, _WOBBLE) for frame, stray in found]
+    steps = steps[over]
+    is_a_big_turn = angle_between(track.poses[:, steps], track.poses[:, steps + 1]) >= _BIG_TURN
+    found = zip(track.times[steps + 1].tolist(), strays[over].tolist(), is_a_big_turn.tolist())
+    return [KeyFinding(frame, Kind.STRAY, stray, asked, _WOBBLE, quiet) for frame, stray, quiet in found]
 
 
 def _between_frames(track: Track, steps: Array, tolerance: float | None) -> list[KeyFinding]:

@@ -22,12 +22,12 @@ from ...scene.journal import Journal
 from ...scene.playback.scratch import editing_drivers
 from ...scene.playback.unkeyed import unkeyed_kept
 from ...scene.playback.unplayable import in_edit_mode
+from ...scene.rig.skins import may_show
 from ...scene.rig.targets import expand
 from ..findings import marks_of, verdict_on
 from ..judging import Pop, pops_in
 from ..signals import DrivenValue
-from ..timelines import Timeline, action_timelines, scene_timelines
-from ..visibility import shows
+from ..timelines import Timeline, action_timelines, other_scenes, scene_timelines
 from .candidate import on_frames
 from .corrections import span_of
 from .trial import TestedCure, try_cures
@@ -153,6 +153,9 @@ def _found_again(finding: Finding, exactly: bool) -> Steps[tuple[Pop, Timeline]]
     if obj and in_edit_mode([obj]):
         raise Unsafe(f'"{obj.name}" is in Edit Mode, where it does not play')
     timeline = obj and next(scene_timelines(expand(obj), None, Uses()))
+    if timeline and finding.scene:
+        elsewhere = (each for each in other_scenes(expand(obj), Uses()) if each.scene.name == finding.scene)
+        timeline = next(elsewhere, None)
     first, last = finding.span or (finding.frame - 1, finding.frame)
     timelines = (
         [timeline] if finding.action is None or not timeline else action_timelines(timeline, None, [finding.action])
@@ -213,7 +216,7 @@ def _paths(tested: TestedCure) -> Array:
     for column, node in enumerate(before.watched.nodes):
         length = node.owner.bone.length if node.bone else 1.0
         ends = [(0, length, 0, 1), (length / 2, length / 2, 0, 1), (0, length / 2, length / 2, 1)]
-        for end in ends if shows(node) or node == pop.start else ():
+        for end in ends if may_show(node) or node == pop.start else ():
             tips.append(np.array([np.array(end) @ each.matrices[shown, column] for each in (before, after)])[..., :3])
     # A joint tells more than a point beside a bone, so those count only where no joint moves.
     weights = np.tile([1, 0.2, 0.2], len(tips) // 3)

@@ -3,13 +3,14 @@
 import numpy as np
 
 from ...core.flips.pops import axes_of, turn_vectors
-from ...core.flips.rolls import twists, unit
+from ...core.flips.rolls import unit
 from ...core.rotation.forms import Array
 from ...core.steps import Steps
 from ...scene.playback.sampler import SampleRequest, SceneSampler
 from ...scene.rig.dependencies import SOLVERS, parent_of
 from ...scene.rig.targets import Target
 from ..judging import Pop
+from ..limbs import twists_of
 from ..signals import BendyBone
 from ..timelines import Timeline
 from .recording import Recording
@@ -40,16 +41,9 @@ def untwisted(pop: Pop, before: Recording, after: Recording) -> Array:
     is_solved = pop.cause and pop.cause.constraint and pop.cause.constraint.type in SOLVERS
     if pop.start.bone is None or not (is_solved or pop.event.turn_over):
         return np.zeros(len(before.frames), bool)
-    old, new = (np.abs(_twists_of(pop.start, each)) for each in (before, after))
+    own, above = (before.watched.nodes.index(each) for each in (pop.start, parent_of(pop.start)) if each)
+    old, new = (twists_of(pop.start, each.axes[:, own], each.axes[:, above]) for each in (before, after))
     return (before.frames > pop.event.span[0]) & (old > _UNNATURAL) & (new < old - _CLEARLY_LESS)
-
-
-def _twists_of(bone: Target, recording: Recording) -> Array:
-    """Return the bone's twist on each frame, in radians: about its length, against its parent, from the rest pose."""
-    columns = [recording.watched.nodes.index(each) for each in (bone, parent_of(bone)) if each]
-    own, above = np.nan_to_num(recording.axes[:, columns]).reshape(-1, 2, 3, 3).swapaxes(0, 1)
-    at_rest = np.array(bone.owner.bone.matrix)
-    return twists(own @ above.swapaxes(1, 2) @ at_rest)
 
 
 def _is_a_wrap(pop: Pop) -> bool:

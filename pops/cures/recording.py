@@ -19,12 +19,12 @@ from ...scene.playback.scratch import editing_drivers
 from ...scene.playback.unkeyed import unkeyed_kept
 from ...scene.rig.blocks import Value, driven_values
 from ...scene.rig.dependencies import parent_of, read_by
+from ...scene.rig.skins import may_show
 from ...scene.rig.targets import TRANSFORMS, Target, bone_in
 from ..aim_lines import AimLine
 from ..judging import Pop
 from ..signals import DrivenValue
 from ..timelines import Timeline
-from ..visibility import shows
 from .candidate import CureCandidate
 
 _LEVER = 0.25  # Of the size of all that is watched. A shift counts as the turn of a lever this long.
@@ -65,7 +65,7 @@ class WatchedNodes:
 
     @cached_property
     def shown(self) -> Array:
-        return np.array([*map(shows, self.nodes), *map(shows, self.bent), *[True] * len(self.values)])
+        return np.array([*map(may_show, self.nodes), *map(may_show, self.bent), *[True] * len(self.values)])
 
     def read_line(self, sampler: SceneSampler) -> tuple[Array, ...]:
         return (self.line.read(sampler),) if self.line else ()

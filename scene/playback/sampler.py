@@ -259,7 +259,11 @@ class SceneSampler:
     def _segments(self, bones: Sequence[Target]) -> Array:
         numbers: list[float] = []
         for bone in map(self.evaluated, bones):
-            for column in bone.bbone_segment_matrix(bone.bone.bbone_segments // 2, rest=False).col:
+            segments = bone.bone.bbone_segments
+            if segments == 1:  # It is keyed to be a plain bone just now.
+                numbers += [np.nan] * 16
+                continue
+            for column in bone.bbone_segment_matrix(segments // 2, rest=False).col:
                 numbers += column[:]
         return np.array(numbers, np.float32).reshape(-1, 4, 4)
 

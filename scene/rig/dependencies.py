@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import bpy
+
 from ...core.graph import reachable
 from .blocks import drivers_of
 from .targets import Target, bone_in, constraints_of, expand
@@ -23,6 +25,10 @@ class ConstraintOrDriver:
     @property
     def constraint(self) -> Any:
         return self.owner.owner.constraints[self.name] if self.channel is None else None
+
+    @property
+    def is_a_solver(self) -> bool:
+        return self.channel is None and self.constraint.type in SOLVERS
 
     @property
     def fcurve(self) -> Any:
@@ -108,6 +114,8 @@ def _targets_of(constraint: Any) -> Iterator[tuple[Any, str]]:
     for holder in getattr(constraint, "targets", [constraint]):
         yield getattr(holder, "target", None), getattr(holder, "subtarget", "")
     yield getattr(constraint, "pole_target", None), getattr(constraint, "pole_subtarget", "")
+    if "CUSTOM" in (constraint.owner_space, constraint.target_space):
+        yield constraint.space_object, constraint.space_subtarget
 
 
 class Dependencies:
@@ -152,7 +160,7 @@ class Dependencies:
 
     def shaping(self, bend: Target) -> set[Target]:
         """Return all that shapes a B-bone: itself, its handles, and all that those follow."""
-        direct = {bend, *handles_of(bend)}
+        direct = {bend, *(handles_of(bend) if bend.bone else ())}
         return direct.union(*map(self.upstream, direct))
 
     def needed_to_play(self, targets: Iterable[Target]) -> set[Target]:
@@ -174,6 +182,16 @@ class Dependencies:
                     followers.setdefault(source, set()).add(node)
         return set(reachable(targets, lambda node: self._followers[scene].get(node, ())))
 
+    def changed_by(self, targets: Iterable[Target], scene: Any) -> set[Target]:
+        """Return all that an edit of these targets can change: their solvers' chains, followers and B-bones too."""
+        starts = set(targets)
+        for target in list(starts):
+            own = [ConstraintOrDriver(target, each.name) for each in target.constraints if each.type in SOLVERS]
+            for solver in own + self._rig(target.object).solvers.get(target, []):
+                starts.update(chain_of(solver))
+        moved = self.moved_by(starts, scene)
+        return moved.union(self.bent_by(moved))
+
     def bent_by(self, moved: set[Target]) -> list[Target]:
         """Return the B-bones that these shape, in the same objects. Give it the result of `moved_by`."""
         objects = {target.object for target in moved}
@@ -183,6 +201,17 @@ class Dependencies:
         if obj not in self._rigs:
             self._rigs[obj] = _Rig(obj)
         return self._rigs[obj]
+
+
+def with_followers(targets: list[Target]) -> list[Target]:
+    """Return the targets, and after them all that they move in any scene, apart from linked objects."""
+    dependencies, found = Dependencies(), set[Target]()
+    for scene in bpy.data.scenes:
+        objects = set(scene.objects)
+        if own := [target for target in targets if target.object in objects]:
+            found |= dependencies.changed_by(own, scene)
+    followers = (target for target in found.difference(targets) if not target.object.library)
+    return [*targets, *sorted(followers, key=lambda target: target.label)]
 
 
 @dataclass(frozen=True)

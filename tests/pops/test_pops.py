@@ -25,7 +25,8 @@ def test_a_camera_passes_over_its_target(miss, last):
     )
     assert turns(camera)[int(pop.scene_frame) - 2] > 0.99 * turns(camera).max()
     assert [finding.object for finding in pops([bpy.data.objects["Light"]])] == ["Camera"]
-    assert not pops([bpy.data.objects["Subject"]]) and not pops(frame_range=(25, 40))
+    assert pops([bpy.data.objects["Subject"]]) == [pop] and not pops([bpy.data.objects["Subject"]], followers=False)
+    assert not pops(frame_range=(25, 40))
     assert pop.message in api.fix_findings([pop]).skips[0].reason
 
 
@@ -167,6 +168,13 @@ def a_keyed_switch(through_a_driver=False):
     return obj
 
 
+@pytest.mark.parametrize("through_a_driver", [False, True])
+def test_a_switch_between_poses_that_differ_is_a_pop(through_a_driver):
+    a_keyed_switch(through_a_driver)
+    (pop,) = pops()
+    assert not pop.quiet and ('"follow"' if through_a_driver else '"Copy Rotation"') in pop.cause
+
+
 def a_stepped_target():
     obj = rigs.empty()
     obj.constraints.new("DAMPED_TRACK").target = move(rigs.empty("Goal"), [(1, 1, 0), (0, -1, 1)], (1, 21), "CONSTANT")
@@ -187,8 +195,6 @@ def most_of_a_rig():
         lambda: leaping("CONSTANT"),
         a_camera_switch,
         a_strips_edge,
-        a_keyed_switch,
-        lambda: a_keyed_switch(through_a_driver=True),
         a_stepped_target,
         most_of_a_rig,
         lambda: keyed(about_z(0, 0, 2500, 2500), [1, 10, 30, 40]),

@@ -58,7 +58,7 @@ def test_only_what_changed_is_looked_at_again(looked_at):
     rig = flipping_rig()
     ops.check()
     assert caught_up() == [("b", "WRAP"), ("a", "SOLUTION"), ("c", "SPIN")]
-    assert now.checked.summary == "2 flips in Rig, 3 bones, frames 1–250; 1 turn looks meant"
+    assert now.checked.summary == "2 flips in Rig, frames 1–250; 1 turn looks meant"
     rig.location.x = 1
     keyed(WRAP, name="Other")
     rig.animation_data.action.update_tag()
@@ -224,7 +224,7 @@ def test_a_played_pop_leads_to_its_control_and_names_an_action_that_is_not_assig
     pop.control, pop.action = ("Control", None), control.animation_data.action.name
     ops.go_to_finding(index=0)
     panel = module("ui.flips_panel")
-    assert bpy.context.selected_objects == [control] and panel._listed_text(pop).endswith("Pop, Control")
+    assert bpy.context.selected_objects == [control] and state.listing.rows[0].name == ("Control", None)
     assert panel._details(bpy.context) == f"Follower, in {pop.action}\n{pop.message}."
     pop.action = "Jump"
     assert 'Assign the action "Jump"' in panel._details(bpy.context)
@@ -340,3 +340,14 @@ def test_the_step_that_loops_is_in_scene_frames(stretched_to, scale, span):
     ops.check()
     ops.go_to_finding(index=0)
     close(now.chosen.span, span)
+
+
+def test_a_selected_foot_lists_its_knee_under_the_foot():
+    rig = kick().id_data
+    bpy.ops.object.mode_set(mode="POSE")
+    module("scene.rig.selection").select_only(bpy.context, state.target_of((rig.name, "foot")))
+    ops.check()
+    (pop,) = now.checked.report.findings
+    assert now.checked.summary == "1 pop in part of Rig, frames 1–41"
+    assert state.listing.rows[0].name == ("Rig", "foot") and pop.bone == "thigh"
+    assert module("ui.flips_panel").row_text(pop) == "Knee or elbow turns over, frames 20–26"

@@ -41,21 +41,21 @@ def everything():
     return " ".join(map(words, drawn))
 
 
-def height():
-    """How many buttons the main panel has."""
-    return words(ui.solutions_panel.EULER_UNFLIP_PT_solutions.draw).count("draw_string")
-
-
 def panels():
     assert "Check" in everything() and "Loop" not in everything()
-    empty = height()
+    assert "Solution 1" not in everything() and "Select an object" in everything()
+    cube = rigs.empty()
+    assert "Solution 1" in everything() and "'Channels'" not in everything()
+    cube.rotation_euler.z = 7
+    bpy.context.view_layer.update()
+    assert "'Channels'" in everything()
+    bpy.data.objects.remove(cube)
     rig = rigs.armature(["arm", "leg", "wheel", "locked"])
     for bone, degrees in zip(rig.pose.bones, (FLIP, WRAP, about_z(0, 720), WRAP)):
         rigs.animate(bone, np.radians(degrees), [1, 24] if len(degrees) == 2 else None)
     rigs.curves(rig.pose.bones["locked"])[2].lock = True
     keyed([(0, 0, 0), (0, 170, 0)], [1, 30])
     ops.rank_rig(), ops.rank_orders(), ops.check()
-    assert abs(height() - empty) <= 2
     manager.euler_unflip.show_flips = False  # The list draws only its first rows.
     assert "1 turn looks meant" in everything() and "Spin? wheel" not in everything()
     ops.toggle_group(index=len(state.listing.rows) - 1)

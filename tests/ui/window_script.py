@@ -27,7 +27,7 @@ def the_two_buttons():
     cube().rotation_euler = np.radians((-160, 75, -150))
     yield from checkpoint()
     yield from open_tab("Euler")
-    yield from picture("solutions", region("UI"), 275)
+    yield from picture("solutions", region("UI"), 238)
     pose = np.array(cube().matrix_world)
 
     yield from click("apply_alternate(only_active=True", 0.6)
@@ -49,7 +49,7 @@ def the_two_buttons():
     cube().animation_data_clear()
     cube().rotation_euler = np.radians((50, 90, 30))
     yield from checkpoint()
-    yield from picture("lock", region("UI"), 275)
+    yield from picture("lock", region("UI"), 238)
     yield from click("slide_lock(angle=0.26", 0.74)
     close(cube().rotation_euler, (65, 90, 45))
     yield from undo()
@@ -135,7 +135,7 @@ def reviewing():
     assert len(listed()) == 2, "a row's selection does not narrow the check"
     yield from press("LEFTMOUSE", button)
     close(np.array(keys_of(arm()))[:, -1], (47.6, 121.38, 35.7))
-    assert now().checked.summary == "No flips in Rig, 3 bones, frames 1–120"
+    assert now().checked.summary == "No flips in Rig, frames 1–120"
     yield from undo()
     assert keys_of(arm()) == raw
     with inside():

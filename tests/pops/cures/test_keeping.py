@@ -7,7 +7,7 @@ import rigs
 from curing import everything, loud, most_change, nothing_is_cured
 from legs import leg, place
 from scipy.spatial.transform import Rotation
-from situations import kick, kick_and_back, lasting, move, ramp, read_angle, turns, twist_bone, zenith
+from situations import kick, kick_and_back, lasting, move, pops, ramp, read_angle, turns, twist_bone, zenith
 from support import api, assign, load, load_shot, owners, push_down, scene_poses, set_aside, share_action
 
 SLOTTED = pytest.mark.skipif(bpy.app.version < (4, 4), reason="actions have slots from Blender 4.4 on")
@@ -217,7 +217,7 @@ def test_a_keyed_pose_beside_the_pass_stays():
 
 @pytest.mark.slow
 def test_the_drop_that_is_keyed_in_player_dead_is_never_cured_unasked():
-    found = [pop for pop in loud(load("games/n64brew_player.blend"), actions="ALL") if pop.action == "PlayerDead"]
+    found = [pop for pop in pops(load("games/n64brew_player.blend"), actions="ALL") if pop.action == "PlayerDead"]
     assert found and nothing_is_cured(found)
 
 
@@ -227,7 +227,7 @@ def test_a_tracked_card_keeps_its_good_frames():
     rigs.animate(rigs.empty("Card"), angles, lasting(100))
     found = loud()
     assert found and nothing_is_cured(found)
-    assert all('"Card" turns by up to' in cure.description for pop in found for cure in api.cures(pop))
+    assert not any(api.cures(pop) for pop in found)
 
 
 @pytest.mark.slow(quick_cases=1)
