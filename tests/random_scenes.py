@@ -117,6 +117,8 @@ class Builder:
             source.location = self.random.normal(size=3)
         constraint = owner.constraints.new(kind)
         self.randomise(constraint)
+        if kind == "IK" and not owner.parent:
+            constraint.use_tail = True  # With no bone in its chain, Blender may pose the rig before it reads the keys.
         holder = constraint.targets.new() if kind == "ARMATURE" else constraint
         if kind in AIMS or kind in ("SHRINKWRAP", "GEOMETRY_ATTRIBUTE"):
             (bpy.ops.curve.primitive_bezier_circle_add if kind in AIMS else bpy.ops.mesh.primitive_cube_add)()
