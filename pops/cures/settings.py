@@ -29,11 +29,15 @@ def propose(pop: Pop, _timeline: Timeline, _corrections: list[Correction]) -> It
     if path and path.type == "CURVE":
         paths = [Target(obj) for obj in bpy.data.objects if obj.data == path.data]
         yield from _choices(path.data, "twist_mode", f'the path "{path.name}"', [*paths, start])
-    for item in constraint.bl_rna.properties if constraint else ():
-        name = item.identifier
-        is_choice = item.type in ("BOOLEAN", "ENUM") and not getattr(item, "is_array", False) and not item.is_readonly
-        if is_choice and name not in _NOT_TRIED and not name.endswith(_AXES):
+    for name in _settings_of(constraint) if constraint else ():
+        if name not in _NOT_TRIED and not name.endswith(_AXES):
             yield from _choices(constraint, name, f'"{constraint.name}"', [start])
+
+
+def _settings_of(holder: Any) -> dict[str, Any]:
+    """Return the value of each checkbox and menu, by its name."""
+    items = (item for item in holder.bl_rna.properties if item.type in ("BOOLEAN", "ENUM") and not item.is_readonly)
+    return {item.identifier: getattr(holder, item.identifier) for item in items if not getattr(item, "is_array", False)}
 
 
 def _choices(holder: Any, name: str, title: str, touched: list[Target]) -> Iterator[CureCandidate]:
@@ -56,4 +60,12 @@ def _choices(holder: Any, name: str, title: str, touched: list[Target]) -> Itera
 
 def _set(holder: Any, name: str, value: Any, journal: Journal) -> None:
     require_editable(holder.id_data)
+    journal.on_error(_restore, holder, _settings_of(holder))
     journal.set(holder, name, value)
+
+
+def _restore(holder: Any, settings: dict[str, Any]) -> None:
+    """Put back the settings that changed with another, as Copy Rotation's Mix does with its old Offset checkbox."""
+    for name, value in settings.items():
+        if getattr(holder, name) != value:
+            setattr(holder, name, value)

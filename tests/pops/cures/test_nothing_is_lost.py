@@ -6,8 +6,9 @@ import pytest
 import rigs
 from curing import everything, fade, keys_after, loud
 from legs import place
+from random_scenes import CONSTRAINTS
 from situations import driven_gear, kick, zenith
-from support import api, reset
+from support import api, module, reset
 
 
 def camera_with_later_keys():
@@ -69,3 +70,28 @@ def test_ctrl_c_after_a_cure_takes_it_back(build):
     with pytest.raises(KeyboardInterrupt):
         api.cure([first, second], force=True, progress=interrupt)
     assert everything() == untouched
+
+
+@pytest.mark.parametrize("kind", CONSTRAINTS)
+def test_trying_one_setting_leaves_every_other_as_it_was(kind):
+    """Some settings write others: Copy Rotation's `use_offset` would turn a Mix of Add into Offset (Legacy)."""
+    settings, trial = module("pops.cures.settings"), module("scene.journal").trial
+    constraint = rigs.armature(["a"]).pose.bones["a"].constraints.new(kind)
+    items = [item for item in constraint.bl_rna.properties if not item.is_readonly]
+    items = [item for item in items if item.type in ("BOOLEAN", "ENUM") and not getattr(item, "is_array", False)]
+    tried = [item.identifier for item in items if item.identifier not in settings._NOT_TRIED]
+
+    def values():
+        return {item.identifier: getattr(constraint, item.identifier) for item in items}
+
+    def choices():
+        return [choice for name in tried for choice in settings._choices(constraint, name, "it", [])]
+
+    for start in choices():
+        with trial() as outer:
+            start.write(outer)
+            before = values()
+            for choice in choices():
+                with trial() as journal:
+                    choice.write(journal)
+                assert values() == before, choice.description

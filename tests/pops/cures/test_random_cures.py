@@ -90,6 +90,5 @@ def test_random_scenes(seed):
 
 
 @pytest.mark.long
-@pytest.mark.xfail(reason="the cure is refused as stale, though nothing was edited since the check", strict=True)
 def test_a_cure_is_accepted_straight_after_it_was_offered():
     require_true_figures(lambda: Builder(43, baked=False), Counter())
