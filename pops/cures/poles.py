@@ -18,7 +18,7 @@ from ..judging import Pop
 from ..timelines import Timeline
 from .candidate import CureCandidate, Effort, on_frames
 from .corrections import Correction, eased, frames_back, span_of
-from .keying import MOMENT, After, Channel, Samples, channel_of, write_keying
+from .keying import MOMENT, After, Channel, Keying, Samples, channel_of, write_keying
 
 _CLEAR = np.radians(50)  # How far from the line the pole is kept.
 
@@ -59,7 +59,7 @@ def _carried_round(timeline: Timeline, line: AimLine, correction: Correction) ->
     sides = unit(towards - along * (along * towards).sum(axis=1, keepdims=True))
     sides = np.array([Quaternion(axis, roll) @ Vector(side) for axis, roll, side in zip(along, rolls, sides)])
     locations += np.einsum("ni,nij->nj", _clear_of_the_line(along, towards, sides) - towards, to_own)
-    keying = [(Channel(pole, "location", n), Samples.smooth(frames, locations[:, n], After.HOLD)) for n in range(3)]
+    keying = _location_keys(pole, frames, locations, After.HOLD)
     description = (
         f'Key the pole "{pole.name}" round the chain\'s line from frame {first:g} on, so that the motion carries on'
     )
@@ -71,6 +71,11 @@ def _carried_round(timeline: Timeline, line: AimLine, correction: Correction) ->
         partial(write_keying, timeline=timeline, keying=keying),
         correction.window,
     )
+
+
+def _location_keys(pole: Target, frames: Array, locations: Array, after: After) -> Keying:
+    """Return the keys that take the pole through a location on each frame."""
+    return [(Channel(pole, "location", n), Samples.smooth(frames, locations[:, n], after)) for n in range(3)]
 
 
 def _pole_played(timeline: Timeline, line: AimLine, pole: Target, frames: Any) -> list[Array]:
@@ -136,7 +141,7 @@ def _around_the_line(pop: Pop, timeline: Timeline, line: AimLine, pole: Target) 
     wanted = _clear_of_the_line(along, towards, sides)
     locations[1:-1] += np.einsum("ni,nij->nj", wanted - towards, to_own)[1:-1]
     frames = np.arange(first, last + 1)
-    keying = [(Channel(pole, "location", n), Samples.smooth(frames, locations[:, n], After.STAY)) for n in range(3)]
+    keying = _location_keys(pole, frames, locations, After.STAY)
     description = f'Key the pole "{pole.name}" clear of the chain\'s line {on_frames(first, last)}'
     yield CureCandidate(
         "clear the pole",
