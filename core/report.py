@@ -147,6 +147,7 @@ class Cure:
     id: str = field(default="", repr=False)  # Tells it from the other cures of its finding.
     edit: str = field(default="", repr=False)  # What it writes.
     drawback: str | None = field(default=None, repr=False)  # What else it changes, if it does not keep.
+    lasts: bool = field(default=True, repr=False)  # False if it holds only for today's keys.
 
 
 @dataclass(slots=True)

@@ -1,10 +1,10 @@
 """Long work as a generator that can be paused, and the deadline that tells it when to."""
 
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager
 from math import inf
 from time import monotonic
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 # It yields wherever it may be paused or dropped, which is never after a write, and returns its result.
@@ -27,6 +27,21 @@ def time_limit(seconds: float) -> Iterator[None]:
         yield
     finally:
         _deadline = outer
+
+
+def inside(context: Callable[[], AbstractContextManager[Any]], steps: Steps[T]) -> Steps[T]:
+    """Run the work inside a context, which is left for each pause and made anew after it."""
+    with closing(steps):
+        while True:
+            with context():
+                try:
+                    next(steps)
+                    while not out_of_time():
+                        next(steps)
+                except StopIteration as end:
+                    result: T = end.value
+                    return result
+            yield
 
 
 def finished(steps: Steps[T]) -> T:

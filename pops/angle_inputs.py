@@ -11,7 +11,7 @@ from ..scene.animation.uses import Uses
 from ..scene.playback.sampler import LocalChannel, Probe, SampleRequest, SceneSampler
 from ..scene.rig.blocks import driven_values, driver_at
 from ..scene.rig.dependencies import ConstraintOrDriver, target_at
-from ..scene.rig.targets import Target, bone_in
+from ..scene.rig.targets import BEND_ROLLS, Target, bone_in
 from .signals import DrivenValue, GearedValue, Rotation
 from .timelines import Timeline
 
@@ -119,6 +119,6 @@ def wrap_among(readings: list[AngleInput], timeline: Timeline, frame: int) -> Wr
 
 
 def _is_no_turn(fcurve: Any) -> bool:
-    """Return whether a driver sets no rotation. One that does is judged by how its owner turns in the end."""
-    is_a_turn = fcurve.id_data.id_type == "OBJECT" and fcurve.data_path.endswith("rotation_euler")
+    """Return whether a driver sets no rotation or B-bone roll. One that does is judged by how its owner turns."""
+    is_a_turn = fcurve.id_data.id_type == "OBJECT" and fcurve.data_path.endswith(("rotation_euler", *BEND_ROLLS))
     return not (fcurve.mute or is_a_turn)

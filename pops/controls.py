@@ -1,4 +1,4 @@
-"""The keyed control whose motion brings a pop about: found by holding each one still in turn."""
+"""Controls: the keyed one whose motion brings a pop about, and those that a cure could key."""
 
 from typing import Any
 
@@ -8,11 +8,13 @@ from ..core.flips.pops import CONTEXT
 from ..scene.animation.uses import Use
 from ..scene.playback.temporary_edits import held_still
 from ..scene.rig.targets import Target, bone_in
+from .aim_lines import AimLine
 from .events import PopEvent
 from .signals import BendyBone
 from .timelines import Timeline
 
 _MOST_TRIED = 12  # Those that move most.
+_MOST_CONTROLS = 2
 _LEFT = 0.6  # Of a pop, with its control held.
 
 
@@ -42,6 +44,37 @@ def control_of(event: PopEvent, timeline: Timeline) -> Target | None:
         if left and min(left.values()) < _LEFT:
             return min(left, key=left.__getitem__)
     return None
+
+
+def controls_for(node: Target, timeline: Timeline) -> list[Target]:
+    """Return what to key to turn a node: itself, or if it is a hidden mechanism bone, the controls that hang on it."""
+    if node.bone is None or node.owner.bone.use_deform or node.owner.custom_shape:
+        return [node]
+    children = [Target(node.object, child.name) for child in node.owner.children]
+    free = [child for child in children if all(each.is_a_solver for each in timeline.dependencies.mechanisms(child))]
+    solved = timeline.dependencies.solved(node.object)
+    if not free or node in solved:
+        return [node]
+    return sorted(free, key=lambda child: not child.owner.custom_shape)[:_MOST_CONTROLS]
+
+
+def pole_controls(line: AimLine, timeline: Timeline) -> list[Target]:
+    """Return what to key to move a limb's pole and nothing else of it: the pole, or a control that it follows.
+
+    Those come first that the animator has keyed, and then those that look like controls.
+    """
+    goal, pole = line.inputs
+    dependencies = timeline.dependencies
+    shared = {goal, *dependencies.upstream(goal)}
+    shared |= {line.carrier, *dependencies.upstream(line.carrier)} if line.carrier else set()
+    nodes = [pole, *sorted(dependencies.upstream(pole) - shared, key=lambda each: each.label)]
+    movable = [node for node in nodes if node not in shared and not all(node.owner.lock_location)]
+
+    def liking(node: Target) -> tuple[bool, ...]:
+        is_hidden = node.owner.bone.hide if node.bone else node.object.hide_viewport
+        return not curves_of(node, timeline), not (node.bone and node.owner.custom_shape), is_hidden
+
+    return sorted(movable, key=liking)[:_MOST_CONTROLS]
 
 
 def curves_of(target: Target, timeline: Timeline) -> list[tuple[Any, Use]]:

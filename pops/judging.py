@@ -1,21 +1,23 @@
 """From the events of a timeline to its pops: one for each thing that happens, where it starts."""
 
 from dataclasses import dataclass, field, replace
-from math import inf
+from functools import partial
+from math import ceil, floor, inf
 
 from ..core.flips.pops import CONTEXT, is_keyed_pop
-from ..core.steps import Steps
+from ..core.steps import Steps, inside
 from ..jobs.arguments import Progress, part_of
 from ..scene.animation.timing import Span
-from ..scene.rig.dependencies import SOLVERS, chain_of
+from ..scene.rig.dependencies import SOLVERS, chain_of, parent_of
 from ..scene.rig.targets import Target
 from . import quiet_rules, reasons
 from .aim_lines import AimLine, lines_of
 from .angle_inputs import Wrap, wrap_among
 from .causes import Cause, CauseKind, cause_of, path_cause
 from .close_up import CloseUp, close_up_of, steps_around
-from .controls import control_of, curves_of
+from .controls import control_of, controls_for, curves_of, pole_controls
 from .events import EventKind, PopEvent
+from .leftovers import CureKeys, cure_keys_on, keys_hidden, wording_of
 from .limbs import NATURAL, twists_on
 from .search import events_in, follows_another
 from .signals import BendyBone, DrivenValue, GearedValue, Location, Rotation
@@ -24,6 +26,7 @@ from .timelines import Timeline
 from .visibility import reaches_nothing_visible
 
 _SEARCH_SHARE = 0.9  # Of the progress.
+_NEAR = 24  # Frames between a pop and the keys of an earlier cure.
 _CUT_SHARE = 0.5  # Of a roll. A cut explains it only if this much of it falls on that frame.
 
 
@@ -42,6 +45,7 @@ class Pop:
     is_unseen: bool = False  # It reaches nothing visible.
     followers: list["Pop"] = field(default_factory=list)  # Quiet pops that only happen because of this one.
     parts: list[PopEvent] = field(default_factory=list)  # Other events that are this same pop.
+    left_behind: str | None = None  # Words for the keys of an earlier cure that no longer fit.
 
     @property
     def start(self) -> Target:
@@ -84,10 +88,43 @@ def pops_in(timeline: Timeline, progress: Progress | None = None, only: Span | N
                 pops.append(pop)
         yield
     _quiet_the_followers(pops, timeline)
-    for pop in (pop for pop in pops if only is None and pop.cause and not pop.quiet):
-        pop.control = pop.control or control_of(pop.event, timeline)
+    for pop in (pop for pop in pops if only is None and not pop.quiet):
+        if pop.cause:
+            pop.control = pop.control or control_of(pop.event, timeline)
+        if leftovers := (yield from keys_left_behind(pop, timeline)):
+            pop.left_behind = wording_of(leftovers)
+            pop.reason = "the motion has changed since it was cured" if pop.reason == reasons.UNKNOWN else pop.reason
         yield
     return pops
+
+
+def keys_left_behind(pop: Pop, timeline: Timeline) -> Steps[list[CureKeys]]:
+    """Return the keys of earlier cures, on the controls that could cure this pop, which an edit has left behind.
+
+    Keys near the pop still fit if something would pop on their frames without them, and nothing does with them.
+    """
+    line, (first, last) = pop.line, pop.event.span
+    controls = [pop.start, *controls_for(pop.event.target, timeline)]
+    if line is None:
+        controls += timeline.dependencies.sources(pop.start) - {parent_of(pop.start)}
+    elif line.is_a_limb and line.mechanism:
+        controls += pole_controls(line, timeline) if len(line.inputs) > 1 else chain_of(line.mechanism)
+
+    def has_a_pop(keys: CureKeys) -> Steps[bool]:
+        frames = range(floor(keys.frames[0]) - _NEAR, ceil(keys.frames[1]) + _NEAR)
+        around = replace(timeline, targets=[pop.start, pop.event.target, *keys.controls], frames=frames)
+        found = yield from pops_in(around, only=(keys.frames[0] + 1, keys.frames[1] + 1))
+        return any(not each.quiet and each.event.span[0] < keys.frames[1] for each in found)
+
+    found = []
+    for keys in cure_keys_on(controls, timeline):
+        distance = max(keys.frames[0] - last, first - keys.frames[1])
+        if distance > _NEAR:
+            continue
+        still_fit = distance >= 0 and not (yield from has_a_pop(keys))
+        if not (still_fit and (yield from inside(partial(keys_hidden, [keys]), has_a_pop(keys)))):
+            found.append(keys)
+    return found
 
 
 def _is_a_start(event: PopEvent, events: list[PopEvent], timeline: Timeline) -> bool:
@@ -114,6 +151,12 @@ def _pop_of(event: PopEvent, timeline: Timeline) -> Pop | None:
     is_stepped = cuts.steps([target, *inputs], span)
     if event.shape is EventKind.POSE:
         return _unless_unseen(_of_a_stepped_pose(event, timeline), timeline) if is_stepped else None
+    if (
+        event.shape is EventKind.SPIN
+        and event.frame in timeline.between_frames
+        and not timeline.cuts.switches({each.object for each in (target, *inputs)}, span)
+    ):
+        return _unless_unseen(Pop(event, None, reasons.UNKNOWN), timeline)
     if event.turn_over and event.size < _CUT_SHARE * event.turn_over.angle:
         return _unless_unseen(_judge(event, timeline), timeline)
     # On twos, a line takes one more small step each time. That is no cut.

@@ -19,13 +19,18 @@ NATURAL = np.radians(100)  # A limb's twist.
 _BACKWARDS = np.radians(150)
 
 
-def twists_of(bone: Target, own: Array, above: Array) -> Array:
-    """Return a bone's twist in radians, without sign: about its length, against its parent, from the rest pose.
+def signed_twists(bone: Target, own: Array, above: Array) -> Array:
+    """Return a bone's twist in radians: about its length, against its parent, from the rest pose.
 
     `own` and `above` are the axes (frames, 9) in the world of the bone and of its parent.
     """
     own, above = (np.nan_to_num(each).reshape(-1, 3, 3) for each in (own, above))
-    return np.abs(twists(own @ above.swapaxes(1, 2) @ np.array(bone.owner.bone.matrix)))
+    return twists(own @ above.swapaxes(1, 2) @ np.array(bone.owner.bone.matrix))
+
+
+def twists_of(bone: Target, own: Array, above: Array) -> Array:
+    """Return `signed_twists` without their signs."""
+    return np.abs(signed_twists(bone, own, above))
 
 
 def twists_on(bone: Target, timeline: Timeline, frames: list[int]) -> Array:

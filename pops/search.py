@@ -29,6 +29,7 @@ _CHUNK = 32  # Frames that are judged together. No more of the table is kept, so
 _LEAST_DRIVEN = 0.05  # Of a driven value, or of 1 if it is smaller.
 _SPUN = np.radians(90)  # How far off a spin is between two frames.
 _NEAR_A_SWITCH = np.array([0.75, 0.5, 0.25, 0.02])  # Frames before it, on which to look for one.
+_QUARTERS = np.array([0.75, 0.5, 0.25])
 _LEAST_SHIFT = 0.1  # Units, at a switch.
 _FOLLOWS = 0.5  # A node may be what another one follows if it turns at least this share as far.
 _LEAST_BREAK = np.radians(2)
@@ -140,6 +141,8 @@ class _Playthrough:
             if ends[row] in self._switch_frames:
                 self._add_spins(sampler, axes[row], speeds, row, ends[row] - _NEAR_A_SWITCH)
                 self._add_shifts(table.rows(slice(row - CONTEXT, row + CONTEXT + 2)), ends[row])
+            elif ends[row] in self._timeline.between_frames:
+                self._add_spins(sampler, axes[row], speeds, row, ends[row] - _QUARTERS)
             elif self._has_cache:
                 self._add_spins(sampler, axes[row], speeds, row, np.array([ends[row] - 0.5]))
 

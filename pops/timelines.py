@@ -37,6 +37,7 @@ class Timeline:
     uses: Uses
     dependencies: Dependencies
     solos: tuple[Solo, ...] = ()
+    between_frames: frozenset[int] = frozenset()  # The steps to these frames are searched for spins too.
 
     @property
     def action(self) -> str | None:

@@ -61,6 +61,12 @@ def title_of(pop: Pop) -> str:
 
 def message_of(pop: Pop) -> str:
     """Return the sentence of a pop's finding: what happens, because of what, and what else jumps with it."""
+    if pop.left_behind:
+        return f"{_what_happens(pop)}. An edit has left behind {pop.left_behind}; curing again replaces them"
+    return _what_happens(pop)
+
+
+def _what_happens(pop: Pop) -> str:
     event = pop.event
     if pop.is_keyed:
         return "; ".join(filter(None, (f"Its keys turn it {angle(event.size)} in one frame", pop.reason)))

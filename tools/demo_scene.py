@@ -9,7 +9,7 @@ from typing import Any
 import bpy
 import numpy as np
 from extension import MODULE, build, install
-from legs import kicking_leg
+from legs import hand_keyed_kick
 from mathutils import Euler
 
 
@@ -38,10 +38,11 @@ def bake_with_flips(obj: Any) -> None:
 
 
 def cure_a_knee(api: Any) -> None:
-    knee = kicking_leg()
-    (pop,) = api.check([knee], playback=True).findings
-    print(f"\nA leg kicks past its pole. On frame {pop.frame:g}: {pop.message}.")
-    print(f"  Cured: {api.cure([pop]).changes[0].description}.")
+    knee = hand_keyed_kick()
+    pops = api.check([knee], playback=True).findings
+    pop = min(pops, key=lambda each: each.frame)
+    print(f"\nA leg kicks past its pole and back. On frame {pop.frame:g}: {pop.message}.")
+    print(f"  {api.cure(pops).changes[0].description}.")
     print(f"  Checked again: {api.check([knee], playback=True).summary()}.")
     bpy.data.objects.remove(knee)
 
@@ -49,9 +50,9 @@ def cure_a_knee(api: Any) -> None:
 def main(folder: Path) -> int:
     archive = build(folder)
     api = install(archive)
-    bpy.context.scene.frame_end = 48
     key_one_pose(api, bpy.data.objects["Cube"])
     cure_a_knee(api)
+    bpy.context.scene.frame_end = 48
     bpy.ops.mesh.primitive_monkey_add(location=(0, 4, 0))
     bake_with_flips(bpy.context.object)
     shot, fixed, report = folder / "flipping.blend", folder / "fixed", folder / "report.html"

@@ -6,6 +6,8 @@ import bpy
 import numpy as np
 import rigs
 
+KICK = [(0, 0, 0), (0, -0.45, 0.35), (0, -0.7, 1), (0, -0.45, 0.35), (0, 0, 0)]  # Where the foot is, from its rest.
+
 
 def rig_of(bones: Any, name: str = "Rig") -> Any:
     """Each bone is (name, head, tail, parent)."""
@@ -21,10 +23,10 @@ def rig_of(bones: Any, name: str = "Rig") -> Any:
     return rig
 
 
-def place(bone: Any, points: Any, frames: Any) -> Any:
+def place(bone: Any, points: Any, frames: Any, interpolation: str = "LINEAR") -> Any:
     """Key a bone without a parent so that its head is at these points."""
     rest = np.linalg.inv(bone.bone.matrix_local)
-    return rigs.animate(bone, np.array(points) @ rest[:3, :3].T + rest[:3, 3], frames, "LINEAR", "location")
+    return rigs.animate(bone, np.array(points) @ rest[:3, :3].T + rest[:3, 3], frames, interpolation, "location")
 
 
 def leg() -> Any:
@@ -41,6 +43,25 @@ def leg() -> Any:
     solver.chain_count, solver.pole_angle = 2, -np.pi / 2
     rig.data.bones["foot"].use_deform = rig.data.bones["pole"].use_deform = False
     return rig
+
+
+def hand_keyed_kick(aside: float = 0.03) -> Any:
+    """A leg whose foot goes up past its pole and back, in five Bézier poses over 61 frames."""
+    rig = leg()
+    place(rig.pose.bones["foot"], np.add(KICK, (aside, 0, 0.1)), np.arange(1, 62, 15), "BEZIER")
+    bpy.context.scene.frame_end = 61
+    return rig
+
+
+def rigify_move(
+    rig: Any, control: str = "foot_ik.L", places: Any = KICK, frames: Any = (1, 15, 30, 45, 60), pole: bool = True
+) -> Any:
+    """Key a control of Rigify's through these offsets in the world, with the left limbs' poles on or off."""
+    for name in ("thigh_parent.L", "upper_arm_parent.L"):
+        rig.pose.bones[name]["pole_vector"] = pole
+    bone = rig.pose.bones[control]
+    bpy.context.scene.frame_end = int(frames[-1])
+    return rigs.animate(bone, places @ np.array(bone.bone.matrix_local.to_3x3()), frames, "BEZIER", "location")
 
 
 def kicking_leg(aside: float = 0.02, frames: int = 41) -> Any:

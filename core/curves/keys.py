@@ -10,7 +10,7 @@ from .easing import BEZIER, CONSTANT, LINEAR
 from .segments import STYLE, Segments, plain_style
 
 FREE, AUTO, VECTOR, ALIGNED, AUTO_CLAMPED = range(5)
-BREAKDOWN = 2
+BREAKDOWN, GENERATED = 2, 5  # Key types.
 VALUES = ("left_value", "value", "right_value")
 SELECTED = 1  # The selection fields are flags, and Blender keeps others beside this one.
 SELECTION = ("select_left_handle", "select_control_point", "select_right_handle")

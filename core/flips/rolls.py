@@ -48,6 +48,18 @@ def rolls_about(lines: Array, axes: Array) -> Array:
     return np.arctan2(sine, cosine)
 
 
+def rolled(vectors: Array, lines: Array, rolls: Array) -> Array:
+    """Return vectors (n, 3), or axes (n, 9), each turned about its unit line by its roll in radians."""
+    each, line, roll = np.nan_to_num(vectors).reshape(len(lines), -1, 3), lines[:, None], rolls[:, None, None]
+    along = line * (each * line).sum(axis=2, keepdims=True)
+    return (along + (each - along) * np.cos(roll) + np.cross(line, each) * np.sin(roll)).reshape(vectors.shape)
+
+
+def across(lines: Array, vectors: Array) -> Array:
+    """Return the unit direction (n, 3), square to each unit line, in which each vector leaves it."""
+    return unit(vectors - lines * (lines * vectors).sum(axis=1, keepdims=True))
+
+
 def twists(rotations: Array) -> Array:
     """Return how far rotations (n, 3, 3), an axis a row, turn about their own Y axis: radians within ±π."""
     return np.arctan2(rotations[:, 2, 0] - rotations[:, 0, 2], rotations[:, 0, 0] + rotations[:, 2, 2])

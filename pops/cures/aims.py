@@ -1,44 +1,57 @@
-"""Cures for a Track To that passes its up axis. A Damped Track, which has none, takes over the aim."""
+"""The cure for a Track To that passes its up axis: a Damped Track, which has none, aims during the pass.
 
-from collections.abc import Iterator
+The Track To is faded out and in again. Meanwhile the owner's own keys point it along the up axis and give its roll.
+"""
+
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 from mathutils import Quaternion, Vector
 
+from ...core.curves.easing import BEZIER
 from ...core.flips.rolls import AROUND
-from ...core.rotation.forms import Array, wrap
+from ...core.rotation.forms import ORDERS, Array, wrap
+from ...scene.animation.cuts import STEADY_AIM
 from ...scene.journal import Journal
 from ...scene.playback.sampler import SampleRequest, SceneSampler
 from ...scene.rig.dependencies import ConstraintOrDriver
-from ..aim_lines import AimLine, axis_named
+from ...scene.rig.targets import Target
+from ..aim_lines import AimLine
+from ..controls import curves_of
 from ..judging import Pop
 from ..timelines import Timeline
-from .candidate import CureCandidate, Effort, on_frames
-from .corrections import Correction, eased, rotation_of, span_of
+from .candidate import CureCandidate, Effort, FreePoses, Proposals, on_frames
+from .corrections import rotation_of, span_of
+from .even_rolls import Stretch, with_breakdowns
 from .faults import within_the_turn_over
-from .keying import After, Samples, channel_of, new_constraint, rotation_keying, write_keying
-from .shot_frames import keyed_frames
+from .keying import Keying, channel_of, new_constraint, rotation_keying, smooth_keys, write_keying
+from .shot_frames import keyed_frames, own_frames
 
 _LEAST_ROOM = 12  # Frames on either side of the pop, however quick the pass is.
+_FADE = 0.2  # Of the stretch, at either end.
+_FEWEST_FRAMES = 6
 
 
-def propose(pop: Pop, timeline: Timeline, _corrections: list[Correction]) -> Iterator[CureCandidate]:
-    aim = pop.cause and pop.cause.mechanism
-    if not aim or aim.constraint is None or aim.constraint.type != "TRACK_TO" or pop.line is None:
+def propose(pop: Pop, timeline: Timeline) -> Proposals:
+    aim, line = pop.cause and pop.cause.mechanism, pop.line
+    if not aim or not line or aim.constraint.type != "TRACK_TO":
         return
-    for first, last in _stretches(pop, pop.line, timeline):
-        description = f'Spread its roll evenly {on_frames(first, last)}, with a Damped Track in place of "{aim.name}"'
-        write = partial(_hand_over, timeline=timeline, aim=aim, frames=np.arange(first, last + 1.0), after=After.STAY)
-        yield CureCandidate("spread the roll", description, Effort.KEYS, [aim.owner], write, (first, last), eases=True)
-    frame = span_of(pop)[0]
-    description = f'Aim with a Damped Track from frame {frame} on, and key "{aim.name}" off'
-    write = partial(_hand_over, timeline=timeline, aim=aim, frames=np.array([float(frame)]), after=After.HOLD)
-    yield CureCandidate("hand over the aim", description, Effort.SETTING, [aim.owner], write)
+    for first, last in _windows(pop, line, timeline):
+        frames = np.arange(first, last + 1.0)
+        if len(frames) < _FEWEST_FRAMES:
+            continue
+        readings = np.array(timeline.play(line.request, frames, line.read))
+        stretch = Stretch(line, frames, readings, np.isin(frames, (first, last)))
+        rolls = stretch.calming_rolls(eases=True)
+        rotation = _own_rotation(stretch, timeline, rolls)
+        fade = max(round(_FADE * len(frames)), 2)
+        faded = min(first + fade, max(span_of(pop)[0], first + 2)), max(last - fade, min(span_of(pop)[1], last - 2))
+        is_keyed = np.isin(frames, [first, last, *own_frames([aim.owner], timeline, by_hand=True)])
+        candidate_for = partial(_candidate, timeline, aim, stretch, rotation, faded)
+        yield (yield from with_breakdowns(stretch, timeline, aim.owner, stretch.rolled(rolls), is_keyed, candidate_for))
 
 
-def _stretches(pop: Pop, line: AimLine, timeline: Timeline) -> list[tuple[int, int]]:
+def _windows(pop: Pop, line: AimLine, timeline: Timeline) -> list[tuple[int, int]]:
     """Return the frames of the pass as far as the keyed poses beside the turn-over, and those of the whole pass."""
     first, last = span_of(pop)
     reach = _LEAST_ROOM + 3 * (last - first)
@@ -49,43 +62,72 @@ def _stretches(pop: Pop, line: AimLine, timeline: Timeline) -> list[tuple[int, i
     end = frames[is_clear & (frames >= last + _LEAST_ROOM)].min(initial=max(frames[-1], last))
     turning_over = frames[within_the_turn_over(pop, frames, clearances)]
     poses = np.setdiff1d(keyed_frames([pop.start], timeline, by_hand=True), turning_over)
-    # A frame inside the poses, since the keys that switch constraints must not make an action longer.
-    after_a_pose = min((poses[poses <= first] + 1).max(initial=start), first)
-    before_a_pose = max((poses[poses >= last] - 1).min(initial=end), last)
-    between_poses = after_a_pose, before_a_pose
+    between_poses = poses[poses <= first].max(initial=start), poses[poses >= last].min(initial=end)
     return list(dict.fromkeys((int(a), int(b)) for a, b in (between_poses, (start, end))))
 
 
-def _hand_over(journal: Journal, timeline: Timeline, aim: ConstraintOrDriver, frames: Array, after: After) -> None:
-    """Key the Track To off on these frames, and a new Damped Track on. The owner's own keys then give its roll.
-
-    The new constraint has no influence of its own, so other actions play as they did.
-    """
-    owner, old = aim.owner, aim.constraint
+def _own_rotation(stretch: Stretch, timeline: Timeline, rolls: Array) -> Keying:
+    """Return, for every frame, the owner's rotation along the up axis from which a Damped Track gives these rolls."""
+    line, owner = stretch.line, stretch.line.rolling
 
     def read(sampler: SceneSampler) -> tuple[Quaternion, Quaternion, tuple[float, ...]]:
         return rotation_of(sampler.matrix(owner)), rotation_of(sampler.local(owner)), sampler.channels(owner)
 
-    in_world, local, channels = zip(*timeline.play(SampleRequest(targets=[owner]), frames, read))
-    axis = Vector(axis_named(old.track_axis))
-    poses = [pose @ Quaternion(axis, roll) for pose, roll in zip(local, _evening_rolls(in_world, axis))]
-    keying = rotation_keying(owner, frames, poses, channels, np.zeros(len(frames), bool), after)
-
-    damped = new_constraint(journal, owner, "DAMPED_TRACK", "Aim Without Flipping")
-    damped.target, damped.subtarget, damped.head_tail = old.target, old.subtarget, old.head_tail
-    damped.track_axis, damped.influence = old.track_axis, 0
-    ends = np.unique(frames[[0, -1]])
-    for constraint, influence in ((old, 0.0), (damped, 1.0)):
-        samples = Samples(ends, np.full(len(ends), influence), np.ones(len(ends), bool), after)
-        keying.append((channel_of(owner, constraint, "influence"), samples))
-    write_keying(journal, timeline, keying)
+    in_world, local, channels = map(list, zip(*timeline.play(line.request, stretch.frames, read)))
+    aims, ups = stretch.course.directions, stretch.readings[:, 3:6]
+    nearest = stretch.course.at_frames.argmin()
+    ups = ups * np.sign(aims[nearest] @ ups[nearest])
+    poses = []
+    for pose, own, roll, aim, up in zip(in_world, local, rolls.tolist(), aims, ups):
+        poses.append(own @ pose.inverted() @ Vector(aim).rotation_difference(up) @ Quaternion(aim, roll) @ pose)
+    return rotation_keying(owner, stretch.frames, poses, channels, np.full(len(poses), BEZIER))
 
 
-def _evening_rolls(poses: tuple[Quaternion, ...], axis: Vector) -> list[float]:
-    """Return the roll about its own `axis` that each pose needs, for them all to roll evenly from first to last."""
-    rolled = [0.0]
-    for before, after in pairwise(poses):
-        step = before.inverted() @ after
-        rolled.append(rolled[-1] + float(wrap(2 * np.arctan2(axis.dot(step[1:]), step.w))))
-    even = wrap(np.array(rolled[-1])) * eased(np.linspace(0, 1, len(rolled)))
-    return list((even - rolled).tolist())
+def _candidate(
+    timeline: Timeline,
+    aim: ConstraintOrDriver,
+    stretch: Stretch,
+    rotation: Keying,
+    faded: tuple[float, float],
+    is_keyed: Array,
+) -> CureCandidate:
+    """Return the candidate whose Track To is off on the `faded` frames, with rotation keys where `is_keyed` says."""
+    owner, (first, last) = aim.owner, stretch.window
+    beside = _keys_beside(timeline, owner, stretch.window)
+
+    def write(journal: Journal) -> None:
+        old, keying = aim.constraint, []
+        for channel, keys in rotation:
+            values = dict(zip(keys.frames[is_keyed], keys.values[is_keyed]))
+            values |= {frame: played[channel.number] for frame, played in beside.items()}
+            frames, angles = np.array(sorted(values.items())).T
+            if frames[-1] > last and owner.mode in ORDERS:  # The later keys follow by whole turns, as after a fix.
+                angles[-1] = angles[-2] + wrap(angles[-1] - angles[-2])
+            keying.append((channel, smooth_keys(frames, angles, shifts=frames[-1] > last)))
+        damped = owner.owner.constraints.get(STEADY_AIM)
+        if damped is None or damped.type != "DAMPED_TRACK" or damped.target != old.target:
+            damped = new_constraint(journal, owner, "DAMPED_TRACK", STEADY_AIM)
+            damped.target, damped.subtarget, damped.head_tail = old.target, old.subtarget, old.head_tail
+            damped.track_axis, damped.influence = old.track_axis, 0
+        for constraint, frames, values in (
+            (damped, [first, first + 1, last - 1, last], [0, 1, 1, 0]),
+            (old, [first + 1, *faded, last - 1], [1, 0, 0, 1]),
+        ):
+            keying.append((channel_of(owner, constraint, "influence"), smooth_keys(frames, values)))
+        write_keying(journal, timeline, keying)
+
+    description = f'Spread its roll {on_frames(first, last)}, with a Damped Track in place of "{aim.name}"'
+    return CureCandidate("roll", description, Effort.KEYS, [owner], write, stretch.window, free_poses=FreePoses.BAKED)
+
+
+def _keys_beside(timeline: Timeline, owner: Target, window: tuple[float, float]) -> dict[float, tuple[float, ...]]:
+    """Return the owner's rotation channels on its keyed frames beside a window, where they have to be as they were.
+
+    If nothing but its location is keyed, its own rotation never shows, and there are none.
+    """
+    curves = (fcurve for fcurve, _ in curves_of(owner, timeline) if fcurve.data_path.rpartition(".")[2] != "location")
+    if not any(key.type != "GENERATED" for fcurve in curves for key in fcurve.keyframe_points):
+        return {}
+    keyed = own_frames([owner], timeline)
+    frames = [*keyed[keyed < window[0]][-1:], *keyed[keyed > window[1]][:1]]
+    return dict(zip(frames, timeline.play(SampleRequest([owner]), frames, lambda sampler: sampler.channels(owner))))

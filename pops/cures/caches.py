@@ -1,12 +1,13 @@
 """The cure for a cache whose angles wrap: keys in its place."""
 
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 from mathutils import Matrix
 
+from ...core.curves.easing import LINEAR
+from ...core.curves.splicing import NewKeys
 from ...core.rotation.forms import Array
 from ...scene.journal import Journal
 from ...scene.playback.sampler import SampleRequest, SceneSampler
@@ -14,14 +15,13 @@ from ...scene.rig.dependencies import ConstraintOrDriver
 from ...scene.rig.targets import Target
 from ..judging import Pop
 from ..timelines import Timeline
-from .candidate import CureCandidate, Effort, on_frames
-from .corrections import Correction
-from .keying import After, Channel, Samples, rotation_keying, write_keying
+from .candidate import CureCandidate, Effort, Proposals, on_frames
+from .keying import Channel, rotation_keying, write_keying
 
 _REACHES = np.append(0, 2 ** np.arange(13))  # Frames past the timeline on which the cache is looked at.
 
 
-def propose(pop: Pop, timeline: Timeline, _corrections: list[Correction]) -> Iterator[CureCandidate]:
+def propose(pop: Pop, timeline: Timeline) -> Proposals:
     cause = pop.cause
     if cause and cause.mechanism and cause.constraint.type == "TRANSFORM_CACHE":
         frames = _while_it_moves(cause.start, timeline)
@@ -49,10 +49,9 @@ def _bake(journal: Journal, timeline: Timeline, cache: ConstraintOrDriver, frame
         return *Matrix(sampler.local(owner).T.tolist()).decompose(), sampler.channels(owner)
 
     locations, poses, scales, old = zip(*timeline.play(SampleRequest(targets=[owner]), frames, read))
-    keying = rotation_keying(owner, frames, poses, old, np.zeros(len(frames), bool), After.HOLD)
+    linear = np.full(len(frames), LINEAR)
+    keying = rotation_keying(owner, frames, poses, old, linear)
     for name, rows in (("location", locations), ("scale", scales)):
-        keying += [
-            (Channel(owner, name, n), Samples.smooth(frames, np.array(rows)[:, n], After.HOLD)) for n in range(3)
-        ]
+        keying += [(Channel(owner, name, n), NewKeys(frames, np.array(rows)[:, n], linear)) for n in range(3)]
     write_keying(journal, timeline, keying)
     journal.set(cache.constraint, "mute", True)

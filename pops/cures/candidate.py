@@ -1,8 +1,8 @@
 """An edit that may cure a pop, before it has been tried."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 from math import ceil, floor
 from typing import Any
 
@@ -14,10 +14,18 @@ from ...scene.rig.targets import Target
 class Effort(IntEnum):
     """How far a cure is from what an animator would do first. Cures are ranked by it."""
 
-    KEYS = 0
+    KEYS = 0  # A few, on a control.
     SETTING = 1
     PARTS = 2
-    LAST_RESORT = 3
+    DENSE_KEYS = 3  # Or keys between frames. The next edit leaves them behind.
+
+
+class FreePoses(Enum):
+    """The keyed poses inside a cure's window that nobody has chosen, and that it may therefore change."""
+
+    NONE = auto()
+    BAKED = auto()  # The keys of a baked path say nothing about a camera's roll.
+    ALL = auto()  # The poses halfway through a blend, or in a drift towards a switch.
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +37,19 @@ class CureCandidate:
     effort: Effort
     touched: list[Target]  # All that changes follows one of these.
     write: Callable[[Journal], None]
-    window: tuple[float, float] | None = None  # The frames over which it is meant to change speeds.
+    window: tuple[float, float] | None = None  # The frames that it sets out to reshape.
+    rejoins: bool = False  # Outside its window, every curve is as it was.
     changes_setup: bool = False  # It acts in every action.
-    eases: bool = False  # It spreads a roll over more frames, where others take the roll out.
-    variant: Any = None  # With its window, this tells it from the others of its kind.
+    free_poses: FreePoses = FreePoses.NONE
+    variant: str = ""  # With its window, this tells it from the others of its kind.
 
     @property
     def id(self) -> str:
         return repr((self.kind, self.window, self.variant))
+
+
+# What a kind of cure yields: its candidates, best first, and None wherever it may be paused.
+Proposals = Iterator[CureCandidate | None]
 
 
 def on_frames(first: float, last: float) -> str:

@@ -1,4 +1,4 @@
-"""The turn that takes a pop out of what plays, moment by moment. Several kinds of cure key it."""
+"""The turn that takes a pop out of what plays, moment by moment, for `counter_turns.py` to key."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,21 +8,19 @@ from typing import Any
 import numpy as np
 from mathutils import Matrix, Quaternion, Vector
 
+from ...core.curves.easing import CONSTANT, LINEAR
+from ...core.curves.splicing import MOMENT
 from ...core.flips.pops import CONTEXT
 from ...core.flips.rolls import MOST_OF_A_HALF_TURN, turn_overs
 from ...core.flips.standing_out import Ratio, stands_out
 from ...core.rotation.forms import Array, wrap
-from ...scene.animation import verdicts
 from ...scene.playback.sampler import SceneSampler
 from ..aim_lines import AimLine
 from ..events import EventKind, instant_in
 from ..judging import Pop
-from ..reasons import influences_on
 from ..signals import Rotation, Signal
 from ..timelines import Timeline
 from .candidate import on_frames
-from .keying import MOMENT, After
-from .shot_frames import keyed_frames
 
 _FINE = np.radians(4)  # Samples are at most this far apart, unless they are a moment apart.
 _STEP = np.radians(15)  # So much within a moment is keyed as a step.
@@ -31,32 +29,24 @@ _PAST = 3e-4  # Frames. Blender takes a time within 1e-4 of a key for that key's
 _BACK = np.radians(10)  # A frame, on the way back to the keyed pose.
 _FEWEST_BACK, _MOST_BACK = 3, 24
 _AS_LARGE = 0.7
-_FADE = 0.05
 
 
 @dataclass(frozen=True)
 class Correction:
-    """The `turns` that undo a pop on some frames, each applied after the node's own rotation. About a line, `rolls`."""
+    """The `turns` that undo a pop on some frames, each applied after the node's own rotation."""
 
     frames: Array
     stepped: Array
     turns: list[Quaternion]
     returns: bool  # To what plays now. Otherwise the last turn stays.
-    rolls: Array | None = None
-    eases: bool = False  # It spreads a jump over more frames, and does not take it out.
 
     @property
     def window(self) -> tuple[float, float]:
         return float(self.frames[0]), float(self.frames[-1])
 
     @property
-    def after(self) -> After:
-        return After.STAY if self.returns else After.SHIFT
-
-    @property
-    def ending(self) -> str:
-        """A part of the kind of the cures that key it."""
-        return "returns" if self.returns else "stays"
+    def interpolations(self) -> Array:
+        return np.where(self.stepped, CONSTANT, LINEAR)
 
     @property
     def wording(self) -> str:
@@ -69,26 +59,17 @@ def rotation_of(matrix: Array) -> Quaternion:
 
 
 def corrections_of(pop: Pop, timeline: Timeline) -> Iterator[Correction]:
+    """Yield the corrections for a pop, those first that change least."""
     if pop.line:
         yield from _about_a_line(pop, pop.line, timeline, [span_of(pop)])
+        for both in _with_another_pass(pop, pop.line, timeline):
+            yield from (each for each in _about_a_line(pop, pop.line, timeline, both) if each.returns)
     if type(pop.event.signal) is Rotation and not pop.event.turn_over and pop.event.shape is not EventKind.SPIN:
-        yield from _across_a_jump(pop, timeline, may_stay=not _fades_later(pop, timeline))
-
-
-def corrections_of_two_passes(pop: Pop, timeline: Timeline) -> Iterator[Correction]:
-    """Yield corrections that also undo the pop after this one, or the one before, and so end in the keyed pose."""
-    if verdicts.on_pops(pop.start.object):  # The other one may be meant.
-        return
-    if pop.line is None:
-        yield from _until_it_jumps_back(pop, timeline)
-        return
-    own, start = span_of(pop), timeline.frames[0] - 1
-    course = pop.line.course(timeline.play(pop.line.request, range(start, timeline.frames[-1] + 1), pop.line.read))
-    spans = [(start + roll.first, start + roll.last + 1) for roll in turn_overs(course)]
-    later = [[own, span] for span in spans if span[0] >= own[1]]
-    earlier = [[span, own] for span in spans if span[1] <= own[0]]
-    for pair in later[:1] + earlier[-1:]:
-        yield from (each for each in _about_a_line(pop, pop.line, timeline, pair) if each.returns)
+        carried_on = _across_a_jump(pop, timeline)
+        yield carried_on
+        if pop.is_instant:
+            yield from _until_it_jumps_back(pop, timeline, carried_on)
+        yield _eased_back(carried_on)
 
 
 def span_of(pop: Pop) -> tuple[int, int]:
@@ -121,7 +102,7 @@ def jump_time(pop: Pop, timeline: Timeline, signal: Signal | None = None) -> flo
         return step_time(sampler, signal, instant.start, instant.end)
 
 
-def frames_back(angle: float, taken: float = 0) -> int:
+def _frames_back(angle: float, taken: float = 0) -> int:
     """Return how many more frames it takes to turn this many radians without a hurry."""
     return int(np.clip(ceil(abs(angle) / _BACK - taken), 0 if taken else _FEWEST_BACK, _MOST_BACK))
 
@@ -161,11 +142,20 @@ def _sampled(timeline: Timeline, signal: Rotation, first: int, last: int) -> tup
     return np.array(frames), np.array([*stepped, False])
 
 
+def _with_another_pass(pop: Pop, line: AimLine, timeline: Timeline) -> list[list[tuple[int, int]]]:
+    """Return the pop's span with that of the line's next turn-over, and with that of the one before."""
+    own, start = span_of(pop), timeline.frames[0] - 1
+    course = line.course(timeline.play(line.request, range(start, timeline.frames[-1] + 1), line.read))
+    spans = [(start + roll.first, start + roll.last + 1) for roll in turn_overs(course)]
+    later = [[own, span] for span in spans if span[0] >= own[1]]
+    earlier = [[span, own] for span in spans if span[1] <= own[0]]
+    return later[:1] + earlier[-1:]
+
+
 def _about_a_line(pop: Pop, line: AimLine, timeline: Timeline, spans: list[tuple[int, int]]) -> Iterator[Correction]:
     """Yield corrections that take a line's roll out within these spans of frames."""
     first, last = spans[0][0], spans[-1][1]
-    signal = Rotation(line.rolling)
-    frames, stepped = _sampled(timeline, signal, first, last)
+    frames, stepped = _sampled(timeline, Rotation(line.rolling), first, last)
     readings, whole = np.array(timeline.play(line.request, frames, line.read)), frames % 1 == 0
     rolls = -np.append(0, np.cumsum(line.course(readings).unasked()))
     # A line that takes a wide way between two frames comes out twisted without ever rolling. The frames show that too.
@@ -174,29 +164,25 @@ def _about_a_line(pop: Pop, line: AimLine, timeline: Timeline, spans: list[tuple
     is_within = np.any([(start < frames[1:]) & (frames[1:] <= end) for start, end in spans], axis=0)
     rolls = np.append(0, np.cumsum(np.diff(rolls) * is_within))
 
-    def about_the_line(frames: Array, stepped: Array, rolls: Array, returns: bool) -> Correction:
-        def read(sampler: SceneSampler) -> Vector:
-            return rotation_of(sampler.matrix(line.rolling)).inverted() @ Vector(line.directions(sampler)[0])
+    def own_axis(sampler: SceneSampler) -> Vector:
+        return rotation_of(sampler.matrix(line.rolling)).inverted() @ Vector(line.directions(sampler)[0])
 
-        turns = [
-            Quaternion(axis, roll) for axis, roll in zip(timeline.play(line.request, frames, read), rolls.tolist())
-        ]
-        return Correction(frames, stepped, turns, returns, rolls)
+    def turns(frames: Array, rolls: Array) -> list[Quaternion]:
+        return list(map(Quaternion, timeline.play(line.request, frames, own_axis), rolls.tolist()))
 
     # What is left after whole turns has to be rolled after all, to get back. Most of a half turn is the pop again.
     left = -float(wrap(rolls[-1]))
     if abs(left) < MOST_OF_A_HALF_TURN or not pop.event.turn_over:
-        unhurried = last + frames_back(left, last - first)
-        poses = keyed_frames([pop.start], timeline)
-        for end in sorted({unhurried, int(poses[poses >= last].min(initial=unhurried))}):
-            longer = np.append(frames, np.arange(last + 1, end + 1))
-            more = (0, len(longer) - len(frames))
-            back = np.pad(rolls, more, "edge") + left * eased((longer - first) / (end - first))
-            yield about_the_line(longer, np.pad(stepped, more), back, True)
-    yield about_the_line(frames, stepped, rolls, False)
+        end = last + _frames_back(left, last - first)
+        longer = np.append(frames, np.arange(last + 1, end + 1))
+        more = (0, len(longer) - len(frames))
+        back = np.pad(rolls, more, "edge") + left * eased((longer - first) / (end - first))
+        yield Correction(longer, np.pad(stepped, more), turns(longer, back), True)
+    yield Correction(frames, stepped, turns(frames, rolls), False)
 
 
-def _across_a_jump(pop: Pop, timeline: Timeline, may_stay: bool) -> Iterator[Correction]:
+def _across_a_jump(pop: Pop, timeline: Timeline) -> Correction:
+    """Return the correction that carries the motion on across a jump, and stays."""
     signal = Rotation(pop.event.target)
 
     def poses_on(frames: Any) -> list[Quaternion]:
@@ -206,48 +192,38 @@ def _across_a_jump(pop: Pop, timeline: Timeline, may_stay: bool) -> Iterator[Cor
         time = jump_time(pop, timeline)
         before, after = poses_on([time - 4 * _PAST, time])
         frames = np.array([min(pop.event.frame - 1.0, time - MOMENT), time])
-        stepped, turns = np.array([True, False]), [Quaternion(), after.inverted() @ before]
-    else:
-        first, last = span_of(pop)
-        frames, stepped = _sampled(timeline, signal, first, last)
-        earlier, *poses = poses_on([first - 1, *frames])
-        usual = _shortest(earlier.inverted() @ poses[0]).to_exponential_map()
-        turns = [pose.inverted() @ poses[0] @ Quaternion(usual * (frame - first)) for pose, frame in zip(poses, frames)]
-    left = _shortest(turns[-1])
-    count = frames_back(left.angle)
-    later = np.floor(frames[-1]) + 1 + np.arange(count)
+        return Correction(frames, np.array([True, False]), [Quaternion(), after.inverted() @ before], False)
+    first, last = span_of(pop)
+    frames, stepped = _sampled(timeline, signal, first, last)
+    earlier, *poses = poses_on([first - 1, *frames])
+    usual = _shortest(earlier.inverted() @ poses[0]).to_exponential_map()
+    turns = [pose.inverted() @ poses[0] @ Quaternion(usual * (frame - first)) for pose, frame in zip(poses, frames)]
+    return Correction(frames, stepped, turns, False)
+
+
+def _eased_back(carried_on: Correction) -> Correction:
+    """Return the correction that goes on to ease back to the keyed motion."""
+    left = _shortest(carried_on.turns[-1])
+    count = _frames_back(left.angle)
+    frames = np.append(carried_on.frames, np.floor(carried_on.frames[-1]) + 1 + np.arange(count))
     back = [left.slerp(Quaternion(), share) for share in eased(np.arange(1, count + 1) / count).tolist()]
-    yield Correction(np.append(frames, later), np.pad(stepped, (0, count)), turns + back, True, eases=True)
-    if may_stay:
-        yield Correction(frames, stepped, turns, False)
+    return Correction(frames, np.pad(carried_on.stepped, (0, count)), carried_on.turns + back, True)
 
 
-def _until_it_jumps_back(pop: Pop, timeline: Timeline) -> Iterator[Correction]:
-    """Yield the turn that undoes an instant jump, and ends with the next jump that is as large."""
+def _until_it_jumps_back(pop: Pop, timeline: Timeline, carried_on: Correction) -> Iterator[Correction]:
+    """Yield the correction that ends with the next jump that is as large, if there is one."""
     signal, frame = pop.event.signal, pop.event.frame
-    if type(signal) is not Rotation or not pop.is_instant or frame >= timeline.frames[-1]:
-        return
     with timeline.sampler(signal.request) as sampler:
-        steps = signal.steps(sampler.read(range(frame, timeline.frames[-1] + 1), signal.read))
+        steps = signal.steps(sampler.read(range(frame, max(timeline.frames[-1], frame) + 1), signal.read))
         later = np.flatnonzero(steps > _AS_LARGE * pop.event.size)
         if not len(later):
             return
         instant = instant_in(sampler, signal, frame + 1 + int(later[0]))
         end = step_time(sampler, signal, instant.start, instant.end)
-    (carried_on,) = (each for each in _across_a_jump(pop, timeline, may_stay=True) if not each.returns)
     between = np.arange(np.floor(carried_on.frames[-1] + MOMENT) + 1, end - MOMENT)
     frames = np.concatenate([carried_on.frames, between, [end]])
     stepped = np.isin(np.arange(len(frames)), [0, len(frames) - 2])
     yield Correction(frames, stepped, [*carried_on.turns, *carried_on.turns[-1:] * len(between), Quaternion()], True)
-
-
-def _fades_later(pop: Pop, timeline: Timeline) -> bool:
-    """Return whether the pop's constraint fades to another influence, so that a turn that stays would end wrong."""
-    mechanism = pop.cause and pop.cause.mechanism
-    if not mechanism or mechanism.constraint is None:
-        return False
-    now, at_the_end = influences_on(timeline, mechanism, [pop.event.frame, max(timeline.frames[-1], pop.event.frame)])
-    return abs(at_the_end - now) > _FADE
 
 
 def _shortest(turn: Quaternion) -> Quaternion:

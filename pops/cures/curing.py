@@ -28,9 +28,10 @@ from ..findings import marks_of, verdict_on
 from ..judging import Pop, pops_in
 from ..signals import DrivenValue
 from ..timelines import Timeline, action_timelines, other_scenes, scene_timelines
+from .again import try_cures
 from .candidate import on_frames
 from .corrections import span_of
-from .trial import TestedCure, try_cures
+from .trial import TestedCure
 
 _NOT_PLAYED = "only pops in what plays have cures; fix or mend this one"
 _SAME_FIGURES = np.radians(0.1)
@@ -44,9 +45,9 @@ class Gone(Unsafe):
 def cures_of(finding: Finding, progress: Progress | None) -> Steps[list[Cure]]:
     try:
         pop, timeline = yield from _found_again(finding, exactly=True)
+        tested_cures = yield from try_cures(pop, timeline, progress, [])
     except Unsafe:
         return []
-    tested_cures = yield from try_cures(pop, timeline, progress)
     return [_cure_of(tested, finding, timeline) for tested in tested_cures]
 
 
@@ -118,7 +119,7 @@ def _chosen(
     """
     pop, timeline = yield from _found_again(_finding_of(item), exactly=not others_cured)
     if isinstance(item, Cure):
-        tested_cures = yield from try_cures(pop, timeline, progress, only=item.id)
+        tested_cures = yield from try_cures(pop, timeline, progress, [], item.id)
         if not tested_cures or not (others_cured or _has_figures(tested_cures[0], item)):
             raise Unsafe("the scene has changed since this cure was tried; ask for the cures again")
         return tested_cures[0], timeline
@@ -202,8 +203,9 @@ def _cure_of(tested: TestedCure, finding: Finding, timeline: Timeline) -> Cure:
         _paths(tested),
         in_radians=not isinstance(tested.comparison.pop.event.signal, DrivenValue),
         id=candidate.id,
-        edit=candidate.description,
+        edit=tested.edit,
         drawback=tested.drawback.text if tested.drawback else None,
+        lasts=tested.lasts,
     )
 
 

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from mathutils import Matrix
 
 from ...core.errors import Unsafe
 from ...core.rotation.forms import ORDERS, Array, product, wrap
@@ -16,14 +17,15 @@ from ...scene.journal import Journal
 from ...scene.playback.sampler import SampleRequest, SceneSampler
 from ...scene.playback.scratch import editing_drivers
 from ...scene.rig.blocks import Value, driver_at
-from ...scene.rig.dependencies import ConstraintOrDriver, target_at
-from ...scene.rig.targets import Target
+from ...scene.rig.dependencies import ConstraintOrDriver, handles_of, target_at
+from ...scene.rig.targets import BEND_ROLLS, TRANSFORMS, Target
 from ..judging import Pop
 from ..reasons import influences_on
-from ..signals import GearedValue
+from ..signals import BendyBone, GearedValue
 from ..timelines import Timeline
-from .candidate import CureCandidate, Effort, require_editable
-from .corrections import Correction, rotation_of
+from .candidate import CureCandidate, Effort, Proposals, require_editable
+from .corrections import rotation_of
+from .keying import Channel
 
 _GEARS = ("TRANSFORM", "COPY_ROTATION", "COPY_TRANSFORMS")
 _STILL = 1e-3
@@ -63,14 +65,14 @@ class Source(NamedTuple):
         read.id, read.data_path = self.target.object, f"{self.target.prefix}rotation_euler[{self.axis}]"
 
 
-def propose(pop: Pop, timeline: Timeline, _corrections: list[Correction]) -> Iterator[CureCandidate]:
+def propose(pop: Pop, timeline: Timeline) -> Proposals:
     cause = pop.cause
     if cause and cause.value and pop.wrap and pop.wrap.reading.variable:
         yield from _of_a_variable(pop, cause.value, pop.wrap.reading.variable)
-    elif (
-        cause and cause.mechanism and cause.constraint.type in _GEARS and not isinstance(pop.event.signal, GearedValue)
-    ):
+    elif cause and cause.mechanism and cause.constraint.type in _GEARS:
         yield from _in_place_of(cause.mechanism, pop, timeline)
+    elif isinstance(pop.event.signal, BendyBone):
+        yield from _of_a_bend(pop.event.target)
 
 
 def _of_a_variable(pop: Pop, value: Value, name: str) -> Iterator[CureCandidate]:
@@ -113,40 +115,65 @@ def _read_channel(source: Source, journal: Journal, variable: Any) -> None:
 
 
 def _in_place_of(mechanism: ConstraintOrDriver, pop: Pop, timeline: Timeline) -> Iterator[CureCandidate]:
-    """Yield a driver in place of a constraint, with the ratio of just before the pop and the first frame's offset."""
-    constraint, owner = mechanism.constraint, mechanism.owner
+    """Yield drivers in place of a constraint, with the ratios of just before the pop and the first frame's offsets."""
+    constraint, owner, signal = mechanism.constraint, mechanism.owner, pop.event.signal
     leader = target_at(constraint.target, constraint.subtarget)
     if leader is None:
         return
 
-    def read(sampler: SceneSampler) -> tuple[Any, Any]:
-        return rotation_of(sampler.basis(leader)), rotation_of(sampler.local(owner))
+    def read(sampler: SceneSampler) -> tuple[Any, ...]:
+        location, rotation, scale = Matrix(np.nan_to_num(sampler.local(owner)).T.tolist()).decompose()
+        return rotation_of(sampler.basis(leader)), sampler.channels(leader), rotation, location, scale
 
     frames = [timeline.frames[0] - 1, pop.event.frame - 3, pop.event.frame - 1.5]
-    leads, follows = (
-        np.array(each).T for each in zip(*timeline.play(SampleRequest(targets=[leader, owner]), frames, read))
-    )
-    result = Source.of(owner, _turning_axis(follows))
-    (first_channels,) = timeline.play(
-        SampleRequest(targets=[leader]), frames[:1], lambda sampler: sampler.channels(leader)
-    )
-    start = np.array(first_channels) if leader.mode in ORDERS else np.zeros(3)
-    followed = _angles(follows, result, np.zeros(3))
+    played = timeline.play(SampleRequest(targets=[leader, owner]), frames, read)
+    leads, channels, follows, locations, scales = (np.array(each).T for each in zip(*played))
+    start = channels[:, 0] if leader.mode in ORDERS else np.zeros(3)
+    if isinstance(signal, GearedValue):
+        name, values = signal.moves, locations if signal.moves == "location" else scales
+        results = {axis: values[axis] for axis in np.flatnonzero(np.ptp(values, axis=1) > _STILL).tolist()}
+    else:
+        name, turning = "rotation_euler", _turning_axis(follows)
+        angles = _angles(follows, Source.of(owner, turning), np.zeros(3))
+        results = {turning: np.append(angles[:2], angles[1] + wrap(angles[2] - angles[1]))}
     copies = constraint.type != "TRANSFORM"
     # A copy comes from the same axis, unless the two have their axes laid differently.
-    for axis in [result.axis, _turning_axis(leads)] if copies else [_turning_axis(leads)]:
+    for axis in [*results, _turning_axis(leads)] if copies else [_turning_axis(leads)]:
         source = Source.of(leader, axis)
         led = _angles(leads, source, start)
-        if abs(turned := float(wrap(led[2] - led[1]))) <= _STILL:
+        if not results or abs(turned := float(wrap(led[2] - led[1]))) <= _STILL:
             continue
-        ratio = _rounded(float(wrap(followed[2] - followed[1])) / turned)
-        if copies and not _is_a_share(ratio, mechanism, pop, timeline):
+        ratios = {own: _rounded(float(each[2] - each[1]) / turned) for own, each in results.items()}
+        if copies and not all(_is_a_share(ratio, mechanism, pop, timeline) for ratio in ratios.values()):
             continue
-        offset = round(float(followed[0] - ratio * led[0]), 4)
-        description = f'Mute "{constraint.name}", and drive {"XYZ"[result.axis]} by {ratio:.3g} × {source.wording}'
-        write = partial(_drive, mechanism=mechanism, source=source, result=result, ratio=ratio, offset=offset)
+        expressions = {}
+        for own, ratio in ratios.items():
+            offset = round(float(results[own][0] - ratio * led[0]), 4)
+            expressions[Channel(owner, name, own)] = f"{ratio:.8g} * angle" + (f" + {offset:g}" if offset else "")
+        driven = " and ".join(f"{'XYZ'[own]} by {ratio:.3g}" for own, ratio in ratios.items())
+        description = f'Mute "{constraint.name}", and drive {name.split("_")[0]} {driven} × {source.wording}'
+        write = partial(_replace, mechanism=mechanism, source=source, expressions=expressions)
         yield CureCandidate("drive the channel", description, Effort.PARTS, [owner, leader], write, changes_setup=True)
         return
+
+
+def _of_a_bend(bone: Target) -> Iterator[CureCandidate]:
+    """Yield a driver that gives a B-bone's roll the whole turns which the twist of a handle has lost by wrapping."""
+    for handle, (name, label) in ((handle, roll) for handle in handles_of(bone) for roll in BEND_ROLLS.items()):
+        source = Source.of(handle, 1)
+        description = f'Drive {label} of "{bone.name}" by the whole turns of {source.wording}'
+        write = partial(_add_lost_turns, channel=Channel(bone, name), source=source)
+        yield CureCandidate(f"drive {name}", description, Effort.PARTS, [bone, handle], write, changes_setup=True)
+
+
+def _add_lost_turns(journal: Journal, channel: Channel, source: Source) -> None:
+    expression = f"{channel.value_of(channel.target.object):g} + 2 * pi * round((angle - twist) / (2 * pi))"
+    source.prepare(journal)
+    with editing_drivers():
+        twist = _drive(journal, channel, source, expression).variables.new()
+        twist.name, twist.type, read = "twist", "TRANSFORMS", twist.targets[0]
+        read.id, read.bone_target = source.target.object, source.target.bone
+        read.transform_type, read.transform_space, read.rotation_mode = "ROT_Y", "LOCAL_SPACE", "SWING_TWIST_Y"
 
 
 def _is_a_share(ratio: float, mechanism: ConstraintOrDriver, pop: Pop, timeline: Timeline) -> bool:
@@ -177,25 +204,32 @@ def _rounded(ratio: float) -> float:
     return next((each for each in (coarse, simple) if abs(each - ratio) < 1e-3 * abs(ratio)), ratio)
 
 
-def _drive(
-    journal: Journal, mechanism: ConstraintOrDriver, source: Source, result: Source, ratio: float, offset: float
-) -> None:
-    owner = mechanism.owner
-    obj, path = owner.object, f"{owner.prefix}rotation_euler"
-    require_editable(obj, new_drivers=True)
-    if obj.animation_data and obj.animation_data.drivers.find(path, index=result.axis):
-        raise Unsafe("the channel is driven already")
+def _replace(journal: Journal, mechanism: ConstraintOrDriver, source: Source, expressions: dict[Channel, str]) -> None:
+    """Mute a constraint, and drive each of these channels by its expression."""
+    require_editable(mechanism.owner.object, new_drivers=True)
     journal.set(mechanism.constraint, "mute", True)
     source.prepare(journal)
-    result.prepare(journal, force=True)  # The constraint that uses its order is muted now.
+    for channel, expression in expressions.items():
+        if channel.name == "rotation_euler":  # The constraint that uses its order is muted now.
+            Source.of(channel.target, channel.number).prepare(journal, force=True)
+        with editing_drivers():
+            _drive(journal, channel, source, expression)
+
+
+def _drive(journal: Journal, channel: Channel, source: Source, expression: str) -> Any:
+    """Add and return a driver whose variable "angle" reads the source."""
+    obj, index = channel.target.object, channel.number if channel.name in TRANSFORMS else -1
+    require_editable(obj, new_drivers=True)
+    if obj.animation_data and obj.animation_data.drivers.find(channel.path, index=channel.number):
+        raise Unsafe("the channel is driven already")
     if obj.animation_data is None:
         journal.on_error(obj.animation_data_clear)
-    journal.remember(owner.owner, "rotation_euler")
-    with editing_drivers():
-        fcurve = obj.driver_add(path, result.axis)
-        journal.on_error(obj.animation_data.drivers.remove, fcurve)
-        fcurve.keyframe_points.clear()
-        variable = fcurve.driver.variables.new()
-        variable.name = "angle"
-        source.read_into(variable)
-        fcurve.driver.expression = f"{ratio:.8g} * angle" + (f" + {offset:g}" if offset else "")
+    journal.remember(channel.target.owner, channel.name)
+    fcurve = obj.driver_add(channel.path, index)
+    journal.on_error(obj.animation_data.drivers.remove, fcurve)
+    fcurve.keyframe_points.clear()
+    variable = fcurve.driver.variables.new()
+    variable.name = "angle"
+    source.read_into(variable)
+    fcurve.driver.expression = expression
+    return fcurve.driver

@@ -16,7 +16,7 @@ from ..timelines import Timeline
 from .recording import Recording
 
 _ALL_BUT_SINGULAR = np.radians(2)
-_UNNATURAL = np.radians(90)  # A limb's twist.
+RATHER_TWISTED = np.radians(60)
 _CLEARLY_LESS = np.radians(20)
 _FOLLOW_A_TURN = ("COPY_ROTATION", "COPY_TRANSFORMS", "TRANSFORM", "LIMIT_ROTATION")
 _ALIGNED = np.cos(np.radians(45))
@@ -43,7 +43,7 @@ def untwisted(pop: Pop, before: Recording, after: Recording) -> Array:
         return np.zeros(len(before.frames), bool)
     own, above = (before.watched.nodes.index(each) for each in (pop.start, parent_of(pop.start)) if each)
     old, new = (twists_of(pop.start, each.axes[:, own], each.axes[:, above]) for each in (before, after))
-    return (before.frames > pop.event.span[0]) & (old > _UNNATURAL) & (new < old - _CLEARLY_LESS)
+    return (before.frames > pop.event.span[0]) & (old > RATHER_TWISTED) & (new < old - _CLEARLY_LESS)
 
 
 def _is_a_wrap(pop: Pop) -> bool:

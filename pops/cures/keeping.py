@@ -1,6 +1,7 @@
 """Whether a cure keeps the shot, and in plain words what it changes if it does not.
 
-The rules are those under "Cures" in docs/how-it-works.md. The last of them, that the pop is gone, is in `search.py`.
+The rules are those under "Cures" in docs/how-it-works.md. The last of them, that the pop is gone, is in
+`second_search.py`.
 """
 
 import re
@@ -15,7 +16,8 @@ import numpy as np
 from ...core.rotation.forms import Array
 from ...core.rotation.matrix_changes import NOISE
 from ..judging import Pop
-from .acceptance import KEPT, Comparison
+from .candidate import FreePoses
+from .comparison import KEPT, Comparison
 from .corrections import span_of
 from .faults import untwisted, within_the_turn_over
 from .shot_frames import ShotFrames
@@ -39,8 +41,7 @@ class Effect:
     """What a cure does to one timeline: on its `whole` frames, and on the `spots` that are checked besides.
 
     `pops` are all those of the cured cause. `past_the_wrap` is `faults.past_a_keyed_wrap` for the whole frames.
-    `window` is the frames that the cure sets out to reshape, if it names any. If it `eases`, it spreads an aim's
-    roll over them, and there the baked keys of a path are no poses: nobody has set that roll.
+    `window` and `free_poses` are the candidate's; in other timelines than its own, it has no window.
     """
 
     whole: Comparison
@@ -49,7 +50,7 @@ class Effect:
     pops: list[Pop]
     past_the_wrap: Array
     window: tuple[float, float] | None
-    eases: bool
+    free_poses: FreePoses
 
     def drawback(self) -> Drawback | None:
         """Return the worst thing that the cure does besides curing, or None if it keeps."""
@@ -69,7 +70,8 @@ class Effect:
         whole, frames = self.whole, self.whole.before.frames
         # Motion that comes before the pop, and that the cure did not set out to reshape, is as good as keyed.
         start = min([*(span_of(pop)[0] for pop in self.pops), *(self.window or ())], default=np.inf)
-        is_a_pose = np.isin(frames, self.frames.hand_poses if self.eases else self.frames.poses) | (frames < start)
+        poses = self.frames.hand_poses if self.free_poses is FreePoses.BAKED else self.frames.poses
+        is_a_pose = np.isin(frames, poses) | (frames < start)
         # A pole may be moved inside the stretch. At the ends of the shot, nothing may be left moved.
         of_poses = whole.changes[:, whole.posed].max(axis=1)
         of_poses[[0, -1]] = whole.changes[[0, -1]].max(axis=1)
@@ -77,6 +79,7 @@ class Effect:
         for rows in _runs(whole.changes.max(axis=1) > NOISE):
             first, last = frames[rows][[0, -1]]
             has_a_pop = any(first <= span_of(pop)[1] + 1 and span_of(pop)[0] - 1 <= last for pop in self.pops)
+            has_a_pop |= self.window is not None and self.window[0] <= first and last <= self.window[1]
             # Whatever is done about a turn that the keys make overrules the animator.
             may_change = has_a_pop and not whole.pop.is_keyed
             size = spoiled[rows].max() if may_change else whole.changes[rows].max()
@@ -94,6 +97,8 @@ class Effect:
         """For each of the whole frames, whether its pose is the fault itself."""
         whole, frames = self.whole, self.whole.before.frames
         found = untwisted(whole.pop, whole.before, whole.after) | self._only_wrapped
+        if self.window and self.free_poses is FreePoses.ALL:
+            found |= (self.window[0] < frames) & (frames < self.window[1])
         course = whole.before.course
         for pop in self.pops:
             found |= within_the_turn_over(pop, frames, course.at_frames if course else np.pi)
@@ -103,7 +108,7 @@ class Effect:
     def _follows_on(self) -> bool:
         """Whether the cure has a gear or a twist bone follow a keyed turn that is past its wrap at the end."""
         later = self.spots.changes[self.spots.before.frames > self.frames.whole[-1]]
-        return bool(self._only_wrapped[-1] and max(self.whole.changes[-1].max(), later.max()) > KEPT)
+        return bool(self._only_wrapped[-1] and max(self.whole.changes[-1].max(), later.max(initial=0)) > KEPT)
 
     @cached_property
     def _only_wrapped(self) -> Array:

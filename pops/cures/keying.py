@@ -1,17 +1,17 @@
 """Keying any channel over some frames, so that it plays as before on the others, and in every other action."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from enum import Enum, auto
+from functools import partial
 from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
 
-from ...core.curves.easing import CONSTANT, LINEAR
-from ...core.curves.keys import FREE, VALUES, Curve, copy_keys, joined, new_keys, pick
+from ...core.curves.easing import BEZIER
+from ...core.curves.keys import GENERATED, Curve, copy_keys
+from ...core.curves.splicing import NewKeys, spliced, with_handles
 from ...core.errors import Unsafe
-from ...core.rotation.forms import AT_LOCK, ORDERS, Array, angle_between, quaternion_from, wrap
+from ...core.rotation.forms import AT_LOCK, ORDERS, Array, wrap
 from ...core.rotation.variants import lift
 from ...scene.animation.actions import Clip, new_clip
 from ...scene.animation.cuts import unmuted_uses
@@ -21,19 +21,9 @@ from ...scene.journal import Journal
 from ...scene.rig.blocks import split_path
 from ...scene.rig.targets import Target, rotation_property
 from ..timelines import Timeline
-from .candidate import require_editable
+from .candidate import CureCandidate, Effort, require_editable
 
-MOMENT = 1 / 64  # Frames. Blender merges keys that are much closer.
 _SAME = 1e-4
-_CLOSE_ENOUGH = 1.5e-3  # Radians or units, by which fewer keys may miss the samples.
-
-
-class After(Enum):
-    """How a curve goes on after the samples. None of its later keys is ever removed."""
-
-    STAY = auto()  # As it did.
-    SHIFT = auto()  # By as much as the last sample differs.
-    HOLD = auto()  # With the last sample's value, up to its next key.
 
 
 class Channel(NamedTuple):
@@ -62,51 +52,46 @@ class Channel(NamedTuple):
             setattr(holder, name, value)
 
 
-@dataclass(frozen=True)
-class Samples:
-    """Values to key linearly on a timeline's frames. A `stepped` one holds until the next."""
-
-    frames: Array
-    values: Array
-    stepped: Array
-    after: After
-
-    @classmethod
-    def smooth(cls, frames: Any, values: Any, after: After) -> "Samples":
-        return cls(np.asarray(frames, float), np.asarray(values, float), np.zeros(len(frames), bool), after)
+Keying = list[tuple[Channel, NewKeys]]
 
 
-Keying = list[tuple[Channel, Samples]]
+def smooth_keys(frames: Any, values: Any, shifts: bool = False) -> NewKeys:
+    """Return Bézier keys, as an animator sets them."""
+    return NewKeys(np.asarray(frames, float), np.asarray(values, float), np.full(len(frames), BEZIER), shifts)
 
 
-def rotation_keying(target: Target, frames: Array, poses: Any, old: Any, stepped: Array, after: After) -> Keying:
-    """Return keys for quaternions (n, 4) in the target's mode, on the channels where they differ from `old`."""
+def rotation_keying(target: Target, frames: Array, poses: Any, old: Any, interpolations: Array) -> Keying:
+    """Return keys for quaternions (n, 4) in the target's mode, on the channels where they differ from `old` (n, …).
+
+    If they end whole turns from the old angles, the later keys follow.
+    """
     played = np.array(old, float).T
     values = lift(np.array(poses, float).T, played[:, 0], target.mode, AT_LOCK)
+    gaps = values[:, -1] - played[:, -1]
+    shifts = target.mode in ORDERS and bool(np.abs(wrap(gaps)).max() < _SAME < np.abs(gaps).max())
     changed = np.flatnonzero(np.abs(values - played).max(axis=1) > _SAME).tolist()
     name = rotation_property(target.mode)
-    if after is After.STAY and _may_shift(target, values[:, -1], played[:, -1]):
-        after = After.SHIFT
-    return [(Channel(target, name, number), Samples(frames, values[number], stepped, after)) for number in changed]
+    return [(Channel(target, name, n), NewKeys(frames, values[n], interpolations, shifts)) for n in changed]
 
 
-def _may_shift(target: Target, new: Array, old: Array) -> bool:
-    """Return whether later keys must follow the new ones, which end in the old pose but with other angles."""
-    path = target.prefix + rotation_property(target.mode)
-    if any(path in use.clip.by_path for use in Uses().of(target.object, "USED")):
-        return target.mode in ORDERS and bool(np.abs(wrap(new - old)).max() < _SAME)
-    poses = (quaternion_from(values[:, None], target.mode) for values in (new, old))
-    return bool(angle_between(*poses)[0] < _CLOSE_ENOUGH)
+def keys_candidate(
+    kind: str, description: str, timeline: Timeline, keying: Keying, effort: Effort = Effort.KEYS, **more: Any
+) -> CureCandidate:
+    """Return the candidate that writes these keys and nothing else. `more` are its other fields."""
+    touched = list(dict.fromkeys(channel.target for channel, _ in keying))
+    write = partial(write_keying, timeline=timeline, keying=keying)
+    return CureCandidate(kind, description, effort, touched, write, **more)
 
 
 def write_keying(journal: Journal, timeline: Timeline, keying: Keying) -> None:
     """Write the keys. Raises `Unsafe` if they cannot be made, or would reach another object or action."""
     homes: dict[Any, Use] = {}
-    for channel, samples in keying:
+    frames = np.unique(np.concatenate([np.empty(0), *(keys.frames for _, keys in keying)]))
+    for channel, keys in keying:
         obj = channel.target.object
         if obj not in homes:
-            homes[obj] = _home_of(journal, timeline, obj, samples.frames)
-        _key(journal, timeline, homes[obj], channel, _thinned(samples))
+            homes[obj] = _home_of(journal, timeline, obj, frames)
+        _key(journal, timeline, homes[obj], channel, keys.thinned())
 
 
 def _home_of(journal: Journal, timeline: Timeline, obj: Any, frames: Array) -> Use:
@@ -130,7 +115,7 @@ def _home_of(journal: Journal, timeline: Timeline, obj: Any, frames: Array) -> U
 
 def _plays_straight_through(use: Use, first: float, last: float) -> bool:
     """Return whether a strip plays forwards between these times, without starting a repeat."""
-    repeats = any(first < edge <= last for edge in use.timing.edges if edge < use.strip.frame_end)
+    repeats = any(first < edge < last for edge in use.timing.edges if edge < use.strip.frame_end)
     return not (repeats or use.strip.use_reverse or use.strip.use_animated_time)
 
 
@@ -143,28 +128,34 @@ def _is_a_layer(obj: Any, use: Use) -> bool:
     return is_mixed and use.clip.action == animation.action and bool(animation.nla_tracks)
 
 
-def _key(journal: Journal, timeline: Timeline, home: Use, channel: Channel, samples: Samples) -> None:
+def _key(journal: Journal, timeline: Timeline, home: Use, channel: Channel, new: NewKeys) -> None:
     obj = channel.target.object
     if obj.animation_data and obj.animation_data.drivers.find(channel.path, index=channel.number):
         raise Unsafe("the channel is driven")
-    times = home.timing.to_action(samples.frames / timeline.stretch)
-    fcurve = _find(home.clip, channel)
+    fcurve, old, held = _find(home.clip, channel), None, channel.value_of(obj)
     if fcurve and (fcurve.mute or fcurve.lock or fcurve.modifiers or not fcurve.keyframe_points):
         raise Unsafe("its curve is muted, locked, sampled or has modifiers")
     if fcurve:
         _require_open(fcurve.group, home.clip)
         old = Curve(read_keys(fcurve), fcurve.extrapolation == "LINEAR")
+        held = float(old.values[0])
         journal.on_error(write_keys, fcurve, copy_keys(old.keys))
     else:
-        old = Curve(new_keys(times[:1], np.array([channel.value_of(obj)]), LINEAR))
         fcurve = _new_fcurve(journal, home.clip, channel)
-        journal.on_error(channel.set_value, obj, channel.value_of(obj))  # Blender leaves the last value that played.
+        journal.on_error(channel.set_value, obj, held)  # Blender leaves the last value that played.
     journal.touch(home.clip.action)
-    write_keys(fcurve, _spliced(old, times, samples))
-    if old.is_still:
-        for clip in _relying_on(channel, home.clip, float(old.values[0])):
-            start = np.array([clip.action.frame_range[0]])
-            write_keys(_new_fcurve(journal, clip, channel), new_keys(start, old.values[:1], LINEAR))
+    # One Generated key alone only holds the channel's value, as the new keys do.
+    base = None if old and old.keys["type"].tolist() == [GENERATED] else old
+    times = new.frames / timeline.stretch  # Counted from the first, since the last may be where a repeat begins.
+    times = home.timing.to_action(times[:1]) + (times - times[0]) / home.timing.line[1]
+    keys, own = spliced(base, new._replace(frames=times))
+    write_keys(fcurve, keys)
+    fcurve.keyframe_points.handles_recalc()
+    write_keys(fcurve, with_handles(keys, own, read_keys(fcurve)))
+    if old is None or old.is_still:
+        for clip in _relying_on(channel, home.clip, held):
+            start = smooth_keys([clip.action.frame_range[0]], [held])
+            write_keys(_new_fcurve(journal, clip, channel), spliced(None, start)[0])
 
 
 def _relying_on(channel: Channel, home: Clip, value: float) -> Iterator[Clip]:
@@ -216,40 +207,6 @@ def _find(clip: Clip, channel: Channel) -> Any:
 def _new_fcurve(journal: Journal, clip: Clip, channel: Channel) -> Any:
     _require_open(clip.groups.get(channel.target.group), clip)
     return clip.new_fcurve(journal, channel.path, channel.number, channel.target.group)
-
-
-def _spliced(old: Curve, times: Array, samples: Samples) -> Array:
-    """Return the old curve's keys with the samples in. Where they do not meet it, it steps to them just outside."""
-    new = new_keys(times, samples.values, LINEAR)
-    new["interpolation"][samples.stepped] = CONSTANT
-    gap_in, gap_out = samples.values[[0, -1]] - old.evaluate(times[[0, -1]])
-    steps_in, steps_out = abs(gap_in) > _SAME, abs(gap_out) > _SAME and samples.after is After.STAY
-    start, end = np.array([times[0] - MOMENT * steps_in, times[-1] + MOMENT * steps_out], np.float32).astype(float)
-    keys = copy_keys(old.with_keys_at(np.array([start, end])).keys)
-    before, after = pick(keys, keys["time"] <= start), pick(keys, keys["time"] >= end)
-    for side, edge in ((before, -1), (after, 0)):
-        side["handle_left_type"][edge] = side["handle_right_type"][edge] = FREE
-    before["interpolation"][-1] = CONSTANT if steps_in else new["interpolation"][0]
-    if steps_out:
-        new["interpolation"][-1] = CONSTANT
-    if samples.after is After.SHIFT:
-        for name in VALUES:
-            after[name] += gap_out
-    if samples.after is After.HOLD:
-        new["interpolation"][-1] = CONSTANT
-        after = after[1:]  # The first of them is on the last sample's frame.
-    inside = (new["time"] > start) & (new["time"] < (after["time"][0] if len(after) else np.inf))
-    return joined([before, pick(new, inside), after])
-
-
-def _thinned(samples: Samples) -> Samples:
-    """Return the samples without those that a straight line between their neighbours comes close to."""
-    frames, values = samples.frames, samples.values
-    kept = samples.stepped | np.roll(samples.stepped, 1)
-    kept[[0, -1]] = True
-    while (misses := np.abs(np.interp(frames, frames[kept], values[kept]) - values)).max() > _CLOSE_ENOUGH:
-        kept[misses.argmax()] = True
-    return Samples(frames[kept], values[kept], samples.stepped[kept], samples.after)
 
 
 def new_constraint(journal: Journal, target: Target, kind: str, name: str) -> Any:

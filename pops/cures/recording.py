@@ -1,9 +1,9 @@
 """Playing all that a cure can change, with or without it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -152,14 +152,9 @@ def on_trial(candidate: CureCandidate, timeline: Timeline) -> Iterator[None]:
 
 
 def recorded(
-    watched: WatchedNodes,
-    timeline: Timeline,
-    frames: Any,
-    candidate: CureCandidate | None = None,
-    home: Timeline | None = None,
+    watched: WatchedNodes, timeline: Timeline, frames: Array, edits: Callable[[], Any] = nullcontext
 ) -> Steps[Recording]:
-    """Play these frames, with a candidate in place if one is given. `home` is its timeline, if that is another."""
-    edits = partial(on_trial, candidate, home or timeline) if candidate else nullcontext
+    """Play these frames, inside the context that `edits` makes."""
     with timeline.sampler(watched.request, edits) as sampler:
         table = yield from sampler.table(frames, watched.read_line)
     yield

@@ -11,8 +11,7 @@ from ...scene.rig.dependencies import path_of
 from ...scene.rig.targets import Target
 from ..judging import Pop
 from ..timelines import Timeline
-from .candidate import CureCandidate, Effort, require_editable
-from .corrections import Correction
+from .candidate import CureCandidate, Effort, Proposals, require_editable
 
 # These switch it off, point it elsewhere, or are no part of how it acts.
 _NOT_TRIED = {"mute", "enabled", "active", "show_expanded", "is_override_data", "set_inverse_pending", "ik_type"}
@@ -21,7 +20,7 @@ _NOT_TRIED |= {"owner_space", "target_space"}
 _AXES = ("_x", "_y", "_z")  # Switches of single axes only drop the motion that pops.
 
 
-def propose(pop: Pop, _timeline: Timeline, _corrections: list[Correction]) -> Iterator[CureCandidate]:
+def propose(pop: Pop, _timeline: Timeline) -> Proposals:
     if pop.cause is None:
         return
     constraint, start = pop.cause.constraint, pop.start

@@ -7,11 +7,13 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ...core.flips.pops import CONTEXT
 from ...core.rotation.forms import Array
 from ...scene.animation.keys import read_places
 from ...scene.animation.timing import shown_span
 from ...scene.animation.uses import Use
 from ...scene.rig.targets import Target, bone_in
+from ..controls import curves_of
 from ..timelines import Timeline
 
 _PLAYED_BEYOND = 1000  # Frames on either side of the timeline that are played one by one, if keys reach so far.
@@ -39,23 +41,32 @@ class ShotFrames:
     far_poses: Array  # Keyed frames outside `whole`.
     other_scenes: dict[str, Array]  # By name: frames that only that scene shows.
     seams: list[Seam]
+    far: Array  # Some frames before and after all keys.
 
     @property
     def spot_checks(self) -> Array:
         """The frames that are compared besides `whole`, in order."""
         seams = [(seam.first, seam.last) for seam in self.seams]
-        far = self.whole[0] - _FAR, self.whole[-1] + _FAR
-        return np.unique(np.concatenate([*far, self.far_poses, *self.other_scenes.values(), np.ravel(seams)]))
+        return np.unique(np.concatenate([self.far, self.far_poses, *self.other_scenes.values(), np.ravel(seams)]))
 
 
-def shot_frames(nodes: Iterable[Target], timeline: Timeline, around: tuple[int, int]) -> ShotFrames:
-    """Return the frames for a cure that can move these nodes, and that acts on the frames `around` a pop."""
+def shot_frames(nodes: Iterable[Target], timeline: Timeline, around: tuple[int, int], rejoins: bool) -> ShotFrames:
+    """Return the frames for a cure that can move these nodes, and that acts on the frames `around` a pop.
+
+    If it `rejoins`, it changes no curve on other frames. Those are then left out, unless a strip or a cycle plays.
+    """
     curves = list(_curves_behind(nodes, timeline))
     keyed = _keyed_frames(curves, timeline)
     cycles = {cycle for fcurve, use in curves if (cycle := _cycle_of(fcurve, use, timeline))}
     start, end = min(timeline.frames[0] - 1, around[0]), max(timeline.frames[-1], around[1])
     reach = [start, end, *keyed, *(last + (last - first) for first, last in cycles)]  # With a second cycle.
     whole = np.arange(max(round(min(reach)), start - _PLAYED_BEYOND), min(round(max(reach)), end + _PLAYED_BEYOND) + 1)
+    far = np.concatenate([whole[0] - _FAR, whole[-1] + _FAR])
+    other_scenes = dict(_only_in_other_scenes(nodes, timeline))
+    if rejoins and not cycles and not any(use.strip for obj in timeline.objects for use in timeline.playing(obj)):
+        whole, far = np.arange(around[0] - CONTEXT, around[1] + CONTEXT + 1), far[:0]
+        keyed = np.intersect1d(keyed, whole)
+        other_scenes = {name: np.intersect1d(frames, whole) for name, frames in other_scenes.items()}
     is_near = (whole[0] <= keyed) & (keyed <= whole[-1])
 
     seams = {seam for use in {use for _, use in curves} for seam in _seams_of(use, timeline)}
@@ -66,8 +77,9 @@ def shot_frames(nodes: Iterable[Target], timeline: Timeline, around: tuple[int, 
         np.union1d(keyed[is_near], whole[[0, -1]]),
         np.union1d(_keyed_frames(curves, timeline, by_hand=True), whole[[0, -1]]),
         _thinned(keyed[~is_near]),
-        dict(_only_in_other_scenes(nodes, timeline)),
+        other_scenes,
         sorted(seams, key=lambda seam: (seam.first, seam.last)),
+        far,
     )
 
 
@@ -77,6 +89,24 @@ def keyed_frames(nodes: Iterable[Target], timeline: Timeline, by_hand: bool = Fa
     With `by_hand`, keys in the middle of a baked run do not count.
     """
     return _keyed_frames(list(_curves_behind(nodes, timeline)), timeline, by_hand)
+
+
+def own_frames(nodes: Iterable[Target], timeline: Timeline, by_hand: bool = False) -> Array:
+    """Return the whole frames on which these nodes themselves have a key. See `keyed_frames`."""
+    return _keyed_frames([curve for node in nodes for curve in curves_of(node, timeline)], timeline, by_hand)
+
+
+def poses_around(span: tuple[int, int], node: Target, timeline: Timeline) -> tuple[Array, Array]:
+    """Return the frames of a node's keyed poses up to a span, and those from its end on; each the nearest first.
+
+    On a side without keys, the end of the timeline stands in.
+    """
+    poses, (first, last) = keyed_frames([node], timeline), span
+    earlier, later = poses[poses <= first][::-1], poses[poses >= last]
+    return (
+        earlier if len(earlier) else np.array([min(timeline.frames[0] - 1.0, first)]),
+        later if len(later) else np.array([float(max(timeline.frames[-1], last))]),
+    )
 
 
 def _curves_behind(nodes: Iterable[Target], timeline: Timeline) -> Iterator[tuple[Any, Use]]:

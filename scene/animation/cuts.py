@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.curves.easing import CONSTANT
-from ...core.curves.keys import BREAKDOWN
+from ...core.curves.keys import BREAKDOWN, GENERATED
 from ...core.flips.standing_out import Ratio, stands_out
 from ...core.rotation.forms import Array, angle_between, quaternion_from
 from ..rig.targets import TRANSFORMS, Target, bone_in, expand
@@ -19,8 +19,8 @@ _THROWN = 0.5  # A switch goes at least this share of its whole range at once.
 _LEAST_LEAP, _MOVES = np.radians(3), np.radians(0.05)
 _FEWEST_BONES = 3
 # Cures key steps into these so that nothing jumps. A pole angle steps where it wraps.
-CORRECTION, OFFSET = "Flip Correction", "unflip_offset"
-_NO_SWITCHES = (f'constraints["{CORRECTION}', f'["{OFFSET}', "].pole_angle")
+CORRECTION, OFFSET, STEADY_AIM = "Flip Correction", "unflip_offset", "Aim Without Flipping"
+_NO_SWITCHES = (f'constraints["{CORRECTION}', f'constraints["{STEADY_AIM}', f'["{OFFSET}', "].pole_angle")
 
 
 class Switch(NamedTuple):
@@ -156,13 +156,16 @@ def _clip_changes(use: Use, span: Span) -> bool:
 
 
 def _is_a_cures(fcurve: Any, start: float, end: float) -> bool:
-    """Return whether a curve's step in these frames is between two breakdowns that are not whole frames apart."""
+    """Return whether a curve's step in these frames is between two keys of a cure that are not whole frames apart.
+
+    Those are Generated keys, or Breakdowns in files that an earlier release has cured.
+    """
     keys = read_keys(fcurve)
     first, second = keys[:-1], keys[1:]
     is_here = (first["interpolation"] == CONSTANT) & (start <= second["time"]) & (second["time"] <= end)
-    are_breakdowns = (first["type"] == BREAKDOWN) & (second["type"] == BREAKDOWN)
+    are_added = (first["type"] == second["type"]) & np.isin(second["type"], (GENERATED, BREAKDOWN))
     length = second["time"] - first["time"]
-    return bool((is_here & are_breakdowns & (np.abs(length - length.round()) > 1e-4)).any())
+    return bool((is_here & are_added & (np.abs(length - length.round()) > 1e-4)).any())
 
 
 def _jumps(fcurve: Any, start: float, end: float) -> bool:

@@ -17,7 +17,7 @@ from ...core.rotation.forms import Array
 from ...core.steps import Steps, finished, out_of_time
 from ..animation.actions import Clip
 from ..rig.blocks import Value
-from ..rig.dependencies import handles_of, parent_of
+from ..rig.dependencies import parent_of
 from ..rig.targets import Target, expand, rotation_property
 from .scratch import Scratch, editing_drivers, scratch_like
 from .simulations import simulations_at_rest
@@ -163,10 +163,11 @@ class SceneSampler:
         scratch = cleanup.enter_context(scratch_like(self._scene))
 
         targets = [*request.targets, *request.bends, *request.also]
-        # A B-bone does not bring its handles along by itself.
-        targets += [handle for target in targets if target.bone for handle in handles_of(target)]
         targets += [value.target for value in request.values if isinstance(value, LocalChannel)]
         properties = [value for value in request.values if not isinstance(value, LocalChannel)]
+        # A B-bone brings its handles and the drivers of its shape along only if one of its own settings is read.
+        bends = {target for target in targets if target.bone and target.owner.bone.bbone_segments > 1}
+        properties += [(bend.object, f"{bend.prefix}bbone_rollout", 0) for bend in bends]
         with editing_drivers(scratch.scene):
             _pull(scratch.puller, [*properties, *_without_parents(expand(targets))])
             self._probe_values = [_probe(scratch.puller, f"probe {n}", each) for n, each in enumerate(request.probes)]

@@ -12,6 +12,7 @@ import numpy as np
 from ...core.rotation.forms import AXIS_ANGLE, QUATERNION, Array
 
 TRANSFORMS = ("location", "scale", "rotation_euler", "rotation_quaternion", "rotation_axis_angle")
+BEND_ROLLS = {"bbone_rollout": "Roll Out", "bbone_rollin": "Roll In"}
 _BONE = re.compile(r'pose\.bones\["((?:[^"\\]|\\.)*)"\]', re.DOTALL)
 
 

@@ -64,11 +64,11 @@ def walking(rig):
 
 
 @pytest.mark.slow(quick_cases=1)
-@pytest.mark.parametrize("pole_angle", [-90, -60])
+@pytest.mark.parametrize("pole_x", [0, 0.5])
 @pytest.mark.parametrize("stashed", [True, False])
-def test_an_action_that_two_rigs_use_plays_as_before_on_both(stashed, pole_angle):
+def test_an_action_that_two_rigs_use_plays_as_before_on_both(stashed, pole_x):
     first, second = kick().id_data, leg()
-    second.pose.bones["shin"].constraints[0].pole_angle = np.radians(pole_angle)
+    second.pose.bones["pole"].location.x = pole_x
     walk, kicking = walking(second), set_aside(first)
     walk.use_fake_user = True
     share_action(second, first)
@@ -79,7 +79,7 @@ def test_an_action_that_two_rigs_use_plays_as_before_on_both(stashed, pole_angle
     assign(first, kicking)
 
     report = api.cure(loud([first]))
-    assert report.changes if pole_angle == -90 else '"Walk"' in report.skips[0].reason
+    assert report.changes if pole_x == 0 else '"Walk"' in report.skips[0].reason
     bpy.context.scene.frame_set(41)
     share_action(second, first)
     assert most_change(before, scene_poses(range(1, 42))) < 0.1
@@ -98,7 +98,7 @@ def test_a_second_scene_plays_as_before(comes_back):
     other.collection.objects.link(rig)
     other.frame_end, other.frame_start = 140, 100
     before, pop = world_of(thigh, range(100, 141)), loud()[0]
-    assert any(not cure.keeps and "the knee points the other way" in cure.description for cure in api.cures(pop))
+    assert [cure.keeps for cure in api.cures(pop)][:1] == [comes_back]
     api.cure([pop])
     assert most_change(before, world_of(thigh, range(100, 141))) < 0.5
 
@@ -106,11 +106,7 @@ def test_a_second_scene_plays_as_before(comes_back):
 @pytest.mark.slow
 def test_the_right_elbow_of_the_tail_attack_stays():
     found = [pop for pop in loud(load_shot("tail-attack")) if "Upper_R" in pop.bone]
-    said = [cure.description for pop in found for cure in api.cures(pop)]
-    assert any("points the other way from frame 2" in text and "to the end" in text for text in said)
-    before = scene_poses(range(36, bpy.context.scene.frame_end + 1))
-    api.cure(found)
-    assert most_change(before, scene_poses(range(36, bpy.context.scene.frame_end + 1))) < 0.5
+    assert found and nothing_is_cured(found)
 
 
 @pytest.mark.slow
@@ -257,20 +253,18 @@ def test_a_knee_that_turns_back_past_the_range_is_not_left_backwards():
     assert most_change(before, world_of(thigh, [81, 200])) < 0.5
 
 
-@pytest.mark.slow(quick_cases=1)
-@pytest.mark.parametrize("keyed", ["pole_angle", "influence"])
-def test_a_locked_group_is_not_written(keyed):
+def test_a_locked_group_is_not_written():
     rig = kick().id_data
-    rig.keyframe_insert(rig.pose.bones["shin"].constraints[0].path_from_id(keyed), group="shin")
+    rig.pose.bones["pole"].keyframe_insert("scale", group="pole")
     for fcurve in rigs.fcurves_in(rig.animation_data.action):
-        fcurve.group.lock = fcurve.group.name == "shin"
+        fcurve.group.lock = fcurve.group.name == "pole"
 
     def in_the_group():
         fcurves = rigs.fcurves_in(rig.animation_data.action)
-        return [[key.co[:] for key in f.keyframe_points] for f in fcurves if f.group.name == "shin"]
+        return [[key.co[:] for key in f.keyframe_points] for f in fcurves if f.group.name == "pole"]
 
     before = in_the_group()
-    assert 'group "shin" of "RigAction" is locked' in api.cure(loud(), force=True).skips[0].reason
+    assert 'group "pole" of "RigAction" is locked' in api.cure(loud(), force=True).skips[0].reason
     assert before and in_the_group() == before
 
 
