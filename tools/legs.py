@@ -61,7 +61,8 @@ def rigify_move(
         rig.pose.bones[name]["pole_vector"] = pole
     bone = rig.pose.bones[control]
     bpy.context.scene.frame_end = int(frames[-1])
-    return rigs.animate(bone, places @ np.array(bone.bone.matrix_local.to_3x3()), frames, "BEZIER", "location")
+    axes = (bone if bone.bone.use_local_location else bone.parent).bone.matrix_local.to_3x3()
+    return rigs.animate(bone, places @ np.array(axes), frames, "BEZIER", "location")
 
 
 def kicking_leg(aside: float = 0.02, frames: int = 41) -> Any:

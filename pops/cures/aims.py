@@ -10,7 +10,7 @@ from mathutils import Quaternion, Vector
 
 from ...core.curves.easing import BEZIER
 from ...core.flips.rolls import AROUND
-from ...core.rotation.forms import ORDERS, Array, wrap
+from ...core.rotation.forms import Array
 from ...scene.animation.cuts import STEADY_AIM
 from ...scene.journal import Journal
 from ...scene.playback.sampler import SampleRequest, SceneSampler
@@ -100,20 +100,20 @@ def _candidate(
         for channel, keys in rotation:
             values = dict(zip(keys.frames[is_keyed], keys.values[is_keyed]))
             values |= {frame: played[channel.number] for frame, played in beside.items()}
-            frames, angles = np.array(sorted(values.items())).T
-            if frames[-1] > last and owner.mode in ORDERS:  # The later keys follow by whole turns, as after a fix.
-                angles[-1] = angles[-2] + wrap(angles[-1] - angles[-2])
-            keying.append((channel, smooth_keys(frames, angles, shifts=frames[-1] > last)))
+            after = max(values)
+            if abs(values[after] - values[last]) > np.pi and after - last > 1:  # Or it would be listed as a long way.
+                values[(last + after) // 2] = (values[last] + values[after]) / 2
+            keying.append((channel, smooth_keys(*zip(*sorted(values.items())))))
         damped = owner.owner.constraints.get(STEADY_AIM)
         if damped is None or damped.type != "DAMPED_TRACK" or damped.target != old.target:
             damped = new_constraint(journal, owner, "DAMPED_TRACK", STEADY_AIM)
             damped.target, damped.subtarget, damped.head_tail = old.target, old.subtarget, old.head_tail
             damped.track_axis, damped.influence = old.track_axis, 0
-        for constraint, frames, values in (
+        for constraint, frames, influences in (
             (damped, [first, first + 1, last - 1, last], [0, 1, 1, 0]),
             (old, [first + 1, *faded, last - 1], [1, 0, 0, 1]),
         ):
-            keying.append((channel_of(owner, constraint, "influence"), smooth_keys(frames, values)))
+            keying.append((channel_of(owner, constraint, "influence"), smooth_keys(frames, influences)))
         write_keying(journal, timeline, keying)
 
     description = f'Spread its roll {on_frames(first, last)}, with a Damped Track in place of "{aim.name}"'

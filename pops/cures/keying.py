@@ -55,9 +55,9 @@ class Channel(NamedTuple):
 Keying = list[tuple[Channel, NewKeys]]
 
 
-def smooth_keys(frames: Any, values: Any, shifts: bool = False) -> NewKeys:
+def smooth_keys(frames: Any, values: Any) -> NewKeys:
     """Return Bézier keys, as an animator sets them."""
-    return NewKeys(np.asarray(frames, float), np.asarray(values, float), np.full(len(frames), BEZIER), shifts)
+    return NewKeys(np.asarray(frames, float), np.asarray(values, float), np.full(len(frames), BEZIER))
 
 
 def rotation_keying(target: Target, frames: Array, poses: Any, old: Any, interpolations: Array) -> Keying:

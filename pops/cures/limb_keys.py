@@ -40,6 +40,8 @@ def pole_keys(stretch: Stretch, timeline: Timeline, control: Target, rolls: Arra
         return np.array(sampler.evaluated(control).location), to_own
 
     locations, to_own = map(np.array, zip(*timeline.play(SampleRequest([control]), stretch.frames, read)))
+    if control.bone and not control.owner.bone.use_local_location:  # It moves along its parent's axes.
+        to_own = to_own @ np.array(control.owner.bone.matrix).T
     # On the line, the pole's side is the one that it has, against the limb, on the nearest frame where it is not.
     axes = np.nan_to_num(line.axes(stretch.readings)).reshape(-1, 3, 3)
     rows, clear = np.arange(len(axes)), np.flatnonzero(stretch.course.at_frames > _UNDEFINED)

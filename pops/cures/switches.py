@@ -32,7 +32,7 @@ def propose(pop: Pop, timeline: Timeline) -> Proposals:
             continue
         times = np.unique([frames[earlier[-1]], frame - 1, frame])
         name = fcurve.data_path.removeprefix(holder.prefix[:-1]).removeprefix(".")
-        held = NewKeys(times, np.where(times < frame, old, new), np.full(len(times), CONSTANT))
+        held = NewKeys(times, np.array([*[old] * (len(times) - 1), new]), np.full(len(times), CONSTANT))
         keying.append((Channel(holder, name, fcurve.array_index), held))
     held_from = [keys.frames[0] for channel, keys in keying if channel.name in TRANSFORMS]
     if held_from:

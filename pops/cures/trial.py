@@ -139,7 +139,9 @@ class Trial:
             return None
         if (candidate.changes_setup and whole.freezes()) or (whole.miss() > _LOST and not self._has_no_goal):
             raise _NoCure
-        was, left = whole.fastest(self._pop.event.span[0] - 1, self._pop.event.span[1] + 1)
+        was, left = whole.on(np.arange(timeline.frames[0] - 1, timeline.frames.stop)).fastest(
+            self._pop.event.span[0] - 1, self._pop.event.span[1] + 1
+        )
         # A turn-over that is taken out may leave a fast swing. Anything less has to calm the pop.
         shape, is_slight = self._pop.event.shape, whole.turns.max() < MOST_OF_A_HALF_TURN
         if is_home and (shape is EventKind.SUDDEN or (shape is EventKind.ROLL and is_slight)) and left > _HELPS * was:

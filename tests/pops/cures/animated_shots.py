@@ -39,7 +39,7 @@ def nudge(owner, frame, shift):
 
 
 def random_reach(random, rig):
-    """Key a limb of Rigify's, or a plain leg, past its pole and back in three to seven poses. Returns its first bone."""
+    """Key a Rigify limb or a plain leg past its pole and back in three to seven poses. Returns its first bone."""
     limbs = [
         (f"{root}_ik.L", f"{tip}_ik.L", f"{root}_ik_target.L")
         for root, tip in (("thigh", "foot"), ("upper_arm", "hand"))

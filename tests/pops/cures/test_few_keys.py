@@ -119,6 +119,20 @@ def test_the_frames_beside_a_keyed_pole_stay_even_when_blender_recomputes_its_ha
     assert most_change(before, scene_poses(beside)) < 0.5
 
 
+def test_a_pole_without_local_location_is_put_in_the_same_place():
+    played = []
+    for is_local in (True, False):
+        rigs.reset()
+        rig = hand_keyed_kick()
+        bpy.ops.object.mode_set(mode="EDIT")
+        pole = rig.data.edit_bones["pole"]
+        pole.tail, pole.use_local_location = (0.3, -1.2, 0.9), is_local
+        bpy.ops.object.mode_set(mode="OBJECT")
+        cure_everything()
+        played.append(scene_poses([16, 31, 46]))
+    assert most_change(*played) < 0.01
+
+
 def test_a_blocked_pose_gets_stepped_keys_and_can_be_splined():
     rig = leg()
     place(rig.pose.bones["foot"], np.add(KICK, (0.03, 0, 0.1)), lasting(61)[::15], "CONSTANT")
