@@ -1,8 +1,9 @@
 """Measure the figures in docs/figures.md, each beside its peer in the same run. Needs only Python.
 
-python tools/benchmark.py [--bpy 5.3] [solve waits fix sparse scaling proof playback cures convert batch redraw review]
+python tools/benchmark.py [--bpy 5.3] [solve waits fix sparse scaling proof playback cures slices convert batch]
+python tools/benchmark.py [redraw review guard]
 
-`redraw` and `review` open a window: they need a Blender on PATH or in BLENDER_EXECUTABLE, and a display or xvfb-run.
+The last three open a window: they need a Blender on PATH or in BLENDER_EXECUTABLE, and a display or xvfb-run.
 """
 
 from __future__ import annotations
@@ -16,8 +17,21 @@ from pathlib import Path
 
 from environments import TEST_PACKAGES, WHEELS, find_blender, usable, wheel_environment, window_command
 
-IN_A_WINDOW = ("redraw", "review")
-PARTS = ("solve", "waits", "fix", "sparse", "scaling", "proof", "playback", "cures", "convert", "batch", *IN_A_WINDOW)
+IN_A_WINDOW = ("redraw", "review", "guard")
+PARTS = (
+    "solve",
+    "waits",
+    "fix",
+    "sparse",
+    "scaling",
+    "proof",
+    "playback",
+    "cures",
+    "slices",
+    "convert",
+    "batch",
+    *IN_A_WINDOW,
+)
 
 
 def main() -> int:

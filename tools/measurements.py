@@ -18,10 +18,14 @@ import bpy
 import judge
 import numpy as np
 import rigs
+import stall_scenes
 import thinned
 from extension import MODULE, build, install
+from legs import rigify_move
 from mathutils import Matrix
 from scipy.spatial.transform import Rotation
+
+_WATCHERS_SLICE = 0.03  # Seconds.
 
 
 def row(*cells: Any) -> None:
@@ -129,7 +133,7 @@ def against(ours: Callable[..., Any], theirs: Callable[..., Any], setup: Callabl
 
 
 def step_through(_rig: Any) -> None:
-    for frame in range(1, 251):
+    for frame in range(1, bpy.context.scene.frame_end + 1):
         bpy.context.scene.frame_set(frame)
 
 
@@ -150,7 +154,7 @@ def waits(api: Any) -> None:
             row(name, "Blender's filter", *against(action, euler_filter, partial(posed_rig, tracks), runs))
 
     rigs.reset()
-    shot = rigs.rigify_shot()
+    shot = rigs.rigify_shot(swing=np.radians(8))
     cells = against(lambda rig: api.check([rig], playback=True), step_through, lambda: shot, 9)
     row("Check the Rigify shot with playback", "stepping through it", *cells)
     control = rigs.controls(shot)[15]
@@ -218,22 +222,43 @@ def proof(api: Any) -> None:
 
 
 def cures(api: Any) -> None:
-    table("The cures for one pop, a Rigify rig over 250 frames", "pop", "check with playback", "cures", "ratio")
+    def check(rig: Any) -> list[Any]:
+        return [each for each in api.check([rig], playback=True).findings if not each.quiet]
+
+    def curing(*arguments: int) -> float:
+        return seconds(api.cure, lambda: check(stall_scenes.kicks(*arguments)), 3)
+
+    table("Explaining and curing", "work", "against", "ours", "theirs", "ratio")
     rigs.reset()
-    rig = rigs.animated_rigify(250)
-    hand = rig.pose.bones["hand_ik.L"]
-    for fcurve in rigs.curves(hand).values():
-        fcurve.keyframe_points.clear()
-    twists = np.radians([0, 0, 50, 100, 150, 200, 200])
-    quaternions = [(np.cos(twist / 2), 0, np.sin(twist / 2), 0) for twist in twists]
-    rigs.animate(hand, quaternions, [1, 100, 110, 120, 130, 140, 250])
-    bpy.context.view_layer.update()
-    findings = api.check([rig], playback=True).findings
-    pop = next(each for each in findings if each.is_played and each.control == (rig.name, hand.name))
+    rig = rigify_move(rigs.rigify()).id_data
+    pop = min(check(rig), key=lambda each: each.frame)
     assert api.cures(pop)[0].keeps
-    calls = (lambda _: api.check([rig], playback=True), lambda _: api.cures(pop))
-    checking, curing = np.median([[seconds(call, lambda: rig, 1) for call in calls] for _ in range(5)], axis=0)
-    row("the hand twisted to 200°", ms(checking), ms(curing), f"{curing / checking:.2f}×")
+    for name, work in (("Check a Rigify kick of 60 frames", check), ("Find its cures", lambda _: api.cures(pop))):
+        row(name, "stepping through it", *against(work, step_through, lambda: rig, 7))
+    for name, peer, ours, theirs in (
+        ("Cure 30 kicks of a plain leg", "3 of them", curing(30), curing(3)),
+        ("Cure one kick in a range of 20,000 frames", "the same in 61", curing(1, 20_000), curing(1)),
+    ):
+        row(name, peer, ms(ours), ms(theirs), f"{ours / theirs:.2f}")
+
+
+def slices(api: Any) -> None:
+    def in_slices() -> list[float]:
+        work, times = api.Work(api.steps_of(api.check, [rig], playback=True)), [time.perf_counter()]
+        while not work.advance(_WATCHERS_SLICE):
+            times.append(time.perf_counter())
+        return list(np.diff([*times, time.perf_counter()]))
+
+    rigs.reset()
+    rig = rigs.rigify_shot(swing=np.radians(8))
+    a_frame = seconds(step_through, lambda: rig, 3) / 250
+    rigs.reset()
+    rig = stall_scenes.crowd()
+    rounds = [(in_slices(), seconds(lambda: api.check([rig], playback=True), runs=1)) for _ in range(5)]
+    longest, together, at_once = np.median([(max(each), sum(each), whole) for each, whole in rounds], axis=0)
+    table("A check of one rig among four and 1,200 objects", "work", "against", "ours", "theirs", "ratio")
+    row("Its longest slice", "playing one frame of that rig", ms(longest), ms(a_frame), f"{longest / a_frame:.0f}")
+    row("All its slices", "the same check in one go", ms(together), ms(at_once), f"{together / at_once:.2f}")
 
 
 def playback(api: Any) -> None:
