@@ -19,6 +19,7 @@ HALVINGS = 8  # What still jumps within so small a part of a frame is taken to b
 
 class EventKind(Enum):
     SUDDEN = auto()  # A large step, with calm around it.
+    FAST = auto()  # A large step on the frames of a cure, which is a pop only if an edit has left that behind.
     BREAK = auto()  # A small step that is instant.
     SPIN = auto()  # It goes all the way round between two frames.
     ROLL = auto()  # It turns over, too slowly to be sudden.

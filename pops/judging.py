@@ -13,11 +13,11 @@ from ..scene.rig.targets import Target
 from . import quiet_rules, reasons
 from .aim_lines import AimLine, lines_of
 from .angle_inputs import Wrap, wrap_among
-from .causes import Cause, CauseKind, cause_of, path_cause
+from .causes import GONE, Cause, CauseKind, cause_of, path_cause
 from .close_up import CloseUp, close_up_of, steps_around
 from .controls import control_of, controls_for, curves_of, pole_controls
 from .events import EventKind, PopEvent
-from .leftovers import CureKeys, cure_keys_on, keys_hidden, wording_of
+from .leftovers import WHIP, CureKeys, cure_keys_on, keys_hidden, wording_of
 from .limbs import NATURAL, twists_on
 from .search import events_in, follows_another
 from .signals import BendyBone, DrivenValue, GearedValue, Location, Rotation
@@ -45,6 +45,7 @@ class Pop:
     is_unseen: bool = False  # It reaches nothing visible.
     followers: list["Pop"] = field(default_factory=list)  # Quiet pops that only happen because of this one.
     parts: list[PopEvent] = field(default_factory=list)  # Other events that are this same pop.
+    cured_by: tuple[Target, ...] = ()  # The controls on which the keys of a cure make this pop.
     left_behind: str | None = None  # Words for the keys of an earlier cure that no longer fit.
 
     @property
@@ -93,38 +94,49 @@ def pops_in(timeline: Timeline, progress: Progress | None = None, only: Span | N
             pop.control = pop.control or control_of(pop.event, timeline)
         if leftovers := (yield from keys_left_behind(pop, timeline)):
             pop.left_behind = wording_of(leftovers)
-            pop.reason = "the motion has changed since it was cured" if pop.reason == reasons.UNKNOWN else pop.reason
+            pop.reason = reasons.CHANGED_SINCE if pop.reason == reasons.UNKNOWN else pop.reason
         yield
     return pops
 
 
 def keys_left_behind(pop: Pop, timeline: Timeline) -> Steps[list[CureKeys]]:
-    """Return the keys of earlier cures, on the controls that could cure this pop, which an edit has left behind.
+    """Return the keys of earlier cures near a pop, on the controls that could cure it, which no longer fit.
 
-    Keys near the pop still fit if something would pop on their frames without them, and nothing does with them.
+    Keys fit if they take a pop out of their frames, and make none there.
     """
     line, (first, last) = pop.line, pop.event.span
-    controls = [pop.start, *controls_for(pop.event.target, timeline)]
+    controls = [pop.start, *controls_for(pop.event.target, timeline), *pop.cured_by]
     if line is None:
         controls += timeline.dependencies.sources(pop.start) - {parent_of(pop.start)}
     elif line.is_a_limb and line.mechanism:
         controls += pole_controls(line, timeline) if len(line.inputs) > 1 else chain_of(line.mechanism)
 
-    def has_a_pop(keys: CureKeys) -> Steps[bool]:
+    def pops_on(keys: CureKeys) -> Steps[set[tuple[Target, int]]]:
         frames = range(floor(keys.frames[0]) - _NEAR, ceil(keys.frames[1]) + _NEAR)
         around = replace(timeline, targets=[pop.start, pop.event.target, *keys.controls], frames=frames)
-        found = yield from pops_in(around, only=(keys.frames[0] + 1, keys.frames[1] + 1))
-        return any(not each.quiet and each.event.span[0] < keys.frames[1] for each in found)
+        found = yield from pops_in(around, only=(keys.frames[0], keys.frames[1] + 1))
+        return {(each.start, each.event.frame) for each in found if not each.quiet}
 
     found = []
     for keys in cure_keys_on(controls, timeline):
-        distance = max(keys.frames[0] - last, first - keys.frames[1])
-        if distance > _NEAR:
-            continue
-        still_fit = distance >= 0 and not (yield from has_a_pop(keys))
-        if not (still_fit and (yield from inside(partial(keys_hidden, [keys]), has_a_pop(keys)))):
-            found.append(keys)
+        if max(keys.frames[0] - last, first - keys.frames[1]) <= _NEAR:
+            with_them = yield from pops_on(keys)
+            if not with_them < (yield from inside(partial(keys_hidden, [keys]), pops_on(keys))):
+                found.append(keys)
     return found
+
+
+def _within_a_cure(event: PopEvent, timeline: Timeline) -> Pop | None:
+    """Return the pop that a fast turn on a cure's frames is, if it is a whip or all is calm without the cure."""
+    if event.shape not in (EventKind.SUDDEN, EventKind.FAST) or type(event.signal) is not Rotation:
+        return None
+    for keys in cure_keys_on([event.target, *timeline.dependencies.upstream(event.target)], timeline):
+        if keys.frames[0] < event.frame <= keys.frames[1] and not reaches_nothing_visible(event, timeline):
+            with keys_hidden([keys]):
+                is_theirs = event.share_left(timeline, reach=ceil(keys.frames[1] - keys.frames[0])) < GONE
+            if is_theirs or event.size > WHIP:
+                return Pop(event, None, reasons.CHANGED_SINCE, cured_by=keys.controls)
+    return None
 
 
 def _is_a_start(event: PopEvent, events: list[PopEvent], timeline: Timeline) -> bool:
@@ -151,20 +163,16 @@ def _pop_of(event: PopEvent, timeline: Timeline) -> Pop | None:
     is_stepped = cuts.steps([target, *inputs], span)
     if event.shape is EventKind.POSE:
         return _unless_unseen(_of_a_stepped_pose(event, timeline), timeline) if is_stepped else None
-    if (
-        event.shape is EventKind.SPIN
-        and event.frame in timeline.between_frames
-        and not timeline.cuts.switches({each.object for each in (target, *inputs)}, span)
-    ):
-        return _unless_unseen(Pop(event, None, reasons.UNKNOWN), timeline)
+    switches = cuts.switches({each.object for each in (target, *inputs)}, span)
+    if event.shape is EventKind.SPIN and event.frame in timeline.between_frames and not switches:
+        return Pop(event, None, reasons.UNKNOWN) if any(map(timeline.skins.shows, event.with_it)) else None
     if event.turn_over and event.size < _CUT_SHARE * event.turn_over.angle:
         return _unless_unseen(_judge(event, timeline), timeline)
     # On twos, a line takes one more small step each time. That is no cut.
     leaps = event.turn_over is None or quiet_rules.line_leaps(event, timeline, event.turn_over.line)
     if cuts.is_cut(target, inputs, span, leaps):
         return None
-    switches = cuts.switches({each.object for each in (target, *inputs)}, span)
-    if cause := switch_cause(event, timeline, switches):
+    if event.shape is not EventKind.FAST and (cause := switch_cause(event, timeline, switches)):
         assert cause.switch
         is_unseen = reaches_nothing_visible(event, timeline)  # As the mechanism bones of a matched switch are.
         return None if is_unseen else Pop(event, cause, reasons.of_switch(event), control=cause.switch.holder)
@@ -173,7 +181,8 @@ def _pop_of(event: PopEvent, timeline: Timeline) -> Pop | None:
     # Keys may leap to match a switch.
     if (leaps and is_stepped) or any(switch.holder in {target, *inputs} for switch in switches):
         return None
-    return _unless_unseen(_judge(event, timeline), timeline)
+    pop = None if event.shape is EventKind.FAST else _unless_unseen(_judge(event, timeline), timeline)
+    return pop if pop and not pop.quiet else _within_a_cure(event, timeline) or pop
 
 
 def _of_a_stepped_pose(event: PopEvent, timeline: Timeline) -> Pop | None:

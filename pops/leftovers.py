@@ -20,6 +20,8 @@ from ..scene.rig.targets import Target
 from .controls import curves_of
 from .timelines import Timeline
 
+WHIP = float(np.radians(70))  # In a frame. No cure that keeps leaves as much.
+
 
 @dataclass(frozen=True)
 class CureKeys:
@@ -34,7 +36,9 @@ class CureKeys:
 def cure_keys_on(controls: list[Target], timeline: Timeline) -> list[CureKeys]:
     """Return the keys of each earlier cure on these controls, in order of time. Runs that overlap are one cure."""
     found: list[CureKeys] = []
-    runs = [run for control in dict.fromkeys(controls) for run in _runs_on(control, timeline)]
+    runs = [
+        run for control in dict.fromkeys(controls) if control in timeline.cured for run in _runs_on(control, timeline)
+    ]
     for run in sorted(runs, key=lambda each: each.frames):
         if not found or found[-1].frames[1] <= run.frames[0]:
             found.append(run)

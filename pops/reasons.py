@@ -21,6 +21,7 @@ from .quiet_rules import is_instant, unasked_roll
 from .timelines import Timeline
 
 UNKNOWN = "the reason is unknown"
+CHANGED_SINCE = "the motion has changed since it was cured"
 _ABOUT = np.radians(12)
 _NEAR_LOCK = np.radians(40)
 _SAMPLES = 33

@@ -20,6 +20,7 @@ from .aim_lines import READING_SIZE
 from .angle_inputs import drivers_among, geared_values, values_reading
 from .events import EventKind, PopEvent, instant_in
 from .keyed_turns import events_in_keys, only_keyed
+from .leftovers import cure_keys_on
 from .sampled_nodes import SampledNodes
 from .signals import BendyBone, DrivenValue, Location, Rotation, Signal
 from .timelines import Timeline
@@ -132,10 +133,12 @@ class _Playthrough:
         speeds = np.hstack([turn_between_axes(axes[:-1], axes[1:]), np.nan_to_num(np.abs(np.diff(values, axis=0)))])
         least_driven = _LEAST_DRIVEN * np.fmax(np.minimum(np.abs(values[:-1]), np.abs(values[1:])), 1)
         least = np.hstack([np.full((len(speeds), self._turning), LEAST_TURN), least_driven])
-        for row, column in zip(*sudden(speeds, least)):
+        kinds = dict.fromkeys(self._fast_within_cures(speeds, ends), EventKind.FAST)
+        kinds |= dict.fromkeys(zip(*sudden(speeds, least)), EventKind.SUDDEN)
+        for (row, column), kind in kinds.items():
             nearby = speeds[row - 1 : row + 2, : len(self._nodes)].max(axis=0)
             with_it = (nearby >= _FOLLOWS * speeds[row, column]) & (column < self._turning)
-            self._found.append(self._event(EventKind.SUDDEN, speeds, row, column, ends[row], with_it))
+            self._found.append(self._event(kind, speeds, row, column, ends[row], with_it))
         self._add_breaks(sampler, axes[:, : len(self._nodes)], speeds, ends)
         for row in range(CONTEXT, len(ends) - CONTEXT):
             if ends[row] in self._switch_frames:
@@ -145,6 +148,16 @@ class _Playthrough:
                 self._add_spins(sampler, axes[row], speeds, row, ends[row] - _QUARTERS)
             elif self._has_cache:
                 self._add_spins(sampler, axes[row], speeds, row, np.array([ends[row] - 0.5]))
+
+    def _fast_within_cures(self, speeds: Array, ends: list[int]) -> Iterator[tuple[int, int]]:
+        """Yield the row and column of each peak of a fast turn on the frames of a cure."""
+        turns = speeds[:, : len(self._nodes)]
+        for row, column in zip(*np.nonzero(turns[CONTEXT:-CONTEXT] > LEAST_TURN)) if self._timeline.cured else ():
+            node, own = self._nodes[column], row + CONTEXT
+            cures = cure_keys_on([node, *self._timeline.dependencies.upstream(node)], self._timeline)
+            is_fastest = turns[own - 2 : own + 3, column].argmax() == 2
+            if is_fastest and any(each.frames[0] < ends[own] <= each.frames[1] for each in cures):
+                yield own, column
 
     def _event(self, kind: EventKind, speeds: Array, row: int, column: int, frame: int, with_it: Array) -> PopEvent:
         around = speeds[row - CONTEXT : row + CONTEXT + 1, column].copy()

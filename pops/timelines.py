@@ -11,6 +11,7 @@ import bpy
 
 from ..core.names import matches
 from ..scene.animation.cuts import Cuts, unmuted_uses
+from ..scene.animation.keys import has_generated_keys
 from ..scene.animation.timing import Span, scene_of, shown_span, stretch_of
 from ..scene.animation.uses import Use, Uses
 from ..scene.playback.sampler import SampleRequest, SceneSampler, Solo
@@ -18,7 +19,7 @@ from ..scene.playback.temporary_edits import can_play_alone
 from ..scene.playback.unplayable import in_edit_mode
 from ..scene.rig.dependencies import Dependencies, followed_by
 from ..scene.rig.skins import Skins
-from ..scene.rig.targets import Target
+from ..scene.rig.targets import Target, bone_in
 
 T = TypeVar("T")
 _FAR = 1_048_574  # Blender has no frames beyond.
@@ -60,6 +61,12 @@ class Timeline:
     @cached_property
     def cuts(self) -> Cuts:
         return Cuts(None if self.solos else self.scene, self.playing)
+
+    @cached_property
+    def cured(self) -> set[Target]:
+        """The nodes that have Generated keys, as a cure sets them."""
+        fcurves = ((obj, fcurve) for obj in self.objects for use in self.playing(obj) for fcurve in use.clip.fcurves)
+        return {Target(obj, bone_in(fcurve.data_path)) for obj, fcurve in fcurves if has_generated_keys(fcurve)}
 
     @cached_property
     def skins(self) -> Skins:

@@ -111,9 +111,6 @@ def generated_runs(keys: Array) -> list[Run]:
     values = keys["value"]
     # A cure begins and ends on a key of the animator's, or on one that holds what the channel had without keys.
     is_an_end = ~is_generated | (np.abs(values - values[0]) < _SAME_VALUE)
-    if _has_steps(keys):
-        is_level = np.abs(np.diff(values)) < _SAME_VALUE
-        is_an_end |= np.append(is_level, True) | np.append(True, is_level)
     is_an_end[[0, -1]] = True
     ends, runs = np.flatnonzero(is_an_end).tolist(), []
     for first, last in pairwise(ends):

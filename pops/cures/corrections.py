@@ -28,7 +28,7 @@ _HALVINGS = 14
 _PAST = 3e-4  # Frames. Blender takes a time within 1e-4 of a key for that key's.
 _BACK = np.radians(10)  # A frame, on the way back to the keyed pose.
 _FEWEST_BACK, _MOST_BACK = 3, 24
-_AS_LARGE = 0.7
+_ABOUT = 0.3
 
 
 @dataclass(frozen=True)
@@ -215,7 +215,7 @@ def _until_it_jumps_back(pop: Pop, timeline: Timeline, carried_on: Correction) -
     signal, frame = pop.event.signal, pop.event.frame
     with timeline.sampler(signal.request) as sampler:
         steps = signal.steps(sampler.read(range(frame, max(timeline.frames[-1], frame) + 1), signal.read))
-        later = np.flatnonzero(steps > _AS_LARGE * pop.event.size)
+        later = np.flatnonzero(np.abs(steps - pop.event.size) < _ABOUT * pop.event.size)
         if not len(later):
             return
         instant = instant_in(sampler, signal, frame + 1 + int(later[0]))

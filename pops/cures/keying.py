@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 
 from ...core.curves.easing import BEZIER
-from ...core.curves.keys import GENERATED, Curve, copy_keys
+from ...core.curves.keys import GENERATED, Curve
 from ...core.curves.splicing import NewKeys, spliced, with_handles
 from ...core.errors import Unsafe
 from ...core.rotation.forms import AT_LOCK, ORDERS, Array, wrap
@@ -133,15 +133,16 @@ def _key(journal: Journal, timeline: Timeline, home: Use, channel: Channel, new:
     if obj.animation_data and obj.animation_data.drivers.find(channel.path, index=channel.number):
         raise Unsafe("the channel is driven")
     fcurve, old, held = _find(home.clip, channel), None, channel.value_of(obj)
-    if fcurve and (fcurve.mute or fcurve.lock or fcurve.modifiers or not fcurve.keyframe_points):
+    if fcurve and (fcurve.mute or fcurve.lock or fcurve.modifiers or fcurve.sampled_points):
         raise Unsafe("its curve is muted, locked, sampled or has modifiers")
     if fcurve:
         _require_open(fcurve.group, home.clip)
+        journal.on_error(write_keys, fcurve, read_keys(fcurve))
+    if fcurve and fcurve.keyframe_points:
         old = Curve(read_keys(fcurve), fcurve.extrapolation == "LINEAR")
         held = float(old.values[0])
-        journal.on_error(write_keys, fcurve, copy_keys(old.keys))
     else:
-        fcurve = _new_fcurve(journal, home.clip, channel)
+        fcurve = fcurve or _new_fcurve(journal, home.clip, channel)
         journal.on_error(channel.set_value, obj, held)  # Blender leaves the last value that played.
     journal.touch(home.clip.action)
     # One Generated key alone only holds the channel's value, as the new keys do.

@@ -17,6 +17,7 @@ from ...core.rotation.forms import Array, wrap
 from ...scene.playback.sampler import SceneSampler
 from ..aim_lines import AimLine
 from ..controls import controls_for, pole_controls
+from ..events import EventKind
 from ..judging import Pop
 from ..limbs import NATURAL, signed_twists
 from ..timelines import Timeline
@@ -31,6 +32,7 @@ from .shot_frames import keyed_frames, own_frames, poses_around
 _MOST_PASSED = 8  # Natural poses that the stretch takes in, to reach one that is clear of the singular direction.
 _ROLLS = np.radians(np.arange(-180, 180, 2))
 _AHEAD = np.radians(90)  # From straight behind a keyed pose. Nearer, a small change of that pose rolls the limb far.
+_HARDLY_TWISTED = np.radians(30)  # Such a pose is good even within a turn-over.
 _HURRIED = np.radians(45)  # In a frame.
 _FEW = 6  # So many keyed frames are few, however few the animator has.
 
@@ -132,8 +134,9 @@ def _stretch_around(pop: Pop, line: AimLine, timeline: Timeline, natural_afterwa
         readings = np.array(sampler.read(frames, line.read))
     is_natural = np.abs(_twists(line, readings)) < np.where(frames < later[0], NATURAL, natural_afterwards)
     is_good = is_natural & np.isin(frames, [*earlier, *later])
-    for roll in turn_overs(line.course(readings)):
-        is_good[roll.first + 1 : roll.last + 1] = False
+    is_untouched = line.is_a_limb & (np.abs(_twists(line, readings)) < _HARDLY_TWISTED)
+    for roll in turn_overs(line.course(readings)) if pop.event.shape is not EventKind.POSE else ():
+        is_good[roll.first + 1 : roll.last + 1] &= is_untouched[roll.first + 1 : roll.last + 1]
     return Stretch(line, frames, readings, is_good) if is_good.any() else None
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ...core.flips.pops import CONTEXT
 from ...core.steps import Steps, finished
+from ...jobs.checker import Checker, FixOptions
 from ...scene.animation.actions import Clip
 from ...scene.animation.uses import Uses
 from ...scene.playback.sampler import Solo
@@ -60,6 +61,14 @@ def pops_with(
             found += [PopSummary.of(pop) for pop in pops if not pop.is_unseen]
         yield
     return found
+
+
+def rows_in_keys(targets: list[Target]) -> int:
+    """Return how many rows that are not quiet a check finds in the keys of these targets."""
+    checker = Checker(FixOptions("ALL"))
+    for _ in checker.jobs(targets):
+        pass
+    return sum(not finding.quiet for finding in checker.report.findings)
 
 
 def _pieces(first: float, last: float) -> Iterator[range]:

@@ -18,7 +18,9 @@ from ...scene.rig.targets import Target
 from ..events import EventKind
 from ..findings import verdict_on
 from ..judging import Pop
+from ..leftovers import WHIP
 from ..reasons import influences_on
+from ..signals import Rotation
 from ..timelines import Timeline, action_timelines, scene_timelines
 from . import aims, blends, buckles, caches, counter_turns, drivers, limbs, settings, steps, switches
 from .candidate import CureCandidate, Effort
@@ -27,7 +29,7 @@ from .corrections import span_of
 from .faults import past_a_keyed_wrap
 from .keeping import Drawback, Effect
 from .recording import Recording, WatchedNodes, on_trial, recorded
-from .second_search import PopSummary, pops_between, pops_with
+from .second_search import PopSummary, pops_between, pops_with, rows_in_keys
 from .shot_frames import shot_frames
 
 # In the order of an animator's liking. A group is tried only if those before it have no cure that keeps.
@@ -144,7 +146,8 @@ class Trial:
         )
         # A turn-over that is taken out may leave a fast swing. Anything less has to calm the pop.
         shape, is_slight = self._pop.event.shape, whole.turns.max() < MOST_OF_A_HALF_TURN
-        if is_home and (shape is EventKind.SUDDEN or (shape is EventKind.ROLL and is_slight)) and left > _HELPS * was:
+        may_leave = _HELPS if shape is EventKind.SUDDEN or is_slight else 1
+        if is_home and shape in (EventKind.SUDDEN, EventKind.ROLL) and left > may_leave * was:
             raise _NoCure
         changed = [*changed, *(window or ())] or around
         searched = [*changed, *around, *(each.frame for each in self._must_go)] if is_home else changed
@@ -155,7 +158,9 @@ class Trial:
         if pops and whole.pop.event.frame in frames.whole[1:]:
             past_the_wrap = yield from past_a_keyed_wrap(whole.pop, timeline, frames.whole)
         effect = Effect(whole, played.on(frames.spot_checks), frames, pops, past_the_wrap, window, candidate.free_poses)
-        drawback = effect.drawback() or (self._longer_loop(candidate) if effect.closes_a_loop else None)
+        drawback = effect.drawback() or self._in_the_curves(candidate, effect.closes_a_loop)
+        if is_home and left > WHIP and shape is not EventKind.POSE and type(self._pop.event.signal) is Rotation:
+            drawbacks.append(Drawback(f"it still turns {np.degrees(left):.0f}° in a frame", left))
         return TestedCure(
             candidate,
             drawback=_worst([drawback, *drawbacks]),
@@ -199,11 +204,14 @@ class Trial:
         cured = sum(not each.quiet for each in before) - sum(each.is_loud for each in after)
         return pops, cured, [Drawback(f'"{each.start.name}" jumps on frame {each.frame}', np.pi) for each in new]
 
-    def _longer_loop(self, candidate: CureCandidate) -> Drawback | None:
-        """A key outside an action's range makes it longer, and so changes how it repeats once it is exported."""
-        ranges = {action: np.ptp(action.frame_range) for action in bpy.data.actions if action.users}
+    def _in_the_curves(self, candidate: CureCandidate, closes_a_loop: bool) -> Drawback | None:
+        """Return what is wrong with a candidate's keys themselves: they flip, or they make a looping action longer."""
+        lengths = {action: np.ptp(action.frame_range) for action in bpy.data.actions if action.users and closes_a_loop}
+        rows = rows_in_keys(candidate.touched)
         with on_trial(candidate, self._timeline):
-            longer = [action.name for action, length in ranges.items() if np.ptp(action.frame_range) > length]
+            longer = [action.name for action, length in lengths.items() if np.ptp(action.frame_range) > length]
+            if rows_in_keys(candidate.touched) > rows:
+                return Drawback("its own keys would be listed as flipping", KEPT)
         return Drawback(f'the loop "{longer[0]}" gets longer', KEPT) if longer else None
 
     @cached_property

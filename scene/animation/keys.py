@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...core.curves.easing import LINEAR
-from ...core.curves.keys import KEY, POINTS, SELECTED, SELECTION, copy_keys, new_keys, place
+from ...core.curves.keys import GENERATED, KEY, POINTS, SELECTED, SELECTION, copy_keys, new_keys, place
 from ...core.rotation.forms import Array
 from ..raw_memory import array_view
 
@@ -65,6 +65,13 @@ def read_places(fcurve: Any) -> Array:
     points = fcurve.keyframe_points
     view = _view(points)
     return _get_pairs(points, "co") if view is None else _places(view).copy().view(np.float32).reshape(-1, 2)
+
+
+def has_generated_keys(fcurve: Any) -> bool:
+    """Return whether any of an F-Curve's keys has the key type Generated."""
+    points = fcurve.keyframe_points
+    view = _view(points)
+    return any(key.type == "GENERATED" for key in points) if view is None else bool((view["type"] == GENERATED).any())
 
 
 def _places(keys: Array) -> Array:

@@ -22,7 +22,19 @@ from farm import PARTS, apart, on_a_farm, speeds
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from legs import KICK, hand_keyed_kick, leg, place, rigify_move
-from situations import bendy_forearm, geared, lasting, rack, single_axes, turns, twist_bone
+from situations import (
+    bendy_forearm,
+    copy_rotation,
+    forearm,
+    geared,
+    lasting,
+    move,
+    rack,
+    single_axes,
+    turns,
+    twist_bone,
+    zenith,
+)
 from support import api, close, load_shot, scene_poses
 
 
@@ -266,6 +278,37 @@ def test_a_cure_that_still_fits_stays_when_the_next_kick_is_cured():
     assert loud() and not any("left behind" in pop.message for pop in loud())
     cure_everything()
     assert set(first) < set(added_frames()) and most_change(before, scene_poses(range(1, 38))) < 0.01
+
+
+def test_a_camera_that_no_longer_passes_overhead_is_listed_and_loses_its_cure():
+    camera = zenith(frames=60)
+    move(camera, [(-8, 0, 2), (-3, 0.05, 6), (3, 0.1, 6), (8, 0, 2)], [1, 20, 40, 60], "BEZIER")
+    cure_everything()
+    for frame in (20, 40):
+        nudge(camera, frame, (0, -4, 0))
+    assert fastest(camera) > 30 and "left behind" in loud()[0].message
+    assert "Remove" in cure_everything()[0].description and fastest(camera) < 6
+
+
+def test_pops_that_are_cured_in_one_call_leave_each_other_s_keys_alone():
+    _, twist, hand = forearm()
+    hand.rotation_mode = "YXZ"
+    copy_rotation(twist, hand, "Y").influence = 0.5
+    rigs.animate(
+        hand, np.radians([(0, 0, 0), (20, 120, 10), (10, 220, 0), (0, 30, 0)]), [1, 20, 40, lasting(60)[-1]], "BEZIER"
+    )
+    before = scene_poses([1, 20, 60])
+    assert api.cure(loud()).changes and most_change(before, scene_poses([1, 20, 60])) < 0.5
+
+
+def test_a_cure_whose_keys_were_deleted_is_made_again():
+    hand_keyed_kick()
+    cure_everything()
+    first = added_frames()
+    for fcurve in filter(on_control("pole"), all_curves()):
+        fcurve.keyframe_points.clear()
+    cure_everything()
+    assert added_frames() == first
 
 
 def test_a_bake_of_generated_keys_is_not_taken_for_a_cure():
