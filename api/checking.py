@@ -9,7 +9,7 @@ from ..jobs.arguments import Progress, as_range, part_of
 from ..jobs.checker import Checker, FixOptions
 from ..jobs.pipeline import OnPreview, show
 from ..jobs.verdicts import accept_one, store, withdraw_one
-from ..jobs.work import stepwise
+from ..jobs.work import reading_only, stepwise
 from ..pops.findings import add_pops
 from ..pops.unchecked import unchecked
 from ..scene.busy import require_idle
@@ -45,16 +45,19 @@ def check(
     if playback:
         require_idle()
     options = FixOptions(actions, as_range(frame_range), tolerance, unwind, force, selected_keys, action_names, mend)
-    checker, found = Checker(options), with_followers(expand(targets)) if playback and followers else expand(targets)
-    share = 0.2 if playback else 1
-    for job in checker.jobs(found, part_of(progress, 0, share)):
-        if job:
-            show(job, preview)
+    checker, chosen = Checker(options), expand(targets)
+    with reading_only({target.object for target in chosen}, actions):
         yield
-    if playback:
-        later = part_of(progress, share, 1 - share)
-        yield from add_pops(checker.report, found, options, checker.rules.uses, all_scenes, later)
-    checker.report.unchecked = unchecked(found, options, checker.rules.uses, playback, all_scenes)
+        found = with_followers(chosen) if playback and followers else chosen
+        share = 0.2 if playback else 1
+        for job in checker.jobs(found, part_of(progress, 0, share)):
+            if job:
+                show(job, preview)
+            yield
+        if playback:
+            later = part_of(progress, share, 1 - share)
+            yield from add_pops(checker.report, found, options, checker.rules.uses, all_scenes, later)
+        checker.report.unchecked = unchecked(found, options, checker.rules.uses, playback, all_scenes)
     return checker.finished()
 
 

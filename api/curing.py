@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 
+import bpy
+
 from ..core.report import Cure, Finding, Report
 from ..core.steps import Steps
 from ..jobs.arguments import Progress
-from ..jobs.work import stepwise
+from ..jobs.work import reading_only, stepwise
 from ..pops.cures.curing import cure_all, cures_of
 from ..scene.busy import require_idle
 
@@ -19,7 +21,8 @@ def cures(finding: Finding, *, progress: Progress | None = None) -> Steps[list[C
     require_idle()
     if not isinstance(finding, Finding):
         raise TypeError(f"Cures are for a finding of check, not {type(finding).__name__} {finding!r}")
-    return (yield from cures_of(finding, progress))
+    with reading_only(filter(None, [bpy.data.objects.get(finding.object)]), "ALL"):
+        return (yield from cures_of(finding, progress))
 
 
 @stepwise

@@ -10,11 +10,13 @@ import importlib
 import json
 import os
 import sys
+from functools import partial
 from pathlib import Path
 
 FOLDER = "EULER_UNFLIP_WORKER"  # The variable that names the worker's folder.
 READY, LOG = "ready", "log"
 REQUEST, REPLY = "request-{}.json", "reply-{}.json"
+FOUND = "found-{}.json"  # What is known before the cures, in case no reply comes.
 END = b"\n"  # Of a reply. Until it is there, the worker is still writing.
 CANNOT_ANSWER = 74  # The exit status of a worker that cannot use the files in its folder.
 
@@ -28,12 +30,15 @@ def serve() -> None:
     batch = f"bl_ext.{repository.module}.{package.name}.batch"
     worker = importlib.import_module(f"{batch}.worker").Worker(folder / LOG)
     patiently = importlib.import_module(f"{batch}.file_locks").patiently
+
+    def send(name: str, message: dict) -> None:
+        patiently((folder / name).write_bytes, json.dumps(message).encode("ascii") + END)
+
     try:
         patiently((folder / READY).touch)
         for number in map(int, sys.stdin.buffer):
             request = patiently((folder / REQUEST.format(number)).read_bytes)
-            reply = json.dumps(worker.process(json.loads(request))).encode("ascii")
-            patiently((folder / REPLY.format(number)).write_bytes, reply + END)
+            send(REPLY.format(number), worker.process(json.loads(request), partial(send, FOUND.format(number))))
     except OSError as error:
         print(f"\n{error.strerror or error}", file=sys.stderr, flush=True)
         os._exit(CANNOT_ANSWER)

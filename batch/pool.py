@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ..core.errors import UnflipError
-from .boot import CANNOT_ANSWER, END, FOLDER, LOG, READY, REPLY, REQUEST
+from .boot import CANNOT_ANSWER, END, FOLDER, FOUND, LOG, READY, REPLY, REQUEST
 from .file_locks import discard, patiently
 
 Message = dict[str, Any]
@@ -57,7 +57,7 @@ class WorkerProcess:
         status = self._process.poll()
         if self._starting and os.path.exists(self._folder / READY):
             self._starting, self._since = False, time.monotonic()
-        if (message := self._take_reply()) is not None:
+        if (message := self._take(REPLY)) is not None:
             self._starting = False
             return message
         limit = _START_SECONDS if self._starting else self._seconds
@@ -67,14 +67,17 @@ class WorkerProcess:
         if self._starting:
             raise UnflipError(f"Blender did not start: {self._last_words() or f'exit status {status}'}")
         if status is None:
-            raise UnflipError(f"Stopped at the time limit of {limit:g} s; --timeout raises it")
+            error = f"Stopped at the time limit of {limit:g} s; --timeout raises it"
+            if found := self._take(FOUND):
+                return found | {"error": error}
+            raise UnflipError(error)
         if status == CANNOT_ANSWER:
             raise UnflipError(f"Blender could not answer: {self._last_words() or 'its temporary files are locked'}")
         raise UnflipError(f"Blender crashed on this file (exit status {status})")
 
-    def _take_reply(self) -> Message | None:
-        """Return the reply to the latest request once it is whole, and clear both away."""
-        request, reply = (self._folder / name.format(self._number) for name in (REQUEST, REPLY))
+    def _take(self, name: str) -> Message | None:
+        """Return the file of this name for the latest request once it is whole, and clear it and the request away."""
+        request, reply = (self._folder / each.format(self._number) for each in (REQUEST, name))
         try:
             text = patiently(reply.read_bytes)
         except FileNotFoundError:

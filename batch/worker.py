@@ -1,5 +1,6 @@
 """One file, inside a worker: open it, check, fix or convert it, and save it under a temporary name."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +27,12 @@ class Worker:
         self._files = opening.Opener(log)
         self._said: list[str] = []
 
-    def process(self, request: Message) -> Message:
-        """Carry out one request, and return the reply: mostly fields of `FileResult`. Any error goes into it."""
+    def process(self, request: Message, tell_found: Callable[[Message], None]) -> Message:
+        """Carry out one request, and return the reply: mostly fields of `FileResult`. Any error goes into it.
+
+        `tell_found` gets the findings before they are cured, which may take longer than the file is given.
+        """
+        self._tell_found = tell_found
         reply: Message = {"warnings": []}
         try:
             self._process(request, reply)
@@ -69,7 +74,7 @@ class Worker:
         else:
             report = api.Report() if command == "keep" else getattr(api, command)(_targets(typed), **options)
         if command == "fix" and typed.get("cure"):
-            _add_cures(report, _targets(typed), options)
+            _add_cures(report, _targets(typed), options, self._tell_found)
         lists = report.to_dict()
         reply |= {name: lists[name] for name in ("findings", "changes", "skips")}
         reply |= {"plots": plots.marked(report), "tracks": plots.tracks}
@@ -82,10 +87,14 @@ class Worker:
         return report
 
 
-def _add_cures(report: api.Report, targets: list[Target], options: dict[str, Any]) -> None:
+def _add_cures(
+    report: api.Report, targets: list[Target], options: dict[str, Any], tell_found: Callable[[Message], None]
+) -> None:
     """Cure the pops that are not quiet, for `fix --cure`. Add the cures, and the pops left, to the fix's report."""
     scope = {name: options[name] for name in ("actions", "frame_range", "action_names")}
     played, skips = api.check(targets, playback=True, **scope), list[api.Skip]()
+    found = api.Report(findings=[*report.findings, *(pop for pop in played.findings if pop.is_played)])
+    tell_found({"findings": found.to_dict()["findings"], "unchecked": played.unchecked})
     for _ in range(_CURE_ROUNDS):
         cured = api.cure([pop for pop in played.findings if pop.is_played and not pop.quiet], options["force"])
         skips = cured.skips

@@ -1,6 +1,7 @@
 """Running a long call a little at a time, so that a front can show progress and stop it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from math import inf
 from time import monotonic
@@ -8,10 +9,8 @@ from typing import Any, ParamSpec, TypeVar
 
 from ..core.errors import UnflipError
 from ..core.steps import Steps, out_of_time, time_limit
-from ..scene.animation.snapshot import Aspect, DataSnapshot
-from ..scene.animation.uses import Uses
+from ..scene.animation.change_watch import ChangeWatch
 from ..scene.busy import require_idle, require_main_thread
-from ..scene.events import seen
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -33,15 +32,15 @@ def steps_of(function: Callable[..., T], *arguments: Any, **options: Any) -> Ste
 
 
 class Work:
-    """A long call that runs in slices. It goes on after a pause only if the file's snapshot is the same."""
+    """A long call that runs in slices. It goes on after a pause only if what it has read is the same."""
 
     def __init__(self, steps: Steps[Any]) -> None:
         self._steps = steps
-        self._paused_at: DataSnapshot | None = None
-        self._reloads = 0
+        self._watch = ChangeWatch(None)
+        self._is_paused = False
         self._spoiled_by: str | None = None
         self.result: Any = None
-        self.seconds_to_pause = 0.0  # What the last pause cost. Going on costs as much.
+        self.seconds_to_pause = 0.0  # What the last pause cost, with going on from the one before.
 
     def advance(self, seconds: float) -> bool:
         """Work for about this many seconds. Return whether the work is done, and `result` is set.
@@ -49,7 +48,10 @@ class Work:
         Raises `UnflipError` if the file has changed since the last call, which ends the work with nothing changed.
         So it does during a render or a bake, after which it can go on.
         """
+        start = monotonic()
         self._resume()
+        resuming = monotonic() - start
+        _running.append(self)
         try:
             with time_limit(seconds):
                 next(self._steps)
@@ -58,7 +60,11 @@ class Work:
         except StopIteration as end:
             self.result = end.value
             return True
-        self._pause()
+        finally:
+            _running.pop()
+        start = monotonic()
+        self._watch.pause()
+        self._is_paused, self.seconds_to_pause = True, resuming + monotonic() - start
         return False
 
     @property
@@ -73,31 +79,33 @@ class Work:
     def cancel(self) -> None:
         """Stop the work, with nothing changed."""
         self._steps.close()
-        self._paused_at = None
-
-    def _pause(self) -> None:
-        start = monotonic()
-        self._paused_at, self._reloads = _snapshot(), seen.reloads
-        self.seconds_to_pause = monotonic() - start
+        self._is_paused = False
 
     def _resume(self) -> None:
         require_main_thread()
-        if self._paused_at:
+        if self._is_paused:
             require_idle()
-            self._spoiled_by = self._change_since(self._paused_at)
-            self._paused_at = None
+            self._is_paused, self._spoiled_by = False, self._watch.change()
         if self._spoiled_by:
             self.cancel()
             raise UnflipError(f"Stopped, because {self._spoiled_by} meanwhile. Nothing was changed; run it again")
 
-    def _change_since(self, before: DataSnapshot) -> str | None:
-        if seen.reloads != self._reloads:
-            return "there was an undo or a redo, or a file was opened"
-        aspects = {part.aspect for part in before.difference(_snapshot())}
-        if aspects & {Aspect.CURVES, Aspect.ACTIONS}:
-            return "an action was edited"
-        return "the scene was edited" if aspects else None
+
+_running: list[Work] = []
 
 
-def _snapshot() -> DataSnapshot:
-    return DataSnapshot(None, (Aspect.CURVES, Aspect.ACTIONS, Aspect.SETTINGS, Aspect.SCENES), Uses(), strict=True)
+@contextmanager
+def reading_only(objects: Iterable[Any], scope: str) -> Iterator[None]:
+    """Tell the running work that, inside the context, it writes nothing and reads only what plays with these objects.
+
+    `scope` says which of their actions. Without this, any edit of the file stops the work.
+    """
+    if not _running:
+        yield
+        return
+    work = _running[-1]
+    outer, work._watch = work._watch, ChangeWatch(list(objects), scope)
+    try:
+        yield
+    finally:
+        work._watch = outer

@@ -122,7 +122,7 @@ def _chain(solver: ConstraintOrDriver, goal: Target) -> AimLine | None:
         return _place(sampler, goal) - _place(sampler, root), _place(sampler, pole) - _place(sampler, root)
 
     def without_pole(sampler: SceneSampler) -> tuple[Array, Array]:
-        tip = np.array([0, bones[0].owner.bone.length, 0, 1]) @ sampler.unconstrained(bones[::-1])
+        tip = np.array([0, bones[0].owner.bone.length, 0, 1]) @ sampler.unconstrained(*bones[::-1])
         return _place(sampler, goal) - _place(sampler, root), _place(sampler, root) - tip[:3]
 
     if pole:
@@ -139,7 +139,7 @@ def _track_to(aim: ConstraintOrDriver, goal: Target) -> AimLine:
     def directions(sampler: SceneSampler) -> tuple[Array, Array]:
         up = sampler.matrix(space)[2, :3] if space else _UP
         if aim.constraint.owner_space == "LOCAL" and space != goal:
-            at_rest = np.linalg.pinv(sampler.basis(aim.owner)) @ sampler.unconstrained([aim.owner])
+            at_rest = np.linalg.pinv(sampler.basis(aim.owner)) @ sampler.unconstrained(aim.owner)
             up = at_rest[2, :3]
         return _line_to(sampler, aim, goal), up
 
@@ -178,7 +178,7 @@ def _swing(aim: ConstraintOrDriver, goal: Target) -> AimLine | None:
     axis = -axis_named(getattr(constraint, "track_axis", "Y")) if swings else axis_named(plane)
 
     def directions(sampler: SceneSampler) -> tuple[Array, Array]:
-        return _line_to(sampler, aim, goal), axis @ sampler.unconstrained([aim.owner])[:3, :3]
+        return _line_to(sampler, aim, goal), axis @ sampler.unconstrained(aim.owner)[:3, :3]
 
     passing = "its target passes {} from " + ("straight behind it" if swings else f"its {plane[-1]} axis")
     line = AimLine(aim.owner, aim, [goal], parent_of(aim.owner), directions, passing)
@@ -198,7 +198,7 @@ def _twists_to_z(curve: Any) -> bool:
 
 def _on_path(rider: Target, follower: ConstraintOrDriver | None, path: Target, forward: str) -> AimLine:
     def directions(sampler: SceneSampler) -> tuple[Array, Array]:
-        own = sampler.unconstrained([rider]) if follower else sampler.basis(rider) @ _parent_inverse(rider)
+        own = sampler.unconstrained(rider) if follower else sampler.basis(rider) @ _parent_inverse(rider)
         of_path = np.linalg.pinv(np.nan_to_num(own[:3, :3])) @ sampler.matrix(rider)[:3, :3]
         return axis_named(forward) @ of_path, sampler.matrix(path)[2, :3]
 

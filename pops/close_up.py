@@ -1,20 +1,22 @@
 """A close look at the frames around an event: what it does within its frame, and what its inputs do."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..core.flips.pops import axes_of, turn_between_axes
 from ..core.rotation.forms import Array
-from ..scene.playback.sampler import SampleRequest, SceneSampler
+from ..scene.playback.sampler import SampleRequest
 from ..scene.rig.targets import Target
 from .events import Instant, PopEvent, instant_in
 from .timelines import Timeline
 
 OWN_STEP = 3  # Among the seven steps of a `StepSizes`.
-_WITHIN = np.array([-2.5, -1, -0.75, -0.5, -0.25, 0, 1.5])
-# The same quarters, shifted. A solver can be halfway through its jump on a frame or a half frame.
-_SHIFTED = np.linspace(-1.13, 0.12, 6)
+_FOUR_FRAMES = np.array([-2.5, 1.5])
+# Of the event's frame, and the same shifted. A solver can be halfway through its jump on a frame or a half frame.
+_QUARTERS = np.linspace(-1, 0, 5), np.linspace(-1.13, 0.12, 6)
+_SMALL_PART = 0.15
 
 
 @dataclass(frozen=True)
@@ -34,37 +36,47 @@ class StepSizes:
 
 @dataclass(frozen=True)
 class CloseUp:
-    """What happens within and around an event's frame. The turns are radians."""
+    """What happens within and around an event's frame, played when it is first asked for. The turns are radians."""
 
-    instant: Instant
-    fastest_quarter: float
-    in_four_frames: float
-    own: StepSizes  # Of its own channels.
-    inputs: dict[Target, StepSizes]  # In the world: of itself, and of all that it follows directly.
+    event: PopEvent
+    timeline: Timeline
+
+    @cached_property
+    def instant(self) -> Instant:
+        """Where most of the step happens. Its size is 0 if that is only a small part."""
+        event = self.event
+        with self.timeline.sampler(event.signal.request) as sampler:
+            return event.instant or instant_in(sampler, event.signal, event.frame, _SMALL_PART * event.size)
+
+    @cached_property
+    def fastest_quarter(self) -> float:
+        return max(map(self._fastest, _QUARTERS))
+
+    @cached_property
+    def in_four_frames(self) -> float:
+        return self._fastest(_FOUR_FRAMES)
+
+    @cached_property
+    def own(self) -> StepSizes:
+        """Of its own channels."""
+        target = self.event.target
+        bases = self.timeline.play(SampleRequest([target]), steps_around(self.event), lambda each: each.basis(target))
+        return StepSizes.of(np.array(bases))
+
+    @cached_property
+    def inputs(self) -> dict[Target, StepSizes]:
+        """In the world: of itself, and of all that it follows directly."""
+        target = self.event.target
+        nodes = [target, *sorted(self.timeline.dependencies.sources(target), key=lambda each: each.label)]
+        frames = steps_around(self.event)
+        matrices = self.timeline.play(SampleRequest(nodes), frames, lambda sampler: [*map(sampler.matrix, nodes)])
+        return dict(zip(nodes, map(StepSizes.of, np.swapaxes(matrices, 0, 1))))
+
+    def _fastest(self, offsets: Array) -> float:
+        signal = self.event.signal
+        return float(signal.steps(self.timeline.play(signal.request, self.event.frame + offsets, signal.read)).max())
 
 
 def steps_around(event: PopEvent) -> range:
     """Return the frames of the seven steps around an event."""
     return range(event.frame - OWN_STEP - 1, event.frame + OWN_STEP + 1)
-
-
-def close_up_of(event: PopEvent, timeline: Timeline) -> CloseUp:
-    """Play the frames around an event, and parts of its own frame."""
-    signal, target = event.signal, event.target
-    inputs = [target, *sorted(timeline.dependencies.sources(target), key=lambda each: each.label)]
-
-    def read(sampler: SceneSampler) -> list[Array]:
-        return [sampler.basis(target), *map(sampler.matrix, inputs)]
-
-    with timeline.sampler(SampleRequest(values=signal.request.values, targets=inputs)) as sampler:
-        own, *others = np.array(sampler.read(steps_around(event), read)).swapaxes(0, 1)
-        within = sampler.read(event.frame + _WITHIN, signal.read)
-        shifted = sampler.read(event.frame + _SHIFTED, signal.read)
-        instant = event.instant or instant_in(sampler, signal, event.frame)
-    return CloseUp(
-        instant,
-        float(max(signal.steps(within[1:-1]).max(), signal.steps(shifted).max())),
-        float(signal.steps([within[0], within[-1]])[0]),
-        StepSizes.of(own),
-        dict(zip(inputs, map(StepSizes.of, others))),
-    )

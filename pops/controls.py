@@ -36,10 +36,11 @@ def control_of(event: PopEvent, timeline: Timeline) -> Target | None:
 
     def left_without(control: Target, reach: int) -> float:
         values = {fcurve: fcurve.evaluate(use.timing.to_action(times)[0]) for fcurve, use in curves[control]}
-        with held_still(values):
+        with held_still(control, values):
             return round(event.share_left(timeline, reach), 2)
 
-    for reach in (CONTEXT, 0):  # In wild motion, there are other jumps on the frames around.
+    # In wild motion, there are other jumps on the frames around. A lone control may pass either test, so the short one.
+    for reach in (0, CONTEXT) if len(moving) == 1 else (CONTEXT, 0):
         left = {control: left_without(control, reach) for control in moving[:_MOST_TRIED]}
         if left and min(left.values()) < _LEFT:
             return min(left, key=left.__getitem__)

@@ -8,13 +8,14 @@ from ..core.flips.pops import CONTEXT, is_keyed_pop
 from ..core.steps import Steps, inside
 from ..jobs.arguments import Progress, part_of
 from ..scene.animation.timing import Span
+from ..scene.playback.player import one_scene
 from ..scene.rig.dependencies import SOLVERS, chain_of, parent_of
 from ..scene.rig.targets import Target
 from . import quiet_rules, reasons
 from .aim_lines import AimLine, lines_of
 from .angle_inputs import Wrap, wrap_among
 from .causes import GONE, Cause, CauseKind, cause_of, path_cause
-from .close_up import CloseUp, close_up_of, steps_around
+from .close_up import CloseUp, steps_around
 from .controls import control_of, controls_for, curves_of, pole_controls
 from .events import EventKind, PopEvent
 from .leftovers import WHIP, CureKeys, cure_keys_on, keys_hidden, wording_of
@@ -64,6 +65,10 @@ class Pop:
 
 def pops_in(timeline: Timeline, progress: Progress | None = None, only: Span | None = None) -> Steps[list[Pop]]:
     """Return the timeline's pops. With `only`, just those on these frames, and without looking for their controls."""
+    return inside(one_scene, _pops_in(timeline, progress, only))
+
+
+def _pops_in(timeline: Timeline, progress: Progress | None, only: Span | None) -> Steps[list[Pop]]:
     events = yield from events_in(timeline, part_of(progress, 0, _SEARCH_SHARE))
     first, last = only or (-inf, inf)
     starts = [event for event in events if first <= event.frame <= last and _is_a_start(event, events, timeline)]
@@ -267,7 +272,7 @@ def _is_same(first: Pop, second: Pop) -> bool:
 
 def _judge(event: PopEvent, timeline: Timeline) -> Pop | None:
     """Return the pop that an event is, with its cause and whether it is quiet; or None if it is not worth a row."""
-    around = close_up_of(event, timeline)
+    around = CloseUp(event, timeline)
     has_mechanism = not isinstance(event.signal, Rotation) or isinstance(event.signal, BendyBone)
     has_mechanism = has_mechanism or bool(timeline.dependencies.mechanisms(event.target) or path_cause(event))
     jumps = has_mechanism and quiet_rules.is_jump_or_flip(event, around)

@@ -1,7 +1,7 @@
 """The keys of earlier cures near a pop. They are told by their key type, Generated; nothing else is stored."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from math import ceil, floor
 from typing import Any
@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..core.curves.keys import copy_keys, pick
-from ..core.curves.splicing import Run, generated_runs, removed_with, without
+from ..core.curves.splicing import Run, generated_runs, last_with, removed_with, without
 from ..core.errors import Unsafe
 from ..core.rotation.forms import Array
 from ..scene.animation.keys import read_keys, write_keys
 from ..scene.animation.timing import Span
 from ..scene.animation.uses import Use
-from ..scene.journal import Journal, trial
+from ..scene.journal import Journal
+from ..scene.playback.player import played_with
 from ..scene.rig.targets import Target
 from .controls import curves_of
 from .timelines import Timeline
@@ -54,7 +55,7 @@ def _runs_on(control: Target, timeline: Timeline) -> Iterator[CureKeys]:
     for fcurve, use in dict(curves_of(control, timeline)).items():
         keys = read_keys(fcurve)
         for run in generated_runs(keys):
-            last_removed = np.flatnonzero(removed_with(keys, [run])).max(initial=run.last)
+            last_removed = last_with(keys, run)
             first, last, end = _frames_of(keys["time"][[*run, last_removed]], use, timeline)
             yield CureKeys((control,), (first, last), (first, end), ((fcurve, run),))
 
@@ -78,14 +79,15 @@ def remove_keys(leftovers: list[CureKeys], journal: Journal) -> None:
         write_keys(fcurve, without(keys, goes))
 
 
-@contextmanager
-def keys_hidden(leftovers: list[CureKeys]) -> Iterator[None]:
-    """Play without these keys inside the context. Copies of a key fill their places, so the scene does not notice."""
-    with trial() as journal:
+def keys_hidden(leftovers: list[CureKeys]) -> AbstractContextManager[None]:
+    """Return a context that plays without these keys. Copies of a key fill their places, so that no scene notices."""
+
+    def hide(journal: Journal, _copy_of: Any) -> None:
         for fcurve, keys, goes in _by_curve(leftovers):
             journal.on_error(write_keys, fcurve, copy_keys(keys))
             write_keys(fcurve, pick(without(keys, goes), np.maximum(np.cumsum(~goes) - 1, 0)))
-        yield
+
+    return played_with(hide)
 
 
 def _by_curve(leftovers: list[CureKeys]) -> Iterator[tuple[Any, Array, Array]]:

@@ -54,8 +54,9 @@ def is_instant(event: PopEvent, around: CloseUp) -> bool:
 
 def is_jump_or_flip(event: PopEvent, around: CloseUp) -> bool:
     """Return whether the event is abrupt or very large, and so is more than a fast move."""
-    abrupt = around.fastest_quarter > _ABRUPT * event.size
-    return event.shape is not EventKind.SUDDEN or abrupt or max(event.size, around.in_four_frames) > _WHOLE_FLIP
+    if event.shape is not EventKind.SUDDEN or event.size > _WHOLE_FLIP:
+        return True
+    return around.in_four_frames > _WHOLE_FLIP or around.fastest_quarter > _ABRUPT * event.size
 
 
 def own_channels_turn(event: PopEvent, around: CloseUp) -> bool:

@@ -24,7 +24,7 @@ UNKNOWN = "the reason is unknown"
 CHANGED_SINCE = "the motion has changed since it was cured"
 _ABOUT = np.radians(12)
 _NEAR_LOCK = np.radians(40)
-_SAMPLES = 33
+_CLOSER_LOOKS = 2  # Each cuts the nearest step into quarters.
 
 
 def angle(radians: float) -> str:
@@ -49,13 +49,12 @@ def of_switch(event: PopEvent) -> str:
 
 def nearest_pass(event: PopEvent, timeline: Timeline, line: AimLine) -> float:
     """Return the radians by which a line misses its singular direction during the event, between frames too."""
-    first, last = event.span[0] - 1.0, event.span[1] + 1.0
+    frames = np.arange(event.span[0] - 1.0, event.span[1] + 2.0)
     with timeline.sampler(line.request) as sampler:
-        for _ in range(2):
-            frames = np.linspace(first, last, _SAMPLES)
-            steps = line.course(sampler.read(frames, line.read)).in_steps
-            first, last = frames.take(steps.argmin() + np.array([-1, 2]), mode="clip")
-    return float(steps.min())
+        for _ in range(_CLOSER_LOOKS):
+            nearest = line.course(sampler.read(frames, line.read)).in_steps.argmin()
+            frames = np.union1d(frames, np.linspace(frames[nearest], frames[nearest + 1], 5))
+        return float(line.course(sampler.read(frames, line.read)).in_steps.min())
 
 
 def of_line(event: PopEvent, timeline: Timeline, line: AimLine, course: LineMotion) -> str | None:

@@ -16,7 +16,6 @@ from ..scene.animation.still_frames import steps_that_may_move
 from ..scene.playback.sampler import SceneSampler, Table
 from ..scene.rig.dependencies import path_of
 from ..scene.rig.targets import Target, constraints_of
-from .aim_lines import READING_SIZE
 from .angle_inputs import drivers_among, geared_values, values_reading
 from .events import EventKind, PopEvent, instant_in
 from .keyed_turns import events_in_keys, only_keyed
@@ -24,7 +23,7 @@ from .leftovers import cure_keys_on
 from .sampled_nodes import SampledNodes
 from .signals import BendyBone, DrivenValue, Location, Rotation, Signal
 from .timelines import Timeline
-from .turn_overs import turn_overs_in
+from .turn_overs import TurnOverSearch
 
 _CHUNK = 32  # Frames that are judged together. No more of the table is kept, so memory does not grow with the range.
 _LEAST_DRIVEN = 0.05  # Of a driven value, or of 1 if it is smaller.
@@ -49,6 +48,7 @@ def events_in(timeline: Timeline, progress: Progress | None) -> Steps[list[PopEv
         found += events_in_keys(target, timeline)
         yield
     if must_play:
+        yield
         played = yield from _Playthrough(timeline, SampledNodes(timeline, driven)).run(progress)
         found += list(_beyond_the_keys(timeline, played, found, set(plain)))
     return [event for event in found if event.frame in timeline.frames]
@@ -84,24 +84,24 @@ class _Playthrough:
 
     def run(self, progress: Progress | None) -> Steps[list[PopEvent]]:
         """Play every frame on which something may move, and return the events."""
+        yield
         sampled, frames = self._sampled, self._frames_to_play()
-        readings = np.empty((len(frames), len(sampled.lines), READING_SIZE), np.float32)
+        lines = TurnOverSearch(self._timeline, sampled.lines, self._found)
+        yield
         with self._timeline.sampler(sampled.request) as sampler:
             for run in np.split(np.arange(len(frames)), np.flatnonzero(np.diff(frames) > 1) + 1):
                 earlier: list[Table] = []
                 for start in range(0, len(run), _CHUNK):
                     rows = run[start : start + _CHUNK]
                     new = yield from sampler.table(frames[rows], sampled.read_extra)
-                    readings[rows] = sampled.line_readings(new)
                     table = Table.joined([*earlier, new])
                     self._judge(sampler, table)
+                    lines.add(frames[rows], sampled.line_readings(new))
                     earlier = [table.rows(slice(-2 * CONTEXT - 1, None))]
                     if progress:
                         progress(float(rows[-1]) / len(frames))
         yield
-        if not len(frames):
-            return []
-        return [*self._found, *turn_overs_in(self._timeline, sampled.lines, frames, readings, self._found)]
+        return [*self._found, *lines.finished()]
 
     def _frames_to_play(self) -> Array:
         """Return the frames of the steps in which something may move, with those that it takes to judge them."""
@@ -156,7 +156,8 @@ class _Playthrough:
             node, own = self._nodes[column], row + CONTEXT
             cures = cure_keys_on([node, *self._timeline.dependencies.upstream(node)], self._timeline)
             is_fastest = turns[own - 2 : own + 3, column].argmax() == 2
-            if is_fastest and any(each.frames[0] < ends[own] <= each.frames[1] for each in cures):
+            shows = is_fastest and any(map(self._timeline.skins.shows, compress(self._nodes, turns[own] > LEAST_TURN)))
+            if shows and any(each.frames[0] < ends[own] <= each.frames[1] for each in cures):
                 yield own, column
 
     def _event(self, kind: EventKind, speeds: Array, row: int, column: int, frame: int, with_it: Array) -> PopEvent:

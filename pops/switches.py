@@ -21,7 +21,9 @@ def switch_cause(event: PopEvent, timeline: Timeline, switches: list[Switch]) ->
         if event.shape is EventKind.SPIN:
             has_a_say = switch.holder in behind
         else:
-            with held_still({switch.fcurve: switch.fcurve.evaluate(switch.use.timing.to_action(start)[0])}):
+            with held_still(
+                switch.holder, {switch.fcurve: switch.fcurve.evaluate(switch.use.timing.to_action(start)[0])}
+            ):
                 has_a_say = event.share_left(timeline) < GONE
         if has_a_say:
             return Cause(CauseKind.SWITCH, event.target, switch=switch)

@@ -1,7 +1,6 @@
 """What the search for pops plays: the timeline of a scene, or one action alone."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil, floor
@@ -15,7 +14,7 @@ from ..scene.animation.keys import has_generated_keys
 from ..scene.animation.timing import Span, scene_of, shown_span, stretch_of
 from ..scene.animation.uses import Use, Uses
 from ..scene.playback.sampler import SampleRequest, SceneSampler, Solo
-from ..scene.playback.temporary_edits import can_play_alone
+from ..scene.playback.solos import can_play_alone
 from ..scene.playback.unplayable import in_edit_mode
 from ..scene.rig.dependencies import Dependencies, followed_by
 from ..scene.rig.skins import Skins
@@ -77,9 +76,9 @@ class Timeline:
         alone = [Use(solo.clip) for solo in self.solos if solo.object == block]
         return alone or unmuted_uses(block, self.uses)
 
-    def sampler(self, request: SampleRequest, edits: Callable[[], Any] = nullcontext) -> SceneSampler:
+    def sampler(self, request: SampleRequest) -> SceneSampler:
         """Return a sampler that takes this timeline's frames."""
-        return SceneSampler(self.scene, request, self.solos, self.stretch, edits)
+        return SceneSampler(self.scene, request, self.solos, self.stretch)
 
     def play(self, request: SampleRequest, frames: Iterable[float], read: Callable[[SceneSampler], T]) -> list[T]:
         """Play a few frames in a sampler of their own, and return what `read` gives on each."""

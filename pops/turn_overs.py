@@ -15,10 +15,45 @@ from .signals import Rotation
 from .timelines import Timeline
 
 _PARTS_OF_A_PASS = 33
+_WINDOW, _OVERLAP = 700, 150  # Played frames. A turn-over is seen whole if it takes no longer than the overlap.
 _WELL_CLEAR = 2 * NEAR
 
 
-def turn_overs_in(
+class TurnOverSearch:
+    """Finds the turn-overs in readings that come a few frames at a time. It keeps no more than a window of them."""
+
+    def __init__(self, timeline: Timeline, lines: list[AimLine], known: list[PopEvent]) -> None:
+        """`known` is the list to which the search adds its other events."""
+        self._timeline, self._lines, self._known = timeline, lines, known
+        self._frames: list[Array] = []
+        self._readings: list[Array] = []
+        self._judged_until = -np.inf
+        self._found: list[PopEvent] = []
+
+    def add(self, frames: Array, readings: Array) -> None:
+        """Take in the readings (frames, lines, READING_SIZE) of the next frames that were played."""
+        self._frames.append(frames)
+        self._readings.append(readings.astype(np.float32))
+        if sum(map(len, self._frames)) >= _WINDOW:
+            frames, readings = self._judged(_OVERLAP)
+            self._frames, self._readings = [frames[-2 * _OVERLAP :]], [readings[-2 * _OVERLAP :].copy()]
+
+    def finished(self) -> list[PopEvent]:
+        if self._frames:
+            self._judged(0)
+        return self._found
+
+    def _judged(self, left_for_later: int) -> tuple[Array, Array]:
+        """Add the window's new events, but for those in its last rows. Return its frames and readings."""
+        frames, readings = np.concatenate(self._frames), np.concatenate(self._readings)
+        self._readings = []
+        first, self._judged_until = self._judged_until, frames[-1 - left_for_later]
+        events = _turn_overs_in(self._timeline, self._lines, frames, readings, self._known)
+        self._found += [event for event in events if first < event.frame <= self._judged_until]
+        return frames, readings
+
+
+def _turn_overs_in(
     timeline: Timeline, lines: list[AimLine], played: Array, readings: Array, known: list[PopEvent]
 ) -> Iterator[PopEvent]:
     """Yield an event for each turn-over, backwards pose, and free roll that has no `known` event in it.

@@ -9,7 +9,7 @@ from ..core.report import count
 from ..jobs.checker import FixOptions
 from ..scene.animation.cuts import unmuted_uses
 from ..scene.animation.uses import Use, Uses
-from ..scene.playback.temporary_edits import can_play_alone
+from ..scene.playback.solos import can_play_alone
 from ..scene.playback.unplayable import in_edit_mode, unplayable_drivers
 from ..scene.rig.blocks import driver_at, drivers_of
 from ..scene.rig.dependencies import followed_by

@@ -13,7 +13,7 @@ from ..scene.animation.keys import read_keys
 from ..scene.animation.timing import scene_of, shown_span, stretch_of
 from ..scene.animation.uses import Use, Uses
 from ..scene.playback.sampler import SampleRequest, SceneSampler, Solo, Table
-from ..scene.playback.temporary_edits import can_play_alone
+from ..scene.playback.solos import can_play_alone
 from ..scene.rig.targets import TRANSFORMS, Target
 from .plans import Job, Rewrite
 

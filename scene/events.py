@@ -1,4 +1,4 @@
-"""What Blender tells only to handlers: that a script's render is under way, and that data has been read back in."""
+"""What Blender tells only to handlers: that a script's render is under way, and that data may have changed."""
 
 import inspect
 from dataclasses import dataclass
@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import bpy
 from bpy.app.handlers import persistent
+
+_PLAYED = ("OBJECT", "ACTION", "ARMATURE", "CURVE")
 
 
 class Call(NamedTuple):
@@ -19,6 +21,7 @@ class Call(NamedTuple):
 @dataclass
 class Seen:
     reloads: int = 0  # Undo, redo and opening a file. Each may free all that Python refers to.
+    updates: int = 0  # Evaluations of objects or actions, which follow an edit or a change of frame.
     render_started_by: list[Call] | None = None
 
     def is_inside_render(self) -> bool:
@@ -62,7 +65,14 @@ def _on_reload(*_: Any) -> None:
     seen.reloads += 1
 
 
+@persistent
+def _on_update(_scene: Any, depsgraph: Any) -> None:
+    seen.updates += any(map(depsgraph.id_type_updated, _PLAYED))
+
+
 _HANDLERS = {
+    "depsgraph_update_post": _on_update,
+    "frame_change_post": _on_update,
     "render_init": _on_render_start,
     "render_complete": _on_render_end,
     "render_cancel": _on_render_end,

@@ -3,17 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import chain
+from time import monotonic
 from typing import Any
 
 import bpy
 
-from ..scene.busy import main_thread_handler, why_busy
+from ..scene.busy import main_thread_handler, modal_operators, why_busy
 from . import guard
 from .preferences import guard_mode
 from .runtime import now
 from .windows import is_playing
 
 _MOST_POSED = 200
+_RESIDENT = 20  # Seconds. A modal operator that runs longer is an add-on's that never ends, such as a key display.
 
 
 @dataclass
@@ -32,9 +34,26 @@ class UpdateNotes:
         return {block.session_uid for block in blocks if block.name in self.names}
 
 
-notes = UpdateNotes()
+@dataclass
+class Activity:
+    """When the animator last edited or changed the frame, and when each running modal operator was first seen."""
+
+    last: float = 0.0
+    operators: dict[str, float] = field(default_factory=dict)
+
+
+notes, activity = UpdateNotes(), Activity()
 _wakers: list[Callable[[], None]] = []
 _last_operator: Any = None
+
+
+def idle_seconds() -> float:
+    """Return how long there has been no edit, change of frame or modal operator."""
+    time = monotonic()
+    activity.operators = {name: activity.operators.get(name, time) for name in modal_operators()}
+    if any(time - since < _RESIDENT for since in activity.operators.values()):
+        activity.last = time
+    return time - activity.last
 
 
 def guarded_objects() -> list[Any]:
@@ -81,6 +100,7 @@ def _before_update(scene: Any, *_: Any) -> None:
 def _after_update(scene: Any, depsgraph: Any) -> None:
     if not _is_on_show(scene):
         return
+    activity.last = monotonic()
     guard.note_evaluated(_posed_objects())
     _note_updates(depsgraph)
 
@@ -90,6 +110,7 @@ def _after_frame(scene: Any, depsgraph: Any) -> None:
     """Note a new frame. It is all that Blender announces if a script sets keys and then changes the frame."""
     if not _is_on_show(scene):
         return
+    activity.last = monotonic()
     guard.forget_poses()
     guard.note_evaluated(_posed_objects())
     if depsgraph.id_type_updated("ACTION"):

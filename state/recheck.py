@@ -51,7 +51,7 @@ class Recheck:
         """Play for about this many seconds. Return whether all is played, and the list has the result."""
         work = self._work = self._work or self._begin(checked)
         try:
-            if work and not work.advance(max(seconds, work.seconds_to_pause)):
+            if work and not work.advance(seconds):
                 return False
         except api.UnflipError:
             self._work = None

@@ -1,7 +1,7 @@
 """The one watcher. It keeps the list true through every edit, and adds to it what the animator keys.
 
 At once, it compares the keys with their last snapshot and lets the guard act. When things have settled, it checks the
-changed targets again, a few at a time, and then plays the frames that can have changed.
+changed targets again, a few at a time. While the animator is idle, it plays the frames that can have changed.
 """
 
 from dataclasses import dataclass, field
@@ -26,6 +26,7 @@ from .windows import all_windows, is_playing, redraw
 
 # Seconds: of work at a time, between two slices, of calm before it begins, and for which the guard's message shows.
 _SLICE, _PAUSE, _SETTLE, _TOLD = 0.03, 0.01, 0.15, 8
+_IDLE = 1.0  # Seconds without an edit, a change of frame or a modal operator, before anything is played again.
 _DRAGS = ("TRANSFORM_OT", "GRAPH_OT", "ACTION_OT", "POSE_OT")
 _LIVE_OPTIONS = {"actions": "USED", "frame_range": None, "tolerance": None, "selected_keys": False}
 
@@ -204,10 +205,11 @@ def catch_up(seconds: float = inf) -> None:
     if checked is None:
         return
     looked |= _sweep(checked, deadline, at_once=2 if seconds < 1 else inf)
+    may_play = monotonic() < deadline and (seconds == inf or handlers.idle_seconds() > _IDLE)
     is_playable = checked.scene == bpy.context.scene.session_uid
     if _watch.recheck and not is_playable:
         _watch.recheck.clear()
-    elif _watch.recheck and not _watch.waiting and monotonic() < deadline and _recheck_a_slice(checked, seconds):
+    elif may_play and _watch.recheck and not _watch.waiting and _recheck_a_slice(checked, seconds):
         _watch.waiting.update((name, True) for name, group in checked.groups.items() if group.is_new)
         _sweep(checked, deadline, at_once=inf)
         _follow_objects()
@@ -222,6 +224,7 @@ def catch_up(seconds: float = inf) -> None:
 
 def _recheck_a_slice(checked: CheckResults, seconds: float) -> bool:
     """Play for a while, and return whether all is played. The updates that this causes are no edits: drop them."""
+    last_active = handlers.activity.last
     try:
         is_done = _watch.recheck.advance(checked, seconds)
     except Exception:
@@ -229,6 +232,7 @@ def _recheck_a_slice(checked: CheckResults, seconds: float) -> bool:
         raise
     bpy.context.view_layer.update()
     handlers.take_notes()
+    handlers.activity.last = last_active
     return is_done
 
 
@@ -320,6 +324,9 @@ def _notice_soon() -> float | None:
 def _tick() -> float | None:
     if is_busy() or monotonic() < _watch.settled_at:
         return _SETTLE / 2
+    only_to_play = _watch.recheck and not (_watch.is_stale or _watch.waiting)
+    if only_to_play and handlers.idle_seconds() < _IDLE:
+        return _SETTLE
     catch_up(_SLICE)
     return _PAUSE if is_behind() else None
 

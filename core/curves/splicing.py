@@ -133,15 +133,17 @@ def _is_a_bake(keys: Array) -> bool:
     return len(gaps) >= _FEWEST_BAKED and bool(np.ptp(gaps) < _SAME_FRAME) and CONSTANT not in keys["interpolation"]
 
 
-def removed_with(keys: Array, runs: list[Run]) -> Array:
-    """Return a mask of the keys that go when these runs are removed. One key always stays, to hold the old value.
+def last_with(keys: Array, run: Run) -> int:
+    """Return the last key that goes with a run. Steps add up, so those after it go too."""
+    return max(run.last, int(np.flatnonzero(keys["type"] == GENERATED)[-1])) if _has_steps(keys) else run.last
 
-    Steps add up, so those after a run go with it.
-    """
+
+def removed_with(keys: Array, runs: list[Run]) -> Array:
+    """Return a mask of the keys that go when these runs are removed. One key always stays, to hold the old value."""
     is_generated = keys["type"] == GENERATED
     goes = np.zeros(len(keys), bool)
     for run in runs:
-        goes[run.first : None if _has_steps(keys) else run.last + 1] = True
+        goes[run.first : last_with(keys, run) + 1] = True
     for run in generated_runs(keys):
         if not goes[run.first : run.last + 1].all():
             goes[[run.first, run.last]] = False

@@ -54,10 +54,13 @@ def turn_between_axes(a: Array, b: Array) -> Array:
 
 def turn_vectors(a: Array, b: Array) -> Array:
     """Return (..., 3): the axis of the turn from `a` to `b`, in their own space, as long as its angle in radians."""
-    before, after = (np.nan_to_num(each).reshape(*each.shape[:-1], 3, 3) for each in (a, b))
-    turn = before @ np.swapaxes(after, -1, -2)
-    sines = turn[..., [2, 0, 1], [1, 2, 0]] - turn[..., [1, 2, 0], [2, 0, 1]] + 1e-9
-    return sines * (turn_between_axes(a, b) / np.linalg.norm(sines, axis=-1))[..., None]
+    before, after = (each.reshape(*each.shape[:-1], 3, 3) for each in (a, b))
+
+    def dot(i: int, j: int) -> Array:
+        return np.einsum("...i,...i->...", before[..., i, :], after[..., j, :])
+
+    sines = np.nan_to_num(np.stack([dot(i, j) - dot(j, i) for i, j in ((2, 1), (0, 2), (1, 0))], axis=-1)) + 1e-9
+    return sines * (turn_between_axes(a, b) / _lengths(sines))[..., None]
 
 
 def out_of_line(vectors: Array) -> tuple[Array, Array]:
@@ -74,4 +77,4 @@ def out_of_line(vectors: Array) -> tuple[Array, Array]:
 
 
 def _lengths(vectors: Array) -> Array:
-    return np.linalg.norm(vectors, axis=-1)
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))

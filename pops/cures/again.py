@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ...core.steps import Steps, inside
+from ...core.steps import Steps
 from ...jobs.arguments import Progress
 from ...scene.journal import Journal
 from ..judging import Pop, keys_left_behind
@@ -13,7 +13,7 @@ from ..leftovers import remove_keys, wording_of
 from ..timelines import Timeline
 from .candidate import CureCandidate, Effort
 from .comparison import Comparison
-from .recording import WatchedNodes, on_trial, recorded
+from .recording import WatchedNodes, recorded, with_cure
 from .second_search import PopSummary, pops_between
 from .trial import TestedCure, Trial
 
@@ -37,7 +37,7 @@ def try_cures(
     removal = CureCandidate("remove", f"Remove {wording_of(leftovers)}", Effort.KEYS, controls, write, window)
     nodes = {pop.start, *controls, *(source for each in controls for source in timeline.dependencies.sources(each))}
     search = partial(pops_between, window[0] - _MARGIN, window[1] + _MARGIN, replace(timeline, targets=list(nodes)))
-    without_them = partial(inside, partial(on_trial, removal, timeline))
+    without_them = partial(with_cure, removal, timeline)
 
     listed = [PopSummary.of(each) for each in (yield from search())]
     uncured = [each for each in (yield from without_them(search())) if not each.quiet]
@@ -59,7 +59,7 @@ def _only_removed(pop: Pop, timeline: Timeline, removal: CureCandidate) -> Steps
     watched, (first, last) = WatchedNodes.behind(pop, removal.touched, timeline), removal.window
     frames = np.arange(np.floor(first) - 1, np.ceil(last) + 2)
     before = yield from recorded(watched, timeline, frames)
-    after = yield from recorded(watched, timeline, frames, partial(on_trial, removal, timeline))
+    after = yield from with_cure(removal, timeline, recorded(watched, timeline, frames))
     comparison = Comparison(pop, before, after, set())
     left, moves = comparison.fastest(first, last)[1], float(comparison.turns.max())
     return TestedCure(removal, None, left, moves, (float(frames[0]), float(frames[-1])), 1, comparison)

@@ -14,16 +14,17 @@ from ...core.errors import Unsafe
 from ...core.flips.pops import CONTEXT
 from ...core.report import CURE_MADE, Change, Cure, Finding, Report, Skip
 from ...core.rotation.forms import Array
-from ...core.steps import Steps, finished
+from ...core.steps import Steps, finished, inside
 from ...jobs.arguments import Progress
 from ...jobs.findings import CHANGED
 from ...scene.animation.uses import Uses
 from ...scene.journal import Journal
+from ...scene.playback.player import one_scene
 from ...scene.playback.scratch import editing_drivers
 from ...scene.playback.unkeyed import unkeyed_kept
 from ...scene.playback.unplayable import in_edit_mode
 from ...scene.rig.skins import may_show
-from ...scene.rig.targets import expand
+from ...scene.rig.targets import Target, expand
 from ..findings import marks_of, verdict_on
 from ..judging import Pop, pops_in
 from ..signals import DrivenValue
@@ -43,6 +44,10 @@ class Gone(Unsafe):
 
 
 def cures_of(finding: Finding, progress: Progress | None) -> Steps[list[Cure]]:
+    return inside(one_scene, _cures_of(finding, progress))
+
+
+def _cures_of(finding: Finding, progress: Progress | None) -> Steps[list[Cure]]:
     try:
         pop, timeline = yield from _found_again(finding, exactly=True)
         tested_cures = yield from try_cures(pop, timeline, progress, [])
@@ -60,7 +65,7 @@ def cure_all(items: Iterable[Finding | Cure], force: bool, progress: Progress | 
         for number, item in enumerate(in_order):
             share = partial(_tell_share, progress, number, len(in_order)) if progress else None
             finding = _finding_of(item)
-            steps = _chosen(item, force, bool(report.changes), share)
+            steps = inside(one_scene, _chosen(item, force, bool(report.changes), share))
             try:
                 tested, timeline = finished(steps) if report.changes else (yield from steps)
             except Unsafe as reason:
@@ -151,6 +156,8 @@ def _found_again(finding: Finding, exactly: bool) -> Steps[tuple[Pop, Timeline]]
     if not finding.is_played:
         raise Unsafe(_NOT_PLAYED)
     obj = bpy.data.objects.get(finding.object)
+    if obj and not Target(obj, finding.bone).owner:
+        raise Gone(CHANGED)
     if obj and in_edit_mode([obj]):
         raise Unsafe(f'"{obj.name}" is in Edit Mode, where it does not play')
     timeline = obj and next(scene_timelines(expand(obj), None, Uses()))
@@ -163,7 +170,9 @@ def _found_again(finding: Finding, exactly: bool) -> Steps[tuple[Pop, Timeline]]
     )
     for timeline in filter(None, timelines):
         margin = _MARGIN + 2 * int(last - first - 1)
-        around = replace(timeline, frames=range(int(first) - margin // 2 - 1, int(last) + margin // 2 + 2))
+        frames = range(int(first) - margin // 2 - 1, int(last) + margin // 2 + 2)
+        behind = timeline.dependencies.changed_by([Target(obj, finding.bone)], timeline.scene)
+        around = replace(timeline, frames=frames, targets=[each for each in timeline.targets if each in behind])
         for pop in (yield from pops_in(around, only=(first - 2, last + 2))):
             if timeline.action == finding.action and _is_of(pop, finding, exactly):
                 if verdict_on(pop):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from math import ceil, floor
 
 import numpy as np
@@ -20,7 +20,7 @@ from ..timelines import Timeline
 from .candidate import CureCandidate
 from .comparison import KEPT
 from .corrections import eased
-from .recording import on_trial
+from .recording import with_cure
 
 _CLOSE_ENOUGH, _STAYS = np.radians(20), KEPT / 2
 _FASTER, _SLACK = 1.1, np.radians(1)  # Keys may make a step so many times the fastest wanted one, and this much more.
@@ -91,10 +91,11 @@ def with_breakdowns(
     most_for_smoothness = is_keyed.sum() + _SPARE
     for _ in range(_MOST_ROUNDS):
         try:
-            with timeline.sampler(request, partial(on_trial, candidate_for(is_keyed), timeline)) as sampler:
-                played = axes_of((yield from sampler.table(stretch.frames)).matrices[:, 0])
+            with timeline.sampler(request) as sampler:
+                table = yield from with_cure(candidate_for(is_keyed), timeline, sampler.table(stretch.frames))
         except Unsafe:  # The trial will say why.
             break
+        played = axes_of(table.matrices[:, 0])
         pairs = np.stack([wanted, played], axis=1).reshape(-1, 9)
         rolls = np.abs(rolls_about(stretch.course.directions.repeat(2, axis=0), pairs)[::2])
         errors = (

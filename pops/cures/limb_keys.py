@@ -37,7 +37,7 @@ def pole_keys(stretch: Stretch, timeline: Timeline, control: Target, rolls: Arra
 
     def read(sampler: SceneSampler) -> tuple[Array, Array]:
         to_own = np.linalg.pinv(np.nan_to_num(sampler.matrix(control)[:3, :3])) @ sampler.basis(control)[:3, :3]
-        return np.array(sampler.evaluated(control).location), to_own
+        return sampler.basis(control)[3, :3] - np.array(getattr(control.owner, "delta_location", 0)), to_own
 
     locations, to_own = map(np.array, zip(*timeline.play(SampleRequest([control]), stretch.frames, read)))
     if control.bone and not control.owner.bone.use_local_location:  # It moves along its parent's axes.

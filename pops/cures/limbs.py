@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.curves.easing import BEZIER, CONSTANT
 from ...core.curves.splicing import NewKeys
-from ...core.flips.rolls import NEAR, turn_overs
+from ...core.flips.rolls import NEAR, rolled, turn_overs
 from ...core.rotation.forms import Array, wrap
 from ...scene.playback.sampler import SceneSampler
 from ..aim_lines import AimLine
@@ -173,7 +173,11 @@ def _wanted_rolls(stretch: Stretch) -> Iterator[tuple[str, Array]]:
     line, readings = stretch.line, stretch.readings
     if line.is_a_limb:
         wanted = stretch.evened(_twists(line, readings))
-        poses = (stretch.rolled(np.full(len(readings), roll)) for roll in _ROLLS)
-        twists = np.array([_twists(line, readings, each) for each in poses])
+        lines, axes = (
+            np.tile(stretch.course.directions, (len(_ROLLS), 1)),
+            np.tile(line.axes(readings), (len(_ROLLS), 1)),
+        )
+        poses = rolled(axes, lines, _ROLLS.repeat(len(readings)))
+        twists = _twists(line, np.tile(readings, (len(_ROLLS), 1)), poses).reshape(len(_ROLLS), -1)
         yield "untwist", _ROLLS[np.abs(wrap(twists - wanted)).argmin(axis=0)] * ~stretch.is_good
     yield "calm", stretch.calming_rolls()

@@ -1,10 +1,10 @@
 """Playing all that a cure can change, with or without it."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from ...core.flips.pops import axes_of, turn_between_axes
 from ...core.flips.rolls import LineMotion
 from ...core.rotation.forms import Array
 from ...core.rotation.matrix_changes import angles_apart
-from ...core.steps import Steps
+from ...core.steps import Steps, inside
 from ...scene.journal import trial
+from ...scene.playback.player import one_scene
 from ...scene.playback.sampler import SampleRequest, SceneSampler, Table
 from ...scene.playback.scratch import editing_drivers
 from ...scene.playback.unkeyed import unkeyed_kept
@@ -27,6 +28,7 @@ from ..signals import DrivenValue
 from ..timelines import Timeline
 from .candidate import CureCandidate
 
+T = TypeVar("T")
 _LEVER = 0.25  # Of the size of all that is watched. A shift counts as the turn of a lever this long.
 
 
@@ -146,16 +148,19 @@ class Recording:
 def on_trial(candidate: CureCandidate, timeline: Timeline) -> Iterator[None]:
     """Write a candidate, and take it back when the context ends. Raises `Unsafe` if it cannot be written."""
     objects = {each.object for each in candidate.touched} | set(timeline.objects)
-    with unkeyed_kept(objects, set(), timeline.uses), trial(editing_drivers) as journal:
+    with one_scene(False), unkeyed_kept(objects, set(), timeline.uses), trial(editing_drivers) as journal:
         candidate.write(journal)
-        yield
+        with one_scene():
+            yield
 
 
-def recorded(
-    watched: WatchedNodes, timeline: Timeline, frames: Array, edits: Callable[[], Any] = nullcontext
-) -> Steps[Recording]:
-    """Play these frames, inside the context that `edits` makes."""
-    with timeline.sampler(watched.request, edits) as sampler:
+def with_cure(candidate: CureCandidate, timeline: Timeline, steps: Steps[T]) -> Steps[T]:
+    """Run the work with a candidate in place. It is taken back for each pause, so keep none of its curves past one."""
+    return inside(partial(on_trial, candidate, timeline), steps)
+
+
+def recorded(watched: WatchedNodes, timeline: Timeline, frames: Array) -> Steps[Recording]:
+    """Play these frames."""
+    with timeline.sampler(watched.request) as sampler:
         table = yield from sampler.table(frames, watched.read_line)
-    yield
     return Recording(watched, table)

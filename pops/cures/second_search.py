@@ -14,11 +14,9 @@ from ...scene.rig.dependencies import Dependencies
 from ...scene.rig.targets import Target
 from ..judging import Pop, pops_in
 from ..timelines import Timeline
-from .candidate import CureCandidate
-from .recording import on_trial
 
 _PIECE = 120  # Frames that are searched between two pauses. A cure on trial cannot stay written during one.
-_ROOM = 3 * CONTEXT  # Frames on either side of a piece, to see a turn-over at its edge whole.
+_ROOM = 2 * CONTEXT  # Frames on either side of a piece, to see a turn-over at its edge whole.
 _AS_LARGE = 1.3
 
 
@@ -50,16 +48,13 @@ def pops_between(first: float, last: float, timeline: Timeline) -> Steps[list[Po
     return found
 
 
-def pops_with(
-    candidate: CureCandidate, home: Timeline, first: float, last: float, timeline: Timeline
-) -> Steps[list[PopSummary]]:
-    """Return the pops that are seen there with a candidate in place. `home` is the timeline that it is for."""
+def pops_seen(first: float, last: float, timeline: Timeline) -> Steps[list[PopSummary]]:
+    """Return the pops that are seen there. This may run with a candidate in place, and pauses only between pieces."""
     found = []
     for piece in _pieces(first, last):
-        with on_trial(candidate, home):
-            pops = finished(_pops_on(piece, _read_afresh(timeline)))
-            found += [PopSummary.of(pop) for pop in pops if not pop.is_unseen]
         yield
+        pops = finished(_pops_on(piece, _read_afresh(timeline)))
+        found += [PopSummary.of(pop) for pop in pops if not pop.is_unseen]
     return found
 
 

@@ -49,6 +49,10 @@ class ShotFrames:
         seams = [(seam.first, seam.last) for seam in self.seams]
         return np.unique(np.concatenate([self.far, self.far_poses, *self.other_scenes.values(), np.ravel(seams)]))
 
+    @property
+    def played(self) -> Array:
+        return np.union1d(self.whole, self.spot_checks)
+
 
 def shot_frames(nodes: Iterable[Target], timeline: Timeline, around: tuple[int, int], rejoins: bool) -> ShotFrames:
     """Return the frames for a cure that can move these nodes, and that acts on the frames `around` a pop.

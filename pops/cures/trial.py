@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from math import ceil, floor
+from typing import NamedTuple
 
-import bpy
 import numpy as np
 
 from ...core.errors import Unsafe
 from ...core.flips.pops import LEAST_TURN
 from ...core.flips.rolls import MOST_OF_A_HALF_TURN
-from ...core.rotation.forms import Array
 from ...core.steps import Steps
 from ...jobs.arguments import Progress
+from ...scene.animation import verdicts
+from ...scene.animation.uses import Uses
 from ...scene.rig.targets import Target
 from ..events import EventKind
 from ..findings import verdict_on
@@ -28,14 +29,15 @@ from .comparison import KEPT, Comparison
 from .corrections import span_of
 from .faults import past_a_keyed_wrap
 from .keeping import Drawback, Effect
-from .recording import Recording, WatchedNodes, on_trial, recorded
-from .second_search import PopSummary, pops_between, pops_with, rows_in_keys
-from .shot_frames import shot_frames
+from .recording import Recording, WatchedNodes, on_trial, recorded, with_cure
+from .second_search import PopSummary, pops_between, pops_seen, rows_in_keys
+from .shot_frames import ShotFrames, shot_frames
 
 # In the order of an animator's liking. A group is tried only if those before it have no cure that keeps.
 _KINDS = ((limbs, buckles, aims, blends, switches, caches), (drivers, settings), (steps, counter_turns))
 _HELPS = 0.7  # A cure leaves at most this share of a sudden turn.
 _LOST = np.radians(10)  # No cure may miss the aim or the goal by more.
+_FAST_TURNS = (EventKind.SUDDEN, EventKind.FAST, EventKind.ROLL)
 _SLOWING = 0.9
 _MOST_OFFERED = 3  # Of the cures that keep, and again of those that do not.
 
@@ -127,92 +129,90 @@ class Trial:
 
     def _in_timeline(self, candidate: CureCandidate, timeline: Timeline) -> Steps[TestedCure | None]:
         """Return what a candidate does to one timeline, or None if it does nothing there. Raises `_NoCure`."""
-        is_home = timeline is self._timeline
+        is_home, own = timeline is self._timeline, PopSummary.of(self._pop)
         window = candidate.window if is_home else None
         around = [*span_of(self._pop), *(window or ())] if is_home else [timeline.frames[0]]
-        first, last = floor(min(around)), ceil(max(around))
         watched = WatchedNodes.behind(self._pop, candidate.touched, timeline)
-        frames = shot_frames(watched.nodes, timeline, (first, last), candidate.rejoins)
-        played = yield from self._compared(candidate, watched, timeline, np.union1d(frames.whole, frames.spot_checks))
-        whole = played.on(frames.whole)
-        # A change begins and ends between two frames.
-        changed = (whole.changed_frames() + np.array([[-1], [1]])).clip(*frames.whole[[0, -1]]).ravel().tolist()
-        if not (changed or is_home):
+        frames = shot_frames(watched.nodes, timeline, (floor(min(around)), ceil(max(around))), candidate.rejoins)
+        key = *watched.nodes, timeline.solos, frames.played.tobytes()
+        if key not in self._baselines:
+            self._baselines[key] = yield from recorded(watched, timeline, frames.played)
+        curves = _Curves.of(candidate)
+        steps = self._result_of(candidate, timeline, self._baselines[key], frames, around if is_home else [])
+        result = yield from with_cure(candidate, self._timeline, steps)
+        if result is None:
             return None
-        if (candidate.changes_setup and whole.freezes()) or (whole.miss() > _LOST and not self._has_no_goal):
-            raise _NoCure
-        was, left = whole.on(np.arange(timeline.frames[0] - 1, timeline.frames.stop)).fastest(
-            self._pop.event.span[0] - 1, self._pop.event.span[1] + 1
-        )
-        # A turn-over that is taken out may leave a fast swing. Anything less has to calm the pop.
-        shape, is_slight = self._pop.event.shape, whole.turns.max() < MOST_OF_A_HALF_TURN
-        may_leave = _HELPS if shape is EventKind.SUDDEN or is_slight else 1
-        if is_home and shape in (EventKind.SUDDEN, EventKind.ROLL) and left > may_leave * was:
-            raise _NoCure
-        changed = [*changed, *(window or ())] or around
-        searched = [*changed, *around, *(each.frame for each in self._must_go)] if is_home else changed
-        pops, cured, drawbacks = yield from self._searched(candidate, timeline, whole, min(searched), max(searched))
+        whole, spots = result.comparison.on(frames.whole), result.comparison.on(frames.spot_checks)
 
-        whole = whole if is_home or not pops else replace(whole, pop=pops[0])
-        past_the_wrap = np.zeros(len(frames.whole), bool)
-        if pops and whole.pop.event.frame in frames.whole[1:]:
-            past_the_wrap = yield from past_a_keyed_wrap(whole.pop, timeline, frames.whole)
-        effect = Effect(whole, played.on(frames.spot_checks), frames, pops, past_the_wrap, window, candidate.free_poses)
-        drawback = effect.drawback() or self._in_the_curves(candidate, effect.closes_a_loop)
-        if is_home and left > WHIP and shape is not EventKind.POSE and type(self._pop.event.signal) is Rotation:
-            drawbacks.append(Drawback(f"it still turns {np.degrees(left):.0f}° in a frame", left))
-        return TestedCure(
-            candidate,
-            drawback=_worst([drawback, *drawbacks]),
-            left=left,
-            moves=float(whole.turns.max()),
-            frames=(float(floor(min(changed))), float(ceil(max(changed)))),
-            pops_cured=cured,
-            comparison=whole,
-        )
+        def effect_with(pops: list[Pop]) -> Steps[Effect]:
+            """`pops` are those of this one's cause that play without the cure."""
+            own = replace(whole, pop=pops[0]) if pops else whole
+            past_the_wrap = np.zeros(len(frames.whole), bool)
+            if pops and own.pop.event.frame in frames.whole[1:]:
+                past_the_wrap = yield from past_a_keyed_wrap(own.pop, timeline, frames.whole)
+            return Effect(own, spots, frames, pops, past_the_wrap, window, candidate.free_poses)
 
-    def _searched(
-        self, candidate: CureCandidate, timeline: Timeline, whole: Comparison, first: float, last: float
-    ) -> Steps[tuple[list[Pop], int, list[Drawback]]]:
-        """Search these frames without a candidate and with it. Raises `_NoCure` if the pop stays, or another appears.
-
-        Return the pops of this one's cause, how many of all have gone, and the new ones outside the timeline's range.
-        """
-        is_home, own = timeline is self._timeline, PopSummary.of(self._pop)
-        nodes = whole.before.watched.nodes
-        # Where the keys of a cure undo a fast turn, the two may not match between frames.
-        is_fast = whole.before.speeds[:, whole.own] > min(LEAST_TURN, own.size / 2)
-        fast = {own.frame, *whole.before.frames[1:][is_fast].astype(int).tolist()}
-        search = replace(timeline, targets=nodes, between_frames=frozenset(fast))
-        after = yield from pops_with(candidate, self._timeline, first, last, search)
-        if is_home and any(each.is_like(own) and (each.is_loud or each.size > _HELPS * own.size) for each in after):
-            raise _NoCure
-
-        key = *nodes, timeline.solos, first, last
-        if key not in self._known_pops:
-            self._known_pops[key] = yield from pops_between(first, last, replace(timeline, targets=nodes))
-        before = self._known_pops[key]
+        # The search without the cure can only excuse something, so it is left out if there is nothing to excuse.
+        before, effect = [self._pop] * is_home, (yield from effect_with([self._pop] * is_home))
+        unwanted = [each for each in result.pops if each.is_loud or each.cause is None]  # Its keys pass for hand keys.
+        if unwanted or candidate.changes_setup or verdicts.on_pops(self._pop.start.object) or effect.drawback():
+            key = *watched.nodes, timeline.solos, result.searched
+            if key not in self._known_pops:
+                search = replace(timeline, targets=watched.nodes)
+                self._known_pops[key] = yield from pops_between(*result.searched, search)
+            before = self._known_pops[key]
+            alike = [each for each in before if PopSummary.of(each).cause == own.cause]
+            effect = yield from effect_with([self._pop] * is_home + alike)
         meant = [PopSummary.of(each) for each in before if verdict_on(each)]
-        if not all(any(map(each.is_like, after)) for each in meant):
+        if not all(any(map(each.is_like, result.pops)) for each in meant):
             raise Unsafe("they would also take out a pop that was called meant")
         known = [each for each in map(PopSummary.of, before) if not any(map(each.is_like, self._must_go))]
-        unwanted = [each for each in after if each.is_loud or each.cause is None]  # A cure's keys pass for hand keys.
         new = [each for each in unwanted if not any(map(each.is_no_worse_than, known))]
         if any(each.frame in timeline.frames for each in new):
             raise _NoCure
-        pops = [self._pop] * is_home + [each for each in before if PopSummary.of(each).cause == own.cause]
-        cured = sum(not each.quiet for each in before) - sum(each.is_loud for each in after)
-        return pops, cured, [Drawback(f'"{each.start.name}" jumps on frame {each.frame}', np.pi) for each in new]
 
-    def _in_the_curves(self, candidate: CureCandidate, closes_a_loop: bool) -> Drawback | None:
-        """Return what is wrong with a candidate's keys themselves: they flip, or they make a looping action longer."""
-        lengths = {action: np.ptp(action.frame_range) for action in bpy.data.actions if action.users and closes_a_loop}
-        rows = rows_in_keys(candidate.touched)
-        with on_trial(candidate, self._timeline):
-            longer = [action.name for action, length in lengths.items() if np.ptp(action.frame_range) > length]
-            if rows_in_keys(candidate.touched) > rows:
-                return Drawback("its own keys would be listed as flipping", KEPT)
-        return Drawback(f'the loop "{longer[0]}" gets longer', KEPT) if longer else None
+        drawbacks = [effect.drawback() or result.curves.worse_than(curves, effect.closes_a_loop)]
+        drawbacks += [Drawback(f'"{each.start.name}" jumps on frame {each.frame}', np.pi) for each in new]
+        event = self._pop.event
+        if is_home and result.left > WHIP and event.shape is not EventKind.POSE and type(event.signal) is Rotation:
+            drawbacks.append(Drawback(f"it still turns {np.degrees(result.left):.0f}° in a frame", result.left))
+        cured = sum(not each.quiet for each in before) - sum(each.is_loud for each in result.pops)
+        moves = float(whole.turns.max())
+        return TestedCure(candidate, _worst(drawbacks), result.left, moves, result.changed, cured, effect.whole)
+
+    def _result_of(
+        self, candidate: CureCandidate, timeline: Timeline, before: Recording, frames: ShotFrames, around: list[float]
+    ) -> Steps["_Result | None"]:
+        """Play and search a timeline, with the candidate in place. In the pop's own, `around` are frames beside it."""
+        pop, own = self._pop, PopSummary.of(self._pop)
+        inputs = {*(pop.line.inputs if pop.line else ()), *(candidate.touched if candidate.rejoins else ())}
+        after = yield from recorded(before.watched, timeline, before.frames)
+        comparison = Comparison(pop, before, after, inputs & timeline.dependencies.upstream(pop.start))
+        whole = comparison.on(frames.whole)
+        # A change begins and ends between two frames.
+        changed = (whole.changed_frames() + np.array([[-1], [1]])).clip(*frames.whole[[0, -1]]).ravel().tolist()
+        if not (changed or around):
+            return None
+        if (candidate.changes_setup and whole.freezes()) or (whole.miss() > _LOST and not self._has_no_goal):
+            raise _NoCure
+        shown = whole.on(np.arange(timeline.frames[0] - 1, timeline.frames.stop))
+        was, left = shown.fastest(pop.event.span[0] - 1, pop.event.span[1] + 1)
+        # A turn-over that is taken out may leave a fast swing. Anything less has to calm the pop.
+        is_taken_out = pop.event.shape is EventKind.ROLL and whole.turns.max() > MOST_OF_A_HALF_TURN
+        if around and pop.event.shape in _FAST_TURNS and left > was * (1 if is_taken_out else _HELPS):
+            raise _NoCure
+
+        changed = [*changed, *(candidate.window or () if around else ())] or around
+        searched = [*changed, *around, *(each.frame for each in self._must_go if around)]
+        # Where the keys of a cure undo a fast turn, the two may not match between frames.
+        is_fast = whole.before.speeds[:, whole.own] > min(LEAST_TURN, own.size / 2)
+        fast = frozenset({own.frame, *frames.whole[1:][is_fast].astype(int).tolist()})
+        search = replace(timeline, targets=before.watched.nodes, between_frames=fast)
+        pops = yield from pops_seen(min(searched), max(searched), search)
+        if around and any(each.is_like(own) and (each.is_loud or each.size > _HELPS * own.size) for each in pops):
+            raise _NoCure
+        ends = float(floor(min(changed))), float(ceil(max(changed)))
+        return _Result(comparison, left, ends, (min(searched), max(searched)), pops, _Curves.of(candidate))
 
     @cached_property
     def _has_no_goal(self) -> bool:
@@ -241,17 +241,34 @@ class Trial:
             if other.frames and not played.issuperset(solo.clip for solo in other.solos):
                 yield other
 
-    def _compared(
-        self, candidate: CureCandidate, watched: WatchedNodes, timeline: Timeline, frames: Array
-    ) -> Steps[Comparison]:
-        after = yield from recorded(watched, timeline, frames, partial(on_trial, candidate, self._timeline))
-        key = *watched.nodes, timeline.solos, frames.astype(float).tobytes()
-        if key not in self._baselines:
-            self._baselines[key] = yield from recorded(watched, timeline, frames)
-        line = self._pop.line
-        inputs = {*(line.inputs if line else ()), *(candidate.touched if candidate.rejoins else ())}
-        inputs &= timeline.dependencies.upstream(self._pop.start)
-        return Comparison(self._pop, self._baselines[key], after, inputs)
+
+class _Curves(NamedTuple):
+    """How many rows the keys of a cure's controls get, and the length of each action, by its name."""
+
+    rows: int
+    lengths: dict[str, float]
+
+    @classmethod
+    def of(cls, candidate: CureCandidate) -> "_Curves":
+        actions = {use.clip.action for each in candidate.touched for use in Uses().of(each.object, "USED")}
+        return cls(rows_in_keys(candidate.touched), {each.name: np.ptp(each.frame_range) for each in actions})
+
+    def worse_than(self, old: "_Curves", closes_a_loop: bool) -> Drawback | None:
+        if self.rows > old.rows:
+            return Drawback("its own keys would be listed as flipping", KEPT)
+        longer = [name for name, length in old.lengths.items() if self.lengths[name] > length]
+        return Drawback(f'the loop "{longer[0]}" gets longer', KEPT) if longer and closes_a_loop else None
+
+
+class _Result(NamedTuple):
+    """What plays with a candidate in place. `changed` and `searched` are first and last frames."""
+
+    comparison: Comparison
+    left: float
+    changed: tuple[float, float]
+    searched: tuple[float, float]
+    pops: list[PopSummary]
+    curves: _Curves
 
 
 class _NoCure(Exception):

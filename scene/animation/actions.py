@@ -144,6 +144,11 @@ def parked_clip(animation: Any) -> Clip | None:
     return next((Clip(action, slot) for slot in action.slots if slot.handle == handle), None)
 
 
+def clips_in(action: Any) -> list[Clip]:
+    """Return the clip of each of an action's slots, or the one of a legacy action."""
+    return [Clip(action, slot) for slot in (action.slots if SLOTTED else [None])]
+
+
 def object_clips() -> list[Clip]:
     """Return every clip in the file that could animate an object."""
     if not SLOTTED:  # An action that was never assigned has no ID type yet.

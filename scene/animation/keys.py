@@ -4,6 +4,7 @@ Long curves are read and written in place, through a numpy view of Blender's key
 after it has matched `foreach_get`, field by field, in this process.
 """
 
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -103,6 +104,15 @@ def checksum(fcurve: Any) -> int:
     mixed = _places(keys) + keys["interpolation"]
     mixed ^= mixed >> np.uint64(32)  # A value's sign is the top bit, where two changes would cancel.
     return int(mixed @ weights)
+
+
+def bytes_checksum(fcurve: Any) -> int:
+    """Return a checksum of all that an F-Curve's keys hold, with their handles and their selection."""
+    points = fcurve.keyframe_points
+    view = _view(points)
+    if view is None:
+        return hash(tuple(key.co[:] for key in points))
+    return zlib.crc32(np.ndarray(view.nbytes, np.uint8, view).data)
 
 
 @cache

@@ -16,7 +16,7 @@ from ...core.curves.keys import SELECTION
 from ..rig.blocks import drivers_of, split_path
 from ..rig.targets import TRANSFORMS, Target, is_known
 from ..rna import SettingsReader
-from .actions import SLOTTED, Clip
+from .actions import Clip, clips_in
 from .keys import read_keys
 from .uses import Uses
 from .verdicts import PROPERTY
@@ -107,7 +107,7 @@ class _SnapshotReader(SettingsReader):
         """Yield each part of a snapshot with its checksum."""
         if objects is None:
             objects, blocks, actions = bpy.data.objects, list(self._uses.blocks), bpy.data.actions
-            clips = [Clip(action, slot) for action in actions for slot in (action.slots if SLOTTED else [None])]
+            clips = [clip for action in actions for clip in clips_in(action)]
         else:
             blocks = [block for obj in objects for block in (obj, obj.data) if getattr(block, "animation_data", None)]
             clips = clips_of(objects, self._uses, self._scope, with_data=True)

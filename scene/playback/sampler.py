@@ -5,44 +5,23 @@ evaluates only what is asked for and what that needs: a rig without the mesh tha
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import AbstractContextManager, ExitStack, nullcontext
-from functools import cached_property
+from functools import cached_property, wraps
+from itertools import groupby
+from operator import attrgetter
 from typing import Any, NamedTuple, Self, TypeVar
 
-import bpy
 import numpy as np
 
-from ...core import shortcuts
 from ...core.rotation.forms import Array
 from ...core.steps import Steps, finished, out_of_time
-from ..animation.actions import Clip
 from ..rig.blocks import Value
 from ..rig.dependencies import parent_of
 from ..rig.targets import Target, expand, rotation_property
-from .scratch import Scratch, editing_drivers, scratch_like
-from .simulations import simulations_at_rest
-from .temporary_edits import out_of_rest_position, playing_alone
+from .player import Player, Probe, Solo, Wanted, close_player, player_for
 
 T = TypeVar("T")
-_HANDLERS = ("frame_change_pre", "frame_change_post", "depsgraph_update_pre", "depsgraph_update_post")
-_VARIABLES_A_DRIVER = 16  # Blender's search for a free name is slow among many.
-_FEWEST_FRAMES = 24  # Between two pauses, since a scratch scene takes as long to build as many frames to play.
-
-
-class Solo(NamedTuple):
-    """An object that plays one clip alone, in place of its active action and its NLA tracks."""
-
-    object: Any
-    clip: Clip
-
-
-class Probe(NamedTuple):
-    """The settings of a driver's Transform Channel variable, to sample what such a variable would read."""
-
-    target: Target
-    channel: str
-    space: str
-    rotation_mode: str
+_NO_SEGMENT = np.full((4, 4), np.nan)
+_FEWEST_FRAMES = 16  # Between two pauses, since a scratch scene takes as long to build as many frames to play.
 
 
 class LocalChannel(NamedTuple):
@@ -88,33 +67,39 @@ class Table(NamedTuple):
         return Table(self.frames[chosen], self.matrices[chosen], self.values[chosen], extra)
 
 
+def _remembered(read: Callable[..., T]) -> Callable[..., T]:
+    """Have a sampler's method give what it gave before, if it has been called alike on this frame."""
+
+    @wraps(read)
+    def remembering(sampler: "SceneSampler", *arguments: Any) -> T:
+        key = read.__name__, *arguments
+        if key not in sampler.readings:
+            sampler.readings[key] = read(sampler, *arguments)
+        found: T = sampler.readings[key]
+        return found
+
+    return remembering
+
+
 class SceneSampler:
     """A context that plays a request as `scene` would, hidden or not. Do not update the user's scene meanwhile.
 
     Handlers and simulations rest, and rigid bodies follow their keys. Frames are divided by `stretch` to give animation
-    time. `edits` makes a context that is entered whenever something plays, and left for each pause.
+    time. Blender plays a frame only when something is read that is not remembered; see `player.py`.
     """
 
-    def __init__(
-        self,
-        scene: Any,
-        request: SampleRequest,
-        solos: Sequence[Solo] = (),
-        stretch: float = 1.0,
-        edits: Callable[[], AbstractContextManager[Any]] = nullcontext,
-    ) -> None:
-        self._scene, self._request, self._solos, self._stretch, self._edits = scene, request, solos, stretch, edits
-        self._cleanup = ExitStack()
-        self._scratch: Scratch | None = None
-        self._probe_values: list[Value] = []
-        self._evaluated: dict[Any, Any] = {}
-        self._frames_since_pause = 0
+    def __init__(self, scene: Any, request: SampleRequest, solos: Sequence[Solo] = (), stretch: float = 1.0) -> None:
+        self._scene, self._request, self._solos, self._stretch = scene, request, tuple(solos), stretch
+        self._player: Player | None = None
+        self._time = 0.0
+        self._rows: dict[Target, int] = {}
+        self.readings: dict[Any, Any] = {}  # Of the current frame.
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: Any) -> None:
-        self._take_down()
+        close_player(unless_shared=True)
 
     # Playing.
 
@@ -135,57 +120,32 @@ class SceneSampler:
     def _play(self, frames: Iterable[float], reader: Callable[[Self], T]) -> Steps[list[T]]:
         found = []
         for frame in frames:
-            if self._frames_since_pause >= _FEWEST_FRAMES and out_of_time():
-                self._take_down()
+            if self._player and self._player.frames_played >= _FEWEST_FRAMES and out_of_time():
+                close_player()
                 yield
             self.go(float(frame) / self._stretch)
             found.append(reader(self))
         return found
 
     def go(self, time: float) -> None:
-        """Evaluate one moment of animation time."""
-        self._scratch = self._scratch or self._set_up()
-        self._scratch.go(time)
-        self._evaluated.clear()
-        self._frames_since_pause += 1
+        """Go to one moment of animation time."""
+        self._time, self.readings = time, self._playing().readings_at(time)
 
-    def _set_up(self) -> Scratch:
-        request, cleanup = self._request, self._cleanup
-        cleanup.enter_context(self._edits())
-        for solo in self._solos:
-            cleanup.enter_context(playing_alone(*solo))
-        for name in _HANDLERS:
-            handlers = getattr(bpy.app.handlers, name)
-            cleanup.callback(handlers.extend, list(handlers))
-            handlers.clear()
-        cleanup.enter_context(simulations_at_rest())
-        cleanup.enter_context(out_of_rest_position())
-        scratch = cleanup.enter_context(scratch_like(self._scene))
+    def _playing(self) -> Player:
+        self._player = player_for(self._scene, self._solos, self._wanted, self._player)
+        return self._player
 
-        targets = [*request.targets, *request.bends, *request.also]
-        targets += [value.target for value in request.values if isinstance(value, LocalChannel)]
-        properties = [value for value in request.values if not isinstance(value, LocalChannel)]
-        # A B-bone brings its handles and the drivers of its shape along only if one of its own settings is read.
-        bends = {target for target in targets if target.bone and target.owner.bone.bbone_segments > 1}
-        properties += [(bend.object, f"{bend.prefix}bbone_rollout", 0) for bend in bends]
-        with editing_drivers(scratch.scene):
-            _pull(scratch.puller, [*properties, *_without_parents(expand(targets))])
-            self._probe_values = [_probe(scratch.puller, f"probe {n}", each) for n, each in enumerate(request.probes)]
-        return scratch
-
-    def _take_down(self) -> None:
-        self._scratch, self._frames_since_pause = None, 0
-        self._evaluated.clear()
-        self._cleanup.close()
+    @cached_property
+    def _wanted(self) -> Wanted:
+        request = self._request
+        values = [value.target if isinstance(value, LocalChannel) else value for value in request.values]
+        return dict.fromkeys([*request.targets, *request.bends, *request.also, *values, *request.probes])
 
     # Reading the current frame.
 
     def evaluated_id(self, block: Any) -> Any:
         """Return the evaluated copy of a data-block."""
-        if block not in self._evaluated:
-            assert self._scratch
-            self._evaluated[block] = block.evaluated_get(self._scratch.scene.view_layers[0].depsgraph)
-        return self._evaluated[block]
+        return self._playing().evaluated(block, self._time)
 
     def evaluated(self, target: Target) -> Any:
         """Return the evaluated object or pose bone. A bone just renamed in Edit Mode stands for itself."""
@@ -194,26 +154,28 @@ class SceneSampler:
 
     def matrix(self, target: Target) -> Array:
         """Return the target's matrix in the world."""
-        world = self.evaluated_id(target.object).matrix_world
-        return np.array(world if target.bone is None else world @ self.evaluated(target).matrix).T
+        return self._in_world(target.object)[self._row_of(target)].astype(float)
 
     def basis(self, target: Target) -> Array:
         """Return the matrix that the target's own channels hold."""
-        return np.array(self.evaluated(target).matrix_basis).T
+        return self._bases(target.object)[self._row_of(target)].astype(float)
 
+    @_remembered
     def channels(self, target: Target) -> Any:
         """Return the values of the target's rotation channels."""
         return getattr(self.evaluated(target), rotation_property(target.mode))[:]
 
+    @_remembered
     def local(self, target: Target) -> Array:
         """Return the matrix that the target's channels would have to hold to play the same without constraints."""
         if target.bone is None:
-            by_constraints = self.matrix(target) @ np.linalg.pinv(np.nan_to_num(self.unconstrained([target])))
+            by_constraints = self.matrix(target) @ np.linalg.pinv(np.nan_to_num(self.unconstrained(target)))
             return by_constraints @ self.basis(target)
         rig, bone = self.evaluated_id(target.object), self.evaluated(target)
         return np.array(rig.convert_space(pose_bone=bone, matrix=bone.matrix, from_space="POSE", to_space="LOCAL")).T
 
-    def unconstrained(self, chain: Sequence[Target]) -> Array:
+    @_remembered
+    def unconstrained(self, *chain: Target) -> Array:
         """Return the world matrix that the last of a chain, parents first, would have without their constraints."""
         target, first = chain[0], self.evaluated(chain[0])
         if target.bone is None:
@@ -228,8 +190,10 @@ class SceneSampler:
 
     def segment(self, bone: Target) -> Array:
         """Return the matrix of a B-bone's middle segment, in the bone's space."""
-        return self._segments([bone])[0].astype(float)
+        bends, segments = self.readings.get("segments", ((), None))
+        return (segments[bends.index(bone)] if bone in bends else self._segments([bone])[0]).astype(float)
 
+    @_remembered
     def value(self, value: Value) -> float:
         """Return a property's number, or NaN if its path leads nowhere."""
         if isinstance(value, LocalChannel):
@@ -240,33 +204,46 @@ class SceneSampler:
 
     def probed(self) -> Array:
         """Return what each probe of the request reads."""
-        return np.array([*map(self.value, self._probe_values)])
+        return np.array([self.value(self._playing().probed[probe]) for probe in self._request.probes])
 
     def bases(self) -> Array:
         """Return (targets, 4, 4): `basis` for all the request's targets at once."""
         objects, rows = self._layout
-        parts = [_with_bones(each, "matrix_basis", each.matrix_basis) for each in map(self.evaluated_id, objects)]
-        return np.concatenate(parts)[rows]
+        return np.concatenate([*map(self._bases, objects)])[rows]
 
     def _matrices(self) -> Array:
-        objects, rows = self._layout
-        parts = [np.empty((0, 4, 4), np.float32)]
-        for obj in map(self.evaluated_id, objects):
-            own = _with_bones(obj, "matrix", obj.matrix_world)
-            own[1:] = (own[1:].reshape(-1, 4) @ own[0]).reshape(-1, 4, 4)
-            parts.append(own)
-        return np.concatenate([np.concatenate(parts)[rows], self._segments(self._request.bends)])
+        (objects, rows), bends = self._layout, self._request.bends
+        if bends and self.readings.get("segments", [None])[0] != bends:
+            self.readings["segments"] = bends, self._segments(bends)
+        matrices = np.concatenate([np.empty((0, 4, 4), np.float32), *map(self._in_world, objects)])[rows]
+        return np.concatenate([matrices, self.readings["segments"][1]]) if bends else matrices
+
+    @_remembered
+    def _in_world(self, obj: Any) -> Array:
+        copy = self.evaluated_id(obj)
+        own = _with_bones(copy, "matrix", copy.matrix_world)
+        own[1:] = (own[1:].reshape(-1, 4) @ own[0]).reshape(-1, 4, 4)
+        return own
+
+    @_remembered
+    def _bases(self, obj: Any) -> Array:
+        copy = self.evaluated_id(obj)
+        return _with_bones(copy, "matrix_basis", copy.matrix_basis)
+
+    def _row_of(self, target: Target) -> int:
+        """Return the target's row among its object and all its bones."""
+        if target not in self._rows:
+            self._rows[target] = 0 if target.bone is None else 1 + target.object.pose.bones.find(target.bone)
+        return self._rows[target]
 
     def _segments(self, bones: Sequence[Target]) -> Array:
-        numbers: list[float] = []
-        for bone in map(self.evaluated, bones):
-            segments = bone.bone.bbone_segments
-            if segments == 1:  # It is keyed to be a plain bone just now.
-                numbers += [np.nan] * 16
-                continue
-            for column in bone.bbone_segment_matrix(segments // 2, rest=False).col:
-                numbers += column[:]
-        return np.array(numbers, np.float32).reshape(-1, 4, 4)
+        found = []
+        for obj, own in groupby(bones, attrgetter("object")):
+            posed = self.evaluated_id(obj).pose.bones
+            for bone in (posed.get(each.bone) or each.owner for each in own):
+                segments = bone.bone.bbone_segments  # It may be keyed to be a plain bone just now.
+                found.append(bone.bbone_segment_matrix(segments // 2) if segments > 1 else _NO_SEGMENT)
+        return np.array(found, np.float32).reshape(-1, 4, 4).swapaxes(1, 2)
 
     @cached_property
     def _layout(self) -> tuple[list[Any], Array]:
@@ -284,52 +261,6 @@ def _with_bones(obj: Any, name: str, own: Any) -> Array:
     if len(bones):
         bones.foreach_get(name, result[1:].reshape(-1))
     return result
-
-
-def _without_parents(targets: list[Target]) -> list[Target]:
-    """Return the targets without the bones that a child brings along, since each one costs time on every frame."""
-    parents = {parent_of(target) for target in targets if target.bone and shortcuts.allowed()}
-    return [target for target in targets if target.bone is None or target not in parents]
-
-
-def _pull(puller: Any, wanted: list[Target | Value]) -> None:
-    """Add drivers that read these. Blender evaluates what a driver reads even if it is hidden, and no more of it."""
-    for number, item in enumerate(wanted):
-        if number % _VARIABLES_A_DRIVER == 0:
-            driver = _new_driver(puller, f"pull {number}")
-        variable = driver.variables.new()
-        source = variable.targets[0]
-        if isinstance(item, Target):
-            variable.type = "TRANSFORMS"
-            source.id, source.bone_target = item.object, item.bone or ""
-        else:
-            block, path, index = item
-            source.id_type = block.id_type
-            source.id, source.data_path = block, f"{path}[{index}]" if _is_array(block, path) else path
-
-
-def _probe(puller: Any, name: str, probe: Probe) -> Value:
-    variable = _new_driver(puller, name).variables.new()
-    variable.type = "TRANSFORMS"
-    source = variable.targets[0]
-    source.id, source.bone_target = probe.target.object, probe.target.bone or ""
-    source.transform_type, source.transform_space, source.rotation_mode = probe[1:]
-    return puller, f'["{name}"]', 0
-
-
-def _new_driver(puller: Any, name: str) -> Any:
-    puller[name] = 0.0
-    driver = puller.driver_add(f'["{name}"]').driver
-    driver.type = "SUM"
-    return driver
-
-
-def _is_array(block: Any, path: str) -> bool:
-    try:
-        value = block.path_resolve(path)
-    except ValueError:
-        return False
-    return hasattr(value, "__len__") and not isinstance(value, str | set)
 
 
 def _number(block: Any, path: str, index: int) -> float:

@@ -1,92 +1,67 @@
 """Temporary edits that a sampler plays, and that the user's scene does not notice.
 
 Setting a property tells every scene to evaluate its owner again. That drops unkeyed poses, and the caches of the
-simulations behind it. A sampler is built anew from the data as it stands, so it needs no telling. Each edit here is
-taken back when its context ends, and the user's scene must not be updated before then.
+simulations behind it. So these tell no scene, and are made to the scratch scene's own copies too. Each is taken back
+when its context ends, and the user's scene must not be updated before then.
+
+Blender may make those copies anew at any frame, so what is inside one is looked up afresh for each write.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
-import bpy
-import numpy as np
-
 from ...core.curves.keys import VALUES, copy_keys
-from ..animation.actions import Clip
+from ...core.rotation.forms import Array
+from ..animation.actions import clips_in
 from ..animation.keys import read_keys, write_keys
-from ..journal import Journal, trial
-from ..raw_memory import assign_action, can_assign_action
+from ..journal import Journal
 from ..rig.dependencies import ConstraintOrDriver
+from ..rig.targets import Target
+from .player import played_with
+from .solos import set_silently
 
 
-@contextmanager
-def switched_off(mechanism: ConstraintOrDriver) -> Iterator[None]:
-    """Mute a constraint or a driver inside the context."""
-    with trial() as journal:
-        if mechanism.constraint is None:
-            _set_silently(journal, mechanism.owner.object.animation_data.drivers, [mechanism.fcurve], "mute", True)
-        else:
-            for name, value in (("mute", True), ("influence", 0)):  # One of the two may be keyed.
-                _set_silently(journal, mechanism.owner.owner.constraints, [mechanism.constraint], name, value)
-        yield
+def switched_off(mechanism: ConstraintOrDriver) -> AbstractContextManager[None]:
+    """Return a context inside which a constraint or a driver is muted."""
+    owner = mechanism.owner
+
+    def mute_driver(journal: Journal, _copy_of: Callable[[Any], Any]) -> None:
+        set_silently(journal, owner.object.animation_data.drivers, [mechanism.fcurve], "mute", True)
+
+    def mute_constraint(journal: Journal, copy_of: Callable[[Any], Any]) -> None:
+        def put(name: str, value: float) -> float:
+            stack = Target(copy_of(owner.object), owner.bone).owner.constraints
+            old = getattr(stack[mechanism.name], name)
+            set_silently(Journal(), stack, [stack[mechanism.name]], name, value)
+            return float(old)
+
+        for name, value in (("mute", True), ("influence", 0)):  # One of the two may be keyed.
+            journal.on_error(put, name, put(name, value))
+
+    return played_with(mute_constraint, [owner]) if mechanism.constraint else played_with(mute_driver)
 
 
-@contextmanager
-def held_still(values: dict[Any, float]) -> Iterator[None]:
-    """Make each F-Curve in `values` play that one value on every frame, inside the context."""
-    with trial() as journal:
-        for fcurve, value in values.items():
-            if not fcurve.keyframe_points:
-                continue
-            keys = read_keys(fcurve)
-            journal.on_error(write_keys, fcurve, copy_keys(keys))
+def held_still(control: Target, values: dict[Any, float]) -> AbstractContextManager[None]:
+    """Return a context inside which each of these F-Curves of a control plays its one value on every frame."""
+    modifiers = [fcurve.modifiers for fcurve in values if fcurve.modifiers]
+
+    def hold(journal: Journal, copy_of: Callable[[Any], Any]) -> None:
+        def put(action: Any, place: int, keys: Array) -> None:
+            write_keys(_fcurves_in(copy_of(action))[place], keys)
+
+        for fcurve, (place, keys) in own.items():
+            journal.on_error(put, fcurve.id_data, place, keys)
+            level = copy_keys(keys)
             for name in VALUES:
-                keys[name] = value
-            write_keys(fcurve, keys)
-            _set_silently(journal, fcurve.modifiers, list(fcurve.modifiers), "mute", True)
-        yield
+                level[name] = values[fcurve]
+            put(fcurve.id_data, place, level)
+        for stack in modifiers:
+            set_silently(journal, stack, list(stack), "mute", True)
+
+    own = {f: (_fcurves_in(f.id_data).index(f), read_keys(f)) for f in values if f.keyframe_points}
+    return played_with(hold, None if modifiers else [control])
 
 
-@contextmanager
-def out_of_rest_position() -> Iterator[None]:
-    """Put all armatures in Pose Position inside the context, since Rest Position hides what a rig plays."""
-    resting = [armature for armature in bpy.data.armatures if armature.pose_position == "REST"]
-    posed = bpy.types.Armature.bl_rna.properties["pose_position"].enum_items["POSE"].value
-    with trial() as journal:
-        _set_silently(journal, bpy.data.armatures, resting, "pose_position", posed)
-        yield
-
-
-def can_play_alone(obj: Any) -> bool:
-    """Return whether `playing_alone` works on an object. Tweak mode and a soloed track override the active action."""
-    animation = obj.animation_data
-    is_overridden = animation and (animation.use_tweak_mode or any(track.is_solo for track in animation.nla_tracks))
-    return not is_overridden and can_assign_action()
-
-
-@contextmanager
-def playing_alone(obj: Any, clip: Clip) -> Iterator[None]:
-    """Make a clip the active action of an object that `can_play_alone`, and mute its NLA, inside the context."""
-    with trial() as journal:
-        if obj.animation_data is None:
-            obj.animation_data_create()
-            journal.on_error(obj.animation_data_clear)
-        animation = obj.animation_data
-        _set_silently(journal, animation.nla_tracks, list(animation.nla_tracks), "mute", True)
-        assign_action(journal, animation, clip.action, clip.slot.handle if clip.slot else None)
-        yield
-
-
-def _set_silently(journal: Journal, collection: Any, items: list[Any], name: str, value: float) -> None:
-    """Set a number or a switch on some of a collection's items, with `foreach_set`, which tags nothing."""
-    if not items:
-        return
-    kind = {"BOOLEAN": bool, "FLOAT": np.float32}.get(items[0].bl_rna.properties[name].type, np.int32)
-    old = np.empty(len(collection), kind)
-    collection.foreach_get(name, old)
-    chosen = set(items)
-    new = old.copy()
-    new[[item in chosen for item in collection]] = value
-    journal.on_error(collection.foreach_set, name, old)
-    collection.foreach_set(name, new)
+def _fcurves_in(action: Any) -> list[Any]:
+    return [fcurve for clip in clips_in(action) for fcurve in clip.fcurves[:]]

@@ -1,7 +1,7 @@
 """The data-blocks that can be animated or driven."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -14,20 +14,24 @@ _CUSTOM = re.compile(r'(?P<owner>.*)\["(?P<key>(?:[^"\\]|\\.)*)"\]', re.DOTALL)
 
 def animated_blocks() -> dict[Any, Any]:
     """Map each data-block with animation data to itself, and each such embedded node tree to its owner."""
-    return {h: pair[0] for pair in _with_trees() for h in pair if h is not None and h.animation_data}
-
-
-def _with_trees() -> Iterator[tuple[Any, Any]]:
-    for name in _animatable():
-        # Scenes lost their embedded tree in 5.0, and warn when asked for it.
-        embeds = bpy.app.version < (5, 0) or name != "scenes"
-        yield from ((block, getattr(block, "node_tree", None) if embeds else None) for block in getattr(bpy.data, name))
+    found = {}
+    for name, embeds in _animatable():
+        for block in getattr(bpy.data, name)[:]:
+            if block.animation_data:
+                found[block] = block
+            if embeds and (tree := getattr(block, "node_tree", None)) and tree.animation_data:
+                found[tree] = block
+    return found
 
 
 @cache
-def _animatable() -> list[str]:
+def _animatable() -> list[tuple[str, bool]]:
+    """Return the name of each collection of the file that can be animated, and whether its blocks embed node trees."""
     collections = (item for item in bpy.types.BlendData.bl_rna.properties if item.type == "COLLECTION")
-    return [item.identifier for item in collections if "animation_data" in item.fixed_type.properties]
+    kinds = {item.identifier: item.fixed_type.properties for item in collections}
+    # Scenes lost their embedded tree in 5.0, and warn when asked for it.
+    lost = "scenes" if bpy.app.version >= (5, 0) else None
+    return [(name, "node_tree" in own and name != lost) for name, own in kinds.items() if "animation_data" in own]
 
 
 def drivers_of(block: Any, muted: bool = False) -> list[Any]:

@@ -99,6 +99,16 @@ def followed_by(targets: Iterable[Target]) -> list[Any]:
     return reachable((target.object for target in targets), _leaders_of)
 
 
+def objects_behind(objects: Iterable[Any]) -> set[Any]:
+    """Return these objects, and all that refer to one of them in any way, directly or not."""
+    found = newest = set(objects)
+    while newest:
+        users = bpy.data.user_map(subset=list(newest), value_types={"OBJECT"}).values()
+        newest = set().union(*users) - found
+        found = found | newest
+    return found
+
+
 def _leaders_of(obj: Any) -> list[Any]:
     """Return the objects that an object or any of its bones follows directly. This is quicker than bone by bone."""
     found = [obj.parent]
@@ -128,7 +138,8 @@ class Dependencies:
         self._rigs: dict[Any, _Rig] = {}
         self._sources: dict[Target, set[Target]] = {}
         self._upstream: dict[Target, set[Target]] = {}
-        self._followers: dict[Any, dict[Target, set[Target]]] = {}
+        self._followers: dict[Any, tuple[dict[Target, set[Target]], set[Any]]] = {}  # And the objects in that.
+        self._scenes: dict[Any, set[Any]] = {}
 
     def mechanisms(self, target: Target) -> list[ConstraintOrDriver]:
         """Return the constraints, solvers and drivers that act on the target, the last to act first."""
@@ -174,13 +185,22 @@ class Dependencies:
 
     def moved_by(self, targets: Iterable[Target], scene: Any) -> set[Target]:
         """Return the targets, and all in the scene that follows one of them, directly or not."""
-        targets = list(targets)
-        if scene not in self._followers:
-            followers = self._followers[scene] = {}
-            for node in expand(dict.fromkeys([*scene.objects, *(target.object for target in targets)])):
-                for source in self.sources(node):
-                    followers.setdefault(source, set()).add(node)
-        return set(reachable(targets, lambda node: self._followers[scene].get(node, ())))
+        targets = set(targets)
+        followers, indexed = self._followers.setdefault(scene, ({}, set()))
+        own = {target.object for target in targets}
+        for obj in objects_behind(own) - indexed:
+            nodes = expand(obj)
+            if (obj in own or obj in self._objects_in(scene)) and not targets.issuperset(nodes):
+                indexed.add(obj)
+                for node in nodes:
+                    for source in self.sources(node):
+                        followers.setdefault(source, set()).add(node)
+        return set(reachable(targets, lambda node: followers.get(node, ())))
+
+    def _objects_in(self, scene: Any) -> set[Any]:
+        if scene not in self._scenes:
+            self._scenes[scene] = set(scene.objects)
+        return self._scenes[scene]
 
     def changed_by(self, targets: Iterable[Target], scene: Any) -> set[Target]:
         """Return all that an edit of these targets can change: their solvers' chains, followers and B-bones too."""
