@@ -156,10 +156,10 @@ def _found_again(finding: Finding, exactly: bool) -> Steps[tuple[Pop, Timeline]]
     if not finding.is_played:
         raise Unsafe(_NOT_PLAYED)
     obj = bpy.data.objects.get(finding.object)
-    if obj and not Target(obj, finding.bone).owner:
-        raise Gone(CHANGED)
     if obj and in_edit_mode([obj]):
         raise Unsafe(f'"{obj.name}" is in Edit Mode, where it does not play')
+    if obj and not Target(obj, finding.bone).owner:
+        raise Gone(CHANGED)
     timeline = obj and next(scene_timelines(expand(obj), None, Uses()))
     if timeline and finding.scene:
         elsewhere = (each for each in other_scenes(expand(obj), Uses()) if each.scene.name == finding.scene)

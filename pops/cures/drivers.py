@@ -151,7 +151,8 @@ def _in_place_of(mechanism: ConstraintOrDriver, pop: Pop, timeline: Timeline) ->
             offset = round(float(results[own][0] - ratio * led[0]), 4)
             expressions[Channel(owner, name, own)] = f"{ratio:.8g} * angle" + (f" + {offset:g}" if offset else "")
         driven = " and ".join(f"{'XYZ'[own]} by {ratio:.3g}" for own, ratio in ratios.items())
-        description = f'Mute "{constraint.name}", and drive {name.split("_")[0]} {driven} × {source.wording}'
+        what = f"{name} " if isinstance(signal, GearedValue) else ""
+        description = f'Mute "{constraint.name}", and drive {what}{driven} × {source.wording}'
         write = partial(_replace, mechanism=mechanism, source=source, expressions=expressions)
         yield CureCandidate("drive the channel", description, Effort.PARTS, [owner, leader], write, changes_setup=True)
         return

@@ -82,7 +82,7 @@ class Player:
 
     def readings_at(self, time: float) -> dict[Any, Any]:
         """Return what has been read at a moment, for the caller to add to. Unshared, each visit plays it anew."""
-        if not (_now.is_shared and shortcuts.allowed()):
+        if not _now.is_shared:
             self._forget()
         readings = self._readings[time] = self._readings.pop(time, {})
         if len(self._readings) > _REMEMBERED_FRAMES:
@@ -168,7 +168,7 @@ def one_scene(is_shared: bool = True) -> Iterator[None]:
 def played_with(edit: Edit, nodes: Iterable[Target] | None = None) -> Iterator[None]:
     """Make an edit that tags nothing inside the context. If it concerns only `nodes` that play, the scene stays up."""
     player = _now.player
-    if player and (nodes is None or not shortcuts.allowed() or not player.wanted.keys() >= set(nodes)):
+    if player and (nodes is None or not player.wanted.keys() >= set(nodes)):
         close_player()
         player = None
     with trial() as journal, ExitStack() as cleanup:
