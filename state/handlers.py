@@ -24,14 +24,15 @@ class UpdateNotes:
 
     names: set[str] = field(default_factory=set)  # Of the objects and actions that were updated.
     actions_updated: bool = False
+    frame_changed: bool = False  # Then anything may have been updated.
     everything: bool = False  # An operator of ours has changed something.
     was_undone: bool = False
     was_playing: bool = False
 
     def updated(self) -> set[int]:
-        """Return the `session_uid`s of the objects and actions that have the noted names."""
-        blocks = chain(bpy.data.objects, bpy.data.actions) if self.names else ()
-        return {block.session_uid for block in blocks if block.name in self.names}
+        """Return the `session_uid`s of the objects and actions that may have been updated."""
+        blocks = chain(bpy.data.objects, bpy.data.actions) if self.names or self.frame_changed else ()
+        return {block.session_uid for block in blocks if self.frame_changed or block.name in self.names}
 
 
 @dataclass
@@ -113,8 +114,10 @@ def _after_frame(scene: Any, depsgraph: Any) -> None:
     activity.last = monotonic()
     guard.forget_poses()
     guard.note_evaluated(_posed_objects())
-    if depsgraph.id_type_updated("ACTION"):
-        _note_updates(depsgraph)
+    if depsgraph.id_type_updated("ACTION"):  # So it is on every frame, with all that is animated; too many to list.
+        notes.actions_updated = notes.frame_changed = True
+        notes.was_playing |= is_playing()
+        _wake()
 
 
 def _note_updates(depsgraph: Any) -> None:

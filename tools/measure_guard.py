@@ -12,7 +12,7 @@ import bpy
 import extension
 import numpy as np
 import stall_scenes
-from window import inside, play, press, settle
+from window import hover, inside, play, region, settle, tap, window
 
 
 def stepping() -> float:
@@ -44,8 +44,10 @@ def animate() -> Iterator[None]:
     """Pose a hand, key it and scrub, as quickly as an animator does."""
     for frame in (55, 103, 151):
         bpy.context.scene.frame_set(frame)
-        for key in ("G", "X", "PERIOD", "ONE", "RET", "I", *["RIGHT_ARROW"] * 3):
-            yield from press(key)
+        yield from tap(window(), "G")
+        yield from hover((region("WINDOW").x + 230, region("WINDOW").y + 300))
+        for key in ("RET", "I", *["RIGHT_ARROW"] * 3):
+            yield from tap(window(), key)
 
 
 def session() -> Iterator[None]:

@@ -79,7 +79,7 @@ class ChangeWatch:
         for obj in self._objects:
             owners = obj, *(obj.pose.bones if obj.pose else ())
             parts = (*owners, *(constraint for owner in owners for constraint in owner.constraints[:]))
-            found += [obj.name, *(part.as_pointer() for part in parts)]
+            found += [obj.name, *(owner.rotation_mode for owner in owners), *(part.as_pointer() for part in parts)]
         for clip in clips_of(self._objects, Uses(), self._scope, with_data=True):
             found += [(each.as_pointer(), len(each.modifiers), bytes_checksum(each)) for each in clip.fcurves[:]]
         for block in animated_blocks():

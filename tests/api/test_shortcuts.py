@@ -8,6 +8,7 @@ import pytest
 import rigs
 from hypothesis import given
 from hypothesis import strategies as st
+from legs import hand_keyed_kick
 from random_scenes import Builder
 from rigs import reset
 from smooth_rigs import SmoothRig
@@ -108,6 +109,14 @@ def test_a_row_of_a_calm_shot_is_proven_on_a_few_frames(frames_played):
         frames_played.clear()
         assert api.fix_findings([flip]).changes
     assert 0 < len(frames_played) <= 10
+
+
+def test_the_pops_of_a_kick_are_explained_in_the_scene_that_found_them(monkeypatch):
+    scratch, played = module("scene.playback.scratch").Scratch, []
+    go = scratch.go
+    monkeypatch.setattr(scratch, "go", lambda self, time: played.append(self) or go(self, time))
+    found = api.check([hand_keyed_kick()], playback=True).findings
+    assert [pop.control[1] for pop in found] == ["foot", "foot"] and len(set(played)) == 1 and len(played) < 2 * 61
 
 
 def test_frames_on_which_no_key_moves_are_not_played(frames_played):

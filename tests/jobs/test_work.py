@@ -1,9 +1,12 @@
 """Long calls that are stopped midway, or whose file changes during a pause."""
 
+import tracemalloc
+
 import bpy
 import numpy as np
 import pytest
 import rigs
+import stall_scenes
 from rigs import reset
 from situations import overhead_camera
 from support import BLENDS, FLIP, WRAP, all_data, api, keyed, load, push_down, share_action, unchanged
@@ -170,3 +173,39 @@ def test_an_unkeyed_pose_outlasts_a_conversion_that_is_stopped():
         work.cancel()
         bpy.context.view_layer.update()
         assert objects[0].rotation_euler.x == 1
+
+
+def test_a_check_goes_on_after_an_edit_of_what_it_has_not_read():
+    objects, other = shot(), keyed(WRAP, name="Other")
+    work = work_on(objects, "check")
+    while not work.advance(0):
+        rigs.curves(other)[2].keyframe_points[0].co.y += 0.1
+        bpy.context.view_layer.update()
+    assert "POP" in [finding.kind for finding in work.result.findings]
+
+
+@pytest.mark.parametrize("is_disabled", [False, True])
+def test_a_check_stops_after_an_edit_of_what_its_target_follows(is_disabled):
+    camera = overhead_camera()
+    subject = camera.constraints[0].target
+    subject.hide_viewport = is_disabled
+    work = work_on([camera], "check")
+    assert not work.advance(0)
+    subject.location.x = 3
+    bpy.context.view_layer.update()
+    with pytest.raises(api.UnflipError, match="the scene was edited"):
+        work.finish()
+
+
+@pytest.mark.slow
+def test_a_long_check_keeps_no_more_frames_than_a_shorter_one_and_loses_no_pop():
+    peaks = []
+    for kicks in (25, 100):
+        rig, done = stall_scenes.kicks(kicks), []
+        tracemalloc.start()
+        found = api.check([rig], playback=True, progress=done.append).findings
+        peaks.append(tracemalloc.get_traced_memory()[1] - 3000 * len(found))  # Less what the rows take.
+        tracemalloc.stop()
+        assert len(found) == 2 * kicks and len({finding.span[0] % 60 for finding in found}) == 2
+        assert done == sorted(done) and len(set(done)) > kicks
+    assert peaks[1] < 1.3 * peaks[0]
