@@ -131,7 +131,7 @@ class Trial:
         """Return what a candidate does to one timeline, or None if it does nothing there. Raises `_NoCure`."""
         is_home, own = timeline is self._timeline, PopSummary.of(self._pop)
         window = candidate.window if is_home else None
-        around = [*span_of(self._pop), *(window or ())] if is_home else [timeline.frames[0]]
+        around: list[float] = [*span_of(self._pop), *(window or ())] if is_home else [timeline.frames[0]]
         watched = WatchedNodes.behind(self._pop, candidate.touched, timeline)
         frames = shot_frames(watched.nodes, timeline, (floor(min(around)), ceil(max(around))), candidate.rejoins)
         key = *watched.nodes, timeline.solos, frames.played.tobytes()

@@ -173,10 +173,15 @@ def played_with(edit: Edit, nodes: Iterable[Target] | None = None) -> Iterator[N
         player = None
     with trial() as journal, ExitStack() as cleanup:
         edit(journal, lambda block: block)
-        cleanup.callback(lambda: _now.player is player or close_player())
+        cleanup.callback(_close_any_but, player)  # One that is set up meanwhile has the edit in its copies for good.
         if player:
             cleanup.enter_context(player.edited(edit))
         yield
+
+
+def _close_any_but(player: Player | None) -> None:
+    if _now.player is not player:
+        close_player()
 
 
 def _without_parents(targets: list[Target]) -> list[Target]:
