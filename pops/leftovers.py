@@ -12,7 +12,7 @@ from ..core.curves.keys import copy_keys, pick
 from ..core.curves.splicing import Run, generated_runs, last_with, removed_with, without
 from ..core.errors import Unsafe
 from ..core.rotation.forms import Array
-from ..scene.animation.keys import read_keys, write_keys
+from ..scene.animation.keys import has_generated_keys, read_keys, write_keys
 from ..scene.animation.timing import Span
 from ..scene.animation.uses import Use
 from ..scene.journal import Journal
@@ -52,7 +52,10 @@ def cure_keys_on(controls: list[Target], timeline: Timeline) -> list[CureKeys]:
 
 
 def _runs_on(control: Target, timeline: Timeline) -> Iterator[CureKeys]:
-    for fcurve, use in dict(curves_of(control, timeline)).items():
+    curves = dict(curves_of(control, timeline))
+    if any(fcurve.data_path.endswith("scale") and has_generated_keys(fcurve) for fcurve in curves):
+        return  # Only a bake keys the scale, such as that of Fix to Camera.
+    for fcurve, use in curves.items():
         keys = read_keys(fcurve)
         for run in generated_runs(keys):
             last_removed = last_with(keys, run)

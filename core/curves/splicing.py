@@ -1,19 +1,19 @@
 """Putting a cure's keys into an F-Curve so that it plays as before beside them, and finding and removing them again."""
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..rotation.forms import Array
-from .easing import BEZIER, CONSTANT, LINEAR
+from .easing import BEZIER, LINEAR
 from .keys import ALIGNED, AUTO_CLAMPED, GENERATED, SELECTION, VALUES, Curve, copy_keys, joined, new_keys, pick
 
 MOMENT = 1 / 64  # Frames. Blender merges keys that are much closer.
 _SAME_FRAME = 0.01
 _SAME_VALUE = 1e-5
 _CLOSE_ENOUGH = 1.5e-3  # Radians or units, by which fewer linear keys may miss the samples.
-_FEWEST_BAKED = 6
+_FEWEST_BAKED, _MOST_IN_A_CURE = 6, 24  # Keys.
 
 
 class NewKeys(NamedTuple):
@@ -34,6 +34,11 @@ class NewKeys(NamedTuple):
             if misses.max() <= _CLOSE_ENOUGH:
                 return NewKeys(self.frames[kept], self.values[kept], self.interpolations[kept], self.shifts)
             kept[misses.argmax()] = True
+
+
+def smooth_keys(frames: Any, values: Any) -> NewKeys:
+    """Return Bézier keys, as an animator sets them."""
+    return NewKeys(np.asarray(frames, float), np.asarray(values, float), np.full(len(frames), BEZIER))
 
 
 def spliced(old: Curve | None, new: NewKeys) -> tuple[Array, slice]:
@@ -129,8 +134,10 @@ def _has_steps(keys: Array) -> bool:
 
 
 def _is_a_bake(keys: Array) -> bool:
+    """Return whether a run has too many keys for a cure, or several that are evenly spaced, and no steps."""
     gaps = np.diff(keys["time"][1:-1])
-    return len(gaps) >= _FEWEST_BAKED and bool(np.ptp(gaps) < _SAME_FRAME) and CONSTANT not in keys["interpolation"]
+    is_even = len(gaps) >= _FEWEST_BAKED and bool(np.ptp(gaps) < _SAME_FRAME)
+    return (is_even or len(gaps) > _MOST_IN_A_CURE) and not _has_steps(keys)
 
 
 def last_with(keys: Array, run: Run) -> int:

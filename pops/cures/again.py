@@ -12,6 +12,7 @@ from ..judging import Pop, keys_left_behind
 from ..leftovers import remove_keys, wording_of
 from ..timelines import Timeline
 from .candidate import CureCandidate, Effort
+from .choosing import best_cures
 from .comparison import Comparison
 from .recording import WatchedNodes, recorded, with_cure
 from .second_search import PopSummary, pops_between
@@ -29,7 +30,7 @@ def try_cures(
     """
     leftovers = yield from keys_left_behind(pop, timeline)
     if not leftovers:
-        return (yield from Trial(pop, timeline, obstacles, []).best_cures(progress, only))
+        return (yield from best_cures(Trial(pop, timeline, obstacles, []), progress, only))
     controls = list(dict.fromkeys(control for each in leftovers for control in each.controls))
     ends = [*pop.event.span, *(frame for each in leftovers for frame in each.removed_frames)]
     window = min(ends), max(ends)
@@ -46,7 +47,7 @@ def try_cures(
     own = [each for each in uncured if any(map(PopSummary.of(each).is_like, to_cure))]
     cures = []
     if first := min(own or uncured, key=lambda each: each.event.frame, default=None):
-        tested_cures = yield from without_them(Trial(first, timeline, obstacles, to_cure).best_cures(progress, only))
+        tested_cures = yield from without_them(best_cures(Trial(first, timeline, obstacles, to_cure), progress, only))
         cures = [_after(removal, tested) for tested in tested_cures]
     if not own and not any(each.keeps for each in cures) and only in (None, removal.id):
         cures.insert(0, (yield from _only_removed(pop, timeline, removal)))

@@ -9,8 +9,10 @@ import numpy as np
 from mathutils import Quaternion, Vector
 
 from ...core.curves.easing import BEZIER
+from ...core.curves.splicing import smooth_keys
 from ...core.flips.rolls import AROUND
 from ...core.rotation.forms import Array
+from ...scene.animation.channels import Keying, write_keying
 from ...scene.animation.cuts import STEADY_AIM
 from ...scene.journal import Journal
 from ...scene.playback.sampler import SampleRequest, SceneSampler
@@ -19,13 +21,13 @@ from ...scene.rig.targets import Target
 from ..aim_lines import AimLine
 from ..controls import curves_of
 from ..judging import Pop
+from ..keyed_frames import keyed_frames, own_frames
 from ..timelines import Timeline
 from .candidate import CureCandidate, Effort, FreePoses, Proposals, on_frames
 from .corrections import rotation_of, span_of
 from .even_rolls import Stretch, with_breakdowns
 from .faults import within_the_turn_over
-from .keying import Keying, channel_of, new_constraint, rotation_keying, smooth_keys, write_keying
-from .shot_frames import keyed_frames, own_frames
+from .keying import channel_of, new_constraint, rotation_keying
 
 _LEAST_ROOM = 12  # Frames on either side of the pop, however quick the pass is.
 _FADE = 0.2  # Of the stretch, at either end.

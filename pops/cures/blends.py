@@ -15,12 +15,12 @@ from ...scene.playback.temporary_edits import switched_off
 from ...scene.rig.dependencies import ConstraintOrDriver, target_at
 from ...scene.rig.targets import Target
 from ..judging import Pop
+from ..keyed_frames import own_frames, poses_around
 from ..reasons import influences_on
 from ..timelines import Timeline
 from .candidate import CureCandidate, FreePoses, Proposals, on_frames
 from .corrections import rotation_of
 from .keying import keys_candidate, rotation_keying
-from .shot_frames import own_frames, poses_around
 
 _COPIES = ("COPY_TRANSFORMS", "COPY_ROTATION")
 _ALL_BUT = 1e-3  # Of the influence.

@@ -7,15 +7,16 @@ from mathutils import Quaternion
 
 from ...core.curves.easing import BEZIER
 from ...core.rotation.forms import Array
+from ...scene.animation.channels import Keying
 from ...scene.playback.sampler import SampleRequest, SceneSampler
 from ...scene.rig.dependencies import chain_of
 from ...scene.rig.targets import Target
 from ..judging import Pop
+from ..keyed_frames import poses_around
 from ..timelines import Timeline
 from .candidate import Proposals, on_frames
 from .corrections import rotation_of, span_of
-from .keying import Keying, keys_candidate, rotation_keying
-from .shot_frames import poses_around
+from .keying import keys_candidate, rotation_keying
 
 _BENDS = (15, -15)  # Degrees.
 

@@ -9,6 +9,7 @@ from mathutils import Matrix
 from ...core.curves.easing import LINEAR
 from ...core.curves.splicing import NewKeys
 from ...core.rotation.forms import Array
+from ...scene.animation.channels import Channel, write_keying
 from ...scene.journal import Journal
 from ...scene.playback.sampler import SampleRequest, SceneSampler
 from ...scene.rig.dependencies import ConstraintOrDriver
@@ -16,7 +17,7 @@ from ...scene.rig.targets import Target
 from ..judging import Pop
 from ..timelines import Timeline
 from .candidate import CureCandidate, Effort, Proposals, on_frames
-from .keying import Channel, rotation_keying, write_keying
+from .keying import rotation_keying
 
 _REACHES = np.append(0, 2 ** np.arange(13))  # Frames past the timeline on which the cache is looked at.
 

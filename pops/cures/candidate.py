@@ -4,9 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 from math import ceil, floor
-from typing import Any
 
-from ...core.errors import Unsafe
 from ...scene.journal import Journal
 from ...scene.rig.targets import Target
 
@@ -54,10 +52,3 @@ Proposals = Iterator[CureCandidate | None]
 
 def on_frames(first: float, last: float) -> str:
     return f"on frames {floor(first)}-{ceil(last)}"
-
-
-def require_editable(block: Any, new_drivers: bool = False) -> None:
-    """Raise `Unsafe` for a linked data-block. An override keeps settings and keys when saved, but no new drivers."""
-    override = block.override_library
-    if block.library or (override and (override.is_system_override or new_drivers)):
-        raise Unsafe(f'"{block.name}" is linked from a library')

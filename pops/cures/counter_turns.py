@@ -9,17 +9,19 @@ from mathutils import Quaternion
 from ...core.curves.splicing import NewKeys
 from ...core.rotation.forms import AT_LOCK, ORDERS
 from ...core.rotation.variants import lift
+from ...scene.animation.channels import Keying, write_keying
 from ...scene.animation.cuts import CORRECTION
 from ...scene.journal import Journal
 from ...scene.playback.sampler import SampleRequest, SceneSampler
+from ...scene.rig.blocks import require_editable
 from ...scene.rig.dependencies import SOLVERS, parent_of
 from ...scene.rig.targets import Target
 from ..controls import controls_for, curves_of
 from ..judging import Pop
 from ..timelines import Timeline
-from .candidate import CureCandidate, Effort, Proposals, require_editable
+from .candidate import CureCandidate, Effort, Proposals
 from .corrections import Correction, corrections_of, rotation_of
-from .keying import Keying, channel_of, keys_candidate, new_constraint, rotation_keying, write_keying
+from .keying import channel_of, keys_candidate, new_constraint, rotation_keying
 
 
 def propose(pop: Pop, timeline: Timeline) -> Proposals:

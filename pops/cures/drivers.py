@@ -13,19 +13,19 @@ from ...core.rotation.forms import ORDERS, Array, product, wrap
 from ...core.rotation.variants import nearest
 from ...jobs.conversion import ConvertOptions
 from ...jobs.converter import Converter
+from ...scene.animation.channels import Channel
 from ...scene.journal import Journal
 from ...scene.playback.sampler import SampleRequest, SceneSampler
 from ...scene.playback.scratch import editing_drivers
-from ...scene.rig.blocks import Value, driver_at
+from ...scene.rig.blocks import Value, driver_at, require_editable
 from ...scene.rig.dependencies import ConstraintOrDriver, handles_of, target_at
 from ...scene.rig.targets import BEND_ROLLS, TRANSFORMS, Target
 from ..judging import Pop
 from ..reasons import influences_on
 from ..signals import BendyBone, GearedValue
 from ..timelines import Timeline
-from .candidate import CureCandidate, Effort, Proposals, require_editable
+from .candidate import CureCandidate, Effort, Proposals
 from .corrections import rotation_of
-from .keying import Channel
 
 _GEARS = ("TRANSFORM", "COPY_ROTATION", "COPY_TRANSFORMS")
 _STILL = 1e-3

@@ -7,16 +7,18 @@ import numpy as np
 from mathutils import Quaternion, Vector
 
 from ...core.curves.easing import BEZIER
+from ...core.curves.splicing import smooth_keys
 from ...core.flips.pops import axes_of
 from ...core.flips.rolls import across, rolled
 from ...core.rotation.forms import Array
+from ...scene.animation.channels import Channel, Keying
 from ...scene.playback.sampler import SampleRequest, SceneSampler
 from ...scene.rig.dependencies import chain_of
 from ...scene.rig.targets import Target
 from ..timelines import Timeline
 from .corrections import rotation_of
 from .even_rolls import Stretch
-from .keying import Channel, Keying, rotation_keying, smooth_keys
+from .keying import rotation_keying
 
 _UNDEFINED = np.radians(2)  # A pole that is nearer to the line has no side of its own.
 

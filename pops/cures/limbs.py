@@ -19,6 +19,7 @@ from ..aim_lines import AimLine
 from ..controls import controls_for, pole_controls
 from ..events import EventKind
 from ..judging import Pop
+from ..keyed_frames import keyed_frames, own_frames, poses_around
 from ..limbs import NATURAL, signed_twists
 from ..timelines import Timeline
 from .candidate import CureCandidate, Effort, Proposals, on_frames
@@ -27,7 +28,6 @@ from .even_rolls import Stretch, with_breakdowns
 from .faults import RATHER_TWISTED
 from .keying import keys_candidate
 from .limb_keys import LimbKeys, leading_keys, pole_keys, roll_keys
-from .shot_frames import keyed_frames, own_frames, poses_around
 
 _MOST_PASSED = 8  # Natural poses that the stretch takes in, to reach one that is clear of the singular direction.
 _ROLLS = np.radians(np.arange(-180, 180, 2))

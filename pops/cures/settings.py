@@ -7,11 +7,12 @@ from typing import Any
 import bpy
 
 from ...scene.journal import Journal
+from ...scene.rig.blocks import require_editable
 from ...scene.rig.dependencies import path_of
 from ...scene.rig.targets import Target
 from ..judging import Pop
 from ..timelines import Timeline
-from .candidate import CureCandidate, Effort, Proposals, require_editable
+from .candidate import CureCandidate, Effort, Proposals
 
 # These switch it off, point it elsewhere, or are no part of how it acts.
 _NOT_TRIED = {"mute", "enabled", "active", "show_expanded", "is_override_data", "set_inverse_pending", "ik_type"}

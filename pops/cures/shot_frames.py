@@ -9,16 +9,14 @@ import numpy as np
 
 from ...core.flips.pops import CONTEXT
 from ...core.rotation.forms import Array
-from ...scene.animation.keys import read_places
 from ...scene.animation.timing import shown_span
 from ...scene.animation.uses import Use
-from ...scene.rig.targets import Target, bone_in
-from ..controls import curves_of
+from ...scene.rig.targets import Target
+from ..keyed_frames import curves_behind, frames_keyed_in
 from ..timelines import Timeline
 
 _PLAYED_BEYOND = 1000  # Frames on either side of the timeline that are played one by one, if keys reach so far.
 _MOST_SPOT_CHECKS = 40  # Of each kind, farther away.
-_BAKED = 2  # Frames between keys, at most.
 _FAR = np.array([2, 7, 23, 101, 997])  # Frames past the first and the last key, where curves may still move.
 
 
@@ -59,8 +57,8 @@ def shot_frames(nodes: Iterable[Target], timeline: Timeline, around: tuple[int, 
 
     If it `rejoins`, it changes no curve on other frames. Those are then left out, unless a strip or a cycle plays.
     """
-    curves = list(_curves_behind(nodes, timeline))
-    keyed = _keyed_frames(curves, timeline)
+    curves = list(curves_behind(nodes, timeline))
+    keyed = frames_keyed_in(curves, timeline)
     cycles = {cycle for fcurve, use in curves if (cycle := _cycle_of(fcurve, use, timeline))}
     start, end = min(timeline.frames[0] - 1, around[0]), max(timeline.frames[-1], around[1])
     reach = [start, end, *keyed, *(last + (last - first) for first, last in cycles)]  # With a second cycle.
@@ -79,64 +77,12 @@ def shot_frames(nodes: Iterable[Target], timeline: Timeline, around: tuple[int, 
     return ShotFrames(
         whole,
         np.union1d(keyed[is_near], whole[[0, -1]]),
-        np.union1d(_keyed_frames(curves, timeline, by_hand=True), whole[[0, -1]]),
+        np.union1d(frames_keyed_in(curves, timeline, by_hand=True), whole[[0, -1]]),
         _thinned(keyed[~is_near]),
         other_scenes,
         sorted(seams, key=lambda seam: (seam.first, seam.last)),
         far,
     )
-
-
-def keyed_frames(nodes: Iterable[Target], timeline: Timeline, by_hand: bool = False) -> Array:
-    """Return the whole frames on which these nodes, or anything that they follow, have a key.
-
-    With `by_hand`, keys in the middle of a baked run do not count.
-    """
-    return _keyed_frames(list(_curves_behind(nodes, timeline)), timeline, by_hand)
-
-
-def own_frames(nodes: Iterable[Target], timeline: Timeline, by_hand: bool = False) -> Array:
-    """Return the whole frames on which these nodes themselves have a key. See `keyed_frames`."""
-    return _keyed_frames([curve for node in nodes for curve in curves_of(node, timeline)], timeline, by_hand)
-
-
-def poses_around(span: tuple[int, int], node: Target, timeline: Timeline) -> tuple[Array, Array]:
-    """Return the frames of a node's keyed poses up to a span, and those from its end on; each the nearest first.
-
-    On a side without keys, the end of the timeline stands in.
-    """
-    poses, (first, last) = keyed_frames([node], timeline), span
-    earlier, later = poses[poses <= first][::-1], poses[poses >= last]
-    return (
-        earlier if len(earlier) else np.array([min(timeline.frames[0] - 1.0, first)]),
-        later if len(later) else np.array([float(max(timeline.frames[-1], last))]),
-    )
-
-
-def _curves_behind(nodes: Iterable[Target], timeline: Timeline) -> Iterator[tuple[Any, Use]]:
-    """Yield each F-Curve that plays on these nodes or on what they follow, with the use of its action."""
-    bones: dict[Any, set[str | None]] = {}
-    for node in set(nodes).union(*map(timeline.dependencies.upstream, nodes)):
-        bones.setdefault(node.object, set()).add(node.bone)
-        if node.object.type == "CURVE":  # For its Evaluation Time.
-            bones[node.object.data] = {None}
-    for block, names in bones.items():
-        for use in timeline.playing(block):
-            for path, fcurves in use.clip.by_path.items():
-                if bone_in(path) in names:
-                    yield from ((fcurve, use) for fcurve in fcurves.values() if not fcurve.mute)
-
-
-def _keyed_frames(curves: list[tuple[Any, Use]], timeline: Timeline, by_hand: bool = False) -> Array:
-    in_actions: dict[Use, list[Array]] = {}
-    for fcurve, use in curves:
-        frames = read_places(fcurve)[:, 0]
-        gaps = np.diff(frames, prepend=-np.inf, append=np.inf)
-        is_baked = np.maximum(gaps[:-1], gaps[1:]) <= _BAKED
-        in_actions.setdefault(use, []).append(frames[~is_baked] if by_hand else frames)
-    times = [use.timing.all_times(np.unique(np.concatenate(frames))) for use, frames in in_actions.items()]
-    frames = np.concatenate([np.empty(0), *times]) * timeline.stretch
-    return np.unique(frames[np.isfinite(frames)].round())
 
 
 def _cycle_of(fcurve: Any, use: Use, timeline: Timeline) -> tuple[float, float] | None:

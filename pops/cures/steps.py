@@ -11,19 +11,20 @@ from ...core.curves.easing import CONSTANT, LINEAR
 from ...core.curves.splicing import MOMENT, NewKeys
 from ...core.errors import Unsafe
 from ...core.rotation.forms import TURN
+from ...scene.animation.channels import Channel, Keying, write_keying
 from ...scene.animation.cuts import OFFSET
 from ...scene.journal import Journal
 from ...scene.playback.sampler import SampleRequest, SceneSampler
 from ...scene.playback.scratch import editing_drivers
-from ...scene.rig.blocks import Value, driver_at
+from ...scene.rig.blocks import Value, driver_at, require_editable
 from ...scene.rig.targets import BEND_ROLLS
 from ..angle_inputs import AngleInput
 from ..judging import Pop
 from ..signals import BendyBone, DrivenValue, GearedValue
 from ..timelines import Timeline
-from .candidate import CureCandidate, Effort, Proposals, require_editable
+from .candidate import CureCandidate, Effort, Proposals
 from .corrections import jump_time
-from .keying import Channel, Keying, keys_candidate, write_keying
+from .keying import keys_candidate
 
 _STILL = 1e-4  # Units.
 

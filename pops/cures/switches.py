@@ -5,13 +5,14 @@ import numpy as np
 from ...core.curves.easing import CONSTANT
 from ...core.curves.keys import GENERATED
 from ...core.curves.splicing import NewKeys
+from ...scene.animation.channels import Channel, Keying
 from ...scene.animation.keys import read_keys
 from ...scene.rig.targets import TRANSFORMS
 from ..controls import curves_of
 from ..judging import Pop
 from ..timelines import Timeline
 from .candidate import FreePoses, Proposals, on_frames
-from .keying import Channel, Keying, keys_candidate
+from .keying import keys_candidate
 
 
 def propose(pop: Pop, timeline: Timeline) -> Proposals:

@@ -1,4 +1,4 @@
-"""The trial: play each candidate, drop those that fail, and rank the rest by how little else they change."""
+"""The trial of a candidate: play it, search it again, and say what else it changes."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,7 +12,6 @@ from ...core.errors import Unsafe
 from ...core.flips.pops import LEAST_TURN
 from ...core.flips.rolls import MOST_OF_A_HALF_TURN
 from ...core.steps import Steps
-from ...jobs.arguments import Progress
 from ...scene.animation import verdicts
 from ...scene.animation.uses import Uses
 from ...scene.rig.targets import Target
@@ -23,7 +22,6 @@ from ..leftovers import WHIP
 from ..reasons import influences_on
 from ..signals import Rotation
 from ..timelines import Timeline, action_timelines, scene_timelines
-from . import aims, blends, buckles, caches, counter_turns, drivers, limbs, settings, steps, switches
 from .candidate import CureCandidate, Effort
 from .comparison import KEPT, Comparison
 from .corrections import span_of
@@ -33,13 +31,9 @@ from .recording import Recording, WatchedNodes, on_trial, recorded, with_cure
 from .second_search import PopSummary, pops_between, pops_seen, rows_in_keys
 from .shot_frames import ShotFrames, shot_frames
 
-# In the order of an animator's liking. A group is tried only if those before it have no cure that keeps.
-_KINDS = ((limbs, buckles, aims, blends, switches, caches), (drivers, settings), (steps, counter_turns))
 _HELPS = 0.7  # A cure leaves at most this share of a sudden turn.
 _LOST = np.radians(10)  # No cure may miss the aim or the goal by more.
 _FAST_TURNS = (EventKind.SUDDEN, EventKind.FAST, EventKind.ROLL)
-_SLOWING = 0.9
-_MOST_OFFERED = 3  # Of the cures that keep, and again of those that do not.
 
 
 @dataclass(frozen=True)
@@ -78,45 +72,22 @@ class TestedCure:
 
 
 class Trial:
-    """Tries the cures for one pop. `obstacles` gets the reasons why candidates could not be written.
+    """Tries candidates for one pop. `obstacles` gets the reasons why candidates could not be written.
 
     A candidate that leaves one of the pops that `must_go` is no cure either.
     """
 
     def __init__(self, pop: Pop, timeline: Timeline, obstacles: list[str], must_go: list[PopSummary]) -> None:
-        self._pop, self._timeline, self._obstacles, self._must_go = pop, timeline, obstacles, must_go
+        self.pop, self.timeline, self._obstacles, self._must_go = pop, timeline, obstacles, must_go
         self._baselines: dict[tuple[object, ...], Recording] = {}
         self._known_pops: dict[tuple[object, ...], list[Pop]] = {}
-
-    def best_cures(self, progress: Progress | None, only: str | None) -> Steps[list[TestedCure]]:
-        """Return the cures that take the pop out, best first. With `only`, just the one with this id."""
-        found: list[TestedCure] = []
-        still_to_do = 1.0  # The number of candidates is not known ahead.
-        for kinds in _KINDS:
-            for candidate in (each for kind in kinds for each in kind.propose(self._pop, self._timeline)):
-                still_to_do *= _SLOWING
-                if progress:
-                    progress(1 - still_to_do)
-                tested = None
-                if candidate and only in (None, candidate.id):
-                    tested = yield from self.of(candidate)
-                if tested and not any(_plays_the_same(tested, other) for other in found):
-                    found.append(tested)
-                # Each setting is worth knowing of. Other keys for the same pop are not.
-                is_final = tested and tested.keeps and not tested.candidate.changes_setup
-                if tested and (only or (is_final and (tested.lasts or kinds is _KINDS[-1]))):
-                    return _best_of(found)
-                yield
-            if any(each.keeps and each.lasts for each in found):
-                break
-        return _best_of(found)
 
     def of(self, candidate: CureCandidate) -> Steps[TestedCure | None]:
         """Return what a candidate does, or None if it is no cure."""
         try:
             if not candidate.touched or (candidate.changes_setup and not self._helps(candidate)):
                 return None
-            tested = yield from self._in_timeline(candidate, self._timeline)
+            tested = yield from self._in_timeline(candidate, self.timeline)
             for other in self._other_timelines() if candidate.changes_setup else ():
                 if tested and (elsewhere := (yield from self._in_timeline(candidate, other))):
                     tested = _with_effect_in(other, tested, elsewhere)
@@ -129,17 +100,17 @@ class Trial:
 
     def _in_timeline(self, candidate: CureCandidate, timeline: Timeline) -> Steps[TestedCure | None]:
         """Return what a candidate does to one timeline, or None if it does nothing there. Raises `_NoCure`."""
-        is_home, own = timeline is self._timeline, PopSummary.of(self._pop)
+        is_home, own = timeline is self.timeline, PopSummary.of(self.pop)
         window = candidate.window if is_home else None
-        around: list[float] = [*span_of(self._pop), *(window or ())] if is_home else [timeline.frames[0]]
-        watched = WatchedNodes.behind(self._pop, candidate.touched, timeline)
+        around: list[float] = [*span_of(self.pop), *(window or ())] if is_home else [timeline.frames[0]]
+        watched = WatchedNodes.behind(self.pop, candidate.touched, timeline)
         frames = shot_frames(watched.nodes, timeline, (floor(min(around)), ceil(max(around))), candidate.rejoins)
         key = *watched.nodes, timeline.solos, frames.played.tobytes()
         if key not in self._baselines:
             self._baselines[key] = yield from recorded(watched, timeline, frames.played)
         curves = _Curves.of(candidate)
         steps = self._result_of(candidate, timeline, self._baselines[key], frames, around if is_home else [])
-        result = yield from with_cure(candidate, self._timeline, steps)
+        result = yield from with_cure(candidate, self.timeline, steps)
         if result is None:
             return None
         whole, spots = result.comparison.on(frames.whole), result.comparison.on(frames.spot_checks)
@@ -153,16 +124,16 @@ class Trial:
             return Effect(own, spots, frames, pops, past_the_wrap, window, candidate.free_poses)
 
         # The search without the cure can only excuse something, so it is left out if there is nothing to excuse.
-        before, effect = [self._pop] * is_home, (yield from effect_with([self._pop] * is_home))
+        before, effect = [self.pop] * is_home, (yield from effect_with([self.pop] * is_home))
         unwanted = [each for each in result.pops if each.is_loud or each.cause is None]  # Its keys pass for hand keys.
-        if unwanted or candidate.changes_setup or verdicts.on_pops(self._pop.start.object) or effect.drawback():
+        if unwanted or candidate.changes_setup or verdicts.on_pops(self.pop.start.object) or effect.drawback():
             key = *watched.nodes, timeline.solos, result.searched
             if key not in self._known_pops:
                 search = replace(timeline, targets=watched.nodes)
                 self._known_pops[key] = yield from pops_between(*result.searched, search)
             before = self._known_pops[key]
             alike = [each for each in before if PopSummary.of(each).cause == own.cause]
-            effect = yield from effect_with([self._pop] * is_home + alike)
+            effect = yield from effect_with([self.pop] * is_home + alike)
         meant = [PopSummary.of(each) for each in before if verdict_on(each)]
         if not all(any(map(each.is_like, result.pops)) for each in meant):
             raise Unsafe("they would also take out a pop that was called meant")
@@ -173,7 +144,7 @@ class Trial:
 
         drawbacks = [effect.drawback() or result.curves.worse_than(curves, effect.closes_a_loop)]
         drawbacks += [Drawback(f'"{each.start.name}" jumps on frame {each.frame}', np.pi) for each in new]
-        event = self._pop.event
+        event = self.pop.event
         if is_home and result.left > WHIP and event.shape is not EventKind.POSE and type(event.signal) is Rotation:
             drawbacks.append(Drawback(f"it still turns {np.degrees(result.left):.0f}° in a frame", result.left))
         cured = sum(not each.quiet for each in before) - sum(each.is_loud for each in result.pops)
@@ -184,7 +155,7 @@ class Trial:
         self, candidate: CureCandidate, timeline: Timeline, before: Recording, frames: ShotFrames, around: list[float]
     ) -> Steps["_Result | None"]:
         """Play and search a timeline, with the candidate in place. In the pop's own, `around` are frames beside it."""
-        pop, own = self._pop, PopSummary.of(self._pop)
+        pop, own = self.pop, PopSummary.of(self.pop)
         inputs = {*(pop.line.inputs if pop.line else ()), *(candidate.touched if candidate.rejoins else ())}
         after = yield from recorded(before.watched, timeline, before.frames)
         comparison = Comparison(pop, before, after, inputs & timeline.dependencies.upstream(pop.start))
@@ -217,26 +188,26 @@ class Trial:
     @cached_property
     def _has_no_goal(self) -> bool:
         """Whether the constraint has only part of its influence, and so never reached its goal."""
-        mechanism = self._pop.cause and self._pop.cause.mechanism
+        mechanism = self.pop.cause and self.pop.cause.mechanism
         if not mechanism or mechanism.constraint is None:
             return False
-        (influence,) = influences_on(self._timeline, mechanism, [self._pop.event.frame])
+        (influence,) = influences_on(self.timeline, mechanism, [self.pop.event.frame])
         return 0 < influence < 1
 
     def _helps(self, candidate: CureCandidate) -> bool:
-        with on_trial(candidate, self._timeline):
-            return self._pop.event.share_left(self._timeline) < _HELPS
+        with on_trial(candidate, self.timeline):
+            return self.pop.event.share_left(self.timeline) < _HELPS
 
     def _other_timelines(self) -> Iterator[Timeline]:
         """Yield all else that an edit of the rig acts in: each action alone, and the timeline."""
-        timeline = self._timeline
+        timeline = self.timeline
         timeline = replace(
             next(scene_timelines(timeline.targets, None, timeline.uses)), dependencies=timeline.dependencies
         )
-        if self._timeline.solos and timeline.frames:
+        if self.timeline.solos and timeline.frames:
             yield timeline
         whole_rigs = replace(timeline, targets=[Target(obj) for obj in timeline.objects])
-        played = {use.clip for obj in timeline.objects for use in self._timeline.playing(obj) if not use.strip}
+        played = {use.clip for obj in timeline.objects for use in self.timeline.playing(obj) if not use.strip}
         for other in action_timelines(whole_rigs, None, None):
             if other.frames and not played.issuperset(solo.clip for solo in other.solos):
                 yield other
@@ -284,20 +255,3 @@ def _with_effect_in(timeline: Timeline, tested: TestedCure, elsewhere: TestedCur
 
 def _worst(drawbacks: list[Drawback | None]) -> Drawback | None:
     return max(filter(None, drawbacks), key=lambda each: each.size, default=None)
-
-
-def _best_of(found: list[TestedCure]) -> list[TestedCure]:
-    """Return the best cure of each kind, best first, and no more than are worth offering."""
-    best_of_each: dict[str, TestedCure] = {}
-    for tested in sorted(found, key=lambda each: each.rank):
-        best_of_each.setdefault(tested.candidate.kind, tested)
-    keeping, moving = ([each for each in best_of_each.values() if each.keeps == keeps] for keeps in (True, False))
-    return keeping[:_MOST_OFFERED] + moving[:_MOST_OFFERED]
-
-
-def _plays_the_same(tested: TestedCure, other: TestedCure) -> bool:
-    """Return whether two cures give one result by the same means: both by keys, or both by editing the rig."""
-    mine, theirs = tested.comparison.after, other.comparison.after
-    comparable = mine.watched == theirs.watched and np.array_equal(mine.frames, theirs.frames)
-    alike = comparable and tested.candidate.changes_setup == other.candidate.changes_setup
-    return alike and bool(mine.apart_from(theirs).max() < KEPT)

@@ -7,6 +7,8 @@ from typing import Any
 
 import bpy
 
+from ...core.errors import Unsafe
+
 Value = tuple[Any, str, int]  # A data-block, the path of a property, and an index if that is an array.
 
 _CUSTOM = re.compile(r'(?P<owner>.*)\["(?P<key>(?:[^"\\]|\\.)*)"\]', re.DOTALL)
@@ -62,3 +64,10 @@ def driver_at(value: Value) -> Any:
     block, path, index = value
     found = block.animation_data and block.animation_data.drivers.find(path, index=index)
     return found or block.node_tree.animation_data.drivers.find(path.removeprefix("node_tree."), index=index)
+
+
+def require_editable(block: Any, new_drivers: bool = False) -> None:
+    """Raise `Unsafe` for a linked data-block. An override keeps settings and keys when saved, but no new drivers."""
+    override = block.override_library
+    if block.library or (override and (override.is_system_override or new_drivers)):
+        raise Unsafe(f'"{block.name}" is linked from a library')
