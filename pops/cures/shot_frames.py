@@ -9,13 +9,16 @@ import numpy as np
 
 from ...core.flips.pops import CONTEXT
 from ...core.rotation.forms import Array
+from ...scene.animation.still_frames import steps_that_may_move
 from ...scene.animation.timing import shown_span
 from ...scene.animation.uses import Use
+from ...scene.rig.dependencies import followed_by
 from ...scene.rig.targets import Target
 from ..keyed_frames import curves_behind, frames_keyed_in
 from ..timelines import Timeline
 
 _PLAYED_BEYOND = 1000  # Frames on either side of the timeline that are played one by one, if keys reach so far.
+_STILL_END = 24  # Frames that are played after all has come to rest, and before it sets out.
 _MOST_SPOT_CHECKS = 40  # Of each kind, farther away.
 _FAR = np.array([2, 7, 23, 101, 997])  # Frames past the first and the last key, where curves may still move.
 
@@ -31,7 +34,7 @@ class Seam:
 
 @dataclass(frozen=True)
 class ShotFrames:
-    """`whole` runs from the first key to the last, and covers the range. `poses` are its ends and its keyed frames."""
+    """`whole` runs from the first key to the last, and over what else moves. `poses` are its ends and keyed frames."""
 
     whole: Array
     poses: Array
@@ -52,7 +55,7 @@ class ShotFrames:
         return np.union1d(self.whole, self.spot_checks)
 
 
-def shot_frames(nodes: Iterable[Target], timeline: Timeline, around: tuple[int, int], rejoins: bool) -> ShotFrames:
+def shot_frames(nodes: list[Target], timeline: Timeline, around: tuple[int, int], rejoins: bool) -> ShotFrames:
     """Return the frames for a cure that can move these nodes, and that acts on the frames `around` a pop.
 
     If it `rejoins`, it changes no curve on other frames. Those are then left out, unless a strip or a cycle plays.
@@ -60,7 +63,8 @@ def shot_frames(nodes: Iterable[Target], timeline: Timeline, around: tuple[int, 
     curves = list(curves_behind(nodes, timeline))
     keyed = frames_keyed_in(curves, timeline)
     cycles = {cycle for fcurve, use in curves if (cycle := _cycle_of(fcurve, use, timeline))}
-    start, end = min(timeline.frames[0] - 1, around[0]), max(timeline.frames[-1], around[1])
+    moving = [*around, *_moving_frames(nodes, timeline)]
+    start, end = min(moving), max(moving)
     reach = [start, end, *keyed, *(last + (last - first) for first, last in cycles)]  # With a second cycle.
     whole = np.arange(max(round(min(reach)), start - _PLAYED_BEYOND), min(round(max(reach)), end + _PLAYED_BEYOND) + 1)
     far = np.concatenate([whole[0] - _FAR, whole[-1] + _FAR])
@@ -83,6 +87,14 @@ def shot_frames(nodes: Iterable[Target], timeline: Timeline, around: tuple[int, 
         sorted(seams, key=lambda seam: (seam.first, seam.last)),
         far,
     )
+
+
+def _moving_frames(nodes: Iterable[Target], timeline: Timeline) -> list[int]:
+    """Return the timeline's first and last frame, less the long ends on which these nodes cannot move."""
+    frames = range(timeline.frames[0] - 1, timeline.frames.stop)
+    steps = np.flatnonzero(steps_that_may_move(followed_by(nodes), [], timeline.playing, frames, timeline.stretch))
+    first, last = steps[[0, -1]] + (-_STILL_END, _STILL_END) if len(steps) else (0, 0)
+    return [frames[max(first, 0)], frames[min(last, len(frames) - 1)]]
 
 
 def _cycle_of(fcurve: Any, use: Use, timeline: Timeline) -> tuple[float, float] | None:

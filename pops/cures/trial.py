@@ -182,6 +182,9 @@ class Trial:
         pops = yield from pops_seen(min(searched), max(searched), search)
         if around and any(each.is_like(own) and (each.is_loud or each.size > _HELPS * own.size) for each in pops):
             raise _NoCure
+        # What has changed at either end of the played frames stays so to that end of the timeline.
+        stays = np.isin(frames.whole[[0, -1]], whole.changed_frames())
+        changed += np.array([timeline.frames[0] - 1, timeline.frames[-1]])[stays].tolist()
         ends = float(floor(min(changed))), float(ceil(max(changed)))
         return _Result(comparison, left, ends, (min(searched), max(searched)), pops, _Curves.of(candidate))
 

@@ -35,7 +35,7 @@ from situations import (
     twist_bone,
     zenith,
 )
-from support import api, close, load_shot, scene_poses
+from support import api, close, load_shot, module, scene_poses
 
 
 def added_frames():
@@ -320,6 +320,16 @@ def test_a_bake_of_generated_keys_is_not_taken_for_a_cure():
     before = scene_poses(range(1, 12))
     cure_everything()
     assert most_change(before, scene_poses(range(1, 12))) < 0.01
+
+
+@pytest.mark.parametrize("build", [hand_keyed_kick, crane_shot, twist_bone])
+def test_the_still_frames_of_a_long_range_are_not_played(build, monkeypatch):
+    build(), lasting(20_000)
+    found, scratch, played = loud(), module("scene.playback.scratch").Scratch, []
+    go = scratch.go
+    monkeypatch.setattr(scratch, "go", lambda self, time: played.append(time) or go(self, time))
+    assert api.cures(found[0])[0].frames[1] == (20_000 if build is twist_bone else pytest.approx(45, abs=2))
+    assert len(played) < 1500
 
 
 def is_cured_with_few_keys(first_bone):
