@@ -1,7 +1,7 @@
 """Running a long call a little at a time, so that a front can show progress and stop it."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import wraps
 from math import inf
 from time import monotonic
@@ -88,24 +88,30 @@ class Work:
             self._is_paused, self._spoiled_by = False, self._watch.change()
         if self._spoiled_by:
             self.cancel()
+        self._require_unspoiled()
+
+    def _require_unspoiled(self) -> None:
+        if self._spoiled_by:
             raise UnflipError(f"Stopped, because {self._spoiled_by} meanwhile. Nothing was changed; run it again")
+
+    @contextmanager
+    def watching(self, watch: ChangeWatch) -> Iterator[None]:
+        """Use another watch inside the context. At its end, all that it watches is compared once."""
+        outer, self._watch = self._watch, watch
+        try:
+            yield
+            self._spoiled_by = watch.change(thoroughly=True) if watch.has_trusted_handlers else None
+            self._require_unspoiled()
+        finally:
+            self._watch = outer
 
 
 _running: list[Work] = []
 
 
-@contextmanager
-def reading_only(objects: Iterable[Any], scope: str) -> Iterator[None]:
+def reading_only(objects: Iterable[Any], scope: str) -> AbstractContextManager[None]:
     """Tell the running work that, inside the context, it writes nothing and reads only what plays with these objects.
 
     `scope` says which of their actions. Without this, any edit of the file stops the work.
     """
-    if not _running:
-        yield
-        return
-    work = _running[-1]
-    outer, work._watch = work._watch, ChangeWatch(list(objects), scope)
-    try:
-        yield
-    finally:
-        work._watch = outer
+    return _running[-1].watching(ChangeWatch(list(objects), scope)) if _running else nullcontext()

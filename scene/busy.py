@@ -1,23 +1,15 @@
 """Whether Blender is rendering or baking. Those read the scene on their own, so nothing may write or play meanwhile."""
 
-from _thread import get_ident
-from collections.abc import Callable
-from functools import wraps
 from typing import Any
 
 import bpy
-from bpy.app.handlers import persistent
 
 from ..core.errors import UnflipError
 from .events import seen
+from .threads import on_main_thread
 
 DROPPED = "dropped"
-_MAIN_THREAD = get_ident()  # Blender imports add-ons on it.
 _OTHER_THREAD = "Euler Unflip works only on Blender's main thread, not in the handlers of a render or a bake"
-
-
-def on_main_thread() -> bool:
-    return get_ident() == _MAIN_THREAD
 
 
 def why_busy() -> str | None:
@@ -42,18 +34,6 @@ def require_main_thread() -> None:
     """Raise `UnflipError` on any thread but Blender's main one. Call it before reading."""
     if not on_main_thread():
         raise UnflipError(_OTHER_THREAD)
-
-
-def main_thread_handler(function: Callable[..., None]) -> Callable[..., None]:
-    """Return `function` as a persistent handler that does nothing on the thread of a render or a bake."""
-
-    @wraps(function)
-    def handler(*arguments: Any) -> None:
-        if on_main_thread():
-            function(*arguments)
-
-    persistent(handler)
-    return handler
 
 
 def modal_operators() -> list[str]:

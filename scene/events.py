@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import bpy
 from bpy.app.handlers import persistent
 
+from .threads import main_thread_handler
+
 _PLAYED = ("OBJECT", "ACTION", "ARMATURE", "CURVE")
 
 
@@ -65,7 +67,7 @@ def _on_reload(*_: Any) -> None:
     seen.reloads += 1
 
 
-@persistent
+@main_thread_handler
 def _on_update(_scene: Any, depsgraph: Any) -> None:
     seen.updates += any(map(depsgraph.id_type_updated, _PLAYED))
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import bpy
 
-from ..scene.busy import main_thread_handler, modal_operators, why_busy
+from ..scene.busy import modal_operators, why_busy
+from ..scene.threads import main_thread_handler
 from . import guard
 from .preferences import guard_mode
 from .runtime import now

@@ -13,10 +13,11 @@ import bpy
 
 from ..scene.animation.snapshot import track_checksum
 from ..scene.animation.uses import Uses
-from ..scene.busy import main_thread_handler, modal_operators, why_busy
+from ..scene.busy import modal_operators, why_busy
 from ..scene.rig.dependencies import followed_by
 from ..scene.rig.selection import active_target
 from ..scene.rig.targets import Target
+from ..scene.threads import main_thread_handler
 from . import guard, handlers, listing
 from .edits import ALWAYS, EditTracker, KeyChanges
 from .recheck import Recheck

@@ -10,9 +10,9 @@ from ..core.errors import UnflipError
 from ..core.report import values_text
 from ..core.rotation.forms import NEAR_LOCK, ORDERS
 from ..core.rotation.variants import alternate
-from ..scene.busy import main_thread_handler
 from ..scene.rig.selection import active_target
 from ..scene.rig.targets import Target
+from ..scene.threads import main_thread_handler
 from ..state.windows import CATEGORY
 from .readout import SolutionTable, angle_text, tables
 from .widgets import Sidebar, left_button

@@ -29,6 +29,11 @@ class ChangeWatch:
         self._outline: list[Any] = []
         self._updates = self._reloads = 0
 
+    @property
+    def has_trusted_handlers(self) -> bool:
+        """Whether there has been a pause after which a script's edit may have gone unnoticed."""
+        return self._snapshot is not None and self._is_announced
+
     def pause(self) -> None:
         """Note how things stand. The last snapshot still does, unless it has to be compared every time anyway."""
         if self._is_announced and not bpy.app.background:
@@ -37,14 +42,14 @@ class ChangeWatch:
             self._snapshot, self._outline = self._taken_now(), self._outline_now()
         self._updates, self._reloads = seen.updates, seen.reloads
 
-    def change(self) -> str | None:
-        """Return words for what has changed since the pause, or None."""
+    def change(self, thoroughly: bool = False) -> str | None:
+        """Return words for what has changed since the pause, or None. `thoroughly` does not rely on the handlers."""
+        assert self._snapshot
         if seen.reloads != self._reloads:
             return "there was an undo or a redo, or a file was opened"
-        assert self._snapshot
         try:
             has_changed = self._outline != self._outline_now()
-            is_suspect = has_changed or self._updates != seen.updates or not self._is_announced
+            is_suspect = thoroughly or has_changed or self._updates != seen.updates or not self._is_announced
             aspects = {part.aspect for part in self._snapshot.difference(self._taken_now())} if is_suspect else set()
         except ReferenceError:  # One of the objects is gone.
             return "the scene was edited"

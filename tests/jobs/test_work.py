@@ -185,14 +185,16 @@ def test_a_check_goes_on_after_an_edit_of_what_it_has_not_read():
 
 
 @pytest.mark.parametrize("is_disabled", [False, True])
-def test_a_check_stops_after_an_edit_of_what_its_target_follows(is_disabled):
+@pytest.mark.parametrize("is_updated", [False, True])
+def test_a_check_stops_after_an_edit_of_what_its_target_follows(is_disabled, is_updated):
     camera = overhead_camera()
     subject = camera.constraints[0].target
     subject.hide_viewport = is_disabled
     work = work_on([camera], "check")
     assert not work.advance(0)
     subject.location.x = 3
-    bpy.context.view_layer.update()
+    if is_updated:
+        bpy.context.view_layer.update()
     with pytest.raises(api.UnflipError, match="the scene was edited"):
         work.finish()
 

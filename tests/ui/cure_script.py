@@ -8,7 +8,7 @@ import bpy
 import extension
 import numpy as np
 import rigs
-from legs import kicking_leg
+from legs import hand_keyed_kick, kicking_leg
 from mathutils import Euler
 from window import click, inside, open_tab, play, press, settle
 from window_helpers import caught_up, checkpoint, cube, now, picture, undo, until
@@ -28,8 +28,8 @@ def thigh():
     return bpy.data.objects["Rig"].pose.bones["thigh"].matrix
 
 
-def camera():
-    return bpy.data.objects["Overhead"].matrix_world
+def twist():
+    return bpy.data.objects["Twist"].matrix_world
 
 
 def pops():
@@ -79,23 +79,45 @@ def the_wrench_cures_a_knee_in_one_undo_step():
 def another_cure_is_shown_and_applied():
     with inside():
         bpy.ops.object.mode_set(mode="OBJECT")
-        subject = rigs.empty("Subject")
+        hand = rigs.animate(rigs.empty("Hand", "YXZ"), np.radians([(35, 0, 5), (35, 160, 5)]), [1, 40])
         bpy.ops.object.select_all(action="DESELECT")
-        overhead = rigs.empty("Overhead", data=bpy.data.cameras.new("Overhead"))
-        rigs.animate(overhead, [(-5, 0.05, 6), (5, 0.05, 6)], [1, 40], "LINEAR", "location")
-        overhead.constraints.new("TRACK_TO").target = subject
-    look_at((0, 0, 5), 14)
+        copy = rigs.empty("Twist").constraints.new("COPY_ROTATION")
+        copy.target, copy.use_x, copy.use_z = hand, False, False
     yield from check()
     yield from click("go_to_finding(index=0)")
     yield from idle()
     yield from click("show_cure(index=1)")
     chosen = now().chosen.cure
-    assert chosen is now().chosen.cures[1] and fastest(camera) > 120
-    assert now().chosen.cures[0].keeps and "upside down" in chosen.drawback
+    assert chosen is now().chosen.cures[1] and fastest(twist) > 60
+    assert now().chosen.cures[0].keeps and not now().chosen.cures[0].lasts and "turns by" in chosen.drawback
     yield from picture("cures")
     yield from click('cure="', 0.5)
     yield from idle()
-    assert fastest(camera) < np.degrees(chosen.left) + 1 and chosen.description in now().messages[0].text
+    assert fastest(twist) < np.degrees(chosen.left) + 1 and chosen.description in now().messages[0].text
+
+
+def a_cure_that_is_left_behind_is_named_and_replaced():
+    with inside():
+        bpy.ops.object.mode_set(mode="OBJECT")
+        bpy.data.batch_remove(list(bpy.data.objects))
+        foot = hand_keyed_kick().pose.bones["foot"]
+    look_at((0, -0.4, 0.9), 4)
+    yield from check()
+    yield from click("cure_finding(index=0", 0.83)
+    yield from idle()
+    assert not pops()
+    for fcurve in rigs.curves(foot, "location").values():
+        for key in fcurve.keyframe_points:
+            key.co_ui.x += 9
+        fcurve.update()
+    yield from idle()
+    yield from click("go_to_finding(index=0)")
+    yield from idle()
+    assert "left behind" in now().chosen.finding.message
+    yield from picture("left_behind")
+    yield from click("cure_finding(index=0", 0.83)
+    yield from idle()
+    assert not pops()
 
 
 def script():
@@ -105,6 +127,7 @@ def script():
     yield from open_tab("Euler")
     yield from the_wrench_cures_a_knee_in_one_undo_step()
     yield from another_cure_is_shown_and_applied()
+    yield from a_cure_that_is_left_behind_is_named_and_replaced()
     print("The session is complete")
 
 
