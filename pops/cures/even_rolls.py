@@ -23,7 +23,7 @@ from .corrections import eased
 from .recording import with_cure
 
 _CLOSE_ENOUGH, _STAYS = np.radians(20), KEPT / 2
-_FASTER, _SLACK = 1.1, np.radians(1)  # Keys may make a step so many times the fastest wanted one, and this much more.
+_FASTER, _SLACK = 1.2, np.radians(1)  # Keys may make a step so many times the fastest wanted one, and this much more.
 _SPARE, _JOLT = 2, 2  # Breakdowns that only make it smoother; and a step so much too fast that it gets one anyway.
 _MOST_ROUNDS = 6
 

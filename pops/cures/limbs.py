@@ -34,6 +34,7 @@ _ROLLS = np.radians(np.arange(-180, 180, 2))
 _AHEAD = np.radians(90)  # From straight behind a keyed pose. Nearer, a small change of that pose rolls the limb far.
 _HARDLY_TWISTED = np.radians(30)  # Such a pose is good even within a turn-over.
 _HURRIED = np.radians(45)  # In a frame.
+_PREFERRED = 0.8  # An even twist is taken unless an even roll is this much calmer.
 _FEW = 6  # So many keyed frames are few, however few the animator has.
 
 
@@ -89,7 +90,7 @@ def _plans(pop: Pop, line: AimLine, timeline: Timeline) -> list[_Plan]:
                 plans.setdefault((name, stretch.window), _Plan(stretch, name, rolls))
         if not plans or any(plan.cost < _HURRIED for plan in plans.values()):
             break
-    return sorted(plans.values(), key=lambda plan: plan.cost)
+    return sorted(plans.values(), key=lambda plan: plan.cost * (1 if plan.name == "calm" else _PREFERRED))
 
 
 def _candidate(plan: _Plan, timeline: Timeline, keys: LimbKeys, is_posed: Array, is_keyed: Array) -> CureCandidate:

@@ -80,9 +80,9 @@ def test_the_rigify_kick_gets_a_few_keys_on_its_pole_and_survives_edits(tmp_path
 @pytest.mark.parametrize(
     ("shot", "bone", "most_left"),
     [
-        ("backflip", "DRV_upper_arm_R", 22),
+        ("backflip", "DRV_upper_arm_R", 20),
         ("backflip", "DRV_upper_arm_L", 29),
-        ("tail-attack", "DRV_Front_Leg_Upper_L.001", 36),
+        ("tail-attack", "DRV_Front_Leg_Upper_L.001", 35),
     ],
 )
 def test_the_arms_of_the_samples(shot, bone, most_left, tmp_path):
