@@ -110,6 +110,7 @@ def test_an_error_at_any_step_leaves_the_file_as_it_was(build, monkeypatch):
                 api.cure(found, progress=tripwire)
         assert everything() == untouched
 
+    cure_until(0)  # The first cure in a process takes extra steps, to probe this Blender.
     steps = cure_until(0)
 
     @FEWER
