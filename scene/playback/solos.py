@@ -7,6 +7,7 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ...core.rotation.forms import Array
 from ..animation.actions import Clip
 from ..journal import Journal, trial
 from ..raw_memory import assign_action, can_assign_action
@@ -44,13 +45,18 @@ def playing_alone(obj: Any, clip: Clip) -> Iterator[None]:
 
 def set_silently(journal: Journal, collection: Any, items: list[Any], name: str, value: float) -> None:
     """Set a number or a switch on some of a collection's items, with `foreach_set`, which tags nothing."""
-    if not items:
-        return
+    if items:
+        old, new = values_with(collection, items, name, value)
+        journal.on_error(collection.foreach_set, name, old)
+        collection.foreach_set(name, new)
+
+
+def values_with(collection: Any, items: list[Any], name: str, value: float) -> tuple[Array, Array]:
+    """Return a property of all a collection's items: as it is, and with this value on the given ones."""
     kind = {"BOOLEAN": bool, "FLOAT": np.float32}.get(items[0].bl_rna.properties[name].type, np.int32)
     old = np.empty(len(collection), kind)
     collection.foreach_get(name, old)
     chosen = set(items)
     new = old.copy()
     new[[item in chosen for item in collection]] = value
-    journal.on_error(collection.foreach_set, name, old)
-    collection.foreach_set(name, new)
+    return old, new

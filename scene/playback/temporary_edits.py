@@ -19,7 +19,7 @@ from ..journal import Journal
 from ..rig.dependencies import ConstraintOrDriver
 from ..rig.targets import Target
 from .player import played_with
-from .solos import set_silently
+from .solos import set_silently, values_with
 
 
 def switched_off(mechanism: ConstraintOrDriver) -> AbstractContextManager[None]:
@@ -30,14 +30,16 @@ def switched_off(mechanism: ConstraintOrDriver) -> AbstractContextManager[None]:
         set_silently(journal, owner.object.animation_data.drivers, [mechanism.fcurve], "mute", True)
 
     def mute_constraint(journal: Journal, copy_of: Callable[[Any], Any]) -> None:
-        def put(name: str, value: float) -> float:
-            stack = Target(copy_of(owner.object), owner.bone).owner.constraints
-            old = getattr(stack[mechanism.name], name)
-            set_silently(Journal(), stack, [stack[mechanism.name]], name, value)
-            return float(old)
+        def stack() -> Any:
+            return Target(copy_of(owner.object), owner.bone).owner.constraints
+
+        def put(name: str, values: Array) -> None:
+            stack().foreach_set(name, values)
 
         for name, value in (("mute", True), ("influence", 0)):  # One of the two may be keyed.
-            journal.on_error(put, name, put(name, value))
+            old, new = values_with(stack(), [stack()[mechanism.name]], name, value)
+            journal.on_error(put, name, old)
+            put(name, new)
 
     return played_with(mute_constraint, [owner]) if mechanism.constraint else played_with(mute_driver)
 

@@ -119,3 +119,5 @@ def test_an_error_at_any_step_leaves_the_file_as_it_was(build, monkeypatch):
         cure_until(steps - step % 12 if while_writing else step, error)
 
     at_a_step()
+    for step in range(1, min(steps, 30)):  # While the cause is found again, constraints are muted and restored.
+        cure_until(step, KeyboardInterrupt)
